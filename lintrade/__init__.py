@@ -1,0 +1,1 @@
+"""Optimal trading with linear costs."""
