@@ -1,0 +1,48 @@
+"""The compiled kernels; everything else is in pyproject.toml."""
+
+import os
+import sys
+from glob import glob
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# LINTRADE_CHECKED=1 turns Cython's bounds checks back on, for debugging and sanitizer runs.
+CHECKED = os.environ.get("LINTRADE_CHECKED") == "1"
+
+# Fused multiply-adds would make results depend on the CPU.
+FLAGS = (
+    ["/O2", "/fp:precise", "/std:c11"]
+    if sys.platform == "win32"
+    else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g" if CHECKED else "-g0"]
+)
+
+
+def kernel(source: str) -> Extension:
+    name = os.path.splitext(os.path.basename(source))[0]
+    return Extension(
+        f"lintrade._kernels.{name}",
+        [source, *sorted(glob(f"src/{name}/*.c"))],
+        include_dirs=["src", "lintrade/include"],
+        depends=sorted(glob("src/simd/*.h") + glob("lintrade/include/*.h")),
+        extra_compile_args=FLAGS,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [kernel(source) for source in sorted(glob("src/*.pyx"))],
+        build_dir="build/checked" if CHECKED else "build/cython",
+        include_path=["src", "."],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

@@ -1,0 +1,53 @@
+# The C side of the vector blocks; simd/forms.h documents each one.
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef extern from "simd/forms.h" nogil:
+    enum:
+        LT_LANES
+        LT_DRAW
+        LT_SCAN
+        LT_BLOCK
+        LT_QUIET
+
+    ctypedef struct lt_generator:
+        uint64_t a[8]
+        uint64_t b[8]
+        uint64_t c[8]
+        uint64_t counter[8]
+
+    ctypedef struct lt_holding:
+        double threshold
+        double cost
+        double side[2]
+        double gross[8]
+        double flip_costs
+        int64_t flips
+        int is_long
+
+    ctypedef struct lt_steps:
+        const double *signal
+        const double *returns
+        const double *thresholds
+        const double *costs
+        double *positions
+        double *pnl
+
+    ctypedef struct lt_form:
+        const char *name
+        void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
+        void (*normals)(lt_generator *, double *, size_t) noexcept nogil
+        void (*autoregress)(const double *, double *, size_t, double, double, double) noexcept nogil
+        size_t (*hold)(lt_holding *, const lt_steps *, size_t, int) noexcept nogil
+        size_t (*quiet)(const double *, const double *, size_t, double, double, double *) noexcept nogil
+        void (*bell)(const double *, const double *, size_t, double, double *) noexcept nogil
+        double (*bell_sum)(const double *, const double *, size_t, double) noexcept nogil
+
+    const lt_form *lt_supported_form(int index)
+
+
+cdef inline const lt_form *active_form() except NULL:
+    """The one table that every kernel module calls through."""
+    from lintrade._kernels.simd import table
+    return <const lt_form *>PyCapsule_GetPointer(table, "lintrade form")

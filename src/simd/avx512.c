@@ -1,0 +1,43 @@
+/* Primitives for AVX-512F: eight doubles a register. */
+#include "forms.h"
+
+#ifdef LT_X86
+#include <immintrin.h>
+
+#if defined(__GNUC__) && !defined(LT_EMULATED)
+#define TARGET __attribute__((target("avx512f,popcnt")))
+#else
+#define TARGET
+#endif
+#define FORM lt_avx512
+#define NAME "avx512"
+#define WIDTH 8
+
+typedef __m512d vec;
+typedef __m512i bits;
+
+#define v_load _mm512_loadu_pd
+#define v_store _mm512_storeu_pd
+#define v_set _mm512_set1_pd
+#define v_add _mm512_add_pd
+#define v_sub _mm512_sub_pd
+#define v_mul _mm512_mul_pd
+#define v_div _mm512_div_pd
+#define v_sqrt _mm512_sqrt_pd
+#define v_max _mm512_max_pd
+#define v_less(a, b) ((unsigned)_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ))
+#define v_choose(mask, off, on) _mm512_mask_blend_pd((unsigned char)(mask), off, on)
+#define as_vec _mm512_castsi512_pd
+#define as_bits _mm512_castpd_si512
+#define u_load(p) _mm512_loadu_si512((const void *)(p))
+#define u_store(p, a) _mm512_storeu_si512((void *)(p), a)
+#define u_set(x) _mm512_set1_epi64((long long)(x))
+#define u_add _mm512_add_epi64
+#define u_and _mm512_and_si512
+#define u_or _mm512_or_si512
+#define u_xor _mm512_xor_si512
+#define u_left _mm512_slli_epi64
+#define u_right _mm512_srli_epi64
+
+#include "blocks.h"
+#endif

@@ -1,0 +1,46 @@
+/* The vector blocks, written once over the primitives of the file that includes this one. */
+
+#define PARTS (LT_LANES / WIDTH) /* registers that hold the logical lanes */
+#define ALL_SET ((1u << WIDTH) - 1)
+
+#if defined(__clang__)
+#define UNROLL _Pragma("clang loop unroll(full)")
+#elif defined(__GNUC__)
+#define UNROLL _Pragma("GCC unroll 64")
+#else
+#define UNROLL
+#endif
+
+#ifdef __GNUC__
+#define INLINE static inline __attribute__((always_inline)) TARGET
+#else
+#define INLINE static __forceinline
+#endif
+
+INLINE vec v_mul_add(vec a, vec b, vec c) { return v_add(v_mul(a, b), c); }
+
+/* Even and odd terms separately: two short dependency chains instead of one long one. */
+INLINE vec polynomial(vec x, const double *coefficient, int count)
+{
+    const vec square = v_mul(x, x);
+    vec part[2];
+    part[(count - 1) & 1] = v_set(coefficient[count - 1]);
+    part[count & 1] = v_set(coefficient[count - 2]);
+    UNROLL
+    for (int k = count - 3; k >= 0; k--) part[k & 1] = v_mul_add(part[k & 1], square, v_set(coefficient[k]));
+    return v_mul_add(part[1], x, part[0]);
+}
+
+INLINE double sum_lanes(const vec *parts)
+{
+    double lane[LT_LANES];
+    UNROLL
+    for (int h = 0; h < PARTS; h++) v_store(lane + h * WIDTH, parts[h]);
+    return ((lane[0] + lane[4]) + (lane[2] + lane[6])) + ((lane[1] + lane[5]) + (lane[3] + lane[7]));
+}
+
+#include "blocks_backtest.h"
+#include "blocks_operator.h"
+#include "blocks_simulate.h"
+
+const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, quiet, bell, bell_sum};

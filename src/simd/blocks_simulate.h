@@ -1,0 +1,109 @@
+/* Random bits, normals and the AR(1) scan.
+ *
+ * The polynomials are Chebyshev fits (mpmath.chebyfit at 50 digits), each within 5e-17.
+ */
+
+/* -2 atanh(s) / s in s^2, for |s| <= 3 - 2 sqrt(2) */
+static const double MINUS_LOG[8] = {
+    -2.0, -0.6666666666666765, -0.3999999999930234, -0.2857142876064168,
+    -0.22222197056726048, -0.18183631680229329, -0.1531252814836419, -0.14809710360655276};
+/* sin(pi t / 2) / t and cos(pi t / 2) in t^2, for |t| <= 1/2 */
+static const double SINE[7] = {
+    1.5707963267948966, -0.6459640975062443, 0.07969262624604301, -0.004681754132340976,
+    0.0001604411507421909, -3.59864335298231e-06, 5.633933781537854e-08};
+static const double COSINE[7] = {
+    1.0, -1.2337005501361513, 0.25366950789986475, -0.02086348073494657,
+    0.000919259950041661, -2.520013526428479e-05, 4.6552961874867623e-07};
+
+#define ONE_BITS 0x3ff0000000000000ull
+#define ROOT_HALF_BITS 0x3fe6a09e667f3bcdull
+#define MANTISSA 0x000fffffffffffffull
+#define TWO_TO_52_BITS 0x4330000000000000ull
+
+static TARGET void random_bits(lt_generator *state, uint64_t *out, size_t rounds)
+{
+    for (int h = 0; h < LT_LANES; h += WIDTH) {
+        bits a = u_load(state->a + h), b = u_load(state->b + h), c = u_load(state->c + h);
+        bits counter = u_load(state->counter + h);
+        for (size_t i = 0; i < rounds; i++) {
+            const bits word = u_add(u_add(a, b), counter);
+            counter = u_add(counter, u_set(1));
+            a = u_xor(b, u_right(b, 11));
+            b = u_add(c, u_left(c, 3));
+            c = u_add(u_or(u_left(c, 24), u_right(c, 40)), word);
+            u_store(out + i * LT_LANES + h, word);
+        }
+        u_store(state->a + h, a);
+        u_store(state->b + h, b);
+        u_store(state->c + h, c);
+        u_store(state->counter + h, counter);
+    }
+}
+
+/* The top 52 bits as a double in [1, 2). */
+INLINE vec one_to_two(bits word) { return as_vec(u_or(u_right(word, 12), u_set(ONE_BITS))); }
+
+/* -log(u) for u = (k + 1/2) / 2^52, which is never 0 or 1. */
+INLINE vec exponential(bits word)
+{
+    const vec u = v_sub(one_to_two(word), v_set(1.0 - 0x1p-53));
+    /* u = m 2^e with m in [sqrt(1/2), sqrt(2)) */
+    const bits shifted = u_add(as_bits(u), u_set(ONE_BITS - ROOT_HALF_BITS));
+    const vec m = as_vec(u_add(u_and(shifted, u_set(MANTISSA)), u_set(ROOT_HALF_BITS)));
+    const vec minus_e = v_sub(v_set(0x1p52 + 1023), as_vec(u_or(u_right(shifted, 52), u_set(TWO_TO_52_BITS))));
+    const vec s = v_div(v_sub(m, v_set(1.0)), v_add(m, v_set(1.0)));
+    return v_mul_add(minus_e, v_set(0.6931471805599453), v_mul(s, polynomial(v_mul(s, s), MINUS_LOG, 8)));
+}
+
+INLINE vec sign_from_low_bit(vec x, bits word) { return as_vec(u_xor(as_bits(x), u_left(word, 63))); }
+
+/* Box-Muller. With a in [-pi/4, pi/4), cos a -+ sin a is sqrt(2) times a point of the first
+ * quadrant; the two words' unused low bits mirror it into the others. */
+static TARGET void normals(lt_generator *state, double *out, size_t n)
+{
+    uint64_t words[LT_SCAN];
+    random_bits(state, words, n / LT_LANES);
+    /* Two short loops keep more iterations in flight than one long one. */
+    for (size_t i = 0; i < n; i += LT_DRAW) {
+        UNROLL
+        for (int h = 0; h < LT_LANES; h += WIDTH) v_store(out + i + h, exponential(u_load(words + i + h)));
+    }
+    for (size_t i = 0; i < n; i += LT_DRAW) {
+        UNROLL
+        for (int h = 0; h < LT_LANES; h += WIDTH) {
+            const bits first = u_load(words + i + h), second = u_load(words + i + h + LT_LANES);
+            const vec radius = v_sqrt(v_load(out + i + h));
+            const vec t = v_sub(one_to_two(second), v_set(1.5)), square = v_mul(t, t);
+            const vec sine = v_mul(t, polynomial(square, SINE, 7)), cosine = polynomial(square, COSINE, 7);
+            v_store(out + i + h, sign_from_low_bit(v_mul(radius, v_sub(cosine, sine)), first));
+            v_store(out + i + h + LT_LANES, sign_from_low_bit(v_mul(radius, v_add(cosine, sine)), second));
+        }
+    }
+}
+
+/* Three doubling passes sum the last eight shocks; what is left is eight independent recursions.
+ * Shifted loads stand in for lane shuffles, so the arithmetic does not depend on the width. */
+static TARGET void autoregress(const double *noise, double *out, size_t n, double decay, double scale,
+                               double previous)
+{
+    double first[LT_LANES + LT_SCAN], second[LT_LANES + LT_SCAN];
+    double *const x = first + LT_LANES, *const y = second + LT_LANES;
+    const double decay2 = decay * decay, decay4 = decay2 * decay2;
+    vec last[PARTS];
+
+    for (int h = 0; h < LT_LANES; h++) first[h] = second[h] = 0.0;
+    for (size_t t = 0; t < n; t += WIDTH) v_store(x + t, v_mul(v_set(scale), v_load(noise + t)));
+    if (n) x[0] += decay * previous;
+    for (size_t t = 0; t < n; t += WIDTH) v_store(y + t, v_mul_add(v_set(decay), v_load(x + t - 1), v_load(x + t)));
+    for (size_t t = 0; t < n; t += WIDTH) v_store(x + t, v_mul_add(v_set(decay2), v_load(y + t - 2), v_load(y + t)));
+    for (int h = 0; h < PARTS; h++) last[h] = v_set(0.0);
+    for (size_t t = 0; t < n; t += LT_LANES) {
+        UNROLL
+        for (int h = 0; h < PARTS; h++) {
+            const size_t at = t + h * WIDTH;
+            const vec shocks = v_mul_add(v_set(decay4), v_load(x + at - 4), v_load(x + at));
+            last[h] = v_mul_add(v_set(decay4 * decay4), last[h], shocks);
+            v_store(out + at, last[h]);
+        }
+    }
+}

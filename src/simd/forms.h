@@ -1,0 +1,69 @@
+/* The vector blocks of one instruction set, as a table of functions.
+ *
+ * Every form is blocks.h compiled over a few primitives. Sums run over LT_LANES logical lanes
+ * whatever the register width, and nothing is fused, so all forms return the same bits.
+ */
+#ifndef LT_FORMS_H
+#define LT_FORMS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
+#define LT_X86 1
+#elif defined(__aarch64__) || defined(_M_ARM64)
+#define LT_ARM 1
+#endif
+
+#define LT_LANES 8
+#define LT_DRAW 16    /* normals made by one round of the generator */
+#define LT_SCAN 512   /* longest run of the AR(1) scan */
+#define LT_BLOCK 64   /* steps whose positions fit one integer */
+#define LT_QUIET 16   /* steps that a sweep skips at a time */
+
+/* Eight SFC64 generators (Doty-Humphrey), the algorithm of numpy.random.SFC64. */
+typedef struct {
+    uint64_t a[LT_LANES], b[LT_LANES], c[LT_LANES], counter[LT_LANES];
+} lt_generator;
+
+/* A threshold rule that has left its flat start. */
+typedef struct {
+    double threshold, cost; /* used where lt_steps has no array for them */
+    double side[2];         /* the short and the long position */
+    double gross[LT_LANES];
+    double flip_costs;      /* sum of the per-step costs at the flips */
+    int64_t flips;
+    int is_long;
+} lt_holding;
+
+/* thresholds and costs may be NULL; positions and pnl may be NULL together. */
+typedef struct {
+    const double *signal, *returns, *thresholds, *costs;
+    double *positions, *pnl;
+} lt_steps;
+
+typedef struct {
+    const char *name;
+    /* rounds * LT_LANES raw outputs, lane by lane. */
+    void (*random_bits)(lt_generator *, uint64_t *out, size_t rounds);
+    /* n standard normals; n is a multiple of LT_DRAW, at most LT_SCAN. */
+    void (*normals)(lt_generator *, double *out, size_t n);
+    /* out[t] = decay * out[t - 1] + scale * noise[t]; n is a multiple of LT_LANES, at most LT_SCAN. */
+    void (*autoregress)(const double *noise, double *out, size_t n, double decay, double scale,
+                        double previous);
+    /* Returns the blocks done. Unless `trusted`, stops before the first that is not all finite. */
+    size_t (*hold)(lt_holding *, const lt_steps *, size_t blocks, int trusted);
+    /* Counts leading steps, LT_QUIET at a time, with low < signal < high and finite returns,
+     * and adds those returns to *total. */
+    size_t (*quiet)(const double *signal, const double *returns, size_t n, double low, double high,
+                    double *total);
+    /* out[j] = weights[j] * exp(-(nodes[j] - mean)^2 / 2); n is a multiple of LT_LANES. */
+    void (*bell)(const double *nodes, const double *weights, size_t n, double mean, double *out);
+    /* The sum of the same terms. */
+    double (*bell_sum)(const double *nodes, const double *weights, size_t n, double mean);
+} lt_form;
+
+/* The forms that this CPU and OS can run, fastest first; NULL after the last. */
+const lt_form *lt_supported_form(int index);
+
+#endif

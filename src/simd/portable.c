@@ -1,0 +1,50 @@
+/* Primitives in plain C: one double at a time. */
+#include "forms.h"
+
+#include <math.h>
+#include <string.h>
+
+#define TARGET
+#define FORM lt_portable
+#define NAME "portable"
+#define WIDTH 1
+
+typedef double vec;
+typedef uint64_t bits;
+
+static inline bits u_load(const void *from)
+{
+    bits value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+static inline void u_store(void *to, bits value) { memcpy(to, &value, sizeof value); }
+static inline bits as_bits(vec value) { return u_load(&value); }
+static inline vec v_max(vec a, vec b) { return a > b ? a : b; }
+
+static inline vec as_vec(bits value)
+{
+    vec result;
+    u_store(&result, value);
+    return result;
+}
+
+#define v_load(p) (*(p))
+#define v_store(p, a) (*(p) = (a))
+#define v_set(x) (x)
+#define v_add(a, b) ((a) + (b))
+#define v_sub(a, b) ((a) - (b))
+#define v_mul(a, b) ((a) * (b))
+#define v_div(a, b) ((a) / (b))
+#define v_sqrt sqrt
+#define v_less(a, b) ((unsigned)((a) < (b)))
+#define u_set(x) ((bits)(x))
+#define u_add(a, b) ((a) + (b))
+#define u_and(a, b) ((a) & (b))
+#define u_or(a, b) ((a) | (b))
+#define u_xor(a, b) ((a) ^ (b))
+#define u_left(a, n) ((a) << (n))
+#define u_right(a, n) ((a) >> (n))
+
+#include "blocks.h"
