@@ -1,0 +1,175 @@
+"""Conversion and checking of what callers pass. Each error names the argument and the value."""
+
+from __future__ import annotations
+
+import math
+import operator
+import sys
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+ArrayFunction: TypeAlias = Callable[[Floats], Any]
+
+_FLOAT64 = np.dtype(np.float64)
+_SCAN_ROWS = 1 << 16
+
+
+def real(name: str, value: Any) -> float:
+    """A finite number."""
+    if type(value) is not float:
+        if isinstance(value, (str, bytes, bool, np.bool_, complex, np.complexfloating)) or np.ndim(value):
+            raise TypeError(f"{name} must be one real number, not {_brief(value)}")
+        try:
+            value = float(value)
+        except TypeError:
+            raise TypeError(f"{name} must be one real number, not {_brief(value)}") from None
+        except OverflowError:
+            value = math.inf
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return value  # type: ignore[no-any-return]
+
+
+def non_negative(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, but is {number}")
+    return number + 0.0  # drops the sign of -0.0
+
+
+def positive(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, not {number}")
+    return number
+
+
+def count(name: str, value: Any, least: int = 0) -> int:
+    """A whole number; 1e6 is one."""
+    if isinstance(value, (float, np.floating)):
+        if not float(value).is_integer():
+            raise ValueError(f"{name} must be a whole number, not {value}")
+        value = int(value)
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be a whole number, not {_brief(value)}")
+    number = operator.index(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {_brief(value)}")
+    return value
+
+
+def caps(max_position: Any) -> tuple[float, float]:
+    """The (short, long) sizes."""
+    if type(max_position) is float or np.ndim(max_position) == 0:
+        size = positive("max_position", max_position)
+        return size, size
+    if np.shape(max_position) != (2,):
+        raise ValueError(f"max_position must be one size or (short, long) sizes, not {_brief(max_position)}")
+    short, long = max_position
+    sizes = non_negative("max_position's short size", short), non_negative("max_position's long size", long)
+    if not any(sizes):
+        raise ValueError("max_position is (0, 0), which allows no position at all")
+    return sizes
+
+
+def is_pandas(values: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(values, (pandas.Series, pandas.DataFrame))
+
+
+def floats(name: str, values: Any) -> Floats:
+    """An aligned float64 array, with NaN for missing values; no copy if it is one already."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.flags.aligned:
+        return values
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, floats(name, values.data))
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "O" and array.ndim:
+        return _from_objects(name, array)
+    if array.dtype.kind == "O":
+        return np.asarray(real(name, values))
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype} values: {_brief(values)}")
+    return np.require(array, np.float64, "A")
+
+
+def _from_objects(name: str, array: NDArray[Any]) -> Floats:
+    missing = getattr(sys.modules.get("pandas"), "NA", None)
+    out = np.empty(array.shape)
+    for index, item in np.ndenumerate(array):
+        try:
+            if isinstance(item, (str, bytes, np.complexfloating)):
+                raise TypeError
+            out[index] = np.nan if item is None or item is missing else float(item)
+        except (TypeError, OverflowError):
+            raise ValueError(f"{name} must hold real numbers, but is {_brief(item)}{place(index)}") from None
+    return out
+
+
+def place(index: tuple[int, ...], row_labels: Any = None) -> str:
+    if not index:
+        return ""
+    label = "" if row_labels is None else f" ({row_labels[index[0]]})"
+    return f" at row {index[0]}{label}" + "".join(f", column {column}" for column in index[1:])
+
+
+def refuse(name: str, values: Floats, bad: ArrayFunction, must: str, row_labels: Any = None) -> None:
+    """Raise at the first value for which `bad` holds, scanning in pieces so as to need little memory."""
+    rows = np.atleast_1d(values)
+    for start in range(0, len(rows), _SCAN_ROWS):
+        found = bad(rows[start : start + _SCAN_ROWS])
+        if found.any():
+            row, *rest = (int(i) for i in np.argwhere(found)[0])
+            index = (start + row, *rest)
+            raise ValueError(
+                f"{name} must {must}, but is {rows[index]}{place(index[: values.ndim], row_labels)}"
+            )
+
+
+def finite_floats(name: str, values: Any) -> Floats:
+    array = floats(name, values)
+    refuse(name, array, lambda x: ~np.isfinite(x), "be finite")
+    return array
+
+
+def sizes(name: str, values: Any) -> Floats:
+    """Finite, non-negative numbers."""
+    array = finite_floats(name, values)
+    refuse(name, array, lambda x: x < 0, "not be negative")
+    return array
+
+
+def call(name: str, function: ArrayFunction, argument: Floats, *, finite: bool = True) -> Floats:
+    """A user's function on an array, which it cannot modify."""
+    flat = np.array(argument, dtype=np.float64).ravel()
+    try:
+        with np.errstate(all="ignore"):
+            result = function(flat)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} failed on an array; it must work element by element: {error}") from error
+    values = floats(f"the result of {name}", result)
+    if values.shape not in (flat.shape, ()):
+        raise ValueError(f"{name} returned shape {values.shape} for an array of shape {flat.shape}")
+    values = np.array(np.broadcast_to(values, flat.shape)).reshape(argument.shape)
+    bad = ~np.isfinite(values) if finite else np.isnan(values)
+    if bad.any():
+        raise ValueError(f"{name} must be finite, but is {values[bad][0]} at {argument[bad][0]:.6g}")
+    return values
+
+
+def _brief(value: Any) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else f"{text[:57]}..."

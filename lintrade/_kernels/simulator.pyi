@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from lintrade._checks import Floats
+
+SEED_WORDS: int
+
+def random_bits(seed: NDArray[np.uint64], out: NDArray[np.uint64]) -> None: ...
+def gaussian_paths(
+    seeds: NDArray[np.uint64], decay: float, scale: float, previous: Floats, out: Floats
+) -> None: ...
+def driven_paths(noise: Floats, decay: float, scale: float, previous: Floats, out: Floats) -> None: ...
+def add_memory(path: Floats, decay: float, previous: float) -> None: ...

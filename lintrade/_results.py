@@ -1,0 +1,32 @@
+"""What the result objects share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def describe(result: Any, *names: str) -> str:
+    """A one-line repr of the named attributes, with arrays shortened."""
+    return (
+        f"{type(result).__name__}({', '.join(f'{name}={_brief(getattr(result, name))}' for name in names)})"
+    )
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if getattr(value, "ndim", 0) == 0:
+        return repr(value)
+    if value.ndim == 1 and len(value) <= 4:
+        return f"[{', '.join(_brief(item) for item in np.asarray(value).tolist())}]"
+    return f"<{' x '.join(map(str, value.shape))} values>"
+
+
+def table(rows: list[list[str]]) -> str:
+    """Rows as aligned text: the first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )

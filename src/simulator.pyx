@@ -1,0 +1,129 @@
+"""The Ornstein-Uhlenbeck simulator."""
+
+from libc.math cimport fabs
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
+
+from forms cimport LT_DRAW, LT_LANES, LT_SCAN, active_form, lt_form, lt_generator
+
+cdef const lt_form *form = active_form()
+
+# 64-bit words that seed one stream: three for each lane.
+SEED_WORDS = 3 * LT_LANES
+
+
+cdef void seed_lanes(lt_generator *state, const uint64_t *words) noexcept nogil:
+    # The seeding of numpy.random.SFC64: counter 1, then twelve outputs thrown away.
+    cdef uint64_t discarded[12 * LT_LANES]
+    cdef int lane
+    for lane in range(LT_LANES):
+        state.a[lane] = words[3 * lane]
+        state.b[lane] = words[3 * lane + 1]
+        state.c[lane] = words[3 * lane + 2]
+        state.counter[lane] = 1
+    form.random_bits(state, discarded, 12)
+
+
+cdef inline Py_ssize_t round_up(Py_ssize_t n) noexcept nogil:
+    return (n + LT_DRAW - 1) // LT_DRAW * LT_DRAW
+
+
+cdef void scan(
+    const double *noise, double *out, Py_ssize_t n, double decay, double scale, double previous
+) noexcept nogil:
+    # noise is readable up to round_up(n); out is not writable that far.
+    cdef double padded[LT_SCAN]
+    if n == round_up(n):
+        form.autoregress(noise, out, n, decay, scale, previous)
+    else:
+        form.autoregress(noise, padded, round_up(n), decay, scale, previous)
+        memcpy(out, padded, n * sizeof(double))
+
+
+def random_bits(const uint64_t[::1] seed not None, uint64_t[:, ::1] out not None):
+    """Fill out[round, lane] with the generator's raw output."""
+    cdef lt_generator state
+    if seed.shape[0] != SEED_WORDS or out.shape[1] != LT_LANES:
+        raise ValueError("seed or out has the wrong shape")
+    seed_lanes(&state, &seed[0])
+    if out.shape[0]:
+        form.random_bits(&state, &out[0, 0], out.shape[0])
+
+
+def gaussian_paths(
+    const uint64_t[:, ::1] seeds not None,
+    double decay,
+    double scale,
+    const double[::1] previous not None,
+    double[:, :] out not None,
+):
+    """Fill each row of out with a path that follows previous[row]."""
+    cdef lt_generator state
+    cdef double noise[LT_SCAN]
+    cdef double staged[LT_SCAN]
+    cdef double last
+    cdef Py_ssize_t path, block, at, t, n, steps = out.shape[1], blocks = (steps + LT_SCAN - 1) // LT_SCAN
+    cdef bint contiguous = out.strides[1] == sizeof(double)
+    cdef double *target
+    if not seeds.shape[0] == previous.shape[0] == out.shape[0] or seeds.shape[1] != SEED_WORDS:
+        raise ValueError("seeds, previous and out disagree in shape")
+    with nogil:
+        for path in range(out.shape[0]):
+            seed_lanes(&state, &seeds[path, 0])
+            last = previous[path]
+            for block in range(blocks):
+                at = block * LT_SCAN
+                n = min(steps - at, <Py_ssize_t>LT_SCAN)
+                form.normals(&state, noise, round_up(n))
+                target = &out[path, at] if contiguous else &staged[0]
+                scan(noise, target, n, decay, scale, last)
+                last = target[n - 1]
+                if not contiguous:
+                    for t in range(n):
+                        out[path, at + t] = staged[t]
+
+
+def driven_paths(
+    const double[:, :] noise not None,
+    double decay,
+    double scale,
+    const double[::1] previous not None,
+    double[:, :] out not None,
+):
+    """Fill each row of out with the path that follows previous[row] under the given shocks."""
+    cdef double shocks[LT_SCAN]
+    cdef double staged[LT_SCAN]
+    cdef double last
+    cdef Py_ssize_t path, block, at, t, n, steps = out.shape[1], blocks = (steps + LT_SCAN - 1) // LT_SCAN
+    if not noise.shape[0] == previous.shape[0] == out.shape[0] or noise.shape[1] != steps:
+        raise ValueError("noise, previous and out disagree in shape")
+    with nogil:
+        memset(shocks, 0, sizeof(shocks))
+        for path in range(out.shape[0]):
+            last = previous[path]
+            for block in range(blocks):
+                at = block * LT_SCAN
+                n = min(steps - at, <Py_ssize_t>LT_SCAN)
+                for t in range(n):
+                    shocks[t] = noise[path, at + t]
+                scan(shocks, staged, n, decay, scale, last)
+                last = staged[n - 1]
+                for t in range(n):
+                    out[path, at + t] = staged[t]
+
+
+def add_memory(double[:] path not None, double decay, double previous):
+    """Turn a path that follows 0 into the one that follows previous."""
+    cdef double powers[LT_SCAN]
+    cdef double power = 1.0, negligible = fabs(previous) * 1e-18
+    cdef Py_ssize_t at = 0, t, n
+    with nogil:
+        for t in range(LT_SCAN):
+            power = power * decay if power > 1e-30 else 0.0
+            powers[t] = power
+        while at < path.shape[0] and fabs(previous) > negligible:
+            n = min(path.shape[0] - at, <Py_ssize_t>LT_SCAN)
+            for t in range(n):
+                path[at + t] += previous * powers[t]
+            previous *= power
+            at += n
