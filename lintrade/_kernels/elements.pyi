@@ -1,0 +1,15 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from lintrade._checks import Floats
+
+ELEMENT_NODES: int
+PANEL_POINTS: int
+
+def cut_panels(
+    points: Floats, shift: Floats, scale: Floats, breaks: Floats, edges: Floats
+) -> tuple[NDArray[np.intp], Floats]: ...
+def accumulate(
+    points: Floats, owners: NDArray[np.intp], moves: Floats, masses: Floats, nodes: Floats
+) -> Floats: ...
+def interpolate(nodes: Floats, values: Floats, x: Floats) -> Floats: ...
