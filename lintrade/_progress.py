@@ -1,0 +1,18 @@
+"""Optional progress bars."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+from lintrade._extras import require
+
+Item = TypeVar("Item")
+
+
+def track(items: Iterable[Item], total: int, what: str, show: bool) -> Iterable[Item]:
+    """`items`, with a bar on standard error if `show`."""
+    if not show:
+        return items
+    bar: Iterable[Item] = require("tqdm", "progress").tqdm(items, total=total, desc=what, leave=False)
+    return bar
