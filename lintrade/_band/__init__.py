@@ -1,0 +1,1 @@
+"""The no-trade band under a convex risk penalty."""

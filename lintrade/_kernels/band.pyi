@@ -1,0 +1,20 @@
+from threading import Event
+
+from lintrade._band.table import EdgeTable
+from lintrade._checks import ArrayFunction, Floats
+
+def edges(table: EdgeTable, p: Floats) -> Floats: ...
+def backtest(
+    signal: Floats,
+    returns: Floats,
+    table: EdgeTable,
+    cost: float,
+    costs: Floats | None,
+    short_size: float,
+    long_size: float,
+    start: float,
+    penalty: ArrayFunction | None,
+    positions: Floats | None,
+    pnl: Floats | None,
+    stop: Event | None,
+) -> tuple[float, float, float, int, int, int, float] | None: ...

@@ -1,0 +1,44 @@
+# lintrade's per-tick rules for Cython. Compile with lintrade.get_include() on the include path.
+# lintrade.h documents each declaration.
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdint cimport int32_t, int64_t
+
+
+cdef extern from "lintrade.h":
+    const char *LT_CAPSULE_NAME
+
+    enum:
+        LT_THRESHOLD
+        LT_SCHEDULE
+        LT_BAND
+
+    ctypedef struct lt_band:
+        const double *knots
+        const double *coefficients
+        const int32_t *first_piece
+        double buckets_per_unit
+        double buckets
+
+    ctypedef struct lt_trader:
+        double position
+        double short_size
+        double long_size
+        double slope
+        double center
+        double threshold
+        const double *schedule
+        int64_t steps
+        int64_t step
+        lt_band band
+        int kind
+
+    double lt_threshold_step(
+        double position, double p, double threshold, double short_size, double long_size
+    ) noexcept nogil
+    lt_trader lt_threshold_trader(double threshold, double short_size, double long_size) noexcept nogil
+    double lt_update(lt_trader *trader, double signal) noexcept nogil
+
+
+cdef inline lt_trader *lt_state_of(object trader) except NULL:
+    """The state inside a lintrade.Trader, valid for as long as that object lives."""
+    return <lt_trader *>PyCapsule_GetPointer(trader.capsule, LT_CAPSULE_NAME)

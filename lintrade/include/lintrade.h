@@ -1,0 +1,109 @@
+/* lintrade's trading rules, one tick at a time. Header only: C99 or C++, no library to link.
+ *
+ * The batch backtests and the Python Trader follow these same rules. A NaN predictor holds the
+ * position, so do not compile with -ffast-math. Compile with -ffp-contract=off to get a band's
+ * positions bit for bit.
+ */
+#ifndef LINTRADE_H
+#define LINTRADE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* The name of Trader.capsule. It would change with the structs below, so a stale build fails cleanly. */
+#define LT_CAPSULE_NAME "lintrade.lt_trader.1"
+
+/* The position after seeing p. The two sizes are non-negative. */
+static inline double lt_threshold_step(double position, double p, double threshold, double short_size,
+                                       double long_size)
+{
+    /* The second test of each pair matters only for p = threshold = 0, which holds. */
+    if (p >= threshold && p > 0.0) return long_size;
+    if (p <= -threshold && p < 0.0) return 0.0 - short_size;
+    return position;
+}
+
+/* The two edges of a no-trade band, as cubics in |p| - knots[i] on each piece i. */
+typedef struct {
+    const double *knots;        /* increasing from 0; the last piece has no end */
+    const double *coefficients; /* [piece][p >= 0, p < 0][power][lower, upper] */
+    const int32_t *first_piece; /* the piece in which each bucket starts; buckets + 2 entries */
+    double buckets_per_unit;
+    double buckets;             /* bucket number `buckets` takes every larger |p| */
+} lt_band;
+
+/* p must not be NaN. */
+static inline void lt_band_edges(const lt_band *band, double p, double edges[2])
+{
+    const double size = p < -p ? -p : p, scaled = size * band->buckets_per_unit;
+    const int32_t *bucket = band->first_piece + (int32_t)(scaled < band->buckets ? scaled : band->buckets);
+    int32_t piece = bucket[0], last = bucket[1];
+    while (piece < last) { /* most buckets lie within one piece */
+        const int32_t middle = last - (last - piece) / 2;
+        if (size >= band->knots[middle]) piece = middle;
+        else last = middle - 1;
+    }
+    {
+        const double *c = band->coefficients + 16 * (size_t)piece + 8 * (size_t)(p < 0.0);
+        const double t = size - band->knots[piece];
+        edges[0] = c[0] + t * (c[2] + t * (c[4] + t * c[6]));
+        edges[1] = c[1] + t * (c[3] + t * (c[5] + t * c[7]));
+    }
+}
+
+/* x limited to [low, high]. */
+static inline double lt_clip(double x, double low, double high)
+{
+    x = x > low ? x : low;
+    return x < high ? x : high;
+}
+
+/* The position after seeing p: trade to the nearest edge, within the caps. */
+static inline double lt_band_step(double position, double p, const lt_band *band, double short_size,
+                                  double long_size)
+{
+    double edges[2];
+    if (p != p) return position;
+    lt_band_edges(band, p, edges);
+    return lt_clip(lt_clip(position, edges[0], edges[1]), 0.0 - short_size, long_size);
+}
+
+enum { LT_THRESHOLD, LT_SCHEDULE, LT_BAND };
+
+/* A rule with its position. The arrays it points to belong to the caller. */
+typedef struct {
+    double position;
+    double short_size, long_size;
+    double slope, center;   /* p = slope * (signal - center) */
+    double threshold;       /* LT_THRESHOLD */
+    const double *schedule; /* LT_SCHEDULE: one threshold for each of `steps` ticks, then hold */
+    int64_t steps, step;
+    lt_band band;           /* LT_BAND */
+    int kind;
+} lt_trader;
+
+/* A flat trader with a fixed threshold, taking the predictor itself. */
+static inline lt_trader lt_threshold_trader(double threshold, double short_size, double long_size)
+{
+    const lt_trader trader = {0.0, short_size, long_size, 1.0, 0.0, threshold, NULL, 0, 0,
+                              {NULL, NULL, NULL, 0.0, 0.0}, LT_THRESHOLD};
+    return trader;
+}
+
+/* One tick in, the position out. A NaN holds; so does an infinity, which is no prediction. */
+static inline double lt_update(lt_trader *trader, double signal)
+{
+    const double p = trader->slope * (signal - trader->center);
+    double threshold = trader->threshold;
+    if (trader->kind == LT_SCHEDULE) {
+        if (trader->step >= trader->steps) return trader->position;
+        threshold = trader->schedule[trader->step++];
+    }
+    if (p - p != 0.0) return trader->position;
+    return trader->position =
+               trader->kind == LT_BAND
+                   ? lt_band_step(trader->position, p, &trader->band, trader->short_size, trader->long_size)
+                   : lt_threshold_step(trader->position, p, threshold, trader->short_size, trader->long_size);
+}
+
+#endif
