@@ -1,0 +1,144 @@
+"""Pure-Python twins of the kernels: the readable specification, and the baseline for speed.
+
+They take lists and numbers and check nothing. lintrade itself never falls back on them.
+
+>>> lt.reference.backtest([0.2, 1.0, -0.5, -2.0], None, threshold=1.0, cost=0.25).net
+1.75
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+__all__ = ["Account", "backtest", "band_backtest", "bellman", "simulate", "sweep"]
+
+
+class Account(NamedTuple):
+    """The result of a backtest."""
+
+    net: float
+    gross: float
+    costs: float
+    turnover: float
+    flips: int
+    positions: list[float]
+    pnl: list[float]
+
+
+def simulate(epsilon: float, beta: float, start: float, innovations: Iterable[float]) -> list[float]:
+    """The OU path from `start`, one value longer than its innovations."""
+    path = [start]
+    for shock in innovations:
+        path.append((1 - epsilon) * path[-1] + beta * shock)
+    return path
+
+
+def backtest(
+    signal: Sequence[float],
+    returns: Sequence[float] | None,
+    threshold: float | Sequence[float],
+    cost: float | Sequence[float],
+    short: float = 1.0,
+    long: float = 1.0,
+) -> Account:
+    """The threshold rule. Every comparison with a NaN is false, so a missing signal holds."""
+    position, positions = 0.0, []
+    for p, q in zip(signal, _each_step(threshold, len(signal)), strict=True):
+        if p >= q and p > 0:
+            position = long
+        elif p <= -q and p < 0:
+            position = -short
+        positions.append(position)
+    # With a cap of zero on one side, that side's position has no sign to count.
+    sides = positions if short and long else backtest(signal, returns, threshold, cost).positions
+    return _account(positions, sides, signal if returns is None else returns, cost)
+
+
+def sweep(
+    signal: Sequence[float],
+    returns: Sequence[float] | None,
+    thresholds: Iterable[float],
+    cost: float | Sequence[float],
+    short: float = 1.0,
+    long: float = 1.0,
+) -> list[Account]:
+    """One backtest for each threshold."""
+    return [backtest(signal, returns, threshold, cost, short, long) for threshold in thresholds]
+
+
+def band_backtest(
+    signal: Sequence[float],
+    returns: Sequence[float] | None,
+    bounds: Callable[[float], tuple[float, float]],
+    cost: float | Sequence[float],
+) -> Account:
+    """The band rule: trade to the nearest edge, otherwise hold."""
+    position, positions = 0.0, []
+    for p in signal:
+        if not math.isnan(p):
+            lower, upper = bounds(p)
+            position = min(max(position, lower), upper)
+        positions.append(position)
+    return _account(positions, positions, signal if returns is None else returns, cost)
+
+
+def bellman(epsilon: float, beta: float, cost: float, steps: int, intervals: int = 64) -> list[float]:
+    """The thresholds q_0, ..., q_T of the paper's Proposition 1, with Simpson's rule in the channel."""
+    threshold = cost * epsilon
+    thresholds = [threshold]
+
+    def held_for_ever(p: float) -> float:
+        return p / epsilon
+
+    gain: Callable[[float], float] = held_for_ever
+    for _ in range(steps - 1):
+        gain = _earlier_gain(gain, threshold, epsilon, beta, cost, intervals)
+        low, high = 0.0, cost
+        while low < (threshold := (low + high) / 2) < high:
+            low, high = (threshold, high) if gain(threshold) < cost else (low, threshold)
+        thresholds.append(threshold)
+    return thresholds[::-1]
+
+
+def _earlier_gain(
+    later: Callable[[float], float], q: float, epsilon: float, beta: float, cost: float, intervals: int
+) -> Callable[[float], float]:
+    width = 2 * q / intervals
+    nodes = [-q + k * width for k in range(intervals + 1)]
+    weights = [1 if k in (0, intervals) else 4 if k % 2 else 2 for k in range(intervals + 1)]
+    masses = [
+        w * width / 3 * later(x) / (beta * math.sqrt(2 * math.pi))
+        for w, x in zip(weights, nodes, strict=True)
+    ]
+
+    def gain(p: float) -> float:
+        mean = (1 - epsilon) * p
+        above, below = (math.erfc(d / (beta * math.sqrt(2))) / 2 for d in (q - mean, q + mean))
+        inside = sum(
+            m * math.exp(-0.5 * ((x - mean) / beta) ** 2) for x, m in zip(nodes, masses, strict=True)
+        )
+        return p + cost * (above - below) + inside
+
+    return gain
+
+
+def _each_step(value: float | Sequence[float], steps: int) -> Sequence[float]:
+    return [value] * steps if isinstance(value, (int, float)) else value
+
+
+def _account(
+    positions: list[float], sides: list[float], returns: Sequence[float], cost: float | Sequence[float]
+) -> Account:
+    gross = costs = turnover = before = last_side = 0.0
+    flips, pnl = 0, []
+    for position, side, r, rate in zip(
+        positions, sides, returns, _each_step(cost, len(returns)), strict=True
+    ):
+        earned, traded = 0.0 if math.isnan(r) else position * r, abs(position - before)
+        gross, costs, turnover = gross + earned, costs + rate * traded, turnover + traded
+        pnl.append(earned - rate * traded)
+        flips += side * last_side < 0
+        before, last_side = position, side or last_side
+    return Account(gross - costs, gross, costs, turnover, flips, positions, pnl)
