@@ -1,0 +1,90 @@
+"""Where data departs from the paper's assumptions.
+
+Each warning needs an effect that is both large enough to matter and well beyond chance, so that neither
+short nor very long samples of a true OU signal set them off.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lintrade._checks import Floats
+from lintrade._research.fit import UNIT_ROOT_1_PERCENT, Fit
+
+_SIGMAS = 4.0
+
+
+def find_warnings(signal: Floats, returns: Floats, found: Fit, slope_t: float, normal: bool) -> Iterator[str]:
+    if abs(slope_t) < 2:
+        yield (
+            f"weak slope: t = {slope_t:.2f}, so the data does not show that the signal predicts returns, "
+            "or in which direction"
+        )
+    # A return that has leaked into a slow signal shows most clearly in the signal's latest shock.
+    leak, error = max(
+        (correlation(x, returns) for x in (signal, found.shocks)), key=lambda pair: abs(pair[0])
+    )
+    if abs(leak) > max(0.3, _SIGMAS * error):
+        yield (
+            f"look-ahead suspected: a correlation of {leak:.2f} with the returns still to come is "
+            "so high that the signal probably contains them"
+        )
+    if found.unit_root_t > UNIT_ROOT_1_PERCENT:
+        yield "near a unit root: the sample spans few half-lives of the signal, so its decay is poorly known"
+    yield from _memory(signal, found)
+    yield from _shape(found.shocks, normal)
+
+
+def correlation(x: Floats, y: Floats) -> tuple[float, float]:
+    """Over the rows that have both, with a standard error that allows for changing volatility."""
+    both = ~(np.isnan(x) | np.isnan(y))
+    if both.sum() < 10 or np.ptp(x[both]) == 0 or np.ptp(y[both]) == 0:
+        return 0.0, math.inf
+    product = _standardised(x[both]) * _standardised(y[both])
+    return float(product.mean()), float(product.std()) / math.sqrt(len(product))
+
+
+def _standardised(x: Floats) -> Floats:
+    x = (x - float(x.mean())) / float(np.ptp(x))
+    return x / float(x.std())
+
+
+def _memory(signal: Floats, found: Fit) -> Iterator[str]:
+    rho, rows = found.autocorrelation, int((~np.isnan(found.shocks)).sum())
+    for lag in range(1, 11):
+        left, error = correlation(found.shocks[lag:], found.shocks[:-lag])
+        if abs(left) > max(0.08, _SIGMAS * error):
+            yield f"not AR(1): the signal's shocks have an autocorrelation of {left:.2f} at lag {lag}"
+            return
+    # A slow component hides in the shocks, but not in the signal one decay time on.
+    lag = max(round(1 / (1 - rho)), 2)
+    seen, _ = correlation(signal[lag:], signal[:-lag])
+    if 4 * lag < rows and abs(seen - rho**lag) > max(0.1, _SIGMAS * math.sqrt(lag / rows)):
+        yield (
+            f"not AR(1): the signal's autocorrelation at lag {lag} is {seen:.2f}, where the model has "
+            f"{rho**lag:.2f}"
+        )
+
+
+def _shape(shocks: Floats, normal: bool) -> Iterator[str]:
+    z = _standardised(shocks[~np.isnan(shocks)])
+    kurtosis, skew = float((z**4).mean()) - 3, float((z**3).mean())
+    if normal and kurtosis > max(1, 1.5 * _SIGMAS * math.sqrt(24 / len(z))):
+        yield (
+            f"heavy tails: the signal's shocks have an excess kurtosis of {kurtosis:.1f}; consider "
+            "Student t noise"
+        )
+    if abs(skew) > max(
+        0.3, _SIGMAS * float((z**3 - 3 * z - 1.5 * skew * (z**2 - 1)).std()) / math.sqrt(len(z))
+    ):
+        yield f"skew: the signal's shocks have a skewness of {skew:.2f}, and the theory assumes symmetry"
+    size = abs(shocks)
+    clustering = float(np.mean([correlation(size[lag:], size[:-lag])[0] for lag in range(1, 6)]))
+    if clustering > max(0.05, _SIGMAS / math.sqrt(5 * len(z))):
+        yield (
+            "clustered volatility: the size of the signal's shocks has an autocorrelation of "
+            f"{clustering:.2f}, so one threshold is too low in wild periods and too high in calm ones"
+        )

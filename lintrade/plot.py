@@ -1,0 +1,229 @@
+"""Pictures, with matplotlib (the ``plot`` extra).
+
+Each function draws on `ax`, or on a new figure if there is none, and returns the axes.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lintrade import _checks, analytic
+from lintrade._backtest import backtest
+from lintrade._band.solve import Band, solve_band
+from lintrade._checks import Floats
+from lintrade._evaluate import evaluate
+from lintrade._extras import require
+from lintrade._labels import labels_of
+from lintrade._models import OU, Model, law_of
+from lintrade._rules import rule_of
+from lintrade._search import search_threshold
+from lintrade._solve import Solution, solve
+from lintrade._sweep import sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from lintrade._research.walk_forward import WalkForwardResult
+
+__all__ = ["band", "equity", "gain", "path", "pnl_curve", "regimes", "simulation_comparison"]
+
+_EXACT, _PAPER, _SAMPLE, _GUIDE = "#0b5394", "#d55e00", "#1b7837", "#777777"
+_MOST_POINTS = 4000
+
+
+def regimes(epsilon: float = 1e-3, cost: float = 1.0, *, ax: Axes | None = None) -> Axes:
+    """The threshold against β over the three regimes: exact, closed form, and the limits."""
+    epsilon, cost = OU(epsilon, 1.0).epsilon, _checks.positive("cost", cost)
+    betas = cost * np.geomspace(epsilon**1.5 / 100, 300, 200)
+    ax = _threshold_curves(epsilon, cost, betas, ax)
+    ax.plot(betas, analytic.cube_root_threshold((epsilon, betas), cost), ":", color=_GUIDE, label="cube root")
+    for level, name, side in ((cost * epsilon, "naive: Γε", "right"), (cost, "Γ", "left")):
+        ax.axhline(level, color=_GUIDE, linewidth=0.7)
+        where = 0.98 if side == "right" else 0.02
+        ax.text(where, 1.1 * level, name, transform=ax.get_yaxis_transform(), ha=side, color=_GUIDE)
+    ax.set(xscale="log", yscale="log", ylim=(cost * epsilon / 2, 4 * cost))
+    return _finish(ax, "β", "threshold", "center left")
+
+
+def simulation_comparison(
+    betas: ArrayLike,
+    epsilon: float = 1e-3,
+    cost: float = 1.0,
+    *,
+    steps: int = 10**8,
+    rng: Any = None,
+    workers: int = 1,
+    ax: Axes | None = None,
+) -> Axes:
+    """`search_threshold` at each β, with bars of two standard errors, against both curves."""
+    points, generator = np.atleast_1d(_checks.sizes("betas", betas)), np.random.default_rng(rng)
+    ax = _threshold_curves(epsilon, cost, points.max() * np.linspace(0.002, 1.03, 200), ax)
+    found = [
+        search_threshold(OU(epsilon, beta), cost, steps, rng=generator, workers=workers) for beta in points
+    ]
+    ax.errorbar(
+        points,
+        [one.threshold for one in found],
+        [2 * one.stderr for one in found],
+        fmt="o",
+        color=_SAMPLE,
+        markersize=3.5,
+        capsize=3,
+        label="Monte Carlo ± 2 s.e.",
+    )
+    ax.ticklabel_format(scilimits=(-2, 3))
+    return _finish(ax, "β", "threshold")
+
+
+def pnl_curve(
+    model: Model,
+    cost: float,
+    *,
+    signal: ArrayLike | None = None,
+    returns: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Net P&L per step against the threshold: the model's and, given a predictor `signal`, the sample's."""
+    solution, ax = solve(model, cost), _axes(ax)
+    top = max(3 * solution.threshold, 2.5 * law_of(model).scale)
+    grid = np.union1d(
+        np.linspace(0, top, 150 if isinstance(model, OU) and model.noise is None else 25),
+        [solution.threshold],
+    )
+    ax.plot(grid, evaluate(model, grid, cost).pnl_rate, color=_EXACT, label="model")
+    ax.plot(solution.threshold, solution.pnl_rate, "o", color=_EXACT, label="exact threshold")
+    if isinstance(model, OU) and model.noise is None:
+        for q, name, marker in (
+            (analytic.continuous_threshold(model, cost), "closed form", "s"),
+            (analytic.naive_threshold(model, cost), "naive", "v"),
+        ):
+            ax.plot(q, evaluate(model, q, cost).pnl_rate, marker, color=_PAPER, fillstyle="none", label=name)
+    if signal is not None:
+        sample = sweep(signal, returns, np.linspace(0, top, 600), cost=cost)
+        rows = max(len(_one_column(signal)) - sample.missing_returns, 1)
+        ax.plot(
+            sample.thresholds, np.asarray(sample.net) / rows, color=_SAMPLE, linewidth=1, label="this sample"
+        )
+    ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    ax.ticklabel_format(scilimits=(-2, 3))
+    return _finish(ax, "threshold", "net P&L per step")
+
+
+def gain(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """The gain g(p) from one more unit, and the channel in which it does not cover the cost."""
+    ax, q = _axes(ax), solution.threshold
+    p = np.linspace(-2, 2, 301) * (q or law_of(solution.model).scale)
+    ax.axvspan(-q, q, color=_EXACT, alpha=0.1, linewidth=0, label="hold")
+    ax.plot(p, solution.gain(p), color=_EXACT, label="g(p)")
+    ax.hlines([-solution.cost, solution.cost], p[0], p[-1], _PAPER, "--", label="± cost")
+    return _finish(ax, "predictor p", "gain per unit", "center left")
+
+
+def path(signal: ArrayLike, rule: Any, *, ax: Axes | None = None) -> Axes:
+    """A predictor's path with its thresholds, marked where the position turns long or short."""
+    ax, p, compiled = _axes(ax), _one_column(signal), rule_of(rule, None)
+    time, signs = _times(signal), np.sign(np.asarray(backtest(signal, None, rule, cost=0.0).positions))
+    shown = _outline(p)
+    ax.plot(time[shown], p[shown], color=_GUIDE, linewidth=0.6, label="predictor")
+    if compiled.table is None:
+        q = np.broadcast_to(
+            compiled.threshold if compiled.schedule is None else np.asarray(compiled.schedule), p.shape
+        )
+        ax.plot(time[shown], q[shown], color=_EXACT, linewidth=1, label="± threshold")
+        ax.plot(time[shown], -q[shown], color=_EXACT, linewidth=1)
+    turns = np.flatnonzero(np.diff(signs, prepend=0))
+    every = -(-len(turns) // _MOST_POINTS) or 1
+    for sign, marker, colour, name in ((1, "^", _SAMPLE, "go long"), (-1, "v", _PAPER, "go short")):
+        at = turns[signs[turns] == sign][::every]
+        label = name if every == 1 else f"{name} (1 in {every})"
+        ax.plot(time[at], p[at], marker, color=colour, markersize=5 if len(turns) < 200 else 2.5, label=label)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.2 * (high - low))  # room for the legend
+    return _finish(ax, _time_label(signal), "predictor", "upper center", columns=2)
+
+
+def band(band: Band, *, ax: Axes | None = None) -> Axes:
+    """The no-trade band, with the ideal position and the paper's symmetric band."""
+    ax = _axes(ax)
+    p = np.linspace(-1, 1, 601) * max(3 * law_of(band.model).scale, 2 * band.threshold)
+    ax.fill_between(
+        p, *band.bounds(p), color=_EXACT, alpha=0.25, linewidth=0, label=f"{band.method} band: hold"
+    )
+    ax.plot(p, band.ideal(p), color="black", linewidth=1, label="ideal position")
+    if band.method != "symmetric":
+        lower, upper = solve_band(
+            band.model,
+            band.cost,
+            band.risk,
+            method="symmetric",
+            max_position=band.max_position,
+            expected_return=band.expected_return,
+        ).bounds(p)
+        ax.plot(p, lower, "--", color=_PAPER, linewidth=1, label="symmetric band")
+        ax.plot(p, upper, "--", color=_PAPER, linewidth=1)
+    return _finish(ax, "predictor p", "position")
+
+
+def equity(result: WalkForwardResult, *, ax: Axes | None = None) -> Axes:
+    """The summed net P&L out of sample, beside the baselines'."""
+    ax, time = _axes(ax), _times(result.pnl)[result.start :]
+    colours = ("#999999", "#cc79a7", _PAPER, _SAMPLE, "black", _EXACT)
+    for (name, one), colour in zip({**result.baselines, "optimal": result}.items(), colours, strict=True):
+        curve = np.cumsum(np.asarray(one.pnl)[result.start :])
+        shown = _outline(curve)
+        ax.plot(time[shown], curve[shown], color=colour, linewidth=2 if one is result else 0.8, label=name)
+    ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    return _finish(ax, _time_label(result.pnl), "summed net P&L")
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    return ax
+
+
+def _finish(ax: Axes, x: str, y: str, legend: Any = "best", columns: int = 1) -> Axes:
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(loc=legend, ncols=columns, fontsize="small", framealpha=0.85, edgecolor="none")
+    return ax
+
+
+def _threshold_curves(epsilon: float, cost: float, betas: Floats, ax: Axes | None) -> Axes:
+    ax = _axes(ax)
+    ax.plot(betas, [solve(OU(epsilon, beta), cost).threshold for beta in betas], color=_EXACT, label="exact")
+    ax.plot(
+        betas, analytic.continuous_threshold((epsilon, betas), cost), "--", color=_PAPER, label="closed form"
+    )
+    return ax
+
+
+def _one_column(signal: ArrayLike) -> Floats:
+    values = _checks.floats("signal", signal)
+    if values.ndim != 1:
+        raise ValueError(f"signal must be one column to be drawn, not shape {values.shape}")
+    return values
+
+
+def _times(values: Any) -> Any:
+    index = labels_of(values).index
+    if index is None or index.inferred_type != "datetime64":
+        return np.arange(len(values))
+    return index.tz_localize(None).to_numpy()
+
+
+def _time_label(values: Any) -> str:
+    return "" if _times(values[:1]).dtype.kind == "M" else "step"
+
+
+def _outline(values: Floats) -> Any:
+    """The rows of the highs and lows of short stretches: they draw the same picture as all the rows."""
+    if len(values) <= _MOST_POINTS:
+        return slice(None)
+    size = -(-2 * len(values) // _MOST_POINTS)
+    stretches = np.nan_to_num(np.pad(values, (0, -len(values) % size), "edge")).reshape(-1, size)
+    rows = np.arange(len(stretches)) * size + [stretches.argmin(axis=1), stretches.argmax(axis=1)]
+    return np.union1d(np.minimum(rows, len(values) - 1), [0, len(values) - 1])
