@@ -109,8 +109,10 @@ class TestNumbers:
     def test_mark_shown_late_in_the_column(self, read):
         assert read(with_prices(*["1.234"] * 1100, "1.234,5")).prices.iloc[0] == 1234
 
-    def test_mark_shown_by_another_column(self, read):
-        assert read('Datum,Kurs,+/- %\n2024-01-02,"1.234","0,42%"\n').prices.tolist() == [1234]
+    def test_mark_shown_by_another_column(self, read, refusal):
+        text = 'Datum;Kurs;+/- %\n2024-01-02;"1.234";"0,42%"\n'
+        assert read(text).prices.tolist() == [1234]
+        assert refusal(text.replace(";", ","), "thousands") == (2, "decimal")
 
     def test_comma_separated_files_have_a_decimal_point(self, read, refusal):
         assert read(with_prices("148.123", separator=",")).prices.tolist() == [148.123]
@@ -219,6 +221,13 @@ class TestDates:
         days = pd.date_range("1962-01-01", "2020-01-01", freq="YS", tz="UTC").as_unit(unit)
         assert read(with_dates(*days.asi8)).prices.index.tolist() == days.tolist()
 
+    @pytest.mark.parametrize("cell", ["1", "50115", "030115", "240115", "15012024"])
+    def test_numbers_that_are_not_serial_days(self, refusal, cell):
+        assert refusal(with_dates(cell), "not a valid date")[0] == 2
+
+    def test_fraction_of_a_day_is_not_a_time(self, refusal):
+        assert refusal("Date,Time,Close\n2024-01-05,0.395833,1.5\n", "date and time")[0] == 2
+
     def test_stray_epoch(self, refusal):
         assert refusal(with_dates(1704447000, 0, 1704447120), "not a valid date") == (3, "bad_rows")
 
@@ -277,6 +286,21 @@ class TestColumns:
         assert refusal("45296,1.5\n45297,2.5\n", "no row with a date")[1] == "date_column"
         assert read("45296,1.5\n45297,2.5\n", date_column=0).prices.index[0] == pd.Timestamp("2024-01-05")
 
+    def test_serial_days_below_a_dated_note(self, read):
+        text = ";Gold;Flag\nAs of;2024-01-31;\n45296;1.5;\n"
+        assert read(text, date_column=0).prices.to_dict() == {pd.Timestamp("2024-01-05"): 1.5}
+
+    def test_repeating_days_beside_timestamps(self, refusal):
+        text = "Date,Timestamp,Close\n2024-01-05,1704447000,1.5\n2024-01-05,1704447060,2.5\n"
+        assert refusal(text, "'Date', 'Timestamp'") == (1, "date_column")
+
+    def test_compact_times_without_a_header(self, read):
+        prices = read("20240105,093000,1.5\n20240105,093100,2.5\n").prices
+        assert prices.index.strftime("%H:%M").tolist() == ["09:30", "09:31"]
+
+    def test_stock_is_not_a_symbol(self, refusal):
+        assert refusal("Date,Stock,Bond\n2024-01-02,1.5,2.5\n", "'Stock', 'Bond'") == (1, "column")
+
     def test_volume_is_not_an_epoch_time(self, read):
         assert read("Date,Close,Volume\n45296,1.5,1704447000\n").prices.index[0] == pd.Timestamp("2024-01-05")
 
@@ -325,7 +349,7 @@ class TestRows:
         assert read(self.TOP + '2024-01-04,3.5,"a\nb"\n2024-01-05,4.5,\n').lines.tolist() == [2, 3, 4, 6]
 
     @pytest.mark.parametrize("tail", ["", "\n2024-01-05,3.5,\n"])
-    @pytest.mark.parametrize("row", ["2024-01-04,1,234.5,", "2024-01-04,3", "2024-01-04", "2024-0"])
+    @pytest.mark.parametrize("row", ["2024-01-04,1,234.5,", "2024-01-04,3", "2024-01-04", "2024-0", "2024-01-04 x"])
     def test_ragged(self, read, refusal, row, tail):
         assert refusal(self.TOP + row + tail, "fields?, not 3") == (4, "bad_rows")
         assert read(self.TOP + row + tail, bad_rows="drop").prices.attrs["bad_rows"] == 1
@@ -345,8 +369,15 @@ class TestRows:
         assert refusal(text[:-5], "cut short") == (13, "bad_rows")
         assert refusal('Date,Close\n2024-01-02,"1.5"\n2024-01-03,"2', "cut short") == (3, "bad_rows")
 
+    def test_cut_before_the_date(self, refusal):
+        assert refusal("Symbol,Date,Close\nABC,2024-01-02,1.5\nAB", "1 field, not 3") == (3, "bad_rows")
+
     def test_stray_quote(self, refusal):
         assert refusal(self.TOP + '2024-01-04,3.5,"a\n2024-01-05,4.5,\n', "not closed") == (4, None)
+        assert refusal(self.TOP + '"Jan 4 2024,3.5,\n', "not closed") == (4, None)
+
+    def test_note_above_unknown_headings(self, read):
+        assert read("Source,A bank\nwhen,gold\n2024-01-02,1.5\n").prices.name == "gold"
 
     def test_header_that_changes(self, refusal):
         assert refusal(self.TOP + "Date,Note,Close\n2024-01-04,7,3.5\n", "'Date'") == (4, "bad_rows")

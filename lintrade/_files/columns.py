@@ -70,10 +70,7 @@ class Columns:
         symbol: str | None,
     ) -> Choice:
         pool: Sequence[int] = self._all
-        by_symbol = self._ranked(names.SYMBOL, self._all)[:1]
-        if not by_symbol and not any(self._layout.header):
-            by_symbol = [i for i in self._all if self._mostly(i, re.compile(r"[A-Z][\w./-]*").fullmatch)][:1]
-            by_symbol = [i for i in by_symbol if i == 0 and not self._mostly(i, is_date)]
+        by_symbol = self._symbols()
         if symbol not in (None, ALL_SYMBOLS) and not by_symbol:
             pool = [i for i in self._all if str(symbol).casefold() in map(str.casefold, self._labels[i])]
             if not pool:
@@ -85,6 +82,10 @@ class Columns:
         dates = self._dates() if date_column is None else [self._find(date_column, "date_column", pool)]
         date = self._calendar(dates[0])
         clock = self._clock(date)
+        if date_column is None and clock is None and not by_symbol and self._days_repeat(date[0]):
+            stamps = [i for i in self._all if self._keys[i] in names.ANY_DATE and self._mostly(i, is_date)]
+            if not all(self._mostly(i, is_day) for i in stamps):
+                raise self._several("the days repeat, and several columns hold dates", stamps, "date_column")
         signal_at = None if signal is None else self._find(signal, "signal", pool)
         taken = {*dates, *date, clock}
         if column is None:
@@ -153,6 +154,20 @@ class Columns:
             values=labels if len(labels) <= 3 else [...],
         )
 
+    def _symbols(self) -> list[int]:
+        """Return the column that names the asset of each row, if there is one."""
+        if not any(self._layout.header):
+            return [0] if self._mostly(0, lambda text: text[0].isalpha() and not is_date(text)) else []
+        # Tickers may be digits, but numbers headed "Stock" or "Asset" are prices.
+        named = self._ranked([names.SYMBOL], self._all)
+        return (
+            named or [i for i in self._ranked([names.ASSET], self._all) if not self._mostly(i, is_number)]
+        )[:1]
+
+    def _days_repeat(self, date: int) -> bool:
+        days = self._layout.cells(date)
+        return self._mostly(date, is_day) and len(set(days)) < len(days)
+
     def _dates(self) -> list[int]:
         """Return the date column, or those of several tables side by side."""
         dated = [i for i in self._all if self._mostly(i, is_date)]
@@ -189,9 +204,14 @@ class Columns:
             if self._keys[i] in names.CLOCK:
                 if self._layout.cells(i) and not self._mostly(i, is_date):
                     return i
-            elif i == beside and self._mostly(i, is_clock):
+            elif i == beside and (self._mostly(i, is_clock) or self._is_compact_clock(i, date[0])):
                 return i
         return None
+
+    def _is_compact_clock(self, position: int, date: int) -> bool:
+        """Tell whether a column without a heading holds times as HHMMSS, which the days alone call for."""
+        compact = re.compile(r"[0-2]\d[0-5]\d[0-5]\d").fullmatch
+        return not self._keys[position] and self._days_repeat(date) and self._mostly(position, compact)
 
     def _price(self, free: Sequence[int], date: int, clock: int | None) -> tuple[int, str]:
         for tier, reason in names.PRICE:

@@ -87,11 +87,8 @@ def _convert(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> pd.Dat
         )
         return _from_parts(day, _padded(as_text(clock.values)), cells, dayfirst, need_clock=True)
 
-    # A failed cast is slow to fail, so the first cells go ahead.
-    for zone in (None, "UTC"):
-        with contextlib.suppress(pa.ArrowInvalid):
-            _from_arrow(text[:100], zone)
-            return _from_arrow(text, zone)
+    if (index := _from_iso(text)) is not None:
+        return index
 
     sample = text.take(np.linspace(0, len(text) - 1, 101, dtype=np.int64))
     if matches(sample, _COMPACT).mean() > 0.5:
@@ -123,6 +120,18 @@ def _from_arrow(values: Array, zone: str | None) -> pd.DatetimeIndex:
     return _index(values.cast(pa.timestamp("ns", zone)).cast(pa.int64()).fill_null(INVALID).to_numpy(), zone)
 
 
+def _from_iso(text: Array) -> pd.DatetimeIndex | None:
+    """Read a column that is ISO 8601 throughout; return None for any other."""
+    extremes = pc.min_max(text).as_py()
+    # Older versions of Arrow let a year out of range overflow into another.
+    if str(days.YEARS.start) <= extremes["min"] and extremes["max"] < str(days.YEARS.stop):
+        for zone in (None, "UTC"):
+            with contextlib.suppress(pa.ArrowInvalid):
+                _from_arrow(text[:100], zone)  # a cast goes through every cell before it fails
+                return _from_arrow(text, zone)
+    return None
+
+
 def _integers(text: Array) -> Integers:
     """Convert digits, with 0 for an empty cell."""
     present = mask(pc.not_equal(text.fill_null(""), ""))
@@ -146,9 +155,10 @@ def _from_count(text: Array) -> pd.DatetimeIndex:
     typical = np.median(size[valid]) if valid.any() else 0
 
     if typical < 10**8:
-        # From 1927 to 2119; a smaller number is more likely a row count. Spreadsheets keep milliseconds,
-        # but export too few digits for them.
-        valid &= (whole >= 10_000) & (whole < 80_000)
+        # From 1927 to next year: a smaller number is more likely a row count, and a larger one YYMMDD.
+        latest = (datetime.date.today().year + 2 - 1900) * 366
+        valid &= (whole >= 10_000) & (whole < latest) & ~mask(pc.starts_with(text, "0").fill_null(True))
+        # To the second, since spreadsheets export too few digits for more.
         seconds = (whole - 25_569) * 86_400 + np.rint(fraction * 86_400e-9).astype(np.int64)
         return _index(np.where(valid, seconds * _SECOND, INVALID), None)
 
@@ -234,6 +244,7 @@ def _read_clocks(clock: Array) -> tuple[Integers, Array]:
     half = pc.utf8_lower(as_text(half))
     twelve_hour: Mask = mask(pc.not_equal(half, ""))
     valid = mask(parts.is_valid()) & (minute < 60) & (second < 60) & ~(twelve_hour & (hour > 12))
+    valid &= ~matches(clock, r"0\.\d+|\d\d?\.\d{3,}")  # a fraction of a day or of an hour
     hour = np.where(twelve_hour, hour % 12 + 12 * mask(pc.equal(half, "p")), hour)
     total = ((hour * 60 + minute) * 60 + second) * _SECOND + _billionths(fraction)
     return np.where(valid & (total <= _DAY), total, INVALID), as_text(zone)

@@ -14,7 +14,7 @@ from lintrade._files.errors import PriceFileError, quote
 
 INVALID = np.iinfo(np.int64).min  # NaT
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
-_YEARS = range(1678, 2262)  # what nanosecond timestamps can hold
+YEARS = range(1678, 2262)  # what nanosecond timestamps can hold
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
@@ -144,7 +144,7 @@ def _number(date: Fields | None, order: str, latest: int) -> int:
         # Prices lie in the past, so strptime's fixed pivot, which reads 62 as 2062, will not do.
         year = latest - (latest - year) % 100
     try:
-        return datetime.date(year, month, day).toordinal() - _EPOCH if year in _YEARS else INVALID
+        return datetime.date(year, month, day).toordinal() - _EPOCH if year in YEARS else INVALID
     except ValueError:
         return INVALID
 

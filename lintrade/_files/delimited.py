@@ -1,6 +1,7 @@
 """Delimited text. Arrow reads a regular table; the csv module reads any other, and tells what is wrong."""
 
 import csv
+import dataclasses
 import io
 import itertools
 import re
@@ -46,9 +47,10 @@ class Delimited:
     def read(self, positions: Collection[int]) -> Body:
         offset = sum(map(len, itertools.islice(io.BytesIO(self._data), self._first_line - 1)))
         body = self._read_regular(offset, positions) or self._read_irregular(offset, positions)
-        last = len(body.lines) - 1
-        if last not in body.broken and (cause := self._cut_short(body)):
-            body.broken[last] = cause
+        if cause := self._cut_short(body):
+            return dataclasses.replace(
+                body, broken={len(body.lines) - 1: cause} | body.broken, cut_short=True
+            )
         return body
 
     def _records(self, offset: int, line: int = 1) -> Iterator[tuple[int, list[str]]]:
@@ -60,17 +62,19 @@ class Delimited:
         try:
             for row in reader:
                 if before + reader.line_num > line + 1:
-                    self._check_spanning(row, line)
+                    self._check_quoted(self._separator.join(row).split("\n")[1:], line)
+                elif row and row[-1].endswith("\n"):
+                    self._check_quoted(row[-1:], line)
                 yield line, row
                 line = before + reader.line_num
         except csv.Error as error:
             raise PriceFileError(f"a quotation mark is not closed, or {error}", line=line) from error
 
-    def _check_spanning(self, row: Row, line: int) -> None:
+    def _check_quoted(self, quoted: list[str], line: int) -> None:
         """Refuse a quoted cell that has swallowed rows of data."""
-        for inner in self._separator.join(row).split("\n")[1:]:
+        for inner in quoted:
             if date_position(_trimmed(inner.split(self._separator))) is not None:
-                raise PriceFileError("a quotation mark is not closed, and hides the next rows", line=line)
+                raise PriceFileError("a quotation mark is not closed, and hides data", line=line)
 
     def _fits(self, row: Row) -> bool:
         """Tell whether a row has the table's fields, give or take a separator at the end of the line."""
@@ -124,11 +128,14 @@ class Delimited:
         return Body(cells, lines, self.layout.start + len(lines), broken)
 
     def _cut_short(self, body: Body) -> str | None:
-        """Look for signs that the file ends in the middle of its last cell."""
+        """Look for signs that the file ends in the middle of a row of data."""
         if self._data.endswith(b"\n"):
             return None
-        last_line = self._data[self._data.rfind(b"\n") + 1 :].decode()
-        if last_line.count('"') % 2 and body.lines[-1] == self._data.count(b"\n") + 1:
+        # A row of data starts like the one above it, digits aside.
+        above, line = re.sub(rb"\d+", b"0", b"\n" + self._data[-(2**16) :]).split(b"\n")[-2:]
+        if len(body.lines) - 1 in body.broken:
+            return "the file ends within a row" if above.startswith(line) else None
+        if line.count(b'"') % 2 and body.lines[-1] == self._data.count(b"\n") + 1:
             return "the file ends inside a quoted cell, so it was cut short"
         if (cells := body.columns.get(self._width - 1)) is None:
             return None

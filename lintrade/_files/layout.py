@@ -1,5 +1,6 @@
 """Find the table among the first rows of a file: where the data starts, and what its columns are called."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -41,6 +42,7 @@ class Body:
     lines: Integers
     total: int  # lines in the file, with a record that spans several counted as one
     broken: dict[int, str] = field(default_factory=dict)  # by row, what is wrong with its shape
+    cut_short: bool = False  # whether the last row is the start of a row of data, and so not a footer
 
 
 class Source(Protocol):
@@ -66,7 +68,7 @@ def claims_data(date: str, has_number: bool) -> bool:
     """Tell a row of data, however damaged, from a title, a note or a total, given its date cell."""
     if has_number:
         return is_missing(date) or bool(re.search(r"\d|^#+$", date))
-    return is_date(date) or bool(re.fullmatch(r"\d[-\d/.: T]*", date))
+    return is_date(date) or bool(re.match(r"\d[-\d/.: T]*$|\d+[-/.]\d+[-/.]\d|\d{8}", date))
 
 
 def date_position(row: Row) -> int | None:
@@ -119,7 +121,11 @@ def _by_content(rows: Sequence[Row]) -> tuple[int, int] | None:
     date = max(reversed(votes), key=votes.__getitem__)
     dated = [i for i, row in enumerate(rows) if is_date(cell(row, date))]
     with_value = (i for i in dated if any(is_number(text) for j, text in enumerate(rows[i]) if j != date))
-    start = next(with_value, dated[0])
+    start = next(with_value, None)
+    if start is None:
+        # Either prices start late, or these are notes above dates that only look like numbers.
+        undated = any(sum(map(is_number, row)) > 1 for row in rows[dated[-1] + 1 :])
+        return None if undated else (dated[0], date)
     # Dates further left that are not recognised, such as serial days, must not yield to a large volume.
     if start and any(names.key(name) in names.ANY_DATE for name in rows[start - 1][:date]):
         return _by_name(rows, None) or (start, date)
@@ -129,13 +135,14 @@ def _by_content(rows: Sequence[Row]) -> tuple[int, int] | None:
 def _by_name(rows: Sequence[Row], date_column: str | int | None) -> tuple[int, int] | None:
     """Do the same for dates that look like any other number, going by the heading or the caller's word."""
     wanted = names.ANY_DATE if date_column is None else {names.key(str(date_column))}
-    for i, row in enumerate(rows[:-1]):
-        for position, text in enumerate(row):
-            if names.key(text) in wanted and cell(rows[i + 1], position)[:1].isdigit() and len(row) > 1:
-                return i + 1, position
-    if str(date_column).isdecimal():
-        position = int(str(date_column))
-        return next(((i, position) for i, row in enumerate(rows) if is_number(cell(row, position))), None)
+    headings = (
+        (i + 1, j) for i, row in enumerate(rows) for j, text in enumerate(row) if names.key(text) in wanted
+    )
+    places = [(0, int(str(date_column)))] if str(date_column).isdecimal() else itertools.islice(headings, 10)
+    for below, position in places:
+        for i in range(below, len(rows)):
+            if cell(rows[i], position)[:1].isdigit() and len(rows[i]) > 1:
+                return i, position
     return None
 
 
@@ -149,8 +156,8 @@ def _names_value(row: Row) -> bool:
 
 
 def _header_row(rows: Sequence[Row], date: int, numeric: set[int]) -> int | None:
-    """Choose the row with the most known names, else the first that names the most columns."""
-    best, best_score = None, (0, 0, 0)
+    """Choose the row with the most known names, then the most named columns, then the nearest to the data."""
+    best, best_score = None, (0, 0, 0, 0)
     block = 0
     for i, row in enumerate(rows):
         block += not any(row)
@@ -161,8 +168,10 @@ def _header_row(rows: Sequence[Row], date: int, numeric: set[int]) -> int | None
             continue
         known = names.known(row)
         named = sum(map(bool, labels))
-        if (named or (len(row) == 1 and _names_value(row))) and (known, named, block) > best_score:
-            best, best_score = i, (known, named, block)
+        # Notes have a label where the dates are; a row that has none there is the header, with notes below it.
+        score = (known, named, block, i if cell(row, date) and not known else 2 * len(rows) - i)
+        if (named or (len(row) == 1 and _names_value(row))) and score > best_score:
+            best, best_score = i, score
     return best
 
 

@@ -57,10 +57,8 @@ DATE = (
     CLOCK | _keys("timestamp opentime timeopen gmttime localtime timeperiod period tsevent ts dt t"),
     _keys("unix unixtime unixtimestamp epoch day month year"),
 )
-SYMBOL = (
-    _keys("symbol ticker tic tscode ric isin secid permno 股票代码 证券代码 代码 銘柄コード コード 종목코드"),
-    _keys("code instrument security pair asset stock name"),
-)
+SYMBOL = _keys("symbol ticker tscode code isin permno 股票代码 证券代码 代码 銘柄コード コード 종목코드")
+ASSET = _keys("instrument security secid ric tic pair asset stock name")
 VOLUME = _keys("volume vol tickvol volumen umsatz wolumen объем 出来高 成交量 거래량 openint openinterest")
 
 ANY_DATE = frozenset[str]().union(*DATE)

@@ -50,7 +50,7 @@ def to_floats(
     """Return the numbers in a column, with NaN for missing and faulty cells.
 
     Unless `decimal` gives it, the decimal mark is the one that the column shows, else the one that the
-    `neighbours` (cells of other columns) show, else `usual`.
+    `neighbours` (cells of other columns) and the format's `usual` one agree on.
     """
     values = cells.values
     unreadable = np.zeros(len(values), dtype=np.bool_)
@@ -134,11 +134,12 @@ def _settle(cells: Cells, text: Array, valid: Mask, neighbours: Sequence[str], u
     if not marked.any():
         return "."
     others = pa.array([cell.rstrip("%KMB ") for cell in neighbours], pa.string())
-    if shown := _shown(_undecorate(others)):
+    shown = _shown(_undecorate(others))
+    if shown and usual in (None, shown):
         return shown
     # 998 followed by 1.002 is more likely a price that crosses 1000 than one that collapses.
     crosses = matches(text, r"\d{3}").any() and matches(text, r"\d\.\d{3}").any()
-    if usual and not crosses and not mask(pc.match_substring(text, ","))[valid].any():
+    if usual and not shown and not crosses and not mask(pc.match_substring(text, ","))[valid].any():
         return usual
     row = first(marked)
     raise PriceFileError(

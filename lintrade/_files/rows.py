@@ -1,6 +1,7 @@
 """Decide which rows of a table are data, and which of those belong to the symbol asked for."""
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from lintrade._files.cells import Cells, Mask, as_text, first, is_missing, mask
@@ -21,7 +22,7 @@ def data_rows(body: Body, layout: Layout, choice: Choice) -> Mask:
         return not claims_data(dates[row], is_number(prices[row]))
 
     end = len(keep)
-    while end and is_note(end - 1):
+    while end and not body.cut_short and is_note(end - 1):
         end -= 1
     keep[end:] = False
 
@@ -41,7 +42,7 @@ def symbol_rows(cells: Cells, name: str, symbol: str | None, intact: Mask) -> Ma
     if symbol == ALL_SYMBOLS:
         return intact
     text = as_text(cells.values)
-    symbols = [found for found in pc.unique(text.filter(intact)).to_pylist() if found]
+    symbols = [found for found in pc.unique(text.filter(pa.array(intact))).to_pylist() if found]
     if symbol is None:
         if len(symbols) > 1:
             raise PriceFileError(
