@@ -12,6 +12,7 @@ ROWS = 10**6
 KINDS = {
     "iso": ({}, {}),
     "two columns": ({"columns": ["Close"]}, {}),
+    "offsets": ({"date_format": "%Y-%m-%dT%H:%M:%S-05:00"}, {}),
     "american": ({"date_format": "%m/%d/%Y %H:%M"}, {"date_format": "%m/%d/%Y %H:%M"}),
     "european": (
         {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"},
@@ -43,5 +44,6 @@ def test_read_prices(benchmark, kind, path):
 
 def test_pandas_read_csv(benchmark, kind, path):
     benchmark.group = f"reader: {kind}"
-    options = {"index_col": "Date", "parse_dates": True, **KINDS[kind][1]}
-    assert isinstance(benchmark.pedantic(pd.read_csv, (path,), options, rounds=3).index, pd.DatetimeIndex)
+    # No index_col: with it, pandas takes a much slower route.
+    options = {"parse_dates": ["Date"], **KINDS[kind][1]}
+    assert benchmark.pedantic(pd.read_csv, (path,), options, rounds=3)["Date"].dtype.kind == "M"

@@ -349,7 +349,9 @@ class TestRows:
         assert read(self.TOP + '2024-01-04,3.5,"a\nb"\n2024-01-05,4.5,\n').lines.tolist() == [2, 3, 4, 6]
 
     @pytest.mark.parametrize("tail", ["", "\n2024-01-05,3.5,\n"])
-    @pytest.mark.parametrize("row", ["2024-01-04,1,234.5,", "2024-01-04,3", "2024-01-04", "2024-0", "2024-01-04 x"])
+    @pytest.mark.parametrize(
+        "row", ["2024-01-04,1,234.5,", "2024-01-04,3", "2024-01-04", "2024-0", "2024-01-04 x"]
+    )
     def test_ragged(self, read, refusal, row, tail):
         assert refusal(self.TOP + row + tail, "fields?, not 3") == (4, "bad_rows")
         assert read(self.TOP + row + tail, bad_rows="drop").prices.attrs["bad_rows"] == 1
@@ -357,6 +359,9 @@ class TestRows:
     @pytest.mark.parametrize("header", ["Date,Close", ",Close", "When,Gold"])
     def test_unquoted_decimal_commas(self, refusal, header):
         assert refusal(f"{header}\n2024-01-02,1,5\n2024-01-03,2,5\n", "3 fields, not 2")[0] == 2
+
+    def test_column_beyond_the_header(self, refusal):
+        assert refusal("Date,Open\n2024-01-02,1.5,2.5\n", "3 fields, not 2", column=2)[0] == 2
 
     def test_separator_after_every_row(self, read, refusal):
         text = "Date,Close\n2024-01-02,1.5,\n2024-01-03,2.5,\n"
@@ -391,6 +396,28 @@ class TestRows:
     )
     def test_no_table(self, refusal, text, match):
         refusal(text, match)
+
+
+class TestLongFiles:
+    """Rows far below those from which the types of the columns are guessed."""
+
+    TOP = with_prices(*["1.5"] * 300)
+
+    @pytest.mark.parametrize(
+        "row",
+        ["2025-02-30;2.5", "0025-01-01;2.5", ";2.5", "2025-01-01;2,5", "2025-01-01;inf", "2025-01-01;0x1"],
+    )
+    def test_fault(self, refusal, row):
+        assert refusal(f"{self.TOP}{row}\n", "date|column 'Close'") == (302, "bad_rows")
+
+    def test_offset(self, refusal):
+        assert refusal(self.TOP + "2025-01-01 10:00+01:00;2.5\n", "line 302 has") == (2, None)
+
+    @pytest.mark.parametrize("row", ["2025-01-01;1,002.5", "1 Jan 2025;1002.5", "\n 2025-01-01 ;$1002.5"])
+    def test_other_spelling(self, read, row):
+        prices = read(f"{self.TOP}{row}\n2025-01-02;nULL\n\nSource: a bank\n").prices
+        assert (len(prices), prices["2025-01-01"], prices.attrs["missing_rows"]) == (301, 1002.5, 1)
+        assert prices.attrs["skipped_lines"] == 3 + row.count("\n")
 
 
 class TestEncodings:

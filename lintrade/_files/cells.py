@@ -26,12 +26,17 @@ _MISSING = frozenset(
     ]
 )
 
+# For Arrow's CSV reader, which minds the case. Any other spelling fails there, and is then read as text.
+MISSING_SPELLINGS = sorted(
+    {spell(marker) for marker in _MISSING for spell in (str, str.upper, str.title)} | {"NaN"}
+)
+
 
 @dataclass(frozen=True)
 class Cells:
     """One column of a file.
 
-    `values` is trimmed text without nulls, or a numeric or timestamp column of a Parquet file. `stored` marks
+    `values` is trimmed text without nulls, or numbers or timestamps that need no parsing. `stored` marks
     the text that stands for a number in a workbook: it has a decimal point whatever the locale.
     """
 

@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from lintrade._files import names
 from lintrade._files.cells import Cells
-from lintrade._files.dates import is_clock, is_date, is_day, to_index
+from lintrade._files.dates import date_type, is_clock, is_date, is_day, to_index
 from lintrade._files.errors import PriceFileError, listing, quote
-from lintrade._files.layout import SAMPLE_ROWS, Layout, cell
-from lintrade._files.numbers import is_number, to_floats
+from lintrade._files.layout import SAMPLE_ROWS, Layout, Types, cell
+from lintrade._files.numbers import is_number, number_type, to_floats
 
 ALL_SYMBOLS = "*"
 
@@ -29,11 +29,6 @@ class Choice:
     reason: str
     signal: int | None
     symbol: int | None
-
-    @property
-    def positions(self) -> list[int]:
-        chosen = {*self.date, self.clock, self.price, self.signal, self.symbol}
-        return sorted(position for position in chosen if position is not None)
 
 
 class Columns:
@@ -61,6 +56,16 @@ class Columns:
         """Return sampled cells that may show how the file writes numbers."""
         others = [i for i in self._all if i not in (*choice.date, choice.clock, choice.symbol)]
         return [row[i] for row in self._layout.sample for i in others[:20]]
+
+    def types(self, choice: Choice, decimal: str | None) -> Types:
+        """Return the columns to read, each with the type that its first cells suggest."""
+        types = {i: pa.string() for i in (*choice.date, choice.clock, choice.symbol) if i is not None}
+        if len(choice.date) == 1 and choice.clock is None:
+            types[choice.date[0]] = date_type(self._layout.cells(choice.date[0]))
+        for position in (choice.price, choice.signal):
+            if position is not None:
+                types.setdefault(position, number_type(self._layout.cells(position), decimal))
+        return types
 
     def choose(
         self,

@@ -9,6 +9,8 @@ import contextlib
 import datetime
 import re
 import zoneinfo
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,6 +63,15 @@ def is_date(cell: str) -> bool:
     return bool(parts and is_day(parts["day"]) and (not parts["clock"] or re.match(_CLOCK, parts["clock"])))
 
 
+def date_type(sample: Sequence[str]) -> Any:
+    """Return the Arrow type to try for a column of dates that starts like this."""
+    if all(re.fullmatch(r"[1-9]\d{9,}", cell) for cell in sample):
+        return pa.int64()
+    index = _from_iso(pa.array(sample, pa.string()))
+    # Microseconds cannot overflow, whatever the year.
+    return pa.string() if index is None else pa.timestamp("us", index.tz and "UTC")
+
+
 def to_index(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> tuple[pd.DatetimeIndex, Fault]:
     """Return the timestamps of a date column and an optional time column, with NaT for faulty cells."""
     index = _convert(cells, clock, dayfirst)
@@ -80,6 +91,15 @@ def _convert(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> pd.Dat
     if pa.types.is_timestamp(values.type) and clock is None:
         with contextlib.suppress(pa.ArrowInvalid):
             return _from_arrow(values, values.type.tz)
+    sample = _spell(values.take(np.linspace(0, len(values) - 1, 101, dtype=np.int64)))
+    compact = matches(sample, _COMPACT).mean() > 0.5
+    if (
+        values.type == pa.int64()
+        and clock is None
+        and not compact
+        and matches(sample, r"-?\d{9,}").mean() > 0.5
+    ):
+        return _from_epoch(values.fill_null(0).to_numpy(), 0, mask(values.is_valid()))
     text = values if cells.is_text else _spell(values)
     if clock is not None:
         day = (
@@ -90,8 +110,7 @@ def _convert(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> pd.Dat
     if (index := _from_iso(text)) is not None:
         return index
 
-    sample = text.take(np.linspace(0, len(text) - 1, 101, dtype=np.int64))
-    if matches(sample, _COMPACT).mean() > 0.5:
+    if compact:
         if pc.all(pc.equal(pc.binary_length(text), len(text[0].as_py()))).as_py():
             day, time = pc.utf8_slice_codeunits(text, 0, 8), pc.utf8_slice_codeunits(text, 8, 20)
             return _from_parts(day, as_text(time), cells, dayfirst)
@@ -112,7 +131,7 @@ def _spell(values: Array) -> Array:
 
 
 def _index(nanoseconds: Integers, zone: str | None) -> pd.DatetimeIndex:
-    index = pd.DatetimeIndex(nanoseconds.view("M8[ns]"))
+    index = pd.DatetimeIndex(nanoseconds.view("M8[ns]"), copy=False)
     return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
 
@@ -151,32 +170,38 @@ def _from_count(text: Array) -> pd.DatetimeIndex:
     except pa.ArrowInvalid:
         whole, digits = pc.extract_regex(text, r"(?P<whole>-?\d+)\.?(?P<fraction>\d{0,9})").flatten()
         whole, fraction = _integers(whole), _billionths(digits)
-    size = np.abs(whole)
-    typical = np.median(size[valid]) if valid.any() else 0
+    if valid.any() and np.median(np.abs(whole[valid])) >= 10**8:
+        return _from_epoch(whole, np.where(whole < 0, -fraction, fraction), valid)
+    # From 1927 to next year: a smaller number is more likely a row count, and a larger one YYMMDD.
+    latest = (datetime.date.today().year + 2 - 1900) * 366
+    valid &= (whole >= 10_000) & (whole < latest) & ~mask(pc.starts_with(text, "0").fill_null(True))
+    # To the second, since spreadsheets export too few digits for more.
+    seconds = (whole - 25_569) * 86_400 + np.rint(fraction * 86_400e-9).astype(np.int64)
+    return _index(np.where(valid, seconds * _SECOND, INVALID), None)
 
-    if typical < 10**8:
-        # From 1927 to next year: a smaller number is more likely a row count, and a larger one YYMMDD.
-        latest = (datetime.date.today().year + 2 - 1900) * 366
-        valid &= (whole >= 10_000) & (whole < latest) & ~mask(pc.starts_with(text, "0").fill_null(True))
-        # To the second, since spreadsheets export too few digits for more.
-        seconds = (whole - 25_569) * 86_400 + np.rint(fraction * 86_400e-9).astype(np.int64)
-        return _index(np.where(valid, seconds * _SECOND, INVALID), None)
 
-    def per_second(count: Integers | float) -> Integers:
-        return np.asarray(1000 ** np.searchsorted([10**11, 10**14, 10**17], count, side="right"))
+def _from_epoch(count: Integers, billionths: Integers | int, valid: Mask) -> pd.DatetimeIndex:
+    """Read Unix times in seconds, milliseconds, microseconds or nanoseconds."""
 
-    # Some vendors change the unit within a file. Each time since 2001 shows its own; but in an older series,
-    # a small count is a time near 1970.
-    rate = per_second(size)
-    recent = (whole // rate >= 10**9) & (whole // rate < 4 * 10**9)
-    older = valid & ~recent & (size // per_second(typical) >= 10**7)
-    if older.any():
-        rate = np.broadcast_to(per_second(typical), size.shape)
-        valid &= size // rate < 4 * 10**9
-    else:
-        valid &= recent
-    nanoseconds = whole * (_SECOND // rate) + np.where(whole < 0, -1, 1) * (fraction // rate)
-    return _index(np.where(valid, nanoseconds, INVALID), "UTC")
+    def per_second(size: Integers | float) -> Integers:
+        return np.asarray(1000 ** np.searchsorted([10**11, 10**14, 10**17], size, side="right"))
+
+    def is_recent(seconds: Integers) -> Mask:
+        return (seconds >= 10**9) & (seconds < 4 * 10**9)
+
+    extremes = np.array([count.min(), count.max()])
+    rate = per_second(extremes[0])
+    if not is_recent(extremes // rate).all():
+        # Some vendors change the unit within a file. Each time since 2001 shows its own; but in an older
+        # series, a small count is a time near 1970.
+        size = np.abs(count)
+        rate, usual = per_second(size), per_second(float(np.median(size[valid])))
+        recent = is_recent(count // rate)
+        if (valid & ~recent & (size // usual >= 10**7)).any():
+            rate, valid = usual, valid & (size // usual < 4 * 10**9)
+        else:
+            valid = valid & recent
+    return _index(np.where(valid, count * (_SECOND // rate) + billionths // rate, INVALID), "UTC")
 
 
 def _padded(clock: Array) -> Array:

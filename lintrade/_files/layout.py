@@ -3,9 +3,9 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from lintrade._files import names
 from lintrade._files.cells import Cells, Integers, is_missing
@@ -16,6 +16,7 @@ HEAD_ROWS = 1000  # searched for the start of the data
 SAMPLE_ROWS = 200  # of data, to tell what each column holds
 
 Row: TypeAlias = Sequence[str]
+Types: TypeAlias = Mapping[int, Any]  # the Arrow type of each column, by position
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Layout:
     sample: Sequence[Row]
     start: int  # index of the first row of data
     header_width: int  # fields in the header as written; 0 if there is none
+    data_width: int  # fields in most rows of data
     header_line: int | None = None  # of the header, or of the first row of data if there is none
 
     def cells(self, position: int) -> list[str]:
@@ -52,7 +54,11 @@ class Source(Protocol):
     details: dict[str, str]  # how it was read, for the result's attrs
     usual_decimal: str | None  # the decimal mark that the format implies
 
-    def read(self, positions: Collection[int]) -> Body: ...
+    def read(self, types: Types) -> Body:
+        """Read some columns, as text or as the file stores them.
+
+        A column that is asked for as a number or a timestamp may come as one, if all its cells convert.
+        """
 
 
 def cell(row: Row, position: int) -> str:
@@ -68,7 +74,7 @@ def claims_data(date: str, has_number: bool) -> bool:
     """Tell a row of data, however damaged, from a title, a note or a total, given its date cell."""
     if has_number:
         return is_missing(date) or bool(re.search(r"\d|^#+$", date))
-    return is_date(date) or bool(re.match(r"\d[-\d/.: T]*$|\d+[-/.]\d+[-/.]\d|\d{8}", date))
+    return bool(re.match(r"\d[-\d/.: T]*$|\d+[-/.]\d+[-/.]\d|\d{8}", date)) or is_date(date)
 
 
 def date_position(row: Row) -> int | None:
@@ -87,16 +93,17 @@ def locate(rows: Sequence[Row], date_column: str | int | None) -> Layout | None:
     if found is None:
         return None
     start, date = found
-    data = [row for row in rows[start:] if claims_data(cell(row, date), False)][:SAMPLE_ROWS] or [rows[start]]
+    dated = (row for row in rows[start:] if claims_data(cell(row, date), False))
+    data = list(itertools.islice(dated, SAMPLE_ROWS)) or [rows[start]]
     numeric = {i for row in data[:20] for i, text in enumerate(row) if i != date and is_number(text)}
     top = _header_row(rows[:start], date, numeric or set(range(len(data[0]))) - {date})
     start = _include_damaged(rows, top, start, date, numeric)
 
     header = [] if top is None else list(rows[top])
-    width = Counter(map(len, data)).most_common(1)[0][0]
-    if len(header) == width - 1 and date == 0 and data[0][-1] and _names_value(header):
+    data_width = Counter(map(len, data)).most_common(1)[0][0]
+    if len(header) == data_width - 1 and date == 0 and data[0][-1] and _names_value(header):
         header.insert(0, "")  # R leaves out the heading of its row names
-    header_width, width = len(header), max(width, len(header))
+    header_width, width = len(header), max(data_width, len(header))
 
     def pad(row: Row) -> list[str]:
         return [cell(row, i) for i in range(width)]
@@ -108,22 +115,26 @@ def locate(rows: Sequence[Row], date_column: str | int | None) -> Layout | None:
         header = _spread(header, date)
     qualifiers = [_spread(row, date) if _is_merged(row, header, date) else row for row in qualifiers]
     line = 1 + (start if top is None else top)
-    return Layout(header, qualifiers, [pad(row) for row in data], start, header_width, line)
+    return Layout(header, qualifiers, [pad(row) for row in data], start, header_width, data_width, line)
 
 
 def _by_content(rows: Sequence[Row]) -> tuple[int, int] | None:
     """Return the first row of data and the date's position, going by the rows that hold a date."""
-    positions = [date_position(row) for row in rows]
-    votes = Counter(position for position in positions if position is not None)
+    positions = (position for position in map(date_position, rows) if position is not None)
+    votes = Counter(itertools.islice(positions, 100))
     if not votes:
         return None
     # In a tie the later rows win: the earlier ones may be notes that give a date.
     date = max(reversed(votes), key=votes.__getitem__)
-    dated = [i for i, row in enumerate(rows) if is_date(cell(row, date))]
-    with_value = (i for i in dated if any(is_number(text) for j, text in enumerate(rows[i]) if j != date))
+    with_value = (
+        i
+        for i, row in enumerate(rows)
+        if is_date(cell(row, date)) and any(is_number(text) for j, text in enumerate(row) if j != date)
+    )
     start = next(with_value, None)
     if start is None:
         # Either prices start late, or these are notes above dates that only look like numbers.
+        dated = [i for i, row in enumerate(rows) if is_date(cell(row, date))]
         undated = any(sum(map(is_number, row)) > 1 for row in rows[dated[-1] + 1 :])
         return None if undated else (dated[0], date)
     # Dates further left that are not recognised, such as serial days, must not yield to a large volume.
@@ -168,7 +179,7 @@ def _header_row(rows: Sequence[Row], date: int, numeric: set[int]) -> int | None
             continue
         known = names.known(row)
         named = sum(map(bool, labels))
-        # Notes have a label where the dates are; a row that has none there is the header, with notes below it.
+        # Notes have a label above the dates. The first row without one is the header, though notes follow.
         score = (known, named, block, i if cell(row, date) and not known else 2 * len(rows) - i)
         if (named or (len(row) == 1 and _names_value(row))) and score > best_score:
             best, best_score = i, score

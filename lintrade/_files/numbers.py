@@ -6,6 +6,7 @@ Text is only ever rewritten into plain decimal notation. Arrow does the conversi
 import contextlib
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -42,6 +43,12 @@ _GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
 def is_number(cell: str) -> bool:
     """Tell whether a cell looks like a number in some locale."""
     return _LOOSE.fullmatch(cell) is not None
+
+
+def number_type(sample: Sequence[str], decimal: str | None) -> Any:
+    """Return the Arrow type to try for a column of numbers that starts like this."""
+    plain = (decimal or _shown(pa.array(sample, pa.string()))) == "."
+    return pa.float64() if plain else pa.string()
 
 
 def to_floats(

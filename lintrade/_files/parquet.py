@@ -2,7 +2,7 @@
 
 import ast
 import contextlib
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.parquet
 from lintrade._files import names
 from lintrade._files.cells import Array, Cells, as_text
 from lintrade._files.errors import PriceFileError
-from lintrade._files.layout import SAMPLE_ROWS, Body, Layout, cell
+from lintrade._files.layout import SAMPLE_ROWS, Body, Layout, Types, cell
 from lintrade._files.unpack import check_size
 
 
@@ -36,14 +36,14 @@ class Parquet:
         rows = ([cell(parts, level) for parts in levels] for level in range(2))
         # Either level may be the one that has the fields, with the tickers in the other.
         header, *qualifiers = sorted(rows, key=names.known, reverse=True)
-        self.layout = Layout(header, qualifiers, sample, 0, len(header))
+        self.layout = Layout(header, qualifiers, sample, 0, len(header), len(header))
         self.details: dict[str, str] = {}
 
-    def read(self, positions: Collection[int]) -> Body:
+    def read(self, types: Types) -> Body:
         with _guarded():
-            table = self._file.read([self._names[position] for position in positions])
+            table = self._file.read([self._names[position] for position in types])
             lines = np.arange(len(table), dtype=np.int64) + 1
-            columns = {i: Cells(_plain(table[self._names[i]].combine_chunks()), lines) for i in positions}
+            columns = {i: Cells(_plain(table[self._names[i]].combine_chunks()), lines) for i in types}
         return Body(columns, lines, len(lines))
 
 

@@ -220,10 +220,10 @@ def _open(path: str, options: _Options) -> Source:
 def _read(source: Source, options: _Options, unit: str) -> PriceTable:
     columns = Columns(source.layout)
     choice = columns.choose(options.column, options.signal, options.date_column, options.symbol)
-    body = source.read(choice.positions)
+    body = source.read(columns.types(choice, options.decimal))
     keep, counts = _select(body, source, columns, choice, options)
     cells = {position: column.where(keep) for position, column in body.columns.items()}
-    lines = body.lines[keep]
+    lines = cells[choice.price].lines
 
     clock = None if choice.clock is None else cells[choice.clock]
     index, date_fault = to_index(_joined([cells[i] for i in choice.date]), clock, options.dayfirst)
@@ -242,10 +242,10 @@ def _read(source: Source, options: _Options, unit: str) -> PriceTable:
             faults.append(fault)
     bad = _bad_rows(faults, lines, options)
     absent = np.isnan(values[choice.price]) & ~bad
-    present = np.flatnonzero(~bad & ~absent)
-    if not present.size:
+    present = ~bad & ~absent
+    if not present.any():
         raise PriceFileError(f"column {quote(columns.name(choice.price))} holds no price", option="column")
-    rows = present[_in_order(index[present], lines[present], options, unit)]
+    rows = _in_order(index, present, lines, options, unit)
 
     index = index[rows].rename(columns.date_name(choice.date[0]) if len(choice.date) == 1 else None)
     series = {i: pd.Series(column[rows], index, name=columns.name(i)) for i, column in values.items()}
@@ -258,7 +258,7 @@ def _read(source: Source, options: _Options, unit: str) -> PriceTable:
         **counts,
         "bad_rows": counts["bad_rows"] + int(bad.sum()),
         "missing_rows": int(absent.sum()),
-        "duplicate_rows": len(present) - len(rows),
+        "duplicate_rows": int(present.sum()) - len(index),
     }
     prices.attrs.update(attrs.items())
     lines = lines[rows]
@@ -310,11 +310,15 @@ def _bad_rows(faults: list[Fault], lines: Integers, options: _Options) -> Mask:
     return bad
 
 
-def _in_order(index: pd.DatetimeIndex, lines: Integers, options: _Options, unit: str) -> Integers:
-    """Return the positions that sort the index, with one for each timestamp."""
-    stamps = index.to_numpy("M8[ns]")
-    order = np.argsort(stamps, kind="stable")
-    repeats = stamps[order[1:]] == stamps[order[:-1]]
+def _in_order(
+    index: pd.DatetimeIndex, present: Mask, lines: Integers, options: _Options, unit: str
+) -> Integers | slice:
+    """Return the `present` rows oldest first, with one for each timestamp."""
+    stamps = index.to_numpy("M8[ns]").view(np.int64)
+    if present.all() and (stamps[1:] > stamps[:-1]).all():
+        return slice(None)
+    order = np.flatnonzero(present)[np.argsort(stamps[present], kind="stable")]
+    repeats = np.diff(stamps[order]) == 0
     if repeats.any() and options.duplicates == "raise":
         earlier, later = order[first(repeats) :][:2]
         tally = f" (the first of {repeats.sum()} repeats)" if repeats.sum() > 1 else ""

@@ -52,8 +52,9 @@ def load(path: str, sheet: str | int | None) -> tuple[Literal["text", "xlsx", "p
     """Return the format and the unpacked content of a file."""
     # Opened here because pandas and pyarrow would fetch a URL.
     with open(path, "rb") as file:
-        check_size(os.fstat(file.fileno()).st_size)
-        data = _drain(file)
+        size = os.fstat(file.fileno()).st_size
+        check_size(size)
+        data = file.read(size) + _drain(file)
     try:
         for magic, stream in _STREAMS.items():
             if data.startswith(magic):

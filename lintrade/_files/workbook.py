@@ -5,7 +5,7 @@ import datetime
 import io
 import itertools
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import pyarrow as pa
 from lintrade._extras import require
 from lintrade._files.cells import PADDING, Cells
 from lintrade._files.errors import PriceFileError, listing
-from lintrade._files.layout import HEAD_ROWS, Body, Layout, locate
+from lintrade._files.layout import HEAD_ROWS, Body, Layout, Types, locate
 from lintrade._files.unpack import find_sheet
 
 
@@ -47,11 +47,11 @@ class Workbook:
         self._sheet = sheets[title]
         self.details = {"sheet": title}
 
-    def read(self, positions: Collection[int]) -> Body:
+    def read(self, types: Types) -> Body:
         start = self.layout.start
         with _guarded():
-            rows = self._sheet.iter_rows(min_row=start + 1, max_col=max(positions) + 1, values_only=True)
-            picked = [[row[position] for position in positions] for row in rows]
+            rows = self._sheet.iter_rows(min_row=start + 1, max_col=max(types) + 1, values_only=True)
+            picked = [[row[position] for position in types] for row in rows]
         lines = np.arange(len(picked), dtype=np.int64) + start + 1
         columns = {
             position: Cells(
@@ -59,7 +59,7 @@ class Workbook:
                 lines,
                 np.array([type(value) in (int, float) for value in values]),
             )
-            for position, values in zip(positions, zip(*picked, strict=True), strict=True)
+            for position, values in zip(types, zip(*picked, strict=True), strict=True)
         }
         return Body(columns, lines, start + len(lines))
 
