@@ -1,0 +1,61 @@
+# cython: binding=False, always_allow_keywords=False
+"""The per-tick trader. The directives above make `update` a plain one-argument C method."""
+
+from cpython.pycapsule cimport PyCapsule_New
+from libc.math cimport isinf
+
+from edges cimport band_of
+from lintrade.capi cimport (
+    LT_BAND, LT_CAPSULE_NAME, LT_SCHEDULE, lt_threshold_trader, lt_trader, lt_update,
+)
+
+
+cdef double update_from_c(lt_trader *state, double signal) noexcept nogil:
+    return lt_update(state, signal)
+
+
+cdef class Core:
+    cdef lt_trader state
+    cdef object arrays  # keeps alive what the state points to
+
+    def update(self, double signal):
+        """update(signal, /)
+
+        Take one tick and return the position to hold. A NaN holds; an infinity is an error.
+        """
+        if isinf(self.state.slope * (signal - self.state.center)):
+            raise ValueError(f"signal must not be infinite, or overflow the predictor, but is {signal}")
+        if self.state.kind == LT_SCHEDULE and self.state.step >= self.state.steps:
+            raise ValueError(f"the rule ends after {self.state.steps} steps; give another with set_rule")
+        return lt_update(&self.state, signal)
+
+    @property
+    def position(self):
+        """The position held now."""
+        return self.state.position
+
+    @property
+    def capsule(self):
+        """A capsule of the ``lt_trader`` inside, for C extensions; valid while this trader lives."""
+        return PyCapsule_New(&self.state, LT_CAPSULE_NAME, NULL)
+
+    def _install(self, rule, double slope, double center, double position, long long step):
+        cdef lt_trader state = lt_threshold_trader(rule.threshold, rule.caps[0], rule.caps[1])
+        cdef const double[::1] schedule
+        state.slope, state.center, state.position = slope, center, position
+        if rule.table is not None:
+            state.kind, state.band = LT_BAND, band_of(rule.table)
+        elif rule.schedule is not None:
+            schedule = rule.schedule
+            if not 0 <= step <= schedule.shape[0] or not schedule.shape[0]:
+                raise ValueError(f"step {step} is outside a schedule of {schedule.shape[0]} thresholds")
+            state.kind, state.schedule = LT_SCHEDULE, &schedule[0]
+            state.steps, state.step = schedule.shape[0], step
+        self.state = state
+        self.arrays = rule
+
+    def _snapshot(self):
+        return self.arrays, self.state.slope, self.state.center, self.state.position, self.state.step
+
+    def _addresses(self):
+        return <size_t>update_from_c, <size_t>&self.state
