@@ -1,0 +1,151 @@
+"""The command's arguments."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import re
+from typing import NamedTuple
+
+from lintrade._version import __version__
+
+# The options of `run` that go to the file reader under the same name.
+READER_OPTIONS = (
+    "date_column",
+    "symbol",
+    "sheet",
+    "encoding",
+    "decimal",
+    "dayfirst",
+    "duplicates",
+    "bad_rows",
+)
+
+
+class Cost(NamedTuple):
+    value: float
+    relative: bool
+    text: str
+
+
+def parse_cost(text: str) -> Cost:
+    match = re.fullmatch(r"(.*?)\s*(bps?|%)?", text.strip().lower(), re.DOTALL)
+    assert match is not None
+    try:
+        value = float(match[1])
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a cost: write 5bp or 0.05% of the price, or a number in price units, "
+            "not negative"
+        )
+    unit = match[2] or ""
+    return Cost(value / {"": 1, "%": 100}.get(unit, 10_000), bool(unit), match[1] + unit)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lintrade",
+        description="When to trade a signal that pays linear costs, and whether the data bears it out.",
+        epilog="Try: lintrade run prices.csv --cost 5bp --report report.html",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lintrade {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="command")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        added.add_argument("--json", action="store_true", help="print JSON instead of text")
+        return added
+
+    _run_arguments(command("run", "find the threshold for a price file, and test it out of sample"))
+
+    solve = command("solve", "find the threshold for the predictor p' = (1 - epsilon) p + beta xi")
+    solve.add_argument(
+        "--epsilon", type=float, required=True, help="the share that decays each step, in (0, 1]"
+    )
+    solve.add_argument(
+        "--beta", type=float, required=True, help="the size of a shock, in the units of returns"
+    )
+    solve.add_argument(
+        "--cost", type=parse_cost, required=True, help="one-way, per unit traded: a number, 5bp or 0.05%%"
+    )
+
+    command("info", "show the version and the SIMD form in use")
+
+    bench = command("bench", "time the kernels beside pure Python and the peers that are installed")
+    bench.add_argument("--full", action="store_true", help="the documented sizes, which take several minutes")
+    bench.add_argument("--only", metavar="TEXT", default="", help="only the rows whose name contains this")
+    return parser
+
+
+def _run_arguments(run: argparse.ArgumentParser) -> None:
+    run.add_argument("file", help="prices as CSV, TSV, xlsx or Parquet")
+    run.add_argument(
+        "--cost",
+        type=parse_cost,
+        required=True,
+        help="one-way, per unit traded, so a reversal pays it twice. 5bp or 0.05%% is relative and uses "
+        "simple returns; a plain number is in price units and uses price differences",
+    )
+    run.add_argument(
+        "--price", metavar="COL", help="name, or position from 0 (default: adjusted close, or close)"
+    )
+    signal = run.add_mutually_exclusive_group()
+    signal.add_argument("--signal", metavar="COL", help="your own signal, as known at each row's price")
+    signal.add_argument(
+        "--ema",
+        metavar="HALF_LIFE",
+        type=float,
+        default=10.0,
+        help="use a moving average of past returns, with this half-life in rows (default: 10)",
+    )
+    run.add_argument(
+        "--risk-aversion",
+        metavar="X",
+        type=float,
+        help="trade the no-trade band for a penalty of X * position^2 a row, instead of a position of "
+        "+1 or -1",
+    )
+    run.add_argument("--report", metavar="HTML", help="write a self-contained report")
+    run.add_argument("--positions", metavar="CSV", help="write the out-of-sample position of each row")
+
+    test = run.add_argument_group("the out-of-sample test")
+    test.add_argument(
+        "--train", metavar="ROWS", type=int, default=250, help="the first window (default: 250)"
+    )
+    test.add_argument(
+        "--refit", metavar="ROWS", type=int, help="rows between refits (default: a tenth of the window)"
+    )
+    test.add_argument(
+        "--window",
+        choices=("expanding", "rolling"),
+        default="expanding",
+        help="fit on all rows so far (default), or on the last --train",
+    )
+    test.add_argument(
+        "--noise", choices=("normal", "t"), default="normal", help="the law of the signal's shocks"
+    )
+    test.add_argument(
+        "--periods-per-year",
+        metavar="N",
+        type=float,
+        help="for the Sharpe ratio (default: as observed in the file)",
+    )
+
+    file = run.add_argument_group("for a file that can be read in more than one way")
+    file.add_argument("--date-column", metavar="COL", help="the column of dates")
+    file.add_argument("--symbol", help="the asset, in a file of several")
+    file.add_argument("--sheet", help="the sheet of a workbook, or the member of a zip archive")
+    file.add_argument("--encoding", help="such as utf-8 or cp1252")
+    file.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    file.add_argument(
+        "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02 is the first of February"
+    )
+    file.add_argument(
+        "--duplicates", choices=("first", "last"), help="which price of a repeated time to keep"
+    )
+    file.add_argument("--bad-rows", choices=("drop",), help="drop and count unreadable rows")

@@ -1,0 +1,118 @@
+"""The subcommands, and what becomes of their errors."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import math
+import os
+import platform
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import lintrade as lt
+from lintrade._cli.arguments import make_parser
+from lintrade._kernels import simd
+from lintrade._results import table
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit with 0, with 2 for wrong arguments, or with 1 for anything else that a user can put right."""
+    args = make_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name need not exist in the console's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        data, text = {"run": _run, "solve": _solve, "info": _info, "bench": _bench}[args.command](args)
+        print(json.dumps(_strict(data), indent=2, allow_nan=False) if args.json else text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        return 1
+    except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
+        print(f"lintrade: error: {_message(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("lintrade: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_strict(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _pairs(data: dict[str, Any]) -> str:
+    width = max(map(len, data))
+    shown = {
+        k: f"{v:.10g}" if isinstance(v, float) else " ".join(v) if isinstance(v, tuple) else v
+        for k, v in data.items()
+    }
+    return "\n".join(f"{key:<{width}}  {value}" for key, value in shown.items())
+
+
+def _run(args: argparse.Namespace) -> tuple[Any, str]:
+    from lintrade._cli.run import run
+
+    return run(args)
+
+
+def _solve(args: argparse.Namespace) -> tuple[Any, str]:
+    model, cost = lt.OU(args.epsilon, args.beta), args.cost.value
+    solution = lt.solve(model, cost)
+    data = {
+        "epsilon": model.epsilon,
+        "beta": model.beta,
+        "cost": cost,
+        "threshold": solution.threshold,
+        "error": float(f"{solution.error:.1e}"),
+        "closed_form": lt.analytic.continuous_threshold(model, cost),
+        "naive": lt.analytic.naive_threshold(model, cost),
+        "regime": lt.analytic.regime(model, cost),
+        "pnl_rate": solution.pnl_rate,
+        "flip_rate": solution.flip_rate,
+    }
+    return data, f"{_pairs(data)}\n\nThe cost is one-way. The rates are per step, for a position of +1 or -1."
+
+
+def _info(args: argparse.Namespace) -> tuple[Any, str]:
+    from importlib.metadata import version
+
+    data = {
+        "version": lt.__version__,
+        "simd": simd.active(),
+        "simd_supported": simd.supported(),
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": version("scipy"),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+    return data, _pairs(data)
+
+
+def _bench(args: argparse.Namespace) -> tuple[Any, str]:
+    from lintrade._bench.runner import measure, remarks_of, rows_of
+
+    results = list(measure(args.full, args.only))
+    notes = (
+        f"SIMD form {simd.active()}. A ratio is the peer's time over lintrade's; "
+        "* is scaled up from a smaller run."
+    )
+    return {"simd": simd.active(), "results": results}, "\n".join(
+        [table(rows_of(results)), "", notes, *remarks_of(results)]
+    )

@@ -1,0 +1,176 @@
+"""A study as plain data, and as sentences."""
+
+from __future__ import annotations
+
+import shlex
+from typing import Any
+
+import numpy as np
+
+import lintrade as lt
+from lintrade._cli.arguments import READER_OPTIONS
+from lintrade._cli.study import Study, flag, when
+from lintrade._research.walk_forward import Outcome
+
+_DROPPED = {
+    "missing_rows": "without a price",
+    "bad_rows": "unreadable",
+    "duplicate_rows": "repeated",
+    "other_symbol_rows": "of other symbols",
+}
+
+
+def summarise(study: Study) -> dict[str, Any]:
+    args, fit, rule, test, prices = study.args, study.fit, study.rule, study.test, study.prices
+    cost, distance = args.cost.value, rule.threshold / fit.slope
+    known = study.signal.iloc[study.window].dropna()
+    predictor = fit.predictor(float(known.iloc[-1]))
+    scored = int(study.returns.iloc[study.window].notna().sum())
+    return {
+        "verdict": test.verdict,
+        "edge": test.edge,
+        "threshold": rule.threshold,
+        "threshold_interval": fit.threshold_interval(cost),
+        "signal_threshold": {
+            "center": fit.center,
+            "distance": abs(distance),
+            "long_at": fit.center + distance,
+            "short_at": fit.center - distance,
+        },
+        "now": {
+            "time": known.index[-1].isoformat(),
+            "signal": float(known.iloc[-1]),
+            "predictor": predictor,
+            "position": float(study.in_sample.positions.iloc[-1]),
+            "band": rule.bounds(predictor) if isinstance(rule, lt.Band) else None,
+        },
+        "cost": {"value": cost, "relative": args.cost.relative, "one_way": True},
+        "data": {
+            "file": args.file,
+            "rows": len(prices),
+            "first": prices.index[0].isoformat(),
+            "last": prices.index[-1].isoformat(),
+            **prices.attrs,
+            "signal": None if args.signal is None else str(study.signal.name),
+            "ema_half_life": args.ema if args.signal is None else None,
+        },
+        "model": {
+            "epsilon": fit.model.epsilon,
+            "beta": fit.model.beta,
+            "half_life": fit.model.half_life,
+            "degrees_of_freedom": None if fit.model.noise is None else fit.model.noise.args[0],
+            "slope": fit.slope,
+            "slope_t": fit.slope_t,
+            "rows": fit.rows,
+        },
+        "warnings": fit.warnings,
+        "in_sample": {"promised": rule.pnl_rate * scored, "net": study.in_sample.net, **_sample_best(study)},
+        "out_of_sample": {
+            "first": prices.index[test.start].isoformat(),
+            "rows": len(prices) - test.start,
+            "promised": test.promised,
+            **_figures(test),
+            "periods_per_year": test.periods_per_year,
+            "refits": test.refits,
+            "failed_refits": test.failed_refits,
+            "failures": test.failures,
+            "baselines": {name: _figures(one) for name, one in test.baselines.items()},
+        },
+        "command": _command(study),
+        "version": lt.__version__,
+    }
+
+
+def _sample_best(study: Study) -> dict[str, float | None]:
+    if isinstance(study.rule, lt.Band):
+        return {"best_threshold": None, "best_net": None}
+    curve = lt.sweep(study.predictor, study.returns.iloc[study.window], cost=study.args.cost.value)
+    return {"best_threshold": curve.best, "best_net": float(np.max(curve.net))}
+
+
+def _figures(one: Outcome) -> dict[str, Any]:
+    names = ("gross", "costs", "net", "net_interval", "turnover", "flips", "sharpe_interval", "max_drawdown")
+    return {**{name: getattr(one, name) for name in names}, "sharpe": one.sharpe()}
+
+
+def _command(study: Study) -> str:
+    """The command with its defaults spelled out."""
+    options = vars(study.args) | {"cost": study.args.cost.text}
+    names = [
+        "cost",
+        "price",
+        "ema" if study.args.signal is None else "signal",
+        "risk_aversion",
+        "train",
+        "refit",
+    ]
+    names += ["window", "noise", "periods_per_year", *READER_OPTIONS]
+    flags = [flag(name, options[name]) for name in names if options[name] is not None]
+    return " ".join(["lintrade run", shlex.quote(study.args.file), *flags])
+
+
+def sentences(study: Study, summary: dict[str, Any]) -> dict[str, list[str]]:
+    """The findings under their headings."""
+    args, fit, test, index = study.args, study.fit, study.test, study.prices.index
+    data, inside = summary["data"], summary["in_sample"]
+    dropped = ", ".join(f"{data[key]} {words}" for key, words in _DROPPED.items() if data.get(key))
+    source = (
+        f"a moving average of returns, half-life {args.ema:g} rows"
+        if args.signal is None
+        else f"column {data['signal']!r}"
+    )
+    units = "simple returns" if args.cost.relative else "price differences"
+    failed = "".join(f"; {count} held the position because {cause}" for cause, count in test.failures.items())
+    past = (
+        f"The model promised {inside['promised']:.3g} on the rows it was fitted to, and got "
+        f"{inside['net']:.3g}."
+    )
+    if inside["best_net"] is not None:
+        past += (
+            f" With hindsight the best threshold was {inside['best_threshold']:.4g}, for "
+            f"{inside['best_net']:.3g}."
+        )
+    return {
+        "Rule": _rule(study, summary),
+        "Data": [
+            f"{data['rows']} prices from column {data['column']!r} ({data['reason']}), {when(index[0])} to "
+            f"{when(index[-1])}." + (f" Rows dropped: {dropped}." if dropped else ""),
+            f"The signal is {source}.",
+            f"The cost is {args.cost.text}{'' if args.cost.relative else ' in price units'} "
+            f"one-way, per unit traded; P&L is in summed {units}.",
+        ],
+        "Model": [
+            f"{fit.model!r}, half-life {fit.model.half_life:.3g} rows.",
+            f"Expected return = {fit.slope:.4g} * (signal {'-' if fit.center >= 0 else '+'} "
+            f"{abs(fit.center):.4g}), with t = {fit.slope_t:.2f}.",
+        ],
+        "In sample": [past],
+        "Out of sample": [
+            f"The models promised {test.promised:.3g} from {when(index[test.start])} on, and got "
+            f"{test.net:.3g}.",
+            f"{test.refits} refits on past rows only ({args.window} window){failed}. Sharpe ratios take "
+            f"{test.periods_per_year or 1:.0f} rows a year.",
+        ],
+    }
+
+
+def _rule(study: Study, summary: dict[str, Any]) -> list[str]:
+    now, levels, threshold = summary["now"], summary["signal_threshold"], summary["threshold"]
+    long, short = (">=", "<=") if study.fit.slope > 0 else ("<=", ">=")
+    verbs = ("go long", "go short") if now["band"] is None else ("leave a flat position to buy", "to sell")
+    state = (
+        "held, as the signal is between the two"
+        if abs(now["predictor"]) < threshold
+        else "called for by the signal"
+    )
+    if now["band"] is not None:
+        state = "and any position from {:.4g} to {:.4g} needs no trade".format(*now["band"])
+    return [
+        "Threshold {:.4g} on the expected return (95% interval {:.4g} to {:.4g}).".format(
+            threshold, *summary["threshold_interval"]
+        ),
+        f"In the signal's units: {verbs[0]} at {long} {levels['long_at']:.6g}, {verbs[1]} at "
+        f"{short} {levels['short_at']:.6g}.",
+        f"Now ({when(study.signal.last_valid_index())}) the signal is {now['signal']:.6g} and the position "
+        f"{now['position']:+.4g}, {state}.",
+    ]
