@@ -6,7 +6,7 @@ import math
 import operator
 import sys
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,9 +87,13 @@ def is_pandas(values: Any) -> bool:
     return pandas is not None and isinstance(values, (pandas.Series, pandas.DataFrame))
 
 
+def is_ready(values: Any) -> TypeGuard[Floats]:
+    return type(values) is np.ndarray and values.dtype is _FLOAT64 and values.flags.aligned
+
+
 def floats(name: str, values: Any) -> Floats:
     """An aligned float64 array, with NaN for missing values; no copy if it is one already."""
-    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.flags.aligned:
+    if is_ready(values):
         return values
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, floats(name, values.data))

@@ -45,6 +45,13 @@ class Panel(NamedTuple):
 
 def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0) -> Panel:
     """`returns=None` stands for the signal itself. One-dimensional inputs apply to every column."""
+    if (
+        type(cost) is type(rule) is float
+        and 0 < cost < np.inf
+        and 0 <= rule < np.inf
+        and _ready(signal, returns)
+    ):
+        return Panel(signal, signal if returns is None else returns, cost, rule)  # the usual call, cheaply
     settings: dict[str, Any] = {"cost": cost, "rule": rule}
     inputs = {"signal": signal} if returns is None else {"signal": signal, "returns": returns}
     for name, value in settings.items():
@@ -63,6 +70,12 @@ def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0) -> P
     return Panel(
         arrays["signal"], arrays.get("returns", arrays["signal"]), settings["cost"], settings["rule"], labels
     )
+
+
+def _ready(signal: Any, returns: Any) -> bool:
+    if not (_checks.is_ready(signal) and signal.ndim == 1):
+        return False
+    return returns is None or (_checks.is_ready(returns) and returns.shape == signal.shape)
 
 
 def _broadcast(arrays: dict[str, Floats]) -> dict[str, Floats]:

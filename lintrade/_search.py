@@ -138,7 +138,7 @@ def _replica(model: Model, expected_return: Any, cost: float, grid: Floats, step
             raise ValueError("the simulated path overflowed")
     totals = RunningTotals(len(grid), (1.0, 1.0))
     totals.add(state.totals(1.0, 1.0)[0])
-    return np.array([totals.gross - cost * totals.costs, totals.flips])
+    return np.array([totals.gross - cost * totals.turnover, totals.flips])
 
 
 def _refine(grid: Floats, rates: Floats, flips: Floats) -> tuple[float, float]:

@@ -128,9 +128,9 @@ def _turning_points(signal: Floats) -> Floats:
     sizes = np.unique(staircase.record_sizes(signal))
     if not len(sizes):
         return np.zeros(1)
-    table = _sweep_segment(Panel(signal, signal, 0.0, 0.0), sizes, (1.0, 1.0))
-    assert table is not None
-    return np.append(sizes[table[0][7] > 0], np.nextafter(sizes[-1], np.inf))
+    state = staircase.Sweep(staircase.Ladder(sizes), detailed=True)
+    state.feed(signal, signal, None, worker.stop)
+    return np.append(sizes[state.totals(1.0, 1.0)[0][7] > 0], np.nextafter(sizes[-1], np.inf))
 
 
 def _sweep_segment(column: Panel, rungs: Floats, caps: tuple[float, float]) -> _Table | None:
@@ -155,8 +155,8 @@ def _sweep_columns(
                 panel.explain_failure()
             running.add(table[0])
             missing[:, index] += table[1:]
-        unit_cost = panel.cost if isinstance(panel.cost, float) else 1.0
-        totals[:, :, index] = running.gross, unit_cost * running.costs, running.turnover, running.flips
+        costs = panel.cost * running.turnover if isinstance(panel.cost, float) else running.costs
+        totals[:, :, index] = running.gross, costs, running.turnover, running.flips
     return totals, missing
 
 
@@ -165,16 +165,23 @@ class RunningTotals:
 
     def __init__(self, thresholds: int, caps: tuple[float, float]) -> None:
         self._caps = caps
-        self.gross, self.costs, self.turnover, self.flips, self._sign = np.zeros((5, thresholds))
+        self.gross, self.costs, self.turnover, self.flips = np.zeros((4, thresholds))
+        self._sign: Floats | None = None
 
     def add(self, table: Floats) -> None:
         gross, flips, flip_costs, first, returns_before, entry_cost, last, _ = table
         short, long = self._caps
-        held, entered = (sign * np.where(sign > 0, long, short) for sign in (self._sign, first))
-        entry = abs(first) * abs(entered - held)
+        entered = np.where(first > 0, long, short) * first
         with np.errstate(over="ignore", invalid="ignore"):
-            self.gross += gross + held * returns_before
+            if self._sign is None:
+                entry, self._sign = abs(entered), last
+            else:
+                held = np.where(self._sign > 0, long, short) * self._sign
+                entry = abs(first * (entered - held))
+                self.gross += held * returns_before
+                self.flips += first * self._sign < 0
+                self._sign = np.where(last == 0, self._sign, last)
+            self.gross += gross
             self.costs += (short + long) * flip_costs + entry * entry_cost
-        self.turnover += (short + long) * flips + entry
-        self.flips += flips + (first * self._sign < 0)
-        self._sign = np.where(last == 0, self._sign, last)
+            self.turnover += (short + long) * flips + entry
+        self.flips += flips

@@ -1,18 +1,22 @@
 """The backtest of a no-trade band."""
 
-from libc.math cimport fabs, isfinite, isinf, isnan
+from libc.math cimport fabs, isinf, isnan
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 from columns cimport STAGE, Column, check_interrupt, column_of, output_of, window
 from edges cimport band_of
+from forms cimport LT_BLOCK, active_form, advanced, lt_following, lt_form, lt_steps
 from lintrade.capi cimport lt_band
 
 import numpy as np
 
+cdef const lt_form *form = active_form()
+
 
 cdef extern from "lintrade.h":
     void lt_band_edges(const lt_band *band, double p, double *edges) noexcept nogil
-    double lt_clip(double x, double low, double high) noexcept nogil
+    double lt_band_step(double, double, const lt_band *, double, double) noexcept nogil
 
 
 cdef enum:
@@ -32,64 +36,52 @@ def edges(table, const double[::1] p not None):
 
 
 cdef struct Run:
-    double low, high, position
-    double side  # the last position that was not zero
-    double gross, costs, turnover, squares
-    int64_t flips, missing_signals, missing_returns
+    lt_following rule
+    int64_t missing_signals, missing_returns
     bint infinite
 
 
-cdef void follow(Run *run, lt_band band, const double *signal, Py_ssize_t n, double *held) noexcept nogil:
-    """held[t + 1] is the position of step t, and held[0] the one before."""
-    cdef double position = run.position, low = run.low, high = run.high
-    cdef double edge[2]
+cdef void follow_awkward(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
+    """A short block, or one with missing values, a step at a time. Only a step with a return bears risk."""
+    cdef lt_following *rule = &run.rule
+    cdef double p, r, position, traded, charge
     cdef Py_ssize_t t
-    held[0] = position
     for t in range(n):
-        if isfinite(signal[t]):
-            lt_band_edges(&band, signal[t], edge)
-            position = lt_clip(lt_clip(position, edge[0], edge[1]), low, high)
-        else:
+        p, r, position = steps.signal[t], steps.returns[t], rule.position
+        run.infinite |= isinf(p) or isinf(r)
+        if isnan(p):
             run.missing_signals += 1
-            run.infinite |= isinf(signal[t]) != 0
-        held[t + 1] = position
-    run.position = position
-
-
-cdef Py_ssize_t book(
-    Run *run, const double *held, const double *returns, const double *costs, double cost, Py_ssize_t n,
-    double *pnl, double *exposed,
-) noexcept nogil:
-    """Add up the steps. Those with a return bear risk: their positions go to exposed, and are counted."""
-    cdef double gross = 0.0, paid = 0.0, turnover = 0.0, squares = 0.0, side = run.side
-    cdef double position, traded, charge, earned
-    cdef Py_ssize_t t, count = 0, flips = 0
-    for t in range(n):
-        position, earned = held[t + 1], 0.0
-        traded = fabs(position - held[t])
-        charge = traded * (cost if costs == NULL else costs[t])
-        if isfinite(returns[t]):
-            earned = position * returns[t]
-            squares += position * position
-            exposed[count] = position
-            count += 1
         else:
-            run.infinite |= isinf(returns[t]) != 0
-        gross += earned
-        paid += charge
-        turnover += traded
-        pnl[t] = earned - charge
-        if not position * side > 0.0 and position != 0.0:
-            flips += side != 0.0
-            side = 1.0 if position > 0.0 else -1.0
-    run.gross += gross
-    run.costs += paid
-    run.turnover += turnover
-    run.squares += squares
-    run.side = side
-    run.flips += flips
-    run.missing_returns += n - count
-    return count
+            position = lt_band_step(position, p, &rule.band, -rule.low, rule.high)
+        if isnan(r):
+            run.missing_returns += 1
+            r = 0.0
+        else:
+            rule.squares += position * position
+        traded = fabs(position - rule.position)
+        charge = traded * (rule.cost if steps.costs == NULL else steps.costs[t])
+        rule.gross += position * r
+        rule.costs += charge
+        rule.turnover += traded
+        rule.position = position
+        if position != 0.0:
+            rule.flips += position * rule.side < 0.0
+            rule.side = 1.0 if position > 0.0 else -1.0
+        if steps.positions != NULL:
+            steps.positions[t] = position
+        if steps.pnl != NULL:
+            steps.pnl[t] = position * r - charge
+
+
+cdef void follow(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t done
+    while n > 0:
+        done = form.follow(&run.rule, &steps, n // LT_BLOCK) * LT_BLOCK
+        if done < n:
+            follow_awkward(run, advanced(steps, done), min(n - done, <Py_ssize_t>LT_BLOCK))
+            done = min(n, done + LT_BLOCK)
+        steps = advanced(steps, done)
+        n -= done
 
 
 def backtest(
@@ -109,31 +101,38 @@ def backtest(
     """Return the totals of the threshold kernel and the risk, or None at an infinity.
 
     The risk is the sum of penalty(positions), or of their squares if penalty is None.
+    The position before the first step is start, within the caps.
     """
     cdef Py_ssize_t at = 0, end, n, t, count, total = signal.shape[0]
     cdef Column p = column_of(signal, total), r = column_of(returns, total), c = column_of(costs, total)
     cdef double *all_positions = output_of(positions, total)
     cdef double *all_pnl = output_of(pnl, total)
-    cdef lt_band band = band_of(table)
-    cdef double buffers[5][STAGE + 1]
+    cdef double buffers[4][STAGE]
     cdef bint custom = penalty is not None
     cdef double[::1] exposed = np.empty(min(total, <Py_ssize_t>PIECE) if custom else 0)
     cdef double risk = 0.0
-    cdef Run run = Run(0.0 - short_size, long_size, start, 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, 0, False)
+    cdef lt_steps steps
+    cdef Run run
+    memset(&run, 0, sizeof(run))
+    memset(&steps, 0, sizeof(steps))
+    if custom:
+        steps.positions = buffers[3]
+    run.rule.band, run.rule.low, run.rule.high = band_of(table), 0.0 - short_size, long_size
+    run.rule.cost, run.rule.position = cost, start
     while at < total:
         end, count = min(total, at + PIECE), 0
         with nogil:
             while at < end:
                 n = min(end - at, <Py_ssize_t>STAGE)
-                follow(&run, band, window(p, at, n, buffers[0]), n, buffers[1])
-                count += book(
-                    &run, buffers[1], window(r, at, n, buffers[0]), window(c, at, n, buffers[2]), cost, n,
-                    &buffers[3][0] if all_pnl == NULL else all_pnl + at,
-                    &exposed[count] if custom else &buffers[4][0],
-                )
-                if all_positions != NULL:
-                    for t in range(n):
-                        all_positions[at + t] = buffers[1][t + 1]
+                steps.signal = window(p, at, n, buffers[0])
+                steps.returns = window(r, at, n, buffers[1])
+                steps.costs = window(c, at, n, buffers[2])
+                if all_positions != NULL and all_pnl != NULL:
+                    steps.positions, steps.pnl = all_positions + at, all_pnl + at
+                follow(&run, steps, n)
+                for t in range(n if custom else 0):
+                    exposed[count] = steps.positions[t]
+                    count += not isnan(steps.returns[t])
                 at += n
         if run.infinite:
             return None
@@ -141,6 +140,6 @@ def backtest(
             risk += np.sum(penalty(np.asarray(exposed)[:count]))
         check_interrupt(stop)
     return (
-        run.gross, run.costs, run.turnover, run.flips, run.missing_signals, run.missing_returns,
-        risk if custom else run.squares,
+        run.rule.gross, run.rule.costs, run.rule.turnover, run.rule.flips, run.missing_signals, run.missing_returns,
+        risk if custom else run.rule.squares,
     )

@@ -11,10 +11,10 @@ cdef inline lt_band band_of(table) except *:
     cdef const int32_t[::1] first_piece = table.first_piece
     cdef double per_unit = table.buckets_per_unit
     cdef Py_ssize_t i
-    cdef bint valid = first_piece.shape[0] >= 2 and 0.0 < per_unit < 1e308
+    cdef bint valid = first_piece.shape[0] >= 3 and 0.0 < per_unit < 1e308
     valid &= table.coefficients.shape == (knots.shape[0], 2, 4, 2)
     for i in range(first_piece.shape[0]):
         valid &= 0 <= first_piece[i] < knots.shape[0]
     if not valid:
         raise ValueError("the table of a band is damaged")
-    return lt_band(&knots[0], &coefficients[0, 0, 0, 0], &first_piece[0], per_unit, first_piece.shape[0] - 2)
+    return lt_band(&knots[0], &coefficients[0, 0, 0, 0], &first_piece[0], per_unit, first_piece.shape[0] - 3)

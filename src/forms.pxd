@@ -1,6 +1,8 @@
 # The C side of the vector blocks; simd/forms.h documents each one.
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+
+from lintrade.capi cimport lt_band
 
 
 cdef extern from "simd/forms.h" nogil:
@@ -9,13 +11,13 @@ cdef extern from "simd/forms.h" nogil:
         LT_DRAW
         LT_SCAN
         LT_BLOCK
-        LT_QUIET
+        LT_RUN
 
     ctypedef struct lt_generator:
         uint64_t a[8]
         uint64_t b[8]
         uint64_t c[8]
-        uint64_t counter[8]
+        uint64_t counter
 
     ctypedef struct lt_holding:
         double threshold
@@ -34,15 +36,39 @@ cdef extern from "simd/forms.h" nogil:
         double *positions
         double *pnl
 
+    ctypedef struct lt_finder:
+        double floor
+        double record
+        double returns
+        int negative
+
+    ctypedef struct lt_following:
+        lt_band band
+        double low
+        double high
+        double cost
+        double position
+        double side
+        double gross
+        double costs
+        double turnover
+        double squares
+        int64_t flips
+
     ctypedef struct lt_form:
         const char *name
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
         void (*normals)(lt_generator *, double *, size_t) noexcept nogil
         void (*autoregress)(const double *, double *, size_t, double, double, double) noexcept nogil
         size_t (*hold)(lt_holding *, const lt_steps *, size_t, int) noexcept nogil
-        size_t (*quiet)(const double *, const double *, size_t, double, double, double *) noexcept nogil
+        size_t (*within)(const double *, size_t, double) noexcept nogil
+        size_t (*records)(
+            lt_finder *, const double *, const double *, size_t, int, uint32_t *, double *
+        ) noexcept nogil
+        size_t (*follow)(lt_following *, const lt_steps *, size_t) noexcept nogil
         void (*bell)(const double *, const double *, size_t, double, double *) noexcept nogil
         double (*bell_sum)(const double *, const double *, size_t, double) noexcept nogil
+        void (*eliminate)(double **, double *, size_t, size_t, size_t, double) noexcept nogil
 
     const lt_form *lt_supported_form(int index)
 
@@ -51,3 +77,17 @@ cdef inline const lt_form *active_form() except NULL:
     """The one table that every kernel module calls through."""
     from lintrade._kernels.simd import table
     return <const lt_form *>PyCapsule_GetPointer(table, "lintrade form")
+
+
+cdef inline lt_steps advanced(lt_steps steps, Py_ssize_t n) noexcept nogil:
+    steps.signal += n
+    steps.returns += n
+    if steps.thresholds != NULL:
+        steps.thresholds += n
+    if steps.costs != NULL:
+        steps.costs += n
+    if steps.positions != NULL:
+        steps.positions += n
+    if steps.pnl != NULL:
+        steps.pnl += n
+    return steps

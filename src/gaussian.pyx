@@ -24,7 +24,7 @@ cdef enum:
 WIDEST_CHANNEL = WIDEST
 
 cdef enum:
-    UP, DOWN, TIME, SOURCE, SIDES  # the right-hand sides, and their number
+    UP, DOWN, TIME, SOURCE, SIDES  # the right-hand sides, and their number, LT_SIDES
 
 
 cdef struct System:
@@ -98,32 +98,23 @@ cdef void solve_system(System *system) noexcept nogil:
     The UP and DOWN sides together must hold the probability of leaving the nodes. Each pivot is then a
     sum of probabilities rather than one minus such a sum, so rare exits keep their relative accuracy.
     """
-    cdef Py_ssize_t i, j, k, side
-    cdef double factor, total
+    cdef Py_ssize_t i, j, side, last_row = 0
+    cdef double total, other
     cdef double sums[SIDES]
-    cdef double *row
-    cdef const double *other
+    cdef const double *row
     for i in range(system.n):
-        row = system.rows[i]
-        for side in range(SIDES):
-            sums[side] = system.rhs[SIDES * i + side]
-        for k in range(system.spans[i].first, i):
-            factor, other = row[k] * system.pivots[k], system.rows[k]
-            for j in range(k + 1, system.spans[k].last):
-                row[j] += factor * other[j]
-            for side in range(SIDES):
-                sums[side] += factor * system.rhs[SIDES * k + side]
-        total = sums[<int>UP] + sums[<int>DOWN]
-        for j in range(i + 1, system.spans[i].last):
-            total += row[j]
-        system.pivots[i] = 1.0 / total
-        for side in range(SIDES):
-            system.rhs[SIDES * i + side] = sums[side]
+        row, total, other = system.rows[i], system.rhs[SIDES * i + UP], system.rhs[SIDES * i + DOWN]
+        for j in range(system.spans[i].last - 1, i, -1):
+            total, other = other + row[j], total  # two sums by turns
+        system.pivots[i] = 1.0 / (total + other)
+        while last_row < system.n and system.spans[last_row].first <= i:
+            last_row += 1
+        form.eliminate(system.rows, system.rhs, i, last_row, system.spans[i].last, system.pivots[i])
     for i in range(system.n - 1, -1, -1):
         row = system.rows[i]
         for side in range(SIDES):
             sums[side] = system.rhs[SIDES * i + side]
-        for j in range(i + 1, system.spans[i].last):
+        for j in range(system.spans[i].last - 1, i, -1):  # the newest solution last
             for side in range(SIDES):
                 sums[side] += row[j] * system.rhs[SIDES * j + side]
         for side in range(SIDES):

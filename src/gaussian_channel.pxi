@@ -1,6 +1,8 @@
 # A channel with two free edges, as the no-trade band needs: the source is p - c, where c is the
 # marginal risk of the position that is held inside.
 
+cdef double NEVER = 1e-100  # a least chance of leaving, which keeps the exit time finite
+
 
 cdef struct Channel:
     double low, high, decay
@@ -9,15 +11,16 @@ cdef struct Channel:
 
 cdef void sides_at(Channel *channel, double p, double *sides) noexcept nogil:
     cdef double mean = channel.decay * p, above = channel.high - mean, below = mean - channel.low
-    # The floor keeps the exit time finite; no rate that small is ever reported.
-    sides[<int>UP] = 0.5 * erfc(above * M_SQRT1_2) + 1e-100
-    sides[<int>DOWN] = 0.5 * erfc(below * M_SQRT1_2) + 1e-100
     sides[<int>TIME] = 1.0
-    sides[<int>SOURCE] = p - channel.high
-    if channel.by_exit:
-        sides[<int>SOURCE] = mean * (sides[<int>UP] + sides[<int>DOWN]) + DENSITY * (
-            exp(-0.5 * above * above) - exp(-0.5 * below * below)
-        )
+    if not channel.by_exit:
+        sides[<int>UP], sides[<int>DOWN] = tail(above) + NEVER, tail(below) + NEVER
+        sides[<int>SOURCE] = p - channel.high
+        return
+    sides[<int>UP] = 0.5 * erfc(above * M_SQRT1_2) + NEVER
+    sides[<int>DOWN] = 0.5 * erfc(below * M_SQRT1_2) + NEVER
+    sides[<int>SOURCE] = mean * (sides[<int>UP] + sides[<int>DOWN]) + DENSITY * (
+        exp(-0.5 * above * above) - exp(-0.5 * below * below)
+    )
 
 
 cdef int solve_channel(
@@ -76,8 +79,8 @@ def buying_edge(double epsilon, double cost, double high, double width):
             value = log(max(top - bottom, 0.0) / (2.0 * cost * (up + down)))
             if value != value:
                 break
-            # c is stationary in the lower edge, so six digits of the width give it twelve.
-            settled = advance(&search, value, 1e-6)
+            # c is stationary in the lower edge, so five digits of the width give it ten.
+            settled = advance(&search, value, 1e-5)
     if not settled:
         raise RuntimeError(f"the band did not converge at p / beta = {high}")
     if widest < 2.0 * cost and search.x >= log(widest):

@@ -20,7 +20,7 @@ cdef void seed_lanes(lt_generator *state, const uint64_t *words) noexcept nogil:
         state.a[lane] = words[3 * lane]
         state.b[lane] = words[3 * lane + 1]
         state.c[lane] = words[3 * lane + 2]
-        state.counter[lane] = 1
+    state.counter = 1
     form.random_bits(state, discarded, 12)
 
 
@@ -59,7 +59,8 @@ def gaussian_paths(
 ):
     """Fill each row of out with a path that follows previous[row]."""
     cdef lt_generator state
-    cdef double noise[LT_SCAN]
+    cdef double space[LT_SCAN + LT_LANES]
+    cdef double *noise = <double *>((<size_t>&space[0] + 63) // 64 * 64)  # on a cache line
     cdef double staged[LT_SCAN]
     cdef double last
     cdef Py_ssize_t path, block, at, t, n, steps = out.shape[1], blocks = (steps + LT_SCAN - 1) // LT_SCAN

@@ -6,20 +6,33 @@ record, the largest |p| since the sign last changed, can change anything. So the
 collect the records without branching, then book each range that flips into difference arrays.
 """
 
-from libc.math cimport isfinite, isnan
-from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.string cimport memcpy
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.math cimport fabs, isinf, isnan
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
-from columns cimport CHUNK, STAGE, Column, check_interrupt, column_of, item, window
-from forms cimport LT_QUIET, active_form, lt_form
+from columns cimport CHUNK, STAGE, Column, check_interrupt, column_of, window
+from forms cimport LT_RUN, active_form, lt_finder, lt_form
 
 import numpy as np
 
 cdef const lt_form *form = active_form()
 
+cdef enum:
+    RUNS = 16  # of LT_RUN steps in a STAGE
+    BELOW = 2  # sentinels under the staircase, so that the next two runs can always be read
+
 cdef extern from *:
+    """
+    #ifdef _MSC_VER
+    #include <intrin.h>
+    static int trailing_zeros(unsigned __int64 x) { unsigned long n; _BitScanForward64(&n, x); return (int)n; }
+    #else
+    #define trailing_zeros __builtin_ctzll
+    #endif
+    """
+    int trailing_zeros(uint64_t x) noexcept nogil
     const uint64_t SIGN "0x8000000000000000ull"
-    const uint64_t INFINITE "0x7ff0000000000000ull"
 
 
 cdef inline uint64_t to_bits(double x) noexcept nogil:
@@ -34,63 +47,72 @@ cdef inline double from_bits(uint64_t bits) noexcept nogil:
     return x
 
 
-cdef struct Record:
-    uint64_t signal  # as bits: non-negative doubles sort like their bit patterns
-    double returns_before
-    Py_ssize_t row
-
-
 cdef struct Finder:
-    uint64_t floor  # the smallest size that can trade
-    uint64_t record
-    double returns
+    lt_finder search
     int64_t missing_signals, missing_returns
     bint infinite
 
 
-cdef Py_ssize_t find_records(
-    Finder *finder, const double *signal, const double *returns, Py_ssize_t n, Record *found
+cdef struct Records:
+    # Those of one stage are rows[first:STAGE].
+    Py_ssize_t first
+    int32_t rows[STAGE]
+    double returns_before[STAGE]  # by row
+
+
+cdef Finder finder_above(double floor) noexcept nogil:
+    return Finder(lt_finder(floor, floor, 0.0, 0), 0, 0, False)
+
+
+cdef void search_awkward(
+    Finder *finder, const double *signal, const double *returns, Py_ssize_t n, uint32_t *marks, double *before
 ) noexcept nogil:
-    """found has room for n + 1."""
-    cdef Py_ssize_t t = 0, end, count = 0
-    cdef uint64_t bits, is_record, floor = finder.floor
-    cdef uint64_t side = finder.record & SIGN, record = finder.record & ~SIGN
-    cdef double r, total = finder.returns, skipped, reach, least = from_bits(floor)
-    while t < n:
-        reach, skipped = max(from_bits(record), least), 0.0
-        t += form.quiet(
-            signal + t, returns + t, n - t, -reach if side else -least, least if side else reach, &skipped
+    """A short run, or one with missing values, through a clean copy. A zero signal is never a record."""
+    cdef double clean[2][LT_RUN]
+    cdef Py_ssize_t t
+    memset(clean, 0, sizeof(clean))
+    for t in range(n):
+        finder.missing_signals += isnan(signal[t]) != 0
+        finder.missing_returns += isnan(returns[t]) != 0
+        finder.infinite |= isinf(signal[t]) or isinf(returns[t])
+        clean[0][t] = 0.0 if isnan(signal[t]) else signal[t]
+        clean[1][t] = 0.0 if isnan(returns[t]) else returns[t]
+    form.records(&finder.search, clean[0], clean[1], 1, True, marks, before)
+
+
+cdef void find_records(
+    Finder *finder, const double *signal, const double *returns, Py_ssize_t n, Records *found
+) noexcept nogil:
+    cdef uint32_t marks[RUNS]
+    cdef uint64_t pair
+    cdef Py_ssize_t run, at = 0, first = STAGE
+    memset(marks, 0, sizeof(marks))
+    while at < n:
+        at += LT_RUN * form.records(
+            &finder.search, signal + at, returns + at, (n - at) // LT_RUN, False, marks + at // LT_RUN,
+            found.returns_before + at,
         )
-        total += skipped
-        end = min(n, t + 2 * LT_QUIET)
-        while t < end:
-            bits, r = to_bits(signal[t]), returns[t]
-            if (bits & ~SIGN) >= INFINITE:
-                finder.missing_signals += 1
-                finder.infinite |= not isnan(signal[t])
-                bits = 0
-            if not isfinite(r):
-                finder.missing_returns += 1
-                finder.infinite |= not isnan(r)
-                r = 0.0
-            found[count] = Record(bits, total, t)
-            total += r
-            # On the other side the sign bit survives the xor, and beats any record.
-            is_record = ((bits ^ side) > record) & ((bits & ~SIGN) >= floor)
-            count += is_record
-            record ^= (record ^ (bits & ~SIGN)) & (0 - is_record)
-            side ^= (side ^ (bits & SIGN)) & (0 - is_record)
-            t += 1
-    finder.record, finder.returns = side | record, total
-    return count
+        if at < n:
+            search_awkward(
+                finder, signal + at, returns + at, min(n - at, <Py_ssize_t>LT_RUN), marks + at // LT_RUN,
+                found.returns_before + at,
+            )
+            at += LT_RUN
+    for run in range(RUNS, 0, -2):  # the lowest bit is the latest step
+        pair = <uint64_t>marks[run - 2] << LT_RUN | marks[run - 1]
+        while pair:
+            first -= 1
+            found.rows[first] = <int32_t>(run * LT_RUN - 1 - trailing_zeros(pair))
+            pair &= pair - 1
+    found.first = first
 
 
 def record_sizes(const double[:] signal not None):
     """|p| at every record: the only thresholds at which a backtest can change."""
-    cdef Finder finder = Finder(1, 0, 0.0, 0, 0, False)
+    cdef Finder finder = finder_above(0.0)
     cdef Column column = column_of(signal, signal.shape[0])
     cdef double buffer[STAGE]
-    cdef Record found[STAGE + 1]
+    cdef Records found
     cdef const double *p
     cdef double[::1] sizes = np.empty(min(signal.shape[0], <Py_ssize_t>CHUNK))
     cdef Py_ssize_t at = 0, end, n, k, count
@@ -101,8 +123,9 @@ def record_sizes(const double[:] signal not None):
             while at < end:
                 n = min(end - at, <Py_ssize_t>STAGE)
                 p = window(column, at, n, buffer)
-                for k in range(find_records(&finder, p, p, n, found)):
-                    sizes[count] = from_bits(found[k].signal & ~SIGN)
+                find_records(&finder, p, p, n, &found)
+                for k in range(found.first, STAGE):
+                    sizes[count] = fabs(p[found.rows[k]])
                     count += 1
                 at += n
         pieces.append(np.array(sizes[:count]))
@@ -160,100 +183,134 @@ cdef class Ladder:
 
 
 cdef struct Flips:
-    double returns  # sum over flips of the new sign times the returns so far
+    double returns  # sum over the flips of the new sign times the returns so far
+    double count
+
+
+cdef struct Detail:
     double costs
-    int64_t count
-    bint tops_a_trade  # the threshold below this entry was the highest that some step reached and moved
+    double tops_a_trade  # the threshold below this one was the highest that some step reached, and traded
 
 
 cdef struct Entry:
     double sign, returns_before, cost
 
 
+cdef inline void add_flips(Flips *flips, Py_ssize_t start, Py_ssize_t end, double signed_returns) noexcept nogil:
+    flips[start].returns += signed_returns
+    flips[start].count += 1.0
+    flips[end].returns -= signed_returns
+    flips[end].count -= 1.0
+
+
+cdef inline Py_ssize_t pick(Py_ssize_t condition, Py_ssize_t yes, Py_ssize_t no) noexcept nogil:
+    """For a condition of 0 or 1 that no branch predictor could learn."""
+    return no ^ ((yes ^ no) & -condition)
+
+
 cdef class Sweep:
-    """One path's running totals at every threshold of a ladder; feed it any number of pieces."""
+    """One path's running totals at every threshold of a ladder; feed it any number of pieces.
+
+    The lowest run of the staircase has the sign `side` and ends at `reach`. The runs above it, of
+    alternating signs, end at ends[depth], ..., ends[1] = `entered`. Above that the position is flat.
+    """
 
     cdef Ladder ladder
     cdef Finder finder
-    cdef Flips[::1] flips  # differences between neighbouring thresholds
-    cdef Entry[::1] entries
-    cdef Py_ssize_t[::1] ends  # the staircase: where each run of one sign ends, the lowest run last
-    cdef Py_ssize_t depth
-    cdef double sign  # of the lowest run
+    cdef Flips *flips  # differences between neighbouring thresholds
+    cdef Detail *details  # likewise; kept only with per-step costs, or on request
+    cdef Entry *entries
+    cdef Py_ssize_t *ends
+    cdef Py_ssize_t depth, reach, entered, side
+    cdef bint detailed
 
-    def __cinit__(self, Ladder ladder not None):
-        self.ladder = ladder
-        self.finder = Finder(max(ladder.rungs[0], <uint64_t>1), 0, 0.0, 0, 0, False)
-        self.flips = np.zeros(ladder.count + 1, np.dtype("f8,f8,i8,i4", align=True))
-        self.entries = np.zeros(ladder.count, np.dtype("f8,f8,f8"))
-        self.ends = np.zeros(ladder.count + 1, np.intp)
+    def __cinit__(self, Ladder ladder not None, bint detailed=False):
+        self.ladder, self.detailed = ladder, detailed
+        self.finder = finder_above(from_bits(max(ladder.rungs[0], <uint64_t>1) - 1))
+        self.flips = <Flips *>PyMem_Calloc(ladder.count + 1, sizeof(Flips))
+        self.details = <Detail *>PyMem_Calloc(ladder.count + 1, sizeof(Detail))
+        self.entries = <Entry *>PyMem_Calloc(ladder.count, sizeof(Entry))
+        self.ends = <Py_ssize_t *>PyMem_Calloc(BELOW + ladder.count + 3, sizeof(Py_ssize_t))
+        if not (self.flips and self.details and self.entries and self.ends):
+            raise MemoryError
 
-    cdef void book(self, const Record *found, Py_ssize_t count, Column costs, Py_ssize_t at) noexcept nogil:
-        cdef Flips *flips = &self.flips[0]
-        cdef Py_ssize_t *ends = &self.ends[0]
-        cdef Py_ssize_t i, k, level, start, end, depth = self.depth
-        cdef Py_ssize_t levels[STAGE]
-        cdef double sign, signed_returns, cost = 1.0, lowest = self.sign
-        cdef bint opposite
-        for i in range(count):
-            levels[i] = self.ladder.level(found[i].signal & ~SIGN)
-        for i in range(count):
-            level = levels[i]
-            sign = 1.0 - 2.0 * <int>(found[i].signal >> 63)
-            opposite = sign != lowest
-            if depth and not opposite and level <= ends[depth - 1]:
-                continue
-            if costs.data != NULL:
-                cost = item(costs, at + found[i].row)
-            signed_returns = sign * found[i].returns_before
-            start = 0
-            while depth and start < level:
-                end = ends[depth - 1]
-                if opposite:
-                    k = min(end, level)
-                    flips[start].returns += signed_returns
-                    flips[start].costs += cost
-                    flips[start].count += 1
-                    flips[k].returns -= signed_returns
-                    flips[k].costs -= cost
-                    flips[k].count -= 1
-                    flips[k].tops_a_trade |= k == level
-                    if end > level:
-                        start = level
-                        break
-                depth -= 1
-                start = end
-                opposite = not opposite
-            if start < level:  # above the staircase the position is still flat
-                for k in range(start, level):
-                    self.entries[k] = Entry(sign, found[i].returns_before, cost)
-                flips[level].tops_a_trade = True
-                start = level
-            elif depth and not opposite:  # the new run reaches one of its own sign
-                depth -= 1
-                start = ends[depth]
-            ends[depth] = start
-            depth += 1
-            lowest = sign
-        self.depth, self.sign = depth, lowest
+    def __dealloc__(self):
+        PyMem_Free(self.flips)
+        PyMem_Free(self.details)
+        PyMem_Free(self.entries)
+        PyMem_Free(self.ends)
+
+    cdef inline void detail(self, Py_ssize_t start, Py_ssize_t end, Py_ssize_t level, double cost) noexcept nogil:
+        self.details[start].costs += cost
+        self.details[end].costs -= cost
+        self.details[end].tops_a_trade += start < end == level
+
+    cdef void book(self, const Records *found, const double *signal, const double *costs) noexcept nogil:
+        cdef Py_ssize_t *ends = self.ends + BELOW
+        cdef Py_ssize_t *top = ends + self.depth
+        cdef Flips *flips = self.flips
+        cdef Py_ssize_t i, k, level, turned, passed, end = top[0], reach = self.reach, side = self.side
+        cdef Py_ssize_t keys[STAGE]  # twice the level, plus the sign bit
+        cdef double signed_returns[STAGE]
+        cdef double cost
+        cdef uint64_t bits
+        for i in range(found.first, STAGE):
+            bits = to_bits(signal[found.rows[i]])
+            keys[i] = 2 * self.ladder.level(bits & ~SIGN) + <Py_ssize_t>(bits >> 63)
+            signed_returns[i] = from_bits(to_bits(found.returns_before[found.rows[i]]) ^ (bits & SIGN))
+        for i in range(found.first, STAGE):
+            level, turned = keys[i] >> 1, (keys[i] ^ side) & 1
+            side ^= turned
+            top[1] = reach
+            top, end, reach = top + turned, pick(turned, reach, end), reach & (turned - 1)
+            while reach < level:  # one turn for each opposite run that the record reaches into
+                if level >= self.entered:
+                    cost = 0.0 if costs == NULL else costs[found.rows[i]]
+                    self.overwrite(top - ends, reach, level, side, signed_returns[i], cost)
+                    top, end, reach = ends, ends[0], level
+                    break
+                passed, k = level >= end, min(end, level)
+                add_flips(flips, reach, k, signed_returns[i])
+                if self.detailed:
+                    self.detail(reach, k, level, 0.0 if costs == NULL else costs[found.rows[i]])
+                # Past the end of an opposite run lies one of the same sign, which joins the lowest.
+                reach, end = pick(passed, (top - 1)[0], k), pick(passed, (top - 2)[0], end)
+                top -= 2 * passed
+        self.depth, self.reach, self.side = top - ends, reach, side
+
+    cdef void overwrite(
+        self, Py_ssize_t depth, Py_ssize_t reach, Py_ssize_t level, Py_ssize_t side, double signed_returns,
+        double cost,
+    ) noexcept nogil:
+        """A record that reaches over the whole staircase, and perhaps into the flat above it."""
+        cdef Py_ssize_t k
+        for k in range(BELOW + depth, BELOW, -2):
+            add_flips(self.flips, reach, self.ends[k], signed_returns)
+            self.detail(reach, self.ends[k], level, cost)
+            reach = self.ends[k - 1]
+        for k in range(self.entered, level):
+            self.entries[k] = Entry(1 - 2 * side, (1 - 2 * side) * signed_returns, cost)
+        self.details[level].tops_a_trade += level > self.entered
+        self.entered = level
 
     def feed(
         self, const double[:] signal not None, const double[:] returns not None, const double[:] costs, stop
     ):
         """Take the next steps. Return False at an infinity."""
-        cdef Py_ssize_t at = 0, end, n, count, total = signal.shape[0]
+        cdef Py_ssize_t at = 0, end, n, total = signal.shape[0]
         cdef Column p = column_of(signal, total), r = column_of(returns, total), c = column_of(costs, total)
-        cdef double buffers[2][STAGE]
-        cdef Record found[STAGE + 1]
+        cdef double buffers[3][STAGE]
+        cdef const double *piece
+        cdef Records found
+        self.detailed |= costs is not None
         while at < total:
             end = min(total, at + CHUNK)
             with nogil:
                 while at < end:
                     n = min(end - at, <Py_ssize_t>STAGE)
-                    count = find_records(
-                        &self.finder, window(p, at, n, buffers[0]), window(r, at, n, buffers[1]), n, found
-                    )
-                    self.book(found, count, c, at)
+                    piece = window(p, at, n, buffers[0])
+                    find_records(&self.finder, piece, window(r, at, n, buffers[1]), n, &found)
+                    self.book(&found, piece, window(c, at, n, buffers[2]))
                     at += n
             if self.finder.infinite:
                 return False
@@ -263,33 +320,34 @@ cdef class Sweep:
     def totals(self, double short_size, double long_size):
         """Return a table with a column for each threshold, and the missing signals and returns.
 
-        Its rows: gross P&L; flips; the sum of the costs at the flips (1 each without per-step costs);
-        the first sign, 0 if there was no trade; the returns before it; the cost at it; the last sign;
-        and whether sizes just above the threshold trade differently.
+        Its rows: gross P&L; flips; the sum of the per-step costs at the flips; the first sign, 0 if there
+        was no trade; the returns before it; the per-step cost at it; the last sign; and, if `detailed`,
+        whether sizes just above the threshold trade differently.
         """
-        cdef Py_ssize_t k, run = self.depth - 1
+        cdef Py_ssize_t k, run = self.depth, end = self.reach
         cdef double[:, ::1] table = np.zeros((8, self.ladder.count))
-        cdef double sign = self.sign, total = self.finder.returns
-        cdef Flips running = Flips(0.0, 0.0, 0, False)
+        cdef double sign = 1 - 2 * self.side, total = self.finder.search.returns
+        cdef double count = 0.0, returns = 0.0, costs = 0.0
         cdef Entry entry
-        table[4, :] = total
         with nogil:
-            for k in range(self.ends[0] if self.depth else 0):
-                if k == self.ends[run]:
+            for k in range(self.entered, self.ladder.count):
+                table[4, k] = total
+            for k in range(self.entered):
+                if k == end:
+                    end, sign = self.ends[BELOW + run], -sign
                     run -= 1
-                    sign = -sign
                 entry = self.entries[k]
-                running.count += self.flips[k].count
+                count += self.flips[k].count
                 # With no flips the sums are zero, not the rounding left by lower thresholds.
-                running.returns = running.returns + self.flips[k].returns if running.count else 0.0
-                running.costs = running.costs + self.flips[k].costs if running.count else 0.0
+                returns = returns + self.flips[k].returns if count else 0.0
+                costs = costs + self.details[k].costs if count else 0.0
                 # Summation by parts: sum(position * return) from the returns so far at each trade.
                 table[0, k] = (
                     (long_size if sign > 0 else -short_size) * total
                     - (long_size if entry.sign > 0 else -short_size) * entry.returns_before
-                    - (short_size + long_size) * running.returns
+                    - (short_size + long_size) * returns
                 )
-                table[1, k], table[2, k] = running.count, running.costs
+                table[1, k], table[2, k] = count, costs
                 table[3, k], table[4, k], table[5, k] = entry.sign, entry.returns_before, entry.cost
-                table[6, k], table[7, k] = sign, self.flips[k + 1].tops_a_trade
+                table[6, k], table[7, k] = sign, self.details[k + 1].tops_a_trade
         return np.asarray(table), self.finder.missing_signals, self.finder.missing_returns

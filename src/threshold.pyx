@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from columns cimport CHUNK, STAGE, Column, check_interrupt, column_of, is_contiguous, output_of, window
-from forms cimport LT_BLOCK, LT_LANES, active_form, lt_form, lt_holding, lt_steps
+from forms cimport LT_BLOCK, LT_LANES, active_form, advanced, lt_form, lt_holding, lt_steps
 
 cdef const lt_form *form = active_form()
 
@@ -16,19 +16,6 @@ cdef struct Run:
     bint entered, infinite
     double entry_size, entry_cost
     int64_t missing_signals, missing_returns
-
-
-cdef inline lt_steps advanced(lt_steps steps, Py_ssize_t n) noexcept nogil:
-    steps.signal += n
-    steps.returns += n
-    if steps.thresholds != NULL:
-        steps.thresholds += n
-    if steps.costs != NULL:
-        steps.costs += n
-    if steps.positions != NULL:
-        steps.positions += n
-        steps.pnl += n
-    return steps
 
 
 cdef void hold_awkward(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
@@ -75,9 +62,9 @@ cdef void hold(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
 cdef Py_ssize_t first_entry(const Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
     """The first step that trades, or n."""
     cdef Py_ssize_t t = 0
-    cdef double p, q = run.threshold, unused = 0.0
+    cdef double p, q = run.threshold
     if steps.thresholds == NULL:
-        t = form.quiet(steps.signal, steps.signal, n, -q, q, &unused)
+        t = form.within(steps.signal, n, q)
     while t < n:
         p = steps.signal[t]
         if steps.thresholds != NULL:

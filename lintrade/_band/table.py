@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lintrade._checks import Floats
 
-_BUCKETS = 4096
+_BUCKETS = 8192
 _MOST_PIECES = 200_000
 # A cubic goes through the first four shares of a piece; its error peaks near the other three.
 _SHARES = np.array([0.0, 0.25, 0.75, 1.0, 0.095, 0.5, 0.905])
@@ -32,7 +32,7 @@ class EdgeTable(NamedTuple):
             raise ValueError("the table of a band is damaged")
         # By the lookup's own rounding, a piece that starts in an earlier bucket lies before any |p| here.
         starts = np.minimum(knots * buckets_per_unit, _BUCKETS).astype(np.int64)
-        first_piece = np.maximum(np.searchsorted(starts, np.arange(_BUCKETS + 2)) - 1, 0).astype(np.int32)
+        first_piece = np.maximum(np.searchsorted(starts, np.arange(_BUCKETS + 3)) - 1, 0).astype(np.int32)
         arrays = np.ascontiguousarray(knots), np.ascontiguousarray(coefficients), first_piece
         for array in arrays:
             array.flags.writeable = False

@@ -63,7 +63,8 @@ class Mesh:
     def by_element(self, values: Floats) -> Floats:
         """Shape (elements, nodes of an element, functions)."""
         index = DEGREE * np.arange(len(self.edges) - 1)[:, None] + np.arange(DEGREE + 1)
-        return values.reshape(len(values), -1)[index]
+        local: Floats = values.reshape(len(values), -1)[index]
+        return local
 
     def integrals(self, values: Floats) -> Floats:
         """Shape (elements, functions)."""

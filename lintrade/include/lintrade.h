@@ -27,15 +27,15 @@ static inline double lt_threshold_step(double position, double p, double thresho
 typedef struct {
     const double *knots;        /* increasing from 0; the last piece has no end */
     const double *coefficients; /* [piece][p >= 0, p < 0][power][lower, upper] */
-    const int32_t *first_piece; /* the piece in which each bucket starts; buckets + 2 entries */
+    const int32_t *first_piece; /* the piece in which each bucket starts; buckets + 3 entries */
     double buckets_per_unit;
     double buckets;             /* bucket number `buckets` takes every larger |p| */
 } lt_band;
 
-/* p must not be NaN. */
-static inline void lt_band_edges(const lt_band *band, double p, double edges[2])
+/* The piece that holds a size |p|, which must not be NaN. */
+static inline size_t lt_band_piece(const lt_band *band, double size)
 {
-    const double size = p < -p ? -p : p, scaled = size * band->buckets_per_unit;
+    const double scaled = size * band->buckets_per_unit;
     const int32_t *bucket = band->first_piece + (int32_t)(scaled < band->buckets ? scaled : band->buckets);
     int32_t piece = bucket[0], last = bucket[1];
     while (piece < last) { /* most buckets lie within one piece */
@@ -43,12 +43,29 @@ static inline void lt_band_edges(const lt_band *band, double p, double edges[2])
         if (size >= band->knots[middle]) piece = middle;
         else last = middle - 1;
     }
-    {
-        const double *c = band->coefficients + 16 * (size_t)piece + 8 * (size_t)(p < 0.0);
-        const double t = size - band->knots[piece];
-        edges[0] = c[0] + t * (c[2] + t * (c[4] + t * c[6]));
-        edges[1] = c[1] + t * (c[3] + t * (c[5] + t * c[7]));
-    }
+    return (size_t)piece;
+}
+
+static inline void lt_band_cubics(const double *c, double t, double edges[2])
+{
+#ifdef __GNUC__ /* the same arithmetic, on both edges at once */
+    typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+    const pair *v = (const pair *)c, both = {t, t};
+    const pair result = v[0] + both * (v[1] + both * (v[2] + both * v[3]));
+    edges[0] = result[0];
+    edges[1] = result[1];
+#else
+    edges[0] = c[0] + t * (c[2] + t * (c[4] + t * c[6]));
+    edges[1] = c[1] + t * (c[3] + t * (c[5] + t * c[7]));
+#endif
+}
+
+/* The lower and the upper edge at p, which must not be NaN. */
+static inline void lt_band_edges(const lt_band *band, double p, double edges[2])
+{
+    const double size = p < -p ? -p : p;
+    const size_t piece = lt_band_piece(band, size);
+    lt_band_cubics(band->coefficients + 16 * piece + 8 * (size_t)(p < 0.0), size - band->knots[piece], edges);
 }
 
 /* x limited to [low, high]. */

@@ -24,6 +24,7 @@ typedef __m256i bits;
 #define v_mul _mm256_mul_pd
 #define v_div _mm256_div_pd
 #define v_sqrt _mm256_sqrt_pd
+#define v_min _mm256_min_pd
 #define v_max _mm256_max_pd
 #define v_less(a, b) ((unsigned)_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)))
 #define as_vec _mm256_castsi256_pd
@@ -37,6 +38,8 @@ typedef __m256i bits;
 #define u_xor _mm256_xor_si256
 #define u_left _mm256_slli_epi64
 #define u_right _mm256_srli_epi64
+#define u_rotate_24(a) _mm256_shuffle_epi8(a, _mm256_broadcastsi128_si256( \
+    _mm_setr_epi8(5, 6, 7, 0, 1, 2, 3, 4, 13, 14, 15, 8, 9, 10, 11, 12)))
 
 #include "blocks.h"
 #endif

@@ -24,6 +24,7 @@ typedef __m512i bits;
 #define v_mul _mm512_mul_pd
 #define v_div _mm512_div_pd
 #define v_sqrt _mm512_sqrt_pd
+#define v_min _mm512_min_pd
 #define v_max _mm512_max_pd
 #define v_less(a, b) ((unsigned)_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ))
 #define v_choose(mask, off, on) _mm512_mask_blend_pd((unsigned char)(mask), off, on)
@@ -38,6 +39,7 @@ typedef __m512i bits;
 #define u_xor _mm512_xor_si512
 #define u_left _mm512_slli_epi64
 #define u_right _mm512_srli_epi64
+#define u_rotate_24(a) _mm512_rol_epi64(a, 24)
 
 #include "blocks.h"
 #endif

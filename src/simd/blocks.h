@@ -1,5 +1,8 @@
 /* The vector blocks, written once over the primitives of the file that includes this one. */
 
+#include <math.h>
+#include <string.h>
+
 #define PARTS (LT_LANES / WIDTH) /* registers that hold the logical lanes */
 #define ALL_SET ((1u << WIDTH) - 1)
 
@@ -17,6 +20,14 @@
 #define INLINE static __forceinline
 #endif
 
+#ifdef _MSC_VER
+#define ALIGNED __declspec(align(64))
+#else
+#define ALIGNED __attribute__((aligned(64)))
+#endif
+
+INLINE vec v_abs(vec x) { return as_vec(u_and(as_bits(x), u_set(0x7fffffffffffffffull))); }
+INLINE int all_finite(vec x) { return v_less(v_sub(x, x), v_set(1.0)) == ALL_SET; }
 INLINE vec v_mul_add(vec a, vec b, vec c) { return v_add(v_mul(a, b), c); }
 
 /* Even and odd terms separately: two short dependency chains instead of one long one. */
@@ -40,7 +51,9 @@ INLINE double sum_lanes(const vec *parts)
 }
 
 #include "blocks_backtest.h"
+#include "blocks_band.h"
 #include "blocks_operator.h"
 #include "blocks_simulate.h"
+#include "blocks_sweep.h"
 
-const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, quiet, bell, bell_sum};
+const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, within, records, follow, bell, bell_sum, eliminate};

@@ -33,3 +33,24 @@ static TARGET double bell_sum(const double *nodes, const double *weights, size_t
     }
     return sum_lanes(sum);
 }
+
+static TARGET void eliminate(double *const *rows, double *sides, size_t pivot, size_t last_row, size_t last_column,
+                             double inverse)
+{
+    const double *const from = rows[pivot];
+    /* Whole vectors: this spoils some entries up to the pivot's column, which are never read again. */
+    const size_t first_column = (pivot + 1) / LT_LANES * LT_LANES;
+    double own[LT_SIDES];
+    memcpy(own, sides + LT_SIDES * pivot, sizeof own);
+    for (size_t i = pivot + 1; i < last_row; i++) {
+        double *const row = rows[i];
+        const double factor = row[pivot] * inverse;
+        for (size_t j = first_column; j < last_column; j += LT_LANES) {
+            UNROLL
+            for (int h = 0; h < LT_LANES; h += WIDTH)
+                v_store(row + j + h, v_mul_add(v_set(factor), v_load(from + j + h), v_load(row + j + h)));
+        }
+        UNROLL
+        for (int side = 0; side < LT_SIDES; side++) sides[LT_SIDES * i + side] += factor * own[side];
+    }
+}

@@ -20,39 +20,55 @@ static const double COSINE[7] = {
 #define MANTISSA 0x000fffffffffffffull
 #define TWO_TO_52_BITS 0x4330000000000000ull
 
+#ifndef u_rotate_24
+#define u_rotate_24(a) u_or(u_left(a, 24), u_right(a, 40))
+#endif
+
+/* Two registers of lanes at a time: one alone waits on itself, and more would spill. */
+#define PAIR (PARTS > 1 ? 2 : 1)
+
 static TARGET void random_bits(lt_generator *state, uint64_t *out, size_t rounds)
 {
-    for (int h = 0; h < LT_LANES; h += WIDTH) {
-        bits a = u_load(state->a + h), b = u_load(state->b + h), c = u_load(state->c + h);
-        bits counter = u_load(state->counter + h);
-        for (size_t i = 0; i < rounds; i++) {
-            const bits word = u_add(u_add(a, b), counter);
-            counter = u_add(counter, u_set(1));
-            a = u_xor(b, u_right(b, 11));
-            b = u_add(c, u_left(c, 3));
-            c = u_add(u_or(u_left(c, 24), u_right(c, 40)), word);
-            u_store(out + i * LT_LANES + h, word);
+    for (int lane = 0; lane < LT_LANES; lane += PAIR * WIDTH) {
+        bits a[PAIR], b[PAIR], c[PAIR], counter = u_set(state->counter);
+        for (int h = 0; h < PAIR; h++) {
+            a[h] = u_load(state->a + lane + h * WIDTH);
+            b[h] = u_load(state->b + lane + h * WIDTH);
+            c[h] = u_load(state->c + lane + h * WIDTH);
         }
-        u_store(state->a + h, a);
-        u_store(state->b + h, b);
-        u_store(state->c + h, c);
-        u_store(state->counter + h, counter);
+        for (size_t i = 0; i < rounds; i++) {
+            UNROLL
+            for (int h = 0; h < PAIR; h++) {
+                const bits word = u_add(u_add(a[h], counter), b[h]);
+                a[h] = u_xor(b[h], u_right(b[h], 11));
+                b[h] = u_add(c[h], u_left(c[h], 3));
+                c[h] = u_add(u_rotate_24(c[h]), word);
+                u_store(out + i * LT_LANES + lane + h * WIDTH, word);
+            }
+            counter = u_add(counter, u_set(1));
+        }
+        for (int h = 0; h < PAIR; h++) {
+            u_store(state->a + lane + h * WIDTH, a[h]);
+            u_store(state->b + lane + h * WIDTH, b[h]);
+            u_store(state->c + lane + h * WIDTH, c[h]);
+        }
     }
+    state->counter += rounds;
 }
 
 /* The top 52 bits as a double in [1, 2). */
 INLINE vec one_to_two(bits word) { return as_vec(u_or(u_right(word, 12), u_set(ONE_BITS))); }
 
-/* -log(u) for u = (k + 1/2) / 2^52, which is never 0 or 1. */
-INLINE vec exponential(bits word)
+/* For u = (k + 1/2) / 2^52, which is never 0 or 1: -log(u) = parts[LT_LANES] - 2 atanh(parts[0]). */
+INLINE void split_log(bits word, double *parts)
 {
     const vec u = v_sub(one_to_two(word), v_set(1.0 - 0x1p-53));
     /* u = m 2^e with m in [sqrt(1/2), sqrt(2)) */
     const bits shifted = u_add(as_bits(u), u_set(ONE_BITS - ROOT_HALF_BITS));
     const vec m = as_vec(u_add(u_and(shifted, u_set(MANTISSA)), u_set(ROOT_HALF_BITS)));
     const vec minus_e = v_sub(v_set(0x1p52 + 1023), as_vec(u_or(u_right(shifted, 52), u_set(TWO_TO_52_BITS))));
-    const vec s = v_div(v_sub(m, v_set(1.0)), v_add(m, v_set(1.0)));
-    return v_mul_add(minus_e, v_set(0.6931471805599453), v_mul(s, polynomial(v_mul(s, s), MINUS_LOG, 8)));
+    v_store(parts, v_div(v_sub(m, v_set(1.0)), v_add(m, v_set(1.0))));
+    v_store(parts + LT_LANES, v_mul(minus_e, v_set(0.6931471805599453)));
 }
 
 INLINE vec sign_from_low_bit(vec x, bits word) { return as_vec(u_xor(as_bits(x), u_left(word, 63))); }
@@ -61,18 +77,25 @@ INLINE vec sign_from_low_bit(vec x, bits word) { return as_vec(u_xor(as_bits(x),
  * quadrant; the two words' unused low bits mirror it into the others. */
 static TARGET void normals(lt_generator *state, double *out, size_t n)
 {
-    uint64_t words[LT_SCAN];
+    ALIGNED uint64_t words[LT_SCAN];
     random_bits(state, words, n / LT_LANES);
-    /* Two short loops keep more iterations in flight than one long one. */
+    /* Three short loops keep more iterations in flight than one long one. */
     for (size_t i = 0; i < n; i += LT_DRAW) {
         UNROLL
-        for (int h = 0; h < LT_LANES; h += WIDTH) v_store(out + i + h, exponential(u_load(words + i + h)));
+        for (int h = 0; h < LT_LANES; h += WIDTH) split_log(u_load(words + i + h), out + i + h);
+    }
+    for (size_t i = 0; i < n; i += LT_DRAW) {
+        UNROLL
+        for (int h = 0; h < LT_LANES; h += WIDTH) {
+            const vec s = v_load(out + i + h), whole = v_load(out + i + h + LT_LANES);
+            v_store(out + i + h, v_sqrt(v_mul_add(s, polynomial(v_mul(s, s), MINUS_LOG, 8), whole)));
+        }
     }
     for (size_t i = 0; i < n; i += LT_DRAW) {
         UNROLL
         for (int h = 0; h < LT_LANES; h += WIDTH) {
             const bits first = u_load(words + i + h), second = u_load(words + i + h + LT_LANES);
-            const vec radius = v_sqrt(v_load(out + i + h));
+            const vec radius = v_load(out + i + h);
             const vec t = v_sub(one_to_two(second), v_set(1.5)), square = v_mul(t, t);
             const vec sine = v_mul(t, polynomial(square, SINE, 7)), cosine = polynomial(square, COSINE, 7);
             v_store(out + i + h, sign_from_low_bit(v_mul(radius, v_sub(cosine, sine)), first));
@@ -86,16 +109,27 @@ static TARGET void normals(lt_generator *state, double *out, size_t n)
 static TARGET void autoregress(const double *noise, double *out, size_t n, double decay, double scale,
                                double previous)
 {
-    double first[LT_LANES + LT_SCAN], second[LT_LANES + LT_SCAN];
-    double *const x = first + LT_LANES, *const y = second + LT_LANES;
-    const double decay2 = decay * decay, decay4 = decay2 * decay2;
+    ALIGNED double first[LT_LANES + LT_SCAN];
+    ALIGNED double second[LT_LANES + LT_SCAN];
+    double *const pairs = first + LT_LANES, *const x = second + LT_LANES;
+    const double decay2 = decay * decay, decay4 = decay2 * decay2, lagged = decay * scale;
     vec last[PARTS];
 
     for (int h = 0; h < LT_LANES; h++) first[h] = second[h] = 0.0;
-    for (size_t t = 0; t < n; t += WIDTH) v_store(x + t, v_mul(v_set(scale), v_load(noise + t)));
-    if (n) x[0] += decay * previous;
-    for (size_t t = 0; t < n; t += WIDTH) v_store(y + t, v_mul_add(v_set(decay), v_load(x + t - 1), v_load(x + t)));
-    for (size_t t = 0; t < n; t += WIDTH) v_store(x + t, v_mul_add(v_set(decay2), v_load(y + t - 2), v_load(y + t)));
+    pairs[0] = decay * previous + scale * noise[0];
+    pairs[1] = decay * pairs[0] + scale * noise[1];
+    for (int t = 2; t < LT_LANES; t++) pairs[t] = lagged * noise[t - 1] + scale * noise[t];
+    for (size_t t = LT_LANES; t < n; t += LT_LANES) {
+        UNROLL
+        for (int h = 0; h < LT_LANES; h += WIDTH)
+            v_store(pairs + t + h, v_mul_add(v_set(lagged), v_load(noise + t + h - 1),
+                                             v_mul(v_set(scale), v_load(noise + t + h))));
+    }
+    for (size_t t = 0; t < n; t += LT_LANES) {
+        UNROLL
+        for (int h = 0; h < LT_LANES; h += WIDTH)
+            v_store(x + t + h, v_mul_add(v_set(decay2), v_load(pairs + t + h - 2), v_load(pairs + t + h)));
+    }
     for (int h = 0; h < PARTS; h++) last[h] = v_set(0.0);
     for (size_t t = 0; t < n; t += LT_LANES) {
         UNROLL

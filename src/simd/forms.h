@@ -9,6 +9,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "lintrade.h"
+
 #if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #define LT_X86 1
 #elif defined(__aarch64__) || defined(_M_ARM64)
@@ -16,14 +18,15 @@
 #endif
 
 #define LT_LANES 8
+#define LT_SIDES 4    /* right-hand sides of a linear system */
 #define LT_DRAW 16    /* normals made by one round of the generator */
 #define LT_SCAN 512   /* longest run of the AR(1) scan */
 #define LT_BLOCK 64   /* steps whose positions fit one integer */
-#define LT_QUIET 16   /* steps that a sweep skips at a time */
+#define LT_RUN 32     /* steps that a sweep searches for records at a time */
 
 /* Eight SFC64 generators (Doty-Humphrey), the algorithm of numpy.random.SFC64. */
 typedef struct {
-    uint64_t a[LT_LANES], b[LT_LANES], c[LT_LANES], counter[LT_LANES];
+    uint64_t a[LT_LANES], b[LT_LANES], c[LT_LANES], counter;
 } lt_generator;
 
 /* A threshold rule that has left its flat start. */
@@ -42,25 +45,51 @@ typedef struct {
     double *positions, *pnl;
 } lt_steps;
 
+/* A sweep's search for records. */
+typedef struct {
+    double floor;   /* no size up to this one trades */
+    double record;  /* at least the floor; every threshold up to it is on the side below */
+    double returns; /* their sum so far */
+    int negative;
+} lt_finder;
+
+/* A band rule under way. */
+typedef struct {
+    lt_band band;
+    double low, high, cost; /* the caps as positions; the cost where lt_steps has none */
+    double position;
+    double side;            /* the sign of the last position that was not zero */
+    double gross, costs, turnover, squares;
+    int64_t flips;
+} lt_following;
+
 typedef struct {
     const char *name;
     /* rounds * LT_LANES raw outputs, lane by lane. */
     void (*random_bits)(lt_generator *, uint64_t *out, size_t rounds);
     /* n standard normals; n is a multiple of LT_DRAW, at most LT_SCAN. */
     void (*normals)(lt_generator *, double *out, size_t n);
-    /* out[t] = decay * out[t - 1] + scale * noise[t]; n is a multiple of LT_LANES, at most LT_SCAN. */
+    /* out[t] = decay * out[t - 1] + scale * noise[t]; n is a positive multiple of LT_LANES, at most LT_SCAN. */
     void (*autoregress)(const double *noise, double *out, size_t n, double decay, double scale,
                         double previous);
     /* Returns the blocks done. Unless `trusted`, stops before the first that is not all finite. */
     size_t (*hold)(lt_holding *, const lt_steps *, size_t blocks, int trusted);
-    /* Counts leading steps, LT_QUIET at a time, with low < signal < high and finite returns,
-     * and adds those returns to *total. */
-    size_t (*quiet)(const double *signal, const double *returns, size_t n, double low, double high,
-                    double *total);
+    /* Counts the leading steps with |signal| < threshold, LT_LANES at a time. */
+    size_t (*within)(const double *signal, size_t n, double threshold);
+    /* Marks the records of each run in found, its first step in the top bit, and puts the sum of the
+     * earlier returns at each in before. Returns the runs done, and stops as `hold` does. */
+    size_t (*records)(lt_finder *, const double *signal, const double *returns, size_t runs, int trusted,
+                      uint32_t *found, double *before);
+    /* Returns the blocks done, and stops before the first that is not all finite. */
+    size_t (*follow)(lt_following *, const lt_steps *, size_t blocks);
     /* out[j] = weights[j] * exp(-(nodes[j] - mean)^2 / 2); n is a multiple of LT_LANES. */
     void (*bell)(const double *nodes, const double *weights, size_t n, double mean, double *out);
     /* The sum of the same terms. */
     double (*bell_sum)(const double *nodes, const double *weights, size_t n, double mean);
+    /* One step of Gaussian elimination: adds rows[i][pivot] * inverse times the pivot's row and sides to
+     * each row i below it. last_column is a multiple of LT_LANES. */
+    void (*eliminate)(double *const *rows, double *sides, size_t pivot, size_t last_row, size_t last_column,
+                      double inverse);
 } lt_form;
 
 /* The forms that this CPU and OS can run, fastest first; NULL after the last. */

@@ -18,6 +18,10 @@ static inline unsigned v_less(vec a, vec b)
     return (unsigned)vaddvq_u64(vandq_u64(vcltq_f64(a, b), vld1q_u64(place)));
 }
 
+/* Not FMIN and FMAX: these pick the same zero, or NaN, as the other forms do. */
+static inline vec v_min(vec a, vec b) { return vbslq_f64(vcltq_f64(a, b), a, b); }
+static inline vec v_max(vec a, vec b) { return vbslq_f64(vcgtq_f64(a, b), a, b); }
+
 #define v_load vld1q_f64
 #define v_store vst1q_f64
 #define v_set vdupq_n_f64
@@ -26,7 +30,6 @@ static inline unsigned v_less(vec a, vec b)
 #define v_mul vmulq_f64
 #define v_div vdivq_f64
 #define v_sqrt vsqrtq_f64
-#define v_max vmaxnmq_f64
 #define as_vec vreinterpretq_f64_u64
 #define as_bits vreinterpretq_u64_f64
 #define u_load(p) vreinterpretq_u64_u8(vld1q_u8((const uint8_t *)(p)))

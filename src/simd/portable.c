@@ -21,6 +21,7 @@ static inline bits u_load(const void *from)
 
 static inline void u_store(void *to, bits value) { memcpy(to, &value, sizeof value); }
 static inline bits as_bits(vec value) { return u_load(&value); }
+static inline vec v_min(vec a, vec b) { return a < b ? a : b; }
 static inline vec v_max(vec a, vec b) { return a > b ? a : b; }
 
 static inline vec as_vec(bits value)

@@ -1,0 +1,73 @@
+/* The records of a signal: the steps whose |p| is the largest since the sign last changed. */
+
+/* Bit LT_RUN - 1 - t is set if step t is a record. Non-negative doubles sort like their bits. */
+INLINE uint32_t scan_run(lt_finder *state, const double *signal, const double *returns, double *before)
+{
+    ALIGNED uint64_t heights[LT_RUN]; /* above the floor, or 0 */
+    uint64_t kept[LT_RUN];            /* all ones unless the sign has just changed */
+    uint64_t floor_bits, record, first;
+    uint32_t found = 0;
+    double total = state->returns;
+
+    memcpy(&floor_bits, &state->floor, 8);
+    memcpy(&record, &state->record, 8);
+    memcpy(&first, signal, 8);
+    record -= floor_bits;
+    kept[0] = ((first >> 63) ^ (uint64_t)state->negative) - 1;
+    UNROLL
+    for (int t = 0; t < LT_RUN; t += WIDTH) {
+        const int next = t + WIDTH < LT_RUN ? t + 1 : t;
+        const vec size = v_max(v_abs(v_load(signal + t)), v_set(state->floor));
+        const bits turned = u_xor(as_bits(v_load(signal + next)), as_bits(v_load(signal + next - 1)));
+        u_store(heights + t, u_add(as_bits(size), u_set(0 - floor_bits)));
+        u_store(kept + next, u_add(u_right(turned, 63), u_set(~0ull)));
+    }
+    /* Not unrolled: the compiler would then pick the values out of the vector registers, one by one. */
+    for (int t = 0; t < LT_RUN; t += 4) {
+        UNROLL
+        for (int k = t; k < t + 4; k++) {
+            record &= kept[k];
+            found += found + (record < heights[k]);
+            record = record < heights[k] ? heights[k] : record;
+            before[k] = total;
+            total += returns[k];
+        }
+    }
+    record += floor_bits;
+    memcpy(&state->record, &record, 8);
+    state->negative = signbit(signal[LT_RUN - 1]) != 0;
+    state->returns = total;
+    return found;
+}
+
+static TARGET size_t records(lt_finder *finder, const double *signal, const double *returns, size_t runs,
+                             int trusted, uint32_t *found, double *before)
+{
+    lt_finder state = *finder;
+    size_t run;
+
+    for (run = 0; run < runs; run++, signal += LT_RUN, returns += LT_RUN, before += LT_RUN) {
+        vec sum[PARTS], highest = v_load(signal), lowest = highest, check = v_set(0.0);
+        UNROLL
+        for (int t = 0; t < LT_RUN; t += WIDTH) {
+            const vec p = v_load(signal + t);
+            const int h = t / WIDTH % PARTS;
+            highest = v_max(highest, p);
+            lowest = v_min(lowest, p);
+            check = v_add(check, p);
+            sum[h] = t < LT_LANES ? v_load(returns + t) : v_add(sum[h], v_load(returns + t));
+        }
+        UNROLL
+        for (int h = 0; h < PARTS; h++) check = v_add(check, sum[h]);
+        if (!all_finite(check) && !trusted) break;
+        const double ends[3] = {state.record, state.floor, state.record};
+        if (v_less(v_set(ends[state.negative]), highest) | v_less(lowest, v_set(-ends[state.negative + 1]))) {
+            found[run] = scan_run(&state, signal, returns, before);
+        } else {
+            found[run] = 0;
+            state.returns += sum_lanes(sum);
+        }
+    }
+    *finder = state;
+    return run;
+}
