@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lintrade._files import read_prices
+from lintrade import read_prices
 
 ROWS = 10**6
 

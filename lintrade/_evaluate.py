@@ -61,7 +61,7 @@ def evaluate(
     Examples
     --------
     >>> lt.evaluate(lt.OU(0.1, 0.1), [0.1, 0.2167, 0.4], cost=1.0).pnl_rate.round(4)
-    array([0.0505, 0.0904, 0.0571])
+    array([0.0623, 0.0904, 0.0612])
     """
     problem, cost = Problem(model, expected_return), _checks.non_negative("cost", cost)
     thresholds = np.array(_checks.sizes("threshold", threshold))

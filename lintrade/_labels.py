@@ -138,5 +138,5 @@ def bars_per_year(index: Any) -> float | None:
         per_day = np.unique(index.normalize().asi8, return_counts=True)[1]
         if per_day.max() > 1:
             full_day = float(np.median(per_day)) if len(per_day) > 2 else float(per_day.max())
-            return full_day * (_DAYS_PER_YEAR if (index.dayofweek == 5).any() else 252)
+            return full_day * (_DAYS_PER_YEAR if (index.day_of_week == 5).any() else 252)
     return (len(index) - 1) * _DAYS_PER_YEAR / days

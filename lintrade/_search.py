@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _PER_OCTAVE = 64
 _FLIPS_PER_REPLICA = 50
+_CLEAR_PEAK = 12  # standard errors of P&L; under a lower peak the jackknife is too hopeful
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,14 +114,20 @@ def search_threshold(
     mean, flips = rates.mean(axis=0), flips.sum(axis=0)
     threshold, stderr = (0.0, 0.0) if cost == 0 else _refine(grid, rates, flips)
     seen = int(np.interp(threshold, grid, flips))
-    if seen < _FLIPS_PER_REPLICA * replicas or math.isinf(stderr):
+    errors, best = rates.std(axis=0, ddof=1) / math.sqrt(replicas), mean.argmax()
+    if (
+        seen < _FLIPS_PER_REPLICA * replicas
+        or math.isinf(stderr)
+        or not mean[best] > _CLEAR_PEAK * errors[best]
+    ):
         warnings.warn(
             f"too few flips to conclude: {seen} at the best threshold, where the estimate and its standard "
-            f"error need at least {_FLIPS_PER_REPLICA * replicas} and a clear peak; use more steps",
+            f"error need at least {_FLIPS_PER_REPLICA * replicas} and a P&L well above its noise; "
+            "use more steps",
             RuntimeWarning,
             stacklevel=2,
         )
-    return SearchResult(threshold, stderr, seen, grid, mean, rates.std(axis=0, ddof=1) / math.sqrt(replicas))
+    return SearchResult(threshold, stderr, seen, grid, mean, errors)
 
 
 def _grid(problem: Problem, cost: float) -> Floats:
@@ -148,7 +155,7 @@ def _refine(grid: Floats, rates: Floats, flips: Floats) -> tuple[float, float]:
         return float(grid[best]), math.inf
     # The window is as wide as a quartic can follow: narrower with more data, and under a sharp peak.
     good = x[mean >= 0.5 * mean[best]]
-    reach = min(1.2 * flips[best] ** -0.08, max(1.5 * min(x[best] - good[0], good[-1] - x[best]), 0.05))
+    reach = min(1.2 * flips[best] ** (-1 / 9), max(1.5 * min(x[best] - good[0], good[-1] - x[best]), 0.05))
     centre = float(x[best])
     leave_one_out = (replicas * mean - rates) / (replicas - 1)
     fine = np.linspace(-1, 1, 201)

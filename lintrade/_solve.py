@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from lintrade import _checks, _stages
 from lintrade._checks import ArrayFunction
-from lintrade._evaluate import long_run_rates, usable
+from lintrade._evaluate import long_run_rates
 from lintrade._labels import elementwise
 from lintrade._models import Model
 from lintrade._operator.channel import HalfChannel
@@ -64,6 +64,8 @@ class Solution:
 
         It equals the cost at the threshold.
         """
+        if self.cost == 0:
+            return elementwise("p", p, self._problem.source)
         return elementwise("p", p, lambda x: np.sign(x) * self._channel.marginal_gain_at(abs(x), self.cost))
 
     @cached_property
@@ -76,7 +78,7 @@ class Solution:
 
     @cached_property
     def _channel(self) -> HalfChannel:
-        return resolved_channel(self._problem, self.cost or math.inf, usable(self._problem, self.threshold))
+        return resolved_channel(self._problem, self.cost, self.threshold)
 
     def __repr__(self) -> str:
         return describe(self, "threshold", "model", "cost")

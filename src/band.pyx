@@ -140,6 +140,7 @@ def backtest(
             risk += np.sum(penalty(np.asarray(exposed)[:count]))
         check_interrupt(stop)
     return (
-        run.rule.gross, run.rule.costs, run.rule.turnover, run.rule.flips, run.missing_signals, run.missing_returns,
+        run.rule.gross, run.rule.costs, run.rule.turnover, run.rule.flips,
+        run.missing_signals, run.missing_returns,
         risk if custom else run.rule.squares,
     )

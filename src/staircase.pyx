@@ -26,7 +26,7 @@ cdef extern from *:
     """
     #ifdef _MSC_VER
     #include <intrin.h>
-    static int trailing_zeros(unsigned __int64 x) { unsigned long n; _BitScanForward64(&n, x); return (int)n; }
+    static int trailing_zeros(unsigned __int64 x) { unsigned long n; _BitScanForward64(&n, x); return n; }
     #else
     #define trailing_zeros __builtin_ctzll
     #endif
@@ -196,7 +196,9 @@ cdef struct Entry:
     double sign, returns_before, cost
 
 
-cdef inline void add_flips(Flips *flips, Py_ssize_t start, Py_ssize_t end, double signed_returns) noexcept nogil:
+cdef inline void add_flips(
+    Flips *flips, Py_ssize_t start, Py_ssize_t end, double signed_returns
+) noexcept nogil:
     flips[start].returns += signed_returns
     flips[start].count += 1.0
     flips[end].returns -= signed_returns
@@ -240,7 +242,9 @@ cdef class Sweep:
         PyMem_Free(self.entries)
         PyMem_Free(self.ends)
 
-    cdef inline void detail(self, Py_ssize_t start, Py_ssize_t end, Py_ssize_t level, double cost) noexcept nogil:
+    cdef inline void detail(
+        self, Py_ssize_t start, Py_ssize_t end, Py_ssize_t level, double cost
+    ) noexcept nogil:
         self.details[start].costs += cost
         self.details[end].costs -= cost
         self.details[end].tops_a_trade += start < end == level

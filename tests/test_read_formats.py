@@ -2,9 +2,7 @@
 
 import datetime
 import decimal
-import doctest
 import gzip
-import importlib
 import re
 import sys
 import zipfile
@@ -14,7 +12,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from lintrade._files import PriceFileError, errors, read_prices, read_table, reader, unpack
+from lintrade import read_prices
+from lintrade._files import unpack
+from lintrade._files.errors import PriceFileError
+from lintrade._files.reader import read_table
 
 DAYS = pd.date_range("2024-01-02", periods=3).as_unit("ns")
 PRICES = pd.Series([1.125, 2.375, 3.625], DAYS, name="Close")
@@ -190,11 +191,4 @@ def test_missing_extra(tmp_path, monkeypatch, module):
     path = workbook(tmp_path, A=PRICES.items())
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"needs {module}, .* 'data' extra"):
-        importlib.reload(sys.modules["lintrade._files"]).read_prices(path)
-
-
-@pytest.mark.parametrize("module", [errors, reader])
-def test_docstring_examples(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted
-    assert not failed
+        read_prices(path)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lintrade._files import PriceFileError, read_table
+from lintrade._files.errors import PriceFileError
+from lintrade._files.reader import read_table
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from lintrade._files import read_prices
+from lintrade import read_prices
 
 PRICES = [1001.5, 1002.25, 999.75]
 DAYS = pd.DatetimeIndex(["2024-01-12", "2024-01-15", "2024-01-16"]).as_unit("ns")

@@ -43,7 +43,7 @@ def tabulate(edges: Callable[[Floats], Floats], knots: Floats, bulk: float, size
     """Split the pieces between `knots` until they follow `edges` to 1e-7 of the position scale `size`.
 
     `edges` gives (lower, upper) on a last axis. Lookups are fastest for |p| < `bulk`. Beyond the last
-    knot the edges go on straight.
+    knot the edges go on straight and parallel.
     """
     left, right = knots[:-1], knots[1:]
     kept: list[tuple[Floats, Floats, Floats]] = []
@@ -83,7 +83,10 @@ def tabulate(edges: Callable[[Floats], Floats], knots: Floats, bulk: float, size
     for power in (1, 2, 3):
         cubics[:, :, power:] /= width[..., None]
     straight = np.zeros((1, 2, 4, 2))
-    straight[0, :, 0], straight[0, :, 1] = values[-1], (values[-1] - values[-2]) / width[-1]
+    straight[0, :, 0], straight[0, :, 1] = (
+        values[-1],
+        (values[-1] - values[-2]).mean(axis=1, keepdims=True) / width[-1],
+    )
     coefficients = np.concatenate([cubics, straight]) * _DIRECTION[..., None] + 0.0
     return EdgeTable.from_pieces(knots, coefficients, _BUCKETS / bulk)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 import lintrade as lt
 from lintrade._cli.arguments import make_parser
+from lintrade._files import require_libraries
 from lintrade._kernels import simd
 from lintrade._results import table
 
@@ -67,6 +68,7 @@ def _pairs(data: dict[str, Any]) -> str:
 
 
 def _run(args: argparse.Namespace) -> tuple[Any, str]:
+    require_libraries()
     from lintrade._cli.run import run
 
     return run(args)

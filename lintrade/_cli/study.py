@@ -14,7 +14,8 @@ import numpy as np
 import lintrade as lt
 from lintrade import _checks
 from lintrade._cli.arguments import READER_OPTIONS
-from lintrade._files import PriceFileError, PriceTable, read_table
+from lintrade._files.errors import PriceFileError
+from lintrade._files.reader import PriceTable, read_table
 from lintrade._research.fit import FEWEST_ROWS
 
 # With fewer rows or refits than this, a bar would be gone before it was seen.

@@ -59,10 +59,10 @@ def _memory(signal: Floats, found: Fit) -> Iterator[str]:
         if abs(left) > max(0.08, _SIGMAS * error):
             yield f"not AR(1): the signal's shocks have an autocorrelation of {left:.2f} at lag {lag}"
             return
-    # A slow component hides in the shocks, but not in the signal one decay time on.
-    lag = max(round(1 / (1 - rho)), 2)
+    # A slow component hides in the shocks, but not in the signal three decay times on.
+    lag = round(3 / (1 - rho))
     seen, _ = correlation(signal[lag:], signal[:-lag])
-    if 4 * lag < rows and abs(seen - rho**lag) > max(0.1, _SIGMAS * math.sqrt(lag / rows)):
+    if 4 * lag < rows and abs(seen - rho**lag) > max(0.1, _SIGMAS * math.sqrt(lag / (3 * rows))):
         yield (
             f"not AR(1): the signal's autocorrelation at lag {lag} is {seen:.2f}, where the model has "
             f"{rho**lag:.2f}"

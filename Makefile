@@ -1,0 +1,44 @@
+# Each target makes the virtual environment, builds lintrade in place and installs what else it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+SOURCES := pyproject.toml setup.py $(wildcard src/*.p* src/simd/* lintrade/*.pxd lintrade/include/*)
+
+.PHONY: demo test lint bench figures clean
+.PRECIOUS: $(VENV)/group-%
+
+demo: $(VENV)/group-demo
+	$(BIN)/python examples/sp500.py
+
+test: $(VENV)/group-test
+	$(BIN)/pytest
+
+lint: $(VENV)/group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint src/*.p* lintrade/*.pxd examples/embedding/*.pyx
+	$(BIN)/mypy
+
+bench: $(VENV)/group-bench
+	$(BIN)/pytest benchmarks
+
+figures: $(VENV)/built
+	$(BIN)/python examples/paper_figures.py docs/images
+
+clean:
+	rm -rf $(VENV) build dist wheelhouse *.egg-info lintrade/_kernels/*.so
+
+$(VENV)/made:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) "pip>=25.1"
+	touch $@
+
+$(VENV)/built: $(VENV)/made $(SOURCES)
+	@echo "Building lintrade and installing its dependencies; this takes a minute or two."
+	$(PIP) --editable ".[all]"
+	touch $@
+
+$(VENV)/group-%: $(VENV)/built
+	$(PIP) --group $*
+	touch $@

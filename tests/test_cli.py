@@ -1,0 +1,190 @@
+import json
+import shlex
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import planted
+
+import lintrade as lt
+from lintrade._cli.main import main
+
+NASTY = '=cmd|"<script>alert(1)</script>$\\x$'
+
+
+@pytest.fixture(autouse=True)
+def frame(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    signal, returns = planted(0, 1500, -0.003)
+    prices = 100 * np.append(1, np.cumprod(1 + returns[:-1]))
+    frame = pd.DataFrame(
+        {"Close": prices, NASTY: 7 + signal}, pd.bdate_range("2015-01-01", periods=1500, name="Date")
+    )
+    frame.to_csv("prices.csv")
+    return frame
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*args):
+        try:
+            code = main(args)
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def data(run):
+    def call(*args):
+        code, out, err = run(*args, "--json")
+        assert (code, err) == (0, "")
+        return json.loads(out, parse_constant=pytest.fail)
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("cost", "value", "kind"),
+    [("5bp", 5e-4, "simple"), ("0.05%", 5e-4, "simple"), ("0.05", 0.05, "difference")],
+)
+def test_run_is_the_library(data, frame, cost, value, kind):
+    found = data("run", "prices.csv", "--cost", cost, "--signal", NASTY, "--positions", "out.csv")
+    signal, returns = frame[NASTY], lt.forward_returns(frame["Close"], kind)
+    fit, test = (
+        lt.calibrate(signal, returns),
+        lt.walk_forward(signal, returns, value, train=250, window="expanding"),
+    )
+    solution = lt.solve(fit.model, value)
+    assert (found["threshold"], found["out_of_sample"]["net"]) == pytest.approx(
+        (solution.threshold, test.net)
+    )
+    assert (found["verdict"], found["edge"]) == (test.verdict, True)
+    levels = found["signal_threshold"]
+    assert levels["long_at"] < 7 < levels["short_at"]
+    assert fit.predictor(levels["long_at"]) == pytest.approx(solution.threshold)
+    assert (
+        found["now"]["position"]
+        == lt.backtest(fit.predictor(signal), None, solution, cost=0).positions.iloc[-1]
+    )
+    written = pd.read_csv("out.csv")
+    assert written["position"].tolist() == test.positions.tolist()
+    assert list(written) == ["time", "price", "signal", "predictor", "threshold", "position", "pnl"]
+
+
+def test_the_text_starts_with_the_verdict(run):
+    code, out, _ = run("run", "prices.csv", "--cost", "5bp", "--signal", "2")
+    assert code == 0
+    assert out.startswith("Evidence of an edge")
+    assert all(words in out for words in ("one-way", "go long at <=", "promised", "buy_and_hold", "'Close'"))
+
+
+def test_the_command_in_the_output_reproduces_it(data):
+    first = data("run", "prices.csv", "--cost", "2 bps", "--ema", "4", "--window", "rolling", "--no-dayfirst")
+    assert data(*shlex.split(first["command"])[1:]) == first
+
+
+def test_json_stays_strict_when_nothing_trades(data):
+    assert data("run", "prices.csv", "--cost", "500%")["out_of_sample"]["sharpe"] is None
+
+
+def test_later_rows_change_no_earlier_position(data, frame):
+    frame[:900].to_csv("short.csv")
+    for name in ("prices", "short"):
+        data("run", f"{name}.csv", "--cost", "1bp", "--positions", f"{name}.out")
+    whole, short = (pd.read_csv(f"{name}.out")["position"] for name in ("prices", "short"))
+    assert short.any()
+    assert short.tolist() == whole[:900].tolist()
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.sources, self.text = [], [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize(
+    ("extra", "pictures"), [((), 3), (("--risk-aversion", "0.002", "--refit", "400"), 4)]
+)
+def test_the_report_is_self_contained_and_keeps_text_as_text(data, tmp_path, extra, pictures):
+    found = data("run", "prices.csv", "--cost", "5bp", "--signal", NASTY, "--report", "report.html", *extra)
+    page = Page((tmp_path / "report.html").read_text("utf-8"))
+    assert "script" not in page.tags
+    assert NASTY in page.text
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * pictures
+    assert (
+        page.text.index(found["verdict"]) < page.text.index("Threshold") < page.text.index(found["command"])
+    )
+
+
+@pytest.mark.parametrize(
+    ("args", "code", "words"),
+    [
+        ("run missing.csv --cost 5bp", 1, "missing.csv"),
+        ("run prices.csv", 2, "--cost"),
+        ("run prices.csv --cost cheap", 2, "'cheap' is not a cost"),
+        ("run prices.csv --cost=-1bp", 2, "not negative"),
+        ("run prices.csv --cost nan", 2, "not a cost"),
+        ("run prices.csv --cost 1bp --signal 2 --ema 3", 2, "not allowed with"),
+        ("run prices.csv --cost 1bp --ema 0", 1, "--ema must be positive"),
+        ("run prices.csv --cost 1bp --price Open", 1, "--price"),
+        ("run prices.csv --cost 1bp --train 5000", 1, "try --train 750"),
+        ("run prices.csv --cost 1bp --positions ./prices.csv", 1, "would overwrite the price file"),
+        ("run prices.csv --cost 1bp --positions a --report a", 1, "would overwrite"),
+        ("run prices.csv --cost 1bp --positions a.csv --report no/a.html", 1, "directory does not exist"),
+        ("solve --epsilon 2 --beta 1 --cost 1", 1, "epsilon must be in (0, 1]"),
+        ("bench --only nothing", 1, "no benchmark"),
+    ],
+)
+def test_a_mistake_gets_a_message_and_writes_nothing(run, tmp_path, args, code, words):
+    before = (tmp_path / "prices.csv").read_bytes()
+    found, out, err = run(*args.split())
+    assert (found, out) == (code, "")
+    assert words in err
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"prices.csv": before}
+
+
+def test_a_negative_price_names_its_line_and_the_way_out(run, frame):
+    frame.iloc[700, 0] = -36.98
+    frame[::-1].to_csv("oil.csv")
+    code, _, err = run("run", "oil.csv", "--cost", "5bp")
+    assert code == 1
+    assert all(
+        words in err for words in ("line 801", f"{frame.index[700]:%Y-%m-%d}", "-36.98", "price units")
+    )
+    assert run("run", "oil.csv", "--cost", "0.03")[0] == 0
+
+
+def test_the_readers_advice_is_in_flags(run, tmp_path):
+    (tmp_path / "few.csv").write_text("Date,Close\n01/02/2024,1.5\n02/02/2024,1.6\n")
+    assert "--dayfirst or --no-dayfirst" in run("run", "few.csv", "--cost", "1bp")[2]
+
+
+def test_progress_goes_to_a_terminal_only(run, monkeypatch):
+    args = "run", "prices.csv", "--cost", "1bp", "--refit", "100"
+    assert run(*args)[2] == ""
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert "refits" in run(*args)[2]
+
+
+def test_solve_info_and_bench(data, run):
+    assert data("solve", "--epsilon", "0.1", "--beta", "0.1", "--cost", "1")["threshold"] == pytest.approx(
+        0.21669458765
+    )
+    info = data("info")
+    assert info["version"] == lt.__version__
+    assert info["simd"] in info["simd_supported"]
+    assert list(data("bench", "--only", "Trader")["results"][0]["peers"]) == ["Python"]
+    for command in ("run", "solve", "info", "bench"):
+        assert "--json" in run(command, "--help")[1]

@@ -1,0 +1,68 @@
+"""The examples in the docstrings, the README and docs/ print what they say."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+
+import numpy as np
+import pytest
+from support import ROOT, python
+
+import lintrade as lt
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def failures(tests):
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    results = [runner.run(test) for test in tests]
+    assert sum(result.attempted for result in results)
+    return sum(result.failed for result in results)
+
+
+def test_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    modules = [
+        lt,
+        *(importlib.import_module(found.name) for found in pkgutil.walk_packages(lt.__path__, "lintrade.")),
+    ]
+    finder = doctest.DocTestFinder()
+    assert not failures(
+        [test for module in modules for test in finder.find(module, extraglobs={"lt": lt, "np": np})]
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```pycon" in page.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_pages(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    assert not failures([doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)])
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    ]
+    assert links
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_interface_page_names_everything_public():
+    text = (ROOT / "docs" / "interface.md").read_text("utf-8")
+    names = [*lt.__all__, *lt.analytic.__all__, *lt.plot.__all__, *lt.reference.__all__]
+    assert [name for name in names if not re.search(rf"\b{name}\b", text)] == []
+
+
+def test_the_figures_script(tmp_path):
+    script = str(ROOT / "examples" / "paper_figures.py")
+    done = python(f"import runpy, sys; sys.argv[1:] = ['.', '1e6']; runpy.run_path({script!r})", tmp_path)
+    assert sorted(path.name for path in tmp_path.glob("*.png")) == [
+        "band.png",
+        "paper.png",
+        "threshold.png",
+    ], done.stderr

@@ -1,0 +1,72 @@
+import shutil
+from pathlib import Path
+
+import pytest
+from support import python
+
+import lintrade as lt
+from lintrade._kernels import simd
+
+WITHOUT_EXTRAS = (
+    "import sys; sys.modules.update(dict.fromkeys(['pandas', 'matplotlib', 'tqdm', 'pyarrow']))\n"
+)
+
+
+def test_every_public_name_is_there_and_documented():
+    assert {name for names in lt._HOMES.values() for name in names} < set(lt.__all__)
+    assert all(getattr(lt, name).__doc__ for name in lt.__all__)
+
+
+def test_the_main_job_loads_neither_scipy_nor_an_extra(tmp_path):
+    code = """
+import sys, lintrade as lt
+model = lt.OU(0.1, 0.1)
+lt.backtest(lt.simulate(model, 100), None, lt.solve(model, 1), cost=1)
+print({name.split(".")[0] for name in sys.modules} & {"scipy", "pandas", "matplotlib", "dask", "tqdm"})
+"""
+    assert python(code, tmp_path).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("call", "extra"),
+    [
+        ("lt.read_prices('x.csv')", "data"),
+        ("lt.plot.regimes()", "plot"),
+        ("lt.search_threshold(lt.OU(0.1, 0.1), 1, progress=True)", "progress"),
+        ("sys.exit(main(['run', 'x.csv', '--cost', '1bp']))", "data"),
+    ],
+)
+def test_a_missing_extra_is_named(call, extra, tmp_path):
+    code = (
+        f"{WITHOUT_EXTRAS}import lintrade as lt\nfrom lintrade import *\nfrom lintrade._cli.main import "
+        f"main\n{call}"
+    )
+    assert f"'{extra}' extra" in python(code, tmp_path).stderr.splitlines()[-1]
+
+
+def test_solve_and_info_need_no_extra(tmp_path):
+    code = (
+        "from lintrade._cli.main import main; main(['info']); main('solve --epsilon .1 --beta .1 "
+        "--cost 1'.split())"
+    )
+    assert "0.2166945876" in python(WITHOUT_EXTRAS + code, tmp_path).stdout
+
+
+def test_the_form_can_be_forced(tmp_path):
+    code = "from lintrade._kernels import simd; print(simd.active())"
+    for name in simd.supported():
+        assert python(code, tmp_path, LINTRADE_SIMD=name).stdout == f"{name}\n"
+    assert (
+        "LINTRADE_SIMD='sse' is not a form this machine can run"
+        in python(code, tmp_path, LINTRADE_SIMD="sse").stderr
+    )
+
+
+def test_an_unbuilt_checkout_says_how_to_build_it(tmp_path):
+    ignore = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
+    shutil.copytree(Path(lt.__file__).parent, tmp_path / "lintrade", ignore=ignore)
+    code = (
+        "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'ditable' not in repr(f)]; import "
+        "lintrade"
+    )
+    assert "`pip install -e .`" in python(code, tmp_path).stderr
