@@ -74,9 +74,9 @@ def test_a_long_horizon_costs_little_more(report):
 
 
 def in_new_process(code, cwd):
-    return float(
-        subprocess.run([sys.executable, "-c", code], cwd=cwd, check=True, capture_output=True).stdout
-    )
+    cached = ["-E", "-X", f"pycache_prefix={cwd}"]  # an installed package has its bytecode
+    done = subprocess.run([sys.executable, *cached, "-c", code], cwd=cwd, check=True, capture_output=True)
+    return float(done.stdout)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the resident size as Linux gives it")

@@ -22,12 +22,12 @@ __attribute__((noinline)) static void by_hand(double q, double size)
 __attribute__((noinline)) static void by_step(double q, double size)
 {
     double position = 0.0;
-    for (int t = 0; t < TICKS; t++) out[1][t] = position = lt_threshold_step(position, ticks[t], q, size, size);
+    for (int t = 0; t < TICKS; t++) out[1][t] = position = lt_threshold_step(position, ticks[t], q, -size, size);
 }
 
 __attribute__((noinline)) static void by_trader(double q, double size)
 {
-    lt_trader trader = lt_threshold_trader(q, size, size);
+    lt_trader trader = lt_threshold_trader(q, -size, size);
     for (int t = 0; t < TICKS; t++) out[2][t] = lt_update(&trader, ticks[t]);
 }
 

@@ -21,8 +21,8 @@ cdef extern from "lintrade.h":
 
     ctypedef struct lt_trader:
         double position
-        double short_size
-        double long_size
+        double low
+        double high
         double slope
         double center
         double threshold
@@ -33,9 +33,9 @@ cdef extern from "lintrade.h":
         int kind
 
     double lt_threshold_step(
-        double position, double p, double threshold, double short_size, double long_size
+        double position, double p, double threshold, double low, double high
     ) noexcept nogil
-    lt_trader lt_threshold_trader(double threshold, double short_size, double long_size) noexcept nogil
+    lt_trader lt_threshold_trader(double threshold, double low, double high) noexcept nogil
     double lt_update(lt_trader *trader, double signal) noexcept nogil
 
 

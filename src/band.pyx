@@ -52,7 +52,7 @@ cdef void follow_awkward(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
         if isnan(p):
             run.missing_signals += 1
         else:
-            position = lt_band_step(position, p, &rule.band, -rule.low, rule.high)
+            position = lt_band_step(position, p, &rule.band, rule.low, rule.high)
         if isnan(r):
             run.missing_returns += 1
             r = 0.0

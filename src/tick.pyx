@@ -2,7 +2,7 @@
 """The per-tick trader. The directives above make `update` a plain one-argument C method."""
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.math cimport isinf
+from libc.math cimport NAN, isinf
 
 from edges cimport band_of
 from lintrade.capi cimport (
@@ -23,10 +23,13 @@ cdef class Core:
 
         Take one tick and return the position to hold. A NaN holds; an infinity is an error.
         """
-        if isinf(self.state.slope * (signal - self.state.center)):
+        cdef double p = self.state.slope * (signal - self.state.center)
+        if isinf(p):
             raise ValueError(f"signal must not be infinite, or overflow the predictor, but is {signal}")
         if self.state.kind == LT_SCHEDULE and self.state.step >= self.state.steps:
             raise ValueError(f"the rule ends after {self.state.steps} steps; give another with set_rule")
+        if p == 0.0 and self.state.kind != LT_BAND:
+            signal = NAN  # holds too, even if some other library has the CPU flush subnormals
         return lt_update(&self.state, signal)
 
     @property
@@ -40,7 +43,7 @@ cdef class Core:
         return PyCapsule_New(&self.state, LT_CAPSULE_NAME, NULL)
 
     def _install(self, rule, double slope, double center, double position, long long step):
-        cdef lt_trader state = lt_threshold_trader(rule.threshold, rule.caps[0], rule.caps[1])
+        cdef lt_trader state = lt_threshold_trader(rule.threshold, 0.0 - rule.caps[0], rule.caps[1])
         cdef const double[::1] schedule
         state.slope, state.center, state.position = slope, center, position
         if rule.table is not None:

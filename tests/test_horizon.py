@@ -41,7 +41,7 @@ def test_it_converges_to_the_stationary_threshold_and_then_stops_working(model, 
 
 
 def brute_force(models, sources, terminal, positions):
-    """Dynamic programming over every pair of positions. Returns the grid, and each step's value and policy."""
+    """Tries every pair of positions. Returns the grid, and each step's value and policy."""
     p = np.linspace(-2, 2, 1601)
     tolls, steps = abs(positions[:, None] - positions), []
     held = positions[:, None] * terminal(p)

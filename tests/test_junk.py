@@ -9,8 +9,8 @@ import lintrade as lt
 MODEL, RISK = lt.OU(0.1, 0.1), lt.PowerRisk(0.3)
 SIGNAL, RETURNS = planted(0, 300, 0.005)
 JUNK = [
-    None, "x", b"x", 1j, True, -1, 0, 0.5, 5e-324, 1e-300, 1e300, np.nan, -np.inf, [], [[]], [None], {}, (1, 2),
-    object(), len, np.zeros((0, 3)), np.zeros((300, 0)), np.ones((2, 2, 2)), np.full(300, np.nan),
+    None, "x", b"x", 1j, True, -1, 0, 0.5, 5e-324, 1e-300, 1e300, np.nan, -np.inf, [], [[]], [None],
+    {}, (1, 2), object(), len, np.zeros((0, 3)), np.zeros((300, 0)), np.ones((2, 2, 2)), np.full(300, np.nan),
     np.full(300, 1e308), np.array(["2020-01-01"], "M8[D]"), np.zeros(3, "f8,f8"), 10**400, MODEL,
 ]  # fmt: skip
 DATA = {"signal": SIGNAL, "returns": RETURNS}

@@ -14,7 +14,7 @@ int main(int argc, char **argv)
         fputs("usage: feed THRESHOLD < values\n", stderr);
         return 2;
     }
-    lt_trader trader = lt_threshold_trader(atof(argv[1]), 1.0, 1.0);
+    lt_trader trader = lt_threshold_trader(atof(argv[1]), -1.0, 1.0);
     double p;
     while (scanf("%lf", &p) == 1) printf("%g\n", lt_update(&trader, p));
     return 0;

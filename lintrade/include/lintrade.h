@@ -1,8 +1,8 @@
 /* lintrade's trading rules, one tick at a time. Header only: C99 or C++, no library to link.
  *
- * The batch backtests and the Python Trader follow these same rules. A NaN predictor holds the
- * position, so do not compile with -ffast-math. Compile with -ffp-contract=off to get a band's
- * positions bit for bit.
+ * The batch backtests and the Python Trader follow these same rules. They rely on IEEE arithmetic:
+ * -ffast-math loses "a NaN holds", and flushing subnormals loses "p = 0 holds at a threshold of 0".
+ * Compile with -ffp-contract=off to get a band's positions bit for bit.
  */
 #ifndef LINTRADE_H
 #define LINTRADE_H
@@ -13,13 +13,13 @@
 /* The name of Trader.capsule. It would change with the structs below, so a stale build fails cleanly. */
 #define LT_CAPSULE_NAME "lintrade.lt_trader.1"
 
-/* The position after seeing p. The two sizes are non-negative. */
-static inline double lt_threshold_step(double position, double p, double threshold, double short_size,
-                                       double long_size)
+/* The position after seeing p. low <= 0 <= high are the short and the long position. */
+static inline double lt_threshold_step(double position, double p, double threshold, double low, double high)
 {
-    /* The second test of each pair matters only for p = threshold = 0, which holds. */
-    if (p >= threshold && p > 0.0) return long_size;
-    if (p <= -threshold && p < 0.0) return 0.0 - short_size;
+    /* At a threshold of 0, p = 0 holds: the least double does that, and a loop computes it once. */
+    const double level = threshold > 0.0 ? threshold : 4.9406564584124654e-324;
+    if (p >= level) position = high;
+    else if (p <= -level) position = low;
     return position;
 }
 
@@ -76,13 +76,12 @@ static inline double lt_clip(double x, double low, double high)
 }
 
 /* The position after seeing p: trade to the nearest edge, within the caps. */
-static inline double lt_band_step(double position, double p, const lt_band *band, double short_size,
-                                  double long_size)
+static inline double lt_band_step(double position, double p, const lt_band *band, double low, double high)
 {
     double edges[2];
     if (p != p) return position;
     lt_band_edges(band, p, edges);
-    return lt_clip(lt_clip(position, edges[0], edges[1]), 0.0 - short_size, long_size);
+    return lt_clip(lt_clip(position, edges[0], edges[1]), low, high);
 }
 
 enum { LT_THRESHOLD, LT_SCHEDULE, LT_BAND };
@@ -90,7 +89,7 @@ enum { LT_THRESHOLD, LT_SCHEDULE, LT_BAND };
 /* A rule with its position. The arrays it points to belong to the caller. */
 typedef struct {
     double position;
-    double short_size, long_size;
+    double low, high;       /* the caps, as positions */
     double slope, center;   /* p = slope * (signal - center) */
     double threshold;       /* LT_THRESHOLD */
     const double *schedule; /* LT_SCHEDULE: one threshold for each of `steps` ticks, then hold */
@@ -100,9 +99,9 @@ typedef struct {
 } lt_trader;
 
 /* A flat trader with a fixed threshold, taking the predictor itself. */
-static inline lt_trader lt_threshold_trader(double threshold, double short_size, double long_size)
+static inline lt_trader lt_threshold_trader(double threshold, double low, double high)
 {
-    const lt_trader trader = {0.0, short_size, long_size, 1.0, 0.0, threshold, NULL, 0, 0,
+    const lt_trader trader = {0.0, low, high, 1.0, 0.0, threshold, NULL, 0, 0,
                               {NULL, NULL, NULL, 0.0, 0.0}, LT_THRESHOLD};
     return trader;
 }
@@ -110,17 +109,16 @@ static inline lt_trader lt_threshold_trader(double threshold, double short_size,
 /* One tick in, the position out. A NaN holds; so does an infinity, which is no prediction. */
 static inline double lt_update(lt_trader *trader, double signal)
 {
-    const double p = trader->slope * (signal - trader->center);
+    const double raw = trader->slope * (signal - trader->center);
+    const double p = raw + (raw - raw); /* turns an infinity into a NaN */
     double threshold = trader->threshold;
+    if (trader->kind == LT_BAND)
+        return trader->position = lt_band_step(trader->position, p, &trader->band, trader->low, trader->high);
     if (trader->kind == LT_SCHEDULE) {
         if (trader->step >= trader->steps) return trader->position;
         threshold = trader->schedule[trader->step++];
     }
-    if (p - p != 0.0) return trader->position;
-    return trader->position =
-               trader->kind == LT_BAND
-                   ? lt_band_step(trader->position, p, &trader->band, trader->short_size, trader->long_size)
-                   : lt_threshold_step(trader->position, p, threshold, trader->short_size, trader->long_size);
+    return trader->position = lt_threshold_step(trader->position, p, threshold, trader->low, trader->high);
 }
 
 #endif
