@@ -85,12 +85,13 @@ class Law(ABC):
         # With a state-dependent volatility the far quantiles always fall somewhere, and harmlessly; the
         # solvers check what they really need, that the gain crosses the cost once.
         centre = p + self.steps(p).shift
-        for quantile in (centre, centre - NORMAL_QUARTILE * self.spread(p)):
-            fall = np.maximum.accumulate(quantile) - quantile
+        for quantile, seen in ((centre, 8), (centre - NORMAL_QUARTILE * self.spread(p), 3)):
+            near = abs(p) <= seen * self.scale
+            fall = np.maximum.accumulate(quantile[near]) - quantile[near]
             if fall.max() > 1e-6 * self.scale:
                 raise ValueError(
                     "the predictor must be positively autocorrelated, but a larger p makes the next value "
-                    f"smaller near p = {p[np.argmax(fall > 1e-6 * self.scale)]:.6g}"
+                    f"smaller near p = {p[near][np.argmax(fall > 1e-6 * self.scale)]:.6g}"
                 )
 
     @abstractmethod

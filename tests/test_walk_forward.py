@@ -104,6 +104,15 @@ def test_a_planted_signal_is_found_and_keeps_its_promise():
     assert all(r.sharpe_interval[0] < r.sharpe() < r.sharpe_interval[1] for r in results)
 
 
+def test_one_crash_and_its_rebound_are_no_edge():
+    returns = RETURNS.copy()
+    row = 1000 + int(abs(SIGNAL[1000:]).argmax())
+    returns[row : row + 2] = np.sign(SIGNAL[row]) * np.array([-1.0, 1.2])
+    found = lt.walk_forward(SIGNAL, returns, COST, train=500, refit=1000)
+    assert found.net_interval[0] > 0
+    assert not found.edge
+
+
 def test_a_rule_that_never_trades_says_so():
     found = lt.walk_forward(SIGNAL, RETURNS, 10.0, train=500, periods_per_year=252)
     assert found.verdict == "No evidence of an edge after costs: the rule never traded."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -71,4 +72,7 @@ def judge(pnl: Floats, positions: Floats, returns: Floats, bootstrap: Bootstrap)
             False,
             f"{NO_EDGE}: {figures} could come from its average position of {positions.mean():.2g} alone.",
         )
+    # Resampled blocks hide a crash and its rebound, which net out within one. The rows' own sizes do not.
+    if pnl.sum() <= NormalDist().inv_cdf((1 + bootstrap.level) / 2) * float(np.linalg.norm(pnl)):
+        return False, f"{NO_EDGE}: {figures} could be chance, given the size of its single rows."
     return True, f"{EDGE}: {figures}."

@@ -87,7 +87,6 @@ class WalkForwardResult(Outcome):
         lines = [
             self.verdict,
             f"The fitted models promised {self.promised:.3g}.",
-            "",
             table(summary_rows(self)),
         ]
         failed = ", ".join(f"{count} because {cause}" for cause, count in self.failures.items())
