@@ -260,7 +260,9 @@ cdef class Sweep:
         cdef uint64_t bits
         for i in range(found.first, STAGE):
             bits = to_bits(signal[found.rows[i]])
-            keys[i] = 2 * self.ladder.level(bits & ~SIGN) + <Py_ssize_t>(bits >> 63)
+            # A record reaches level 1 at least. The stack relies on it, even if the caller is overwriting
+            # the signal meanwhile.
+            keys[i] = 2 * max(self.ladder.level(bits & ~SIGN), 1) + <Py_ssize_t>(bits >> 63)
             signed_returns[i] = from_bits(to_bits(found.returns_before[found.rows[i]]) ^ (bits & SIGN))
         for i in range(found.first, STAGE):
             level, turned = keys[i] >> 1, (keys[i] ^ side) & 1

@@ -158,3 +158,25 @@ def test_a_memory_map_is_not_copied(tmp_path):
     tracemalloc.stop()
     assert found.tolist() == expected.tolist()
     assert peak < panel.nbytes / 20
+
+
+def test_a_signal_that_changes_under_the_kernels_cannot_crash_them(tmp_path):
+    code = """
+import threading, numpy as np, lintrade as lt
+waves, done = np.tile([1.0, -1.0], 200_000), threading.Event()
+signal, band = waves.copy(), lt.solve_band(lt.OU(0.1, 0.1), 1, lt.PowerRisk(1))
+def scribble():
+    while not done.is_set():
+        for factor in (0.1, 1.0, np.nan, 1.0):
+            np.multiply(waves, factor, out=signal)
+threading.Thread(target=scribble).start()
+try:
+    for _ in range(60):
+        lt.sweep(signal, waves, [0.5], cost=0.1)
+        lt.backtest(signal, waves, band, cost=0.1)
+except ValueError:
+    pass
+done.set()
+print("alive")
+"""
+    assert python(code, tmp_path).stdout == "alive\n"
