@@ -73,7 +73,7 @@ def caps(max_position: Any) -> tuple[float, float]:
     if type(max_position) is float or np.ndim(max_position) == 0:
         size = positive("max_position", max_position)
         return size, size
-    if np.shape(max_position) != (2,):
+    if np.shape(max_position) != (2,) or is_pandas(max_position):  # its labels would be ignored
         raise ValueError(f"max_position must be one size or (short, long) sizes, not {_brief(max_position)}")
     short, long = max_position
     sizes = non_negative("max_position's short size", short), non_negative("max_position's long size", long)
@@ -156,8 +156,10 @@ def sizes(name: str, values: Any) -> Floats:
     return array
 
 
-def call(name: str, function: ArrayFunction, argument: Floats, *, finite: bool = True) -> Floats:
-    """A user's function on an array, which it cannot modify."""
+def call(
+    name: str, function: ArrayFunction, argument: Floats, *, finite: bool = True, nan: bool = False
+) -> Floats:
+    """A user's function on an array, which it cannot modify. The flags say what it may return."""
     flat = np.array(argument, dtype=np.float64).ravel()
     try:
         with np.errstate(all="ignore"):
@@ -169,7 +171,7 @@ def call(name: str, function: ArrayFunction, argument: Floats, *, finite: bool =
         raise ValueError(f"{name} returned shape {values.shape} for an array of shape {flat.shape}")
     values = np.array(np.broadcast_to(values, flat.shape)).reshape(argument.shape)
     bad = ~np.isfinite(values) if finite else np.isnan(values)
-    if bad.any():
+    if bad.any() and not nan:
         raise ValueError(f"{name} must be finite, but is {values[bad][0]} at {argument[bad][0]:.6g}")
     return values
 

@@ -213,3 +213,42 @@ def test_caps_clip_the_band_and_a_backtest_can_change_them():
 def test_unusable_penalties(make, message):
     with pytest.raises(ValueError, match=message):
         lt.solve_band(MODEL, COST, make())
+
+
+SMALL = lt.OU(0.05, 1e-4)
+
+
+@pytest.mark.parametrize("target", [0.25, 2.5, 3.5, 4.75, 5, 100])
+@pytest.mark.parametrize("constant", [0, 1])
+def test_a_penalty_around_a_target_shifts_the_band(target, constant):
+    centred, p = lt.solve_band(SMALL, 5e-4, lt.PowerRisk(1e-4)), np.linspace(-1e-3, 1e-3, 9)
+    band = lt.solve_band(SMALL, 5e-4, lambda x: 1e-4 * (x - target) ** 2 + constant)
+    np.testing.assert_allclose(band.bounds(p), np.add(centred.bounds(p), target), atol=1e-6)
+    assert band.utility_rate + constant == pytest.approx(centred.utility_rate, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "derivative"),
+    [
+        (lambda x: np.cosh(x) - 1, np.sinh),
+        (lambda x: -1e-4 * np.log1p(-x * x), lambda x: 2e-4 * x / (1 - x * x)),
+    ],
+)
+def test_numerical_derivatives_of_a_cancelling_and_of_a_barrier_penalty(penalty, derivative):
+    exact, p = lt.solve_band(SMALL, 5e-4, lt.ConvexRisk(penalty, derivative)), np.linspace(-1e-3, 1e-3, 9)
+    np.testing.assert_allclose(derivative(exact.ideal(p)), p, atol=1e-15)
+    found = lt.solve_band(SMALL, 5e-4, penalty).bounds(p)
+    np.testing.assert_allclose(found, exact.bounds(p), atol=1e-6 * exact.ideal(SMALL.std))
+
+
+def test_a_penalty_drowned_by_its_constant_is_refused():
+    with pytest.raises(ValueError, match="give its derivative"):
+        lt.solve_band(SMALL, 5e-4, lambda x: 1e4 + 1e-4 * x**4)
+
+
+@pytest.mark.parametrize("beta", [1e-6, 5e-7])
+@pytest.mark.parametrize("caps", [None, (0, 1)])
+def test_a_band_that_hardly_ever_trades_earns_nothing(beta, caps):
+    band = lt.solve_band(lt.OU(0.05, beta), 5e-4, lt.PowerRisk(1e-4), max_position=caps)
+    assert abs(band.utility_rate) + band.turnover_rate < 1e-14
+    assert abs(BAND.buffer(30).utility_rate) < 1e-14

@@ -67,7 +67,7 @@ class _Edges:
 
         def solve(mesh: Mesh) -> tuple[float, Floats]:
             marginal, gain = Channel(law, source, mesh).buying(cost)
-            return marginal, mesh.shortfall(gain, 0.0, 1e-9 * cost, law.spread_at(high))
+            return marginal, mesh.shortfall(gain, 0.0, 1e-8 * cost, law.spread_at(high))
 
         for _ in range(2):
             # c is stationary in the lower edge, so five digits of the width give it ten.

@@ -48,7 +48,7 @@ def layer_rates(
         return mesh.shortfall(values, 0.0, allowed) * np.diff(mesh.edges)
 
     typical = float(problem.source(np.array([law.scale]))[0])
-    noise = (1e-13 if problem.gaussian is None else 1e-90) * np.array([typical, typical, 1])
+    noise = 1e-12 * np.array([typical, typical, 1])
     distances = law.scale * _SPREADS
     cut = distances[-1] < reach(law)
     points = buy_at(np.array([base]))[0] + np.minimum(distances, reach(law))
@@ -79,12 +79,13 @@ def _switch_rates(problem: Problem, low: float, high: float) -> tuple[float, flo
     """Pr(on), E[f; on] and flips per step."""
     law, model = problem.law, problem.gaussian
     low = min(low, high - 1e-10 * (law.spread_at(high) + high))
+    # A level whose buying edge is never reached stays off; one with a far edge on both sides, as it began.
+    if high > reach(law) or (model is not None and min(high, -low) > 7 * model.std):
+        return 0.0, 0.0, 0.0
     if model is not None:
         beta = model.beta
         if (found := gaussian.channel_rates(model.epsilon, low / beta, high / beta)) is not None:
             return found[0], found[1] * beta, found[2]
-    if high > reach(law) > -low:
-        return 0.0, 0.0, 0.0
     # Far levels add little, and their exit times are staircases that would be dear to resolve.
     accuracy = 1e-7 * (1 + min(high / (4 * law.scale), 300) ** 2)
 

@@ -1,17 +1,15 @@
-"""Convex risk penalties, and the position that each marginal risk stands for."""
+"""Convex risk penalties."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade import _checks
 from lintrade._checks import ArrayFunction, Floats
 from lintrade._labels import elementwise
-from lintrade._problem import invert
 
 
 @dataclass(frozen=True)
@@ -84,102 +82,3 @@ Risk: TypeAlias = PowerRisk | ConvexRisk
 
 def as_risk(risk: Any) -> Risk:
     return risk if isinstance(risk, (PowerRisk, ConvexRisk)) else ConvexRisk(risk)
-
-
-class Sizing:
-    """A penalty's derivative and its inverse, for expected returns of about `unit`.
-
-    `size` is the position that such a return calls for, and `stiffness` the relative change of marginal
-    risk that moves a position by its own size.
-    """
-
-    def __init__(self, risk: Risk, unit: float, caps: tuple[float, float] | None) -> None:
-        self.risk, self.stiffness = risk, 1.0
-        if isinstance(risk, PowerRisk):
-            self.stiffness, self.size = risk.exponent - 1, float(self.ideal(np.array([unit]))[0])
-        else:
-            self._find_size(risk, unit, caps)
-        if caps is not None:
-            self.size = min(self.size, max(caps))
-        if not 1e-150 < self.size < 1e150:
-            raise ValueError(
-                f"risk makes the ideal position {self.size:.3g} for a typical predictor, which "
-                "cannot be worked with: change the penalty, or give max_position"
-            )
-        if isinstance(risk, ConvexRisk):
-            self._check_convex(risk)
-
-    def marginal(self, position: Floats) -> Floats:
-        risk = self.risk
-        with np.errstate(over="ignore", invalid="ignore"):
-            if isinstance(risk, PowerRisk):
-                return (
-                    risk.aversion
-                    * risk.exponent
-                    * np.copysign(abs(position) ** (risk.exponent - 1), position)
-                )
-            if risk.derivative is not None:
-                return _checks.call("risk's derivative", risk.derivative, position, finite=False)
-            return self._differences(risk, position)
-
-    def ideal(self, marginal: Floats) -> Floats:
-        """Infinite where the penalty never gets that steep."""
-        risk = self.risk
-        if isinstance(risk, PowerRisk):
-            with np.errstate(over="ignore"):
-                size = (abs(marginal) / (risk.aversion * risk.exponent)) ** (1 / (risk.exponent - 1))
-            return np.copysign(size, marginal)
-        # Widen only as far as needed: a penalty need not be computable at positions nobody takes.
-        ends = np.array([-self.size, self.size])
-        for _ in range(60):
-            short = self.marginal(ends) * (-1, 1) < (-marginal.min(), marginal.max())
-            if not short.any():
-                break
-            ends[short] *= 2
-        # Where the penalty has a straight stretch, take the end of it nearer to zero.
-        found = invert(self.marginal, np.where(marginal < 0, np.nextafter(marginal, 1), marginal), *ends)
-        lowest, highest = self.marginal(ends)
-        found[marginal < lowest], found[marginal > highest] = -np.inf, np.inf
-        found[(marginal == self.marginal(np.zeros(1))) | (abs(found) < 1e-100 * self.size)] = 0.0
-        return found
-
-    def _differences(self, risk: ConvexRisk, position: Floats) -> Floats:
-        step = 1e-7 * (self.size + abs(position))
-        right, left = (_checks.call("risk", risk.penalty, position + h, finite=False) for h in (step, -step))
-        return np.where(
-            np.isinf(right) | np.isinf(left), np.copysign(np.inf, position), (right - left) / (2 * step)
-        )
-
-    def _find_size(self, risk: ConvexRisk, unit: float, caps: tuple[float, float] | None) -> None:
-        at_zero = risk._penalty(np.zeros(1))[0]
-        self.size = np.inf
-        for size in 2.0 ** np.arange(-60, 61):
-            both = _checks.call("risk", risk.penalty, np.array([-size, size]), finite=False)
-            if both.sum() - 2 * at_zero < unit * size:
-                self.size = np.inf if size == 2.0**60 else float(size)
-            elif self.size < np.inf:
-                break
-        else:
-            self.size = np.inf if self.size < np.inf or both.sum() - 2 * at_zero < unit * size else 1.0
-        if self.size == np.inf and caps is None:
-            self.size = 1.0
-            self._check_convex(risk)
-            self.size = np.inf
-
-    def _check_convex(self, risk: ConvexRisk) -> None:
-        for reach in (1, 8, 128):
-            x = self.size * reach * np.linspace(-1, 1, 513)
-            values = _checks.call("risk", risk.penalty, x, finite=False)
-            x, values = x[np.isfinite(values)], values[np.isfinite(values)]
-            slopes = np.diff(values) / np.diff(x)
-            slack = 1e-9 * (abs(values[1:]) + abs(values[:-1]) + np.median(abs(values))) / np.diff(x)
-            if (broken := np.diff(slopes) < -slack[1:]).any():
-                raise ValueError(
-                    f"risk must be convex, but its slope falls at position {x[1:][broken.argmax()]:.6g}"
-                )
-            if risk.derivative is not None:
-                given = self.marginal(x)
-                if (broken := (given[:-1] > slopes + slack) | (given[1:] < slopes - slack)).any():
-                    raise ValueError(
-                        f"risk's derivative does not match its penalty near {x[broken.argmax()]:.6g}"
-                    )

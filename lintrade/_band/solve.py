@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from lintrade import _checks
 from lintrade._band.marginal import exact_marginal
 from lintrade._band.rates import layer_rates
-from lintrade._band.risk import PowerRisk, Risk, Sizing, as_risk
+from lintrade._band.risk import PowerRisk, Risk, as_risk
+from lintrade._band.sizing import TOO_FLAT, sizing_for
 from lintrade._band.table import EdgeTable, tabulate
 from lintrade._checks import ArrayFunction, Floats
 from lintrade._kernels import band as kernel
@@ -100,7 +101,7 @@ class Band:
     @cached_property
     def _rates(self) -> list[float]:
         problem, marginal = self._shape.problem, self._shape.sizing.marginal
-        base = float(self._edges(np.zeros(1)).mean())
+        base = float(np.clip(0.0, *self._edges(np.zeros(1))[0]))
         total = layer_rates(problem, self._edges, marginal, base)
         if isinstance(self.risk, PowerRisk) and len(set(self.max_position or (0,))) == 1:
             total *= 2
@@ -121,13 +122,13 @@ class _Shape:
     def __init__(
         self, problem: Problem, risk: Risk, threshold: float, caps: tuple[float, float] | None
     ) -> None:
-        self.problem, self.threshold, self.caps = problem, threshold, caps
+        self.problem, self.risk, self.threshold, self.caps = problem, risk, threshold, caps
         self.spread = problem.law.scale
         if isinstance(problem.model, OU) and math.isfinite(problem.model.std):
             self.spread = max(self.spread, problem.model.std)
-        self.end = 2 * threshold + _SOLVED_SPREADS * self.spread
+        self.end = threshold + _SOLVED_SPREADS * self.spread
         self.unit = float(problem.source(np.array([max(self.spread, threshold)]))[0])
-        self.sizing = Sizing(risk, self.unit, caps)
+        self.sizing = sizing_for(risk, self.unit, caps)
 
     def ideal(self, p: Floats) -> Floats:
         return self.sizing.ideal(self.problem.source(p, finite=False))
@@ -141,17 +142,14 @@ class _Shape:
             np.concatenate([near, np.geomspace(bulk, self.end, 13), self.end * 2.0 ** np.arange(15)])
         )
         farthest = abs(edges(np.array([[-bulk, bulk], [-self.end, self.end]]))).max(axis=(1, 2))
-        if self.caps is None and not isinstance(self.sizing.risk, PowerRisk) and np.isinf(farthest[1]):
-            raise ValueError(
-                "risk is too flat to limit the position: it must be strictly convex and grow faster than "
-                "any line, or else give max_position"
-            )
+        if self.caps is None and not isinstance(self.risk, PowerRisk) and np.isinf(farthest[1]):
+            raise ValueError(TOO_FLAT)
         # Leaving the caps out lets a backtest widen them, unless that wastes the table on huge positions.
         capped = self.caps is not None and not (
             farthest[0] < 1e3 * max(self.caps) and np.isfinite(farthest[1])
         )
         limits = self.caps if capped else (_LARGEST_POSITION, _LARGEST_POSITION)
-        if not capped and not isinstance(self.sizing.risk, PowerRisk):
+        if not capped and not isinstance(self.risk, PowerRisk):
             knots = knots[np.isfinite(edges(np.stack([knots, -knots], axis=-1))).all(axis=(1, 2))]
         return tabulate(lambda p: _within(edges(p), limits), knots, bulk, self.sizing.size), capped
 

@@ -52,8 +52,10 @@ class Refits:
             check_stop()
             try:
                 self._refit(column, plan, past, ahead)
-            except FitError as error:
-                self.failures[error.cause] = self.failures.get(error.cause, 0) + 1
+            except (FitError, RuntimeError) as error:
+                cause = error.cause if isinstance(error, FitError) else "the solver did not converge"
+                self.failures[cause] = self.failures.get(cause, 0) + 1
+                self.predictor[ahead] = np.nan
                 self.band_positions[ahead] = self.band_positions[ahead.start - 1]
 
     def _refit(self, column: Panel, plan: Plan, past: slice, ahead: slice) -> None:
@@ -77,7 +79,6 @@ class Refits:
         self.threshold[ahead], self.promise[ahead] = band.threshold, band.pnl_rate
         out: Floats = np.empty((2, len(predictor)))
         rows = Panel(predictor, predictor, 0.0, 0.0)
-        run_column(
-            rows, rule_of(band, None), out, self.band_positions[ahead.start - 1]
-        ) or rows.explain_failure()
+        if run_column(rows, rule_of(band, None), out, self.band_positions[ahead.start - 1]) is None:
+            rows.explain_failure()
         self.band_positions[ahead] = out[0]
