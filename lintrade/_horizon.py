@@ -118,6 +118,8 @@ class HorizonSolution:
         """
         t, (short, long), recursion = self._step(t), _checks.caps(max_position), self._recursion
         (x, held), labels = align(p=p, position=position)
+        if labels.columns is not None:  # beside a DataFrame, one dimension is time
+            x, held = (values[:, None] if values.ndim == 1 else values for values in (x, held))
         x, held = np.broadcast_arrays(_checks.finite_floats("p", x), held)
         _checks.refuse(
             "position", held, lambda v: ~((v >= -short) & (v <= long)), f"lie in [{-short}, {long}]"
@@ -209,7 +211,7 @@ def _runs(model: Any, expected_return: Any, steps: int) -> list[Run]:
     )
     runs, start = [], 0
     for pair, group in groupby(pairs):
-        runs.append(Run(start, start := start + sum(1 for _ in group), Problem(*pair)))
+        runs.append(Run(start, start := start + sum(1 for _ in group), Problem(*pair, lasting=False)))
     return runs
 
 

@@ -44,7 +44,7 @@ def future_trading(recursion: Recursion, t: int, p: Floats, *, holding: bool = F
         step_size = recursion.last_finest if step == last else finest
         if step_size is not None and end <= 4 * _stages.WIDEST_GRID * step_size:
             return _on_grid(function, threshold, end, step_size, parity)
-        return _on_mesh(function, law, threshold, end, parity)
+        return _on_mesh(function, law, threshold, cost, end, parity)
 
     step, later = last, total(recursion.last_gain, None, last)
     stage: Stage | None = recursion.saved.get(last)
@@ -80,18 +80,23 @@ def _on_grid(function: ArrayFunction, threshold: float, end: float, finest: floa
     return OnGrid(nodes, weights * values, end, float(values[-1]), parity)
 
 
-def _shortfall(mesh: Mesh, values: Floats, law: Law, threshold: float) -> Floats:
+def _shortfall(mesh: Mesh, values: Floats, law: Law, threshold: float, cost: float) -> Floats:
     bulk = min(threshold, mesh.high) + 4 * law.scale
-    floor = _TOLERANCE * abs(values[mesh.nodes <= bulk]).max()
+    floor = _TOLERANCE * max(abs(values[mesh.nodes <= bulk]).max(), 1e-2 * cost)
     shortfall = mesh.shortfall(values, _TOLERANCE, floor, law.spread_at(0.0))
     shortfall[-1] = 0.0  # it holds the artefact of stopping there
     shortfall /= np.maximum(mesh.edges[:-1] / bulk, 1) ** 2
     return shortfall
 
 
-def _on_mesh(function: ArrayFunction, law: Law, threshold: float, end: float, parity: int) -> OnMesh:
+def _on_mesh(
+    function: ArrayFunction, law: Law, threshold: float, cost: float, end: float, parity: int
+) -> OnMesh:
     mesh, values = approximate(
-        function, half_line(law, threshold, end), lambda m, v: _shortfall(m, v, law, threshold), "the value"
+        function,
+        half_line(law, threshold, end),
+        lambda m, v: _shortfall(m, v, law, threshold, cost),
+        "the value",
     )
     return OnMesh(mesh, values, float(values[-1]), parity)
 
@@ -117,7 +122,7 @@ def _repeat(
             if remaining & 1:
                 values = excess + matrix @ values
             matrix, excess, remaining = matrix @ matrix, excess + matrix @ excess, remaining >> 1
-        return values, _shortfall(mesh, np.column_stack([first, values]), law, threshold)
+        return values, _shortfall(mesh, np.column_stack([first, values]), law, threshold, cost)
 
     mesh, values, left = refine(half_line(law, threshold, end), solve)
     require_resolved(left, "the value")

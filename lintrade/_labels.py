@@ -63,13 +63,13 @@ def align(**inputs: Any) -> tuple[list[Floats], Labels]:
                 labels, row_owner, column_owner = labels_of(values), name, name
                 _check_order(name, values.index)
             elif values.ndim == 1 and _labels_columns(values.index, labels):
-                values = _matched(name, values, 0, labels.columns, column_owner).to_numpy()[np.newaxis]
+                values = matched(name, values, 0, labels.columns, column_owner).to_numpy()[np.newaxis]
             else:
-                values = _matched(name, values, 0, labels.index, row_owner)
+                values = matched(name, values, 0, labels.index, row_owner)
                 if values.ndim == 2 and labels.columns is None:
                     labels, column_owner = labels._replace(columns=values.columns), name
                 elif values.ndim == 2:
-                    values = _matched(name, values, 1, labels.columns, column_owner)
+                    values = matched(name, values, 1, labels.columns, column_owner)
         arrays.append(_checks.floats(name, values))
     return arrays, labels
 
@@ -86,7 +86,7 @@ def _labels_columns(index: Any, labels: Labels) -> bool:
 
 def _check_order(name: str, index: Any) -> None:
     dated = index.inferred_type in ("datetime64", "datetime", "date", "period", "timedelta64")
-    if dated and not index.is_monotonic_increasing:
+    if (dated or index.dtype.kind == "M") and not index.is_monotonic_increasing:
         row = int(np.argmin(np.asarray(index[1:] >= index[:-1]))) + 1
         raise ValueError(
             f"{name} must run from oldest to newest, but row {row} ({index[row]}) follows "
@@ -94,7 +94,7 @@ def _check_order(name: str, index: Any) -> None:
         )
 
 
-def _matched(name: str, values: Any, axis: int, target: Any, owner: str) -> Any:
+def matched(name: str, values: Any, axis: int, target: Any, owner: str) -> Any:
     own = values.axes[axis]
     zones = [getattr(labels, "tz", "undated") for labels in (own, target)]
     if "undated" not in zones and (zones[0] is None) != (zones[1] is None):
@@ -128,7 +128,9 @@ def bars_per_year(index: Any) -> float | None:
         index = index.to_timestamp()
     elif index.inferred_type in ("date", "datetime"):
         index = sys.modules["pandas"].to_datetime(index, utc=index.inferred_type == "datetime")
-    elif index.inferred_type != "datetime64":
+    elif index.dtype.kind == "M":
+        index = sys.modules["pandas"].DatetimeIndex(index)
+    else:
         return None
     days = float((index[-1] - index[0]).total_seconds()) / 86400
     if days <= 0:

@@ -16,13 +16,14 @@ from lintrade._models import OU, Model, law_of
 class Problem:
     """`gaussian` is the model itself where the compiled Gaussian operator applies, and None elsewhere."""
 
-    def __init__(self, model: Model, expected_return: Any = None) -> None:
+    def __init__(self, model: Model, expected_return: Any = None, *, lasting: bool = True) -> None:
+        """One that is not `lasting` holds for some steps only, and may predict nothing in them."""
         self.model, self.law, self.expected_return = model, law_of(model), expected_return
         plain = isinstance(model, OU) and model.noise is None and expected_return is None
         self.gaussian: OU | None = model if plain else None  # type: ignore[assignment]
         if expected_return is not None:
             check_odd_increasing("expected_return", expected_return, self.law.scale)
-            if not self.source(np.array([self._probes[-1]]), finite=False)[0] > 0:
+            if lasting and not self.source(np.array([self._probes[-1]]), finite=False)[0] > 0:
                 raise ValueError(
                     "expected_return must be increasing, but is 0 everywhere: no finite threshold pays"
                 )

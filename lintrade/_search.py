@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _PER_OCTAVE = 64
 _FLIPS_PER_REPLICA = 50
+_CLEAR_FALL = 8  # standard errors by which the window's ends must lie below its middle
 _CLEAR_PEAK = 12  # standard errors of P&L; under a lower peak the jackknife is too hopeful
 
 
@@ -159,7 +160,7 @@ def _refine(grid: Floats, rates: Floats, flips: Floats) -> tuple[float, float]:
     centre = float(x[best])
     leave_one_out = (replicas * mean - rates) / (replicas - 1)
     fine = np.linspace(-1, 1, 201)
-    for _ in range(4):
+    for attempt in range(8):
         window = abs(x - centre) <= reach
         curves = np.polynomial.polynomial.polyfit(
             (x[window] - centre) / reach, np.vstack([mean, leave_one_out])[:, window].T, 4
@@ -171,7 +172,12 @@ def _refine(grid: Floats, rates: Floats, flips: Floats) -> tuple[float, float]:
             offset = np.clip(np.nan_to_num((right - left) / (2 * (2 * middle - left - right))), -1, 1)
         peaks = centre + reach * (fine[top] + offset * (fine[1] - fine[0]))
         centre = float(np.clip(peaks[0], x[0], x[-1]))
+        # A top that is flat within the noise says little about where it is: look wider.
+        fall = heights[:, len(fine) // 2] - (heights[:, 0] + heights[:, -1]) / 2
+        clear = fall[0] > _CLEAR_FALL * math.sqrt(replicas - 1) * fall[1:].std()
+        if not clear and 0 < attempt < 6:
+            reach = min(1.3 * reach, 1.2)
     threshold = math.exp(centre)
-    if top[0] in (1, len(fine) - 2) or not x[0] < centre < x[-1]:
+    if not clear or top[0] in (1, len(fine) - 2) or not x[0] < centre < x[-1]:
         return threshold, math.inf
     return threshold, threshold * math.sqrt(replicas - 1) * float(peaks[1:].std())

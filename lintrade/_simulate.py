@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from lintrade import _checks
 from lintrade._checks import Floats
 from lintrade._kernels import simulator
-from lintrade._labels import labels_of
+from lintrade._labels import labels_of, matched
 from lintrade._laws import Law, LinearLaw, ShockLaw
 from lintrade._models import Model, law_of
 from lintrade._noise import NormalNoise
@@ -75,6 +75,8 @@ def simulate(
     """
     law, steps, pool = law_of(model), _checks.count("steps", steps), make_pool(workers, executor)
     shocks = None if innovations is None else _checks.finite_floats("innovations", innovations)
+    if _checks.is_pandas(start) and (columns := labels_of(innovations).columns) is not None:
+        start = matched("start", start, 0, columns, "the columns of innovations")
     first = None if start is None else _checks.finite_floats("start", start)
     shape = _shape(steps, paths, first, shocks, out)
     if shocks is not None and not isinstance(law, ShockLaw):

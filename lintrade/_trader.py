@@ -65,7 +65,7 @@ class Trader(Core):
     def set_rule(
         self, rule: Any, *, max_position: Any = None, calibration: Calibration | None = None
     ) -> None:
-        """Trade another rule from the next tick on, keeping the position.
+        """Trade another rule from the next tick on, keeping the position as far as the caps allow.
 
         The calibration, and a `max_position` given earlier, stay unless new ones are given. One threshold
         for each step starts at its first. If anything is refused, the trader is unchanged.
@@ -73,7 +73,7 @@ class Trader(Core):
         caps = self._max_position if max_position is None else _checks.caps(max_position)
         compiled = _compile(rule, caps)
         line = self._snapshot()[1:3] if calibration is None else _line(calibration)
-        self._install(compiled, *line, self.position, 0)
+        self._install(compiled, *line, min(max(self.position, 0.0 - compiled.caps[0]), compiled.caps[1]), 0)
         self._max_position = caps
 
     @property

@@ -45,13 +45,13 @@ _OVERSHOOT = 0.5825971579390107
 def naive_threshold(model: _Parameters, cost: ArrayLike) -> Any:
     """``cost ε``: trade once the whole expected move ``p / ε`` covers the cost. The limit η ≫ 1."""
     epsilon, _, gamma = _arguments(model, cost=cost)
-    return _like(gamma * epsilon, cost)
+    return _like(model, gamma * epsilon, cost)
 
 
 def cube_root_threshold(model: _Parameters, cost: ArrayLike) -> Any:
     """``(3 cost β² / 2)^(1/3)``: the limit η ≪ 1, while β ≪ cost."""
     _, beta, gamma = _arguments(model, cost=cost)
-    return _like(np.cbrt(1.5 * gamma) * np.cbrt(beta) ** 2, cost)
+    return _like(model, np.cbrt(1.5 * gamma) * np.cbrt(beta) ** 2, cost)
 
 
 def large_beta_threshold(model: _Parameters, cost: ArrayLike, *, order: int = 1) -> Any:
@@ -59,13 +59,13 @@ def large_beta_threshold(model: _Parameters, cost: ArrayLike, *, order: int = 1)
     epsilon, beta, gamma = _arguments(model, cost=cost)
     if _checks.count("order", order) > 1:
         raise ValueError(f"order must be 0 or 1, not {order}")
-    return _like(gamma * (1 - order * (1 - epsilon) * math.sqrt(2 / math.pi) * gamma / beta), cost)
+    return _like(model, gamma * (1 - order * (1 - epsilon) * math.sqrt(2 / math.pi) * gamma / beta), cost)
 
 
 def continuous_threshold(model: _Parameters, cost: ArrayLike) -> Any:
     """The paper's threshold ``β / √ε F⁻¹(η)``, with ``F(x) = x - Dawson(x)``."""
     epsilon, beta, gamma = _arguments(model, cost=cost)
-    return _like(_continuous(epsilon, beta, gamma), cost)
+    return _like(model, _continuous(epsilon, beta, gamma), cost)
 
 
 def corrected_threshold(model: _Parameters, cost: ArrayLike) -> Any:
@@ -74,7 +74,9 @@ def corrected_threshold(model: _Parameters, cost: ArrayLike) -> Any:
     It is close to the exact threshold while that is several β, and worthless below β / 2.
     """
     epsilon, beta, gamma = _arguments(model, cost=cost)
-    return _like(np.clip(_continuous(epsilon, beta, gamma) - _OVERSHOOT * beta, gamma * epsilon, gamma), cost)
+    return _like(
+        model, np.clip(_continuous(epsilon, beta, gamma) - _OVERSHOOT * beta, gamma * epsilon, gamma), cost
+    )
 
 
 def integrated_threshold(integrated_std: ArrayLike, cost: ArrayLike) -> Any:
@@ -83,14 +85,14 @@ def integrated_threshold(integrated_std: ArrayLike, cost: ArrayLike) -> Any:
     It is ``cost H(√2 σ∞ / cost)`` with ``H(x) = x F⁻¹(1 / x)``.
     """
     size = math.sqrt(2) * _positive("integrated_std", integrated_std)
-    return _like(size * _inverse(_checks.sizes("cost", cost) / size), integrated_std, cost)
+    return _like(None, size * _inverse(_checks.sizes("cost", cost) / size), integrated_std, cost)
 
 
 def regime(model: _Parameters, cost: ArrayLike) -> Any:
     """Which limit is nearest: ``"naive"`` (η > 1), ``"large_beta"`` (β > cost) or ``"cube_root"``."""
     epsilon, beta, gamma = _arguments(model, cost=cost)
     weak = gamma * epsilon**1.5 > beta
-    return _like(np.where(beta > gamma, "large_beta", np.where(weak, "naive", "cube_root")), cost)
+    return _like(model, np.where(beta > gamma, "large_beta", np.where(weak, "naive", "cube_root")), cost)
 
 
 def continuous_exit_gain(model: _Parameters, threshold: ArrayLike, p: ArrayLike) -> Any:
@@ -100,19 +102,19 @@ def continuous_exit_gain(model: _Parameters, threshold: ArrayLike, p: ArrayLike)
     near_x, near_y = np.minimum(x, 1), np.clip(y, -1, 1)
     excess_x, excess_y = _mean_excess(near_x), _mean_excess(near_y)
     gain = np.where(x < 1, y * (excess_x - excess_y) / (1 + excess_x), y - x * _integral_ratio(y, x))
-    return _like(gain * beta / epsilon**1.5, threshold, p)
+    return _like(model, gain * beta / epsilon**1.5, threshold, p)
 
 
 def continuous_reversal_probability(model: _Parameters, threshold: ArrayLike, p: ArrayLike) -> Any:
     """``P(p)``: the probability of reaching ``-threshold`` from `p` before ``+threshold``."""
     _, _, x, y = _channel(model, threshold, p)
-    return _like((1 - _integral_ratio(y, x)) / 2, threshold, p)
+    return _like(model, (1 - _integral_ratio(y, x)) / 2, threshold, p)
 
 
 def continuous_flip_rate(model: _Parameters, threshold: ArrayLike) -> Any:
     """Reversals per step, ``ε / (π erfi(x))`` with ``x = threshold √ε / β``; infinite at 0."""
     epsilon, beta, q = _arguments(model, threshold=threshold)
-    return _like(_flip_rate(epsilon, beta, q), threshold)
+    return _like(model, _flip_rate(epsilon, beta, q), threshold)
 
 
 def continuous_pnl_rate(model: _Parameters, threshold: ArrayLike, cost: ArrayLike) -> Any:
@@ -120,7 +122,9 @@ def continuous_pnl_rate(model: _Parameters, threshold: ArrayLike, cost: ArrayLik
     epsilon, beta, q, gamma = _arguments(model, threshold=threshold, cost=cost)
     with np.errstate(invalid="ignore"):
         rate = _flip_rate(epsilon, beta, q) * 2 * (q / epsilon - gamma)
-    return _like(np.where((q == 0) & (gamma == 0), beta / np.sqrt(np.pi * epsilon), rate), threshold, cost)
+    return _like(
+        model, np.where((q == 0) & (gamma == 0), beta / np.sqrt(np.pi * epsilon), rate), threshold, cost
+    )
 
 
 def _dawson(x: Floats) -> Floats:
@@ -189,12 +193,13 @@ def _arguments(model: Any, **sizes: ArrayLike) -> tuple[Floats, ...]:
     return tuple(np.broadcast_arrays(epsilon, beta, *(_checks.sizes(*item) for item in sizes.items())))
 
 
-def _like(result: Any, *inputs: Any) -> Any:
-    labelled = [values for values in inputs if _checks.is_pandas(values)]
-    if any(
-        not a.equals(b) for other in labelled[1:] for a, b in zip(other.axes, labelled[0].axes, strict=False)
-    ):
-        raise ValueError("the pandas arguments have different labels; match them first, with .align()")
+def _like(model: Any, result: Any, *inputs: Any) -> Any:
+    labelled = [v for v in (*inputs, *(model if isinstance(model, tuple) else ())) if _checks.is_pandas(v)]
+    for other in labelled[1:]:
+        if other.ndim != labelled[0].ndim or not all(
+            a.equals(b) for a, b in zip(other.axes, labelled[0].axes, strict=True)
+        ):
+            raise ValueError("the pandas arguments have different labels; match them first, with .align()")
     if labelled and labelled[0].shape == np.shape(result):
         return labels_of(labelled[0]).over_time(result)
     return result if np.ndim(result) else result.item()

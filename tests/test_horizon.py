@@ -108,6 +108,25 @@ def test_a_worthless_last_step_never_trades():
     assert list(lt.backtest([5, 0, 0, -1e9], None, horizon, cost=1).positions) == [1, 1, 1, 1]
 
 
+def test_unequal_caps_after_white_noise():
+    """From p = 0 the middle of the range earns nothing, so only the range's width and entry matter."""
+    horizon = lt.solve_horizon(
+        [lt.OU(1, 0.2)] * 4 + [MODEL] * 8, 1, 12, terminal="close", expected_return=np.tanh
+    )
+    assert horizon.value(0, 0.5, 0, max_position=(1, 2)) == pytest.approx(
+        1.5 * horizon.value(0, 0, 0), rel=1e-8
+    )
+
+
+def test_a_step_may_predict_nothing():
+    sources, positions = [None, lambda p: 0 * p, None], np.array([-1.0, 1.0])
+    p, steps = brute_force([MODEL] * 3, sources, lambda p: p / 0.1, positions)
+    found = lt.solve_horizon(MODEL, 1, 3, expected_return=sources).value(
+        0, positions[:, None], p[560:1041:40]
+    )
+    np.testing.assert_allclose(found, steps[0][0][:, 560:1041:40], atol=1e-4)
+
+
 def test_it_pickles():
     horizon = lt.solve_horizon(MODEL, 1, 50)
     assert pickle.loads(pickle.dumps(horizon)).gain(3, 0.1) == horizon.gain(3, 0.1)

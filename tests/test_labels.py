@@ -108,9 +108,24 @@ def session(days):
         (pd.period_range("2000", periods=200, freq="M"), 12),
         (session(300), 78 * 261),
         (session(3), 78 * 252),
+        (session(3).astype("timestamp[ns][pyarrow]"), 78 * 252),
         (pd.RangeIndex(100), 1),
     ],
 )
 def test_the_sharpe_ratio_uses_the_observed_bars_a_year(index, bars):
     run = lt.backtest(pd.Series(planted(0, len(index))[0], index), None, 0.5, cost=0)
     assert (run.sharpe() / run.sharpe(1)) ** 2 == pytest.approx(bars, rel=0.005)
+
+
+def test_no_other_pandas_argument_is_taken_by_position():
+    model, shocks = lt.OU(0.1, 0.1), pd.DataFrame(np.zeros((2, 2)), columns=["a", "b"])
+    assert lt.simulate(model, 2, start=pd.Series({"b": 9.0, "a": 1.0}), innovations=shocks)["a"][0] == 1
+    horizon, p = lt.solve_horizon(model, 1, 5), pd.Series([1.0, -1.0])
+    pd.testing.assert_series_equal(
+        horizon.value(0, shocks + 1, p)["a"], horizon.value(0, 1, p), check_names=False
+    )
+    with pytest.raises(ValueError, match="max_position must be one size or"):
+        lt.backtest(shocks, None, 1, cost=0, max_position=pd.Series({"a": 1, "b": 10}))
+    for cost in (p.abs()[::-1], shocks):
+        with pytest.raises(ValueError, match="different labels"):
+            lt.analytic.naive_threshold((p.abs() / 2, 1), cost)

@@ -64,7 +64,8 @@ def test_the_search_on_other_problems(model, source):
 
 
 @pytest.mark.parametrize(
-    ("epsilon", "beta", "steps"), [(1e-3, 1e-4, 10**5), (1e-3, 1e-6, 10**5), (0.5, 0.15, 10**7)]
+    ("epsilon", "beta", "steps"),
+    [(1e-3, 1e-4, 10**5), (1e-3, 1e-6, 10**5), (0.5, 0.15, 10**7), (0.05, 1e4, 10**6)],
 )
 def test_too_few_flips_are_warned_of(epsilon, beta, steps):
     with pytest.warns(RuntimeWarning, match="too few flips"):

@@ -46,6 +46,8 @@ def test_a_new_rule_keeps_the_position_and_a_bad_one_changes_nothing():
     with pytest.raises(ValueError, match="rule"):
         trader.set_rule([1, -1], max_position=9)
     assert [trader.position, trader.update(1.5), trader.update(2)] == [-3, -3, 3]
+    trader.set_rule(2, max_position=2.5)
+    assert trader.update(0) == 2.5
     trader.set_rule(RULES["band"])
     assert trader.update(0) == RULES["band"].bounds(0)[1]
 

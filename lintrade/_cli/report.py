@@ -59,6 +59,7 @@ def render(study: Study, summary: dict[str, Any], findings: dict[str, list[str]]
         ),
     ]
     if isinstance(rule, lt.Band):
+        body += [_paragraphs(["That curve is for a position of +1 or -1, not for the band."], "note")]
         body += ["<h2>The band</h2>", _picture("The no-trade band", lambda ax: plot.band(rule, ax=ax))]
     body += [
         "<h2>The signal and its flips</h2>",
