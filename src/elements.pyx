@@ -82,8 +82,14 @@ cdef void add_panel(
     cdef double distances[ORDER][POINTS]
     cdef double before[ORDER][POINTS]
     cdef double product[POINTS]
+    cdef double offsets[POINTS]
     cdef double total, unit = 1.0 / (nodes[ORDER - 1] - nodes[0])
     cdef int j, k
+    if not nodes[0] <= point <= nodes[ORDER - 1]:
+        # Round a long move once, not once for each node, or the polynomials would not sum to 1.
+        for k in range(POINTS):
+            offsets[k] = (point - nodes[0]) + moves[k]
+        point, moves = nodes[0], offsets
     for k in range(POINTS):
         product[k] = masses[k]
     for j in range(ORDER):
