@@ -39,6 +39,7 @@ CALLS = [
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:Conversion of an array with ndim > 0")  # older NumPy, before it refuses
 @pytest.mark.parametrize(("function", "arguments"), CALLS)
 def test_junk(function, arguments):
     function(**arguments)
