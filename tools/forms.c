@@ -1,0 +1,278 @@
+/* Runs every function of lt_form on seeded awkward data, and compares each form that this CPU has
+ * with the portable one, bit for bit. Prints a digest of the results, the same on every machine.
+ * Only the sign and payload of a NaN are left out: IEEE 754 does not fix them.
+ */
+#include "forms.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+
+enum { TRIALS = 2000, STEPS = LT_SCAN, PIECES = 12, BUCKETS = 16, ORDER = 24 };
+
+extern const lt_form lt_portable, lt_avx512;
+
+static uint64_t seed, digest;
+static double signal[STEPS], returns[STEPS], thresholds[STEPS], costs[STEPS], positions[STEPS], pnl[STEPS];
+
+/* SplitMix64's mixer. It is one-to-one, so a single wrong word always changes the digest. */
+static uint64_t mix(uint64_t x)
+{
+    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9ull;
+    x = (x ^ x >> 27) * 0x94d049bb133111ebull;
+    return x ^ x >> 31;
+}
+
+static uint64_t random_word(void) { return mix(seed += 0x9e3779b97f4a7c15ull); }
+static size_t below(size_t n) { return (size_t)(random_word() % n); }
+static double uniform(void) { return (double)(random_word() >> 11) * 0x1p-52 - 1.0; }
+
+static void note_word(uint64_t word) { digest = mix(digest + word + 1); }
+
+static void note(const double *values, size_t n)
+{
+    for (size_t i = 0; i < n; i++) {
+        uint64_t word = ~0ull;
+        if (!isnan(values[i])) memcpy(&word, values + i, sizeof word);
+        note_word(word);
+    }
+}
+
+/* Often a multiple of 1/4, to tie with a signal. */
+static double random_size(void)
+{
+    static const double sizes[] = {0.0, 0x1p-1074, 0.25, 0.5, 1.0, 2.0};
+    return below(4) ? sizes[below(COUNT(sizes))] : 1.0 + uniform();
+}
+
+/* A slow or fast walk, sometimes on a grid, with odd values strewn in. */
+static void fill(double *out, size_t n, int finite)
+{
+    static const double odd[] = {0.0, 0x1p-1074, 0x1p-1030, 0x1p-1022, 1e100, NAN, INFINITY};
+    const double speed = below(2) ? 0.01 : 1.0;
+    const size_t on_grid = below(2), rarity = (size_t)4 << below(9);
+    const size_t kinds = finite || below(2) ? 4 + below(2) : COUNT(odd);
+    double x = uniform();
+    for (size_t t = 0; t < n; t++) {
+        x = (1.0 - speed) * x + 2.0 * sqrt(speed) * uniform();
+        out[t] = on_grid ? (int)(4.0 * x) / 4.0 : x;
+        if (!below(rarity)) {
+            const double value = odd[below(kinds)];
+            out[t] = below(2) ? value : -value;
+        }
+    }
+}
+
+static void fill_market(int finite)
+{
+    fill(signal, STEPS, finite);
+    fill(returns, STEPS, finite);
+    for (size_t t = 0; t < STEPS; t++) thresholds[t] = random_size(), costs[t] = random_size();
+}
+
+/* The market from step `at`, with or without each optional array. */
+static lt_steps random_steps(size_t at)
+{
+    const size_t with = below(8);
+    return (lt_steps){signal + at, returns + at, with & 1 ? thresholds + at : NULL, with & 2 ? costs + at : NULL,
+                      with & 4 ? positions : NULL, with & 4 ? pnl : NULL};
+}
+
+static void note_blocks(const lt_steps *steps, size_t done)
+{
+    note_word(done);
+    if (steps->positions) note(positions, done * LT_BLOCK), note(pnl, done * LT_BLOCK);
+}
+
+static lt_generator random_generator(void)
+{
+    lt_generator state = {.counter = random_word()};
+    for (int h = 0; h < LT_LANES; h++) state.a[h] = random_word(), state.b[h] = random_word(), state.c[h] = random_word();
+    return state;
+}
+
+static void note_generator(const lt_generator *state)
+{
+    for (int h = 0; h < LT_LANES; h++) note_word(state->a[h]), note_word(state->b[h]), note_word(state->c[h]);
+    note_word(state->counter);
+}
+
+static void try_random_bits(const lt_form *form)
+{
+    uint64_t out[STEPS];
+    lt_generator state = random_generator();
+    const size_t rounds = below(STEPS / LT_LANES + 1);
+    form->random_bits(&state, out, rounds);
+    for (size_t i = 0; i < rounds * LT_LANES; i++) note_word(out[i]);
+    note_generator(&state);
+}
+
+static void try_normals(const lt_form *form)
+{
+    double out[STEPS];
+    lt_generator state = random_generator();
+    const size_t n = LT_DRAW * below(STEPS / LT_DRAW + 1);
+    /* The first words are then the least and the greatest uniform. */
+    for (int h = 0; h < 2; h++) state.a[h] = 0 - state.b[h] - state.counter - (uint64_t)h;
+    form->normals(&state, out, n);
+    note(out, n);
+    note_generator(&state);
+}
+
+static void try_autoregress(const lt_form *form)
+{
+    double out[STEPS];
+    const size_t n = LT_LANES * (1 + below(STEPS / LT_LANES));
+    const double decay = random_size() / 2.0, scale = random_size(), previous = uniform();
+    fill(signal, n, 0);
+    form->autoregress(signal, out, n, decay, scale, previous);
+    note(out, n);
+}
+
+static void try_hold(const lt_form *form)
+{
+    const int trusted = (int)below(2);
+    lt_holding state = {.cost = 0.1, .is_long = (int)below(2)};
+    state.threshold = random_size(), state.side[0] = -random_size(), state.side[1] = random_size();
+    fill_market(trusted);
+    for (size_t at = below(8), done; at + LT_BLOCK <= STEPS; at += (done + 1) * LT_BLOCK) {
+        const lt_steps steps = random_steps(at);
+        done = form->hold(&state, &steps, (STEPS - at) / LT_BLOCK, trusted);
+        note_blocks(&steps, done);
+    }
+    note(state.gross, LT_LANES);
+    note(&state.flip_costs, 1);
+    note_word((uint64_t)state.flips);
+    note_word((uint64_t)state.is_long);
+}
+
+static void try_within(const lt_form *form)
+{
+    const double threshold = random_size();
+    fill(signal, STEPS, 0);
+    for (size_t at = 0; at < STEPS; at += 37) note_word(form->within(signal + at, STEPS - at, threshold));
+}
+
+static void try_records(const lt_form *form)
+{
+    const int trusted = (int)below(2);
+    lt_finder state = {.negative = (int)below(2)};
+    state.floor = random_size();
+    state.record = state.floor + random_size();
+    fill_market(trusted);
+    for (size_t at = below(8), done; at + LT_RUN <= STEPS; at += (done + 1) * LT_RUN) {
+        uint32_t found[STEPS / LT_RUN];
+        double before[STEPS];
+        done = form->records(&state, signal + at, returns + at, (STEPS - at) / LT_RUN, trusted, found, before);
+        note_word(done);
+        for (size_t run = 0; run < done; run++) {
+            note_word(found[run]);
+            if (found[run]) note(before + run * LT_RUN, LT_RUN);
+        }
+    }
+    note((double[]){state.record, state.returns, state.negative}, 3);
+}
+
+static void try_follow(const lt_form *form)
+{
+    double knots[PIECES] = {0.0}, coefficients[PIECES * 16];
+    int32_t first_piece[BUCKETS + 3];
+    const double per_unit = 8.0;
+    lt_following state = {.band = {knots, coefficients, first_piece, per_unit, BUCKETS}, .cost = 0.1};
+
+    for (int i = 1; i < PIECES; i++) knots[i] = knots[i - 1] + (double)(1 + below(5)) / 16.0;
+    for (int bucket = 0, piece = 0; bucket < BUCKETS + 3; bucket++) {
+        while (piece + 1 < PIECES && (bucket > BUCKETS || knots[piece + 1] * per_unit < bucket)) piece++;
+        first_piece[bucket] = piece;
+    }
+    fill(coefficients, COUNT(coefficients), 1);
+    state.low = -random_size(), state.high = random_size();
+    fill_market(0);
+    for (size_t at = below(8), done; at + LT_BLOCK <= STEPS; at += (done + 1) * LT_BLOCK) {
+        const lt_steps steps = random_steps(at);
+        done = form->follow(&state, &steps, (STEPS - at) / LT_BLOCK);
+        note_blocks(&steps, done);
+    }
+    note((double[]){state.position, state.side, state.gross, state.costs, state.turnover, state.squares}, 6);
+    note_word((uint64_t)state.flips);
+}
+
+static void try_bell(const lt_form *form)
+{
+    double out[STEPS];
+    const size_t n = LT_LANES * below(STEPS / LT_LANES + 1);
+    fill_market(0);
+    form->bell(signal, returns, n, 25.0 * uniform(), out);
+    note(out, n);
+}
+
+static void try_bell_sum(const lt_form *form)
+{
+    const size_t n = LT_LANES * below(STEPS / LT_LANES + 1);
+    fill_market(0);
+    note((double[]){form->bell_sum(signal, returns, n, 25.0 * uniform())}, 1);
+}
+
+static void try_eliminate(const lt_form *form)
+{
+    double matrix[ORDER * ORDER], sides[ORDER * LT_SIDES], *rows[ORDER];
+    const size_t pivot = below(ORDER), last_row = pivot + 1 + below(ORDER - pivot);
+    const size_t last_column = LT_LANES * (1 + below(ORDER / LT_LANES));
+    fill(matrix, COUNT(matrix), 0);
+    fill(sides, COUNT(sides), 0);
+    for (int i = 0; i < ORDER; i++) rows[i] = matrix + i * ORDER;
+    form->eliminate(rows, sides, pivot, last_row, last_column, uniform());
+    note(matrix, COUNT(matrix));
+    note(sides, COUNT(sides));
+}
+
+#define CHECK(function) {#function, try_##function}
+static const struct {
+    const char *name;
+    void (*run)(const lt_form *);
+} checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
+              CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate)};
+_Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
+
+/* The digest of every trial, in all[], and of them all together. */
+static uint64_t run_all(const lt_form *form, uint64_t all[][TRIALS])
+{
+    uint64_t total = 0;
+    for (size_t check = 0; check < COUNT(checks); check++) {
+        for (size_t trial = 0; trial < TRIALS; trial++) {
+            seed = mix(check * TRIALS + trial), digest = 0;
+            checks[check].run(form);
+            total = mix(total + (all[check][trial] = digest));
+        }
+    }
+    return total;
+}
+
+static uint64_t expected[COUNT(checks)][TRIALS], found[COUNT(checks)][TRIALS];
+
+static int differs(const lt_form *form)
+{
+    int failed = 0;
+    printf("%s %016llx\n", form->name, (unsigned long long)run_all(form, found));
+    for (size_t check = 0; check < COUNT(checks); check++) {
+        int wrong = 0;
+        for (size_t trial = 0; trial < TRIALS; trial++) wrong += found[check][trial] != expected[check][trial];
+        if (wrong) fprintf(stderr, "%s: %s differs in %d of %d trials\n", form->name, checks[check].name, wrong, TRIALS);
+        failed |= wrong != 0;
+    }
+    return failed;
+}
+
+int main(void)
+{
+    int failed = 0;
+    printf("portable %016llx\n", (unsigned long long)run_all(&lt_portable, expected));
+#ifdef LT_EMULATED
+    failed = differs(&lt_avx512);
+#else
+    for (int i = 0; lt_supported_form(i) != &lt_portable; i++) failed |= differs(lt_supported_form(i));
+#endif
+    return failed;
+}
