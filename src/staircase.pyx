@@ -199,10 +199,10 @@ cdef struct Entry:
 cdef inline void add_flips(
     Flips *flips, Py_ssize_t start, Py_ssize_t end, double signed_returns
 ) noexcept nogil:
-    flips[start].returns += signed_returns
-    flips[start].count += 1.0
-    flips[end].returns -= signed_returns
-    flips[end].count -= 1.0
+    """start < end."""
+    cdef Flips first = flips[start], last = flips[end]
+    flips[start] = Flips(first.returns + signed_returns, first.count + 1.0)
+    flips[end] = Flips(last.returns - signed_returns, last.count - 1.0)
 
 
 cdef inline Py_ssize_t pick(Py_ssize_t condition, Py_ssize_t yes, Py_ssize_t no) noexcept nogil:
@@ -247,16 +247,18 @@ cdef class Sweep:
     ) noexcept nogil:
         self.details[start].costs += cost
         self.details[end].costs -= cost
-        self.details[end].tops_a_trade += start < end == level
+        self.details[end].tops_a_trade += end == level
 
     cdef void book(self, const Records *found, const double *signal, const double *costs) noexcept nogil:
         cdef Py_ssize_t *ends = self.ends + BELOW
         cdef Py_ssize_t *top = ends + self.depth
         cdef Flips *flips = self.flips
         cdef Py_ssize_t i, k, level, turned, passed, end = top[0], reach = self.reach, side = self.side
-        cdef Py_ssize_t keys[STAGE]  # twice the level, plus the sign bit
+        cdef Py_ssize_t keys[STAGE + 1]  # twice the level, plus the sign bit
         cdef double signed_returns[STAGE]
-        cdef double cost
+        cdef Py_ssize_t key, joined, beyond, entered = self.entered
+        cdef bint detailed = self.detailed
+        cdef double cost, amount
         cdef uint64_t bits
         for i in range(found.first, STAGE):
             bits = to_bits(signal[found.rows[i]])
@@ -264,24 +266,31 @@ cdef class Sweep:
             # the signal meanwhile.
             keys[i] = 2 * max(self.ladder.level(bits & ~SIGN), 1) + <Py_ssize_t>(bits >> 63)
             signed_returns[i] = from_bits(to_bits(found.returns_before[found.rows[i]]) ^ (bits & SIGN))
+        keys[STAGE] = 0
+        key = keys[found.first]
         for i in range(found.first, STAGE):
-            level, turned = keys[i] >> 1, (keys[i] ^ side) & 1
+            # Loads come before stores here, so that none has to wait for a store's address.
+            level, turned, key = key >> 1, (key ^ side) & 1, keys[i + 1]
             side ^= turned
+            amount, joined, beyond = signed_returns[i], (top + turned - 1)[0], (top + turned - 2)[0]
             top[1] = reach
             top, end, reach = top + turned, pick(turned, reach, end), reach & (turned - 1)
             while reach < level:  # one turn for each opposite run that the record reaches into
-                if level >= self.entered:
+                if level >= entered:
                     cost = 0.0 if costs == NULL else costs[found.rows[i]]
-                    self.overwrite(top - ends, reach, level, side, signed_returns[i], cost)
-                    top, end, reach = ends, ends[0], level
+                    self.overwrite(top - ends, reach, level, side, amount, cost)
+                    top, end, reach, entered = ends, ends[0], level, level
                     break
                 passed, k = level >= end, min(end, level)
-                add_flips(flips, reach, k, signed_returns[i])
-                if self.detailed:
+                add_flips(flips, reach, k, amount)
+                if detailed:
                     self.detail(reach, k, level, 0.0 if costs == NULL else costs[found.rows[i]])
                 # Past the end of an opposite run lies one of the same sign, which joins the lowest.
-                reach, end = pick(passed, (top - 1)[0], k), pick(passed, (top - 2)[0], end)
+                reach, end = pick(passed, joined, k), pick(passed, beyond, end)
                 top -= 2 * passed
+                if reach >= level:
+                    break
+                joined, beyond = (top - 1)[0], (top - 2)[0]
         self.depth, self.reach, self.side = top - ends, reach, side
 
     cdef void overwrite(
@@ -291,8 +300,9 @@ cdef class Sweep:
         """A record that reaches over the whole staircase, and perhaps into the flat above it."""
         cdef Py_ssize_t k
         for k in range(BELOW + depth, BELOW, -2):
-            add_flips(self.flips, reach, self.ends[k], signed_returns)
-            self.detail(reach, self.ends[k], level, cost)
+            if reach < self.ends[k]:
+                add_flips(self.flips, reach, self.ends[k], signed_returns)
+                self.detail(reach, self.ends[k], level, cost)
             reach = self.ends[k - 1]
         for k in range(self.entered, level):
             self.entries[k] = Entry(1 - 2 * side, (1 - 2 * side) * signed_returns, cost)
