@@ -58,7 +58,7 @@ cdef extern from "simd/forms.h" nogil:
     ctypedef struct lt_form:
         const char *name
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
-        void (*normals)(lt_generator *, double *, size_t) noexcept nogil
+        void (*normals)(lt_generator *, double *, size_t, const void *) noexcept nogil
         void (*autoregress)(const double *, double *, size_t, double, double, double) noexcept nogil
         size_t (*hold)(lt_holding *, const lt_steps *, size_t, int) noexcept nogil
         size_t (*within)(const double *, size_t, double) noexcept nogil

@@ -75,8 +75,8 @@ def gaussian_paths(
             for block in range(blocks):
                 at = block * LT_SCAN
                 n = min(steps - at, <Py_ssize_t>LT_SCAN)
-                form.normals(&state, noise, round_up(n))
                 target = &out[path, at] if contiguous else &staged[0]
+                form.normals(&state, noise, round_up(n), target)
                 scan(noise, target, n, decay, scale, last)
                 last = target[n - 1]
                 if not contiguous:

@@ -116,7 +116,7 @@ static void try_normals(const lt_form *form)
     const size_t n = LT_DRAW * below(STEPS / LT_DRAW + 1);
     /* The first words are then the least and the greatest uniform. */
     for (int h = 0; h < 2; h++) state.a[h] = 0 - state.b[h] - state.counter - (uint64_t)h;
-    form->normals(&state, out, n);
+    form->normals(&state, out, n, out);
     note(out, n);
     note_generator(&state);
 }

@@ -20,6 +20,13 @@
 #define INLINE static __forceinline
 #endif
 
+/* The cache line that lies `bytes` on from an address; past the end of an array is harmless. */
+#ifdef __GNUC__
+#define PREFETCH(address, bytes) __builtin_prefetch((const void *)((uintptr_t)(address) + (bytes)))
+#else
+#define PREFETCH(address, bytes) (void)0
+#endif
+
 #ifdef _MSC_VER
 #define ALIGNED __declspec(align(64))
 #else

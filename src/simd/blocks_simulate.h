@@ -75,7 +75,7 @@ INLINE vec sign_from_low_bit(vec x, bits word) { return as_vec(u_xor(as_bits(x),
 
 /* Box-Muller. With a in [-pi/4, pi/4), cos a -+ sin a is sqrt(2) times a point of the first
  * quadrant; the two words' unused low bits mirror it into the others. */
-static TARGET void normals(lt_generator *state, double *out, size_t n)
+static TARGET void normals(lt_generator *state, double *out, size_t n, const void *soon)
 {
     ALIGNED uint64_t words[LT_SCAN];
     random_bits(state, words, n / LT_LANES);
@@ -92,6 +92,8 @@ static TARGET void normals(lt_generator *state, double *out, size_t n)
         }
     }
     for (size_t i = 0; i < n; i += LT_DRAW) {
+        PREFETCH(soon, 8 * i);
+        PREFETCH(soon, 8 * i + 64);
         UNROLL
         for (int h = 0; h < LT_LANES; h += WIDTH) {
             const bits first = u_load(words + i + h), second = u_load(words + i + h + LT_LANES);

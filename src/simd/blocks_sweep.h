@@ -48,14 +48,12 @@ static TARGET size_t records(lt_finder *finder, const double *signal, const doub
 
     for (run = 0; run < runs; run++, signal += LT_RUN, returns += LT_RUN, before += LT_RUN) {
         vec sum[PARTS], highest = v_load(signal), lowest = highest, check = v_set(0.0);
-#ifdef __GNUC__
-        /* The hardware stops fetching ahead while records are booked. An address past the end is harmless. */
+        /* The hardware stops fetching ahead while records are booked. */
         UNROLL
-        for (uintptr_t ahead = 2048; ahead < 2048 + 8 * LT_RUN; ahead += 64) {
-            __builtin_prefetch((const void *)((uintptr_t)signal + ahead));
-            __builtin_prefetch((const void *)((uintptr_t)returns + ahead));
+        for (int ahead = 2048; ahead < 2048 + 8 * LT_RUN; ahead += 64) {
+            PREFETCH(signal, ahead);
+            PREFETCH(returns, ahead);
         }
-#endif
         UNROLL
         for (int t = 0; t < LT_RUN; t += WIDTH) {
             const vec p = v_load(signal + t);

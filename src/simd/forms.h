@@ -67,8 +67,9 @@ typedef struct {
     const char *name;
     /* rounds * LT_LANES raw outputs, lane by lane. */
     void (*random_bits)(lt_generator *, uint64_t *out, size_t rounds);
-    /* n standard normals; n is a multiple of LT_DRAW, at most LT_SCAN. */
-    void (*normals)(lt_generator *, double *out, size_t n);
+    /* n standard normals; n is a multiple of LT_DRAW, at most LT_SCAN. Meanwhile it fetches the n
+     * doubles at `soon`, which may be any address, into the cache. */
+    void (*normals)(lt_generator *, double *out, size_t n, const void *soon);
     /* out[t] = decay * out[t - 1] + scale * noise[t]; n is a positive multiple of LT_LANES, at most LT_SCAN. */
     void (*autoregress)(const double *noise, double *out, size_t n, double decay, double scale,
                         double previous);
