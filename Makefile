@@ -14,10 +14,11 @@ demo: $(VENV)/group-demo
 test: $(VENV)/group-test
 	$(BIN)/pytest
 
+# cython-lint looks for pycodestyle on the PATH.
 lint: $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint src/*.p* lintrade/*.pxd examples/embedding/*.pyx
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint src/*.p* lintrade/*.pxd examples/embedding/*.pyx
 	$(BIN)/mypy
 
 bench: $(VENV)/group-bench

@@ -175,6 +175,8 @@ def _refine(grid: Floats, rates: Floats, flips: Floats) -> tuple[float, float]:
         # A top that is flat within the noise says little about where it is: look wider.
         fall = heights[:, len(fine) // 2] - (heights[:, 0] + heights[:, -1]) / 2
         clear = fall[0] > _CLEAR_FALL * math.sqrt(replicas - 1) * fall[1:].std()
+        if clear and abs(fine[top[0]]) < 0.05:
+            break
         if not clear and 0 < attempt < 6:
             reach = min(1.3 * reach, 1.2)
     threshold = math.exp(centre)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # Each segment of a path has its own stream and starts from zero; the decayed end of the segment before
 # is added afterwards. That is what lets workers share one path. Changing it changes every long path.
 _SEGMENT = 1 << 20
-_CACHED = 1 << 17
+_CACHED = 1 << 18
 _LONGEST_BURN_IN = 10**6
 
 

@@ -32,7 +32,7 @@ jobs:
       fail-fast: false
       matrix:
         command:
-          - PATH="$PWD/.venv/bin:$PATH" make lint
+          - make lint
           - CC=clang tools/check-suite
           - tools/check-git-install
           - tools/check-oldest

@@ -9,6 +9,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 /* The name of Trader.capsule. It would change with the structs below, so a stale build fails cleanly. */
 #define LT_CAPSULE_NAME "lintrade.lt_trader.1"
@@ -109,15 +110,17 @@ static inline lt_trader lt_threshold_trader(double threshold, double low, double
 /* One tick in, the position out. A NaN holds; so does an infinity, which is no prediction. */
 static inline double lt_update(lt_trader *trader, double signal)
 {
-    const double raw = trader->slope * (signal - trader->center);
-    const double p = raw + (raw - raw); /* turns an infinity into a NaN */
+    const double p = trader->slope * (signal - trader->center);
     double threshold = trader->threshold;
-    if (trader->kind == LT_BAND)
-        return trader->position = lt_band_step(trader->position, p, &trader->band, trader->low, trader->high);
+    uint64_t bits;
     if (trader->kind == LT_SCHEDULE) {
         if (trader->step >= trader->steps) return trader->position;
         threshold = trader->schedule[trader->step++];
     }
+    memcpy(&bits, &p, sizeof bits); /* an integer test runs beside the comparisons instead of before them */
+    if (bits << 1 >= UINT64_C(0xffe0000000000000)) return trader->position;
+    if (trader->kind == LT_BAND)
+        return trader->position = lt_band_step(trader->position, p, &trader->band, trader->low, trader->high);
     return trader->position = lt_threshold_step(trader->position, p, threshold, trader->low, trader->high);
 }
 
