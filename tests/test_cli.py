@@ -188,3 +188,21 @@ def test_solve_info_and_bench(data, run):
     assert list(data("bench", "--only", "Trader")["results"][0]["peers"]) == ["Python"]
     for command in ("run", "solve", "info", "bench"):
         assert "--json" in run(command, "--help")[1]
+
+
+def test_slips_in_the_file_or_the_cost_are_pointed_out(data, run, frame):
+    def warned(*args):
+        return " ".join(data("run", *args)["warnings"])
+
+    assert warned("prices.csv", "--cost", "5bp", "--signal", "2") == ""
+    assert "write --cost 1bp" in warned("prices.csv", "--cost", "0.0001")
+    frame[:60].assign(Close=100 + np.sin(np.arange(60) / 15)).to_csv("short.csv")
+    assert "shorter --ema" in run("run", "short.csv", "--cost", "5bp", "--train", "40", "--ema", "50")[2]
+    frame.iloc[700:, 0] /= 4
+    frame.iloc[-300:, 1] = np.nan
+    frame.to_csv("slips.csv")
+    found = warned("slips.csv", "--cost", "5bp", "--signal", "2")
+    assert all(
+        words in found for words in ("(line 702); check for a split", "300 of 1500 rows", "it ends on")
+    )
+    assert "Now (" not in run("run", "slips.csv", "--cost", "5bp", "--signal", "2")[1]

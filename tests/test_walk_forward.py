@@ -132,3 +132,11 @@ def test_a_rule_that_never_trades_says_so():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         lt.walk_forward(SIGNAL, RETURNS, COST, **options)
+
+
+def test_a_leak_is_named_in_the_verdict_and_prices_are_not_returns():
+    assert "but look-ahead suspected" in lt.walk_forward(RETURNS, RETURNS, COST).verdict
+    assert "look-ahead" not in lt.walk_forward(SIGNAL, RETURNS, COST, train=300).verdict
+    for call in (lt.calibrate, lambda *data: lt.walk_forward(*data, COST)):
+        with pytest.raises(ValueError, match="as prices would be"):
+            call(SIGNAL, 100 + RETURNS.cumsum())

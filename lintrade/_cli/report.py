@@ -72,7 +72,7 @@ def render(study: Study, summary: dict[str, Any], findings: dict[str, list[str]]
         "<ul>",
         *(
             f"<li>{escape(line)}</li>"
-            for line in study.fit.warnings or ["No assumption of the model was seen to fail."]
+            for line in study.warnings or ["No assumption of the model was seen to fail."]
         ),
         "</ul>",
         "<h2>Settings</h2>",

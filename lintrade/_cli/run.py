@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     write_whole(files)
 
     lines = [textwrap.fill(study.test.verdict, _WIDTH)]
-    for heading, items in {"Warnings": study.fit.warnings, **findings}.items():
+    for heading, items in {"Warnings": study.warnings, **findings}.items():
         lines += ["", heading] if items else []
         lines += [
             textwrap.fill(item, _WIDTH, initial_indent="  ", subsequent_indent="    ") for item in items

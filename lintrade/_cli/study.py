@@ -14,9 +14,10 @@ import numpy as np
 import lintrade as lt
 from lintrade import _checks
 from lintrade._cli.arguments import READER_OPTIONS
+from lintrade._cli.cautions import cautions, when
 from lintrade._files.errors import PriceFileError
 from lintrade._files.reader import PriceTable, read_table
-from lintrade._research.fit import FEWEST_ROWS
+from lintrade._research.fit import FEWEST_ROWS, FitError
 
 # With fewer rows or refits than this, a bar would be gone before it was seen.
 _LONG_WORK = 20_000
@@ -35,6 +36,7 @@ class Study:
     rule: lt.Solution | lt.Band
     in_sample: lt.BacktestResult
     test: lt.WalkForwardResult
+    warnings: tuple[str, ...]
 
     @property
     def predictor(self) -> Any:
@@ -48,9 +50,10 @@ def make_study(args: argparse.Namespace) -> Study:
     if args.cost.relative and (prices <= 0).any():
         row = int(np.argmax(prices.to_numpy() <= 0))
         raise ValueError(
-            f"{args.file}, {data.unit} {data.lines[row]}: the price on {when(prices.index[row])} is "
-            f"{prices.iloc[row]:g}, and the relative cost {args.cost.text} needs prices above zero; give the "
-            "cost in price units, such as --cost 0.03, which uses price differences"
+            f"{args.file}, {data.unit} {data.lines[row]}: the price (column {prices.name!r}) on "
+            f"{when(prices.index[row])} is {prices.iloc[row]:g}, and the relative cost "
+            f"{args.cost.text} needs prices above zero; give the cost in price units, such as "
+            "--cost 0.03, which uses price differences"
         )
     if len(prices) <= args.train + 1:
         advice = f"--train {len(prices) // 2}" if len(prices) // 2 >= FEWEST_ROWS + 2 else "a longer file"
@@ -61,7 +64,15 @@ def make_study(args: argparse.Namespace) -> Study:
     returns = lt.forward_returns(prices, kind)
     signal = lt.ema_signal(prices, args.ema, kind) if data.signal is None else data.signal
     window = slice(0 if args.window == "expanding" else len(prices) - args.train, None)
-    fit = lt.calibrate(signal.iloc[window], returns.iloc[window], noise=args.noise)
+    try:
+        fit = lt.calibrate(signal.iloc[window], returns.iloc[window], noise=args.noise)
+    except FitError as error:
+        if data.signal is None and "unit root" in error.cause:
+            raise ValueError(
+                f"{len(signal.iloc[window])} rows are too few to see a moving average with a half-life of "
+                f"{args.ema:g} revert; use more rows, or a shorter --ema"
+            ) from None
+        raise
     risk = None if args.risk_aversion is None else lt.PowerRisk(args.risk_aversion)
     rule = lt.solve(fit.model, cost) if risk is None else lt.solve_band(fit.model, cost, risk)
     in_sample = lt.backtest(fit.predictor(signal.iloc[window]), returns.iloc[window], rule, cost=cost)
@@ -78,11 +89,18 @@ def make_study(args: argparse.Namespace) -> Study:
         periods_per_year=args.periods_per_year,
         progress=long and sys.stderr.isatty() and importlib.util.find_spec("tqdm") is not None,
     )
-    return Study(args, prices, signal, returns, window, fit, rule, in_sample, test)
-
-
-def when(time: Any) -> str:
-    return str(time.date() if time == time.normalize() and time.tz is None else time)
+    return Study(
+        args,
+        prices,
+        signal,
+        returns,
+        window,
+        fit,
+        rule,
+        in_sample,
+        test,
+        (*cautions(data, returns, args.cost), *fit.warnings),
+    )
 
 
 def flag(option: str, value: object) -> str:

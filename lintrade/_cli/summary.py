@@ -9,7 +9,8 @@ import numpy as np
 
 import lintrade as lt
 from lintrade._cli.arguments import READER_OPTIONS
-from lintrade._cli.study import Study, flag, when
+from lintrade._cli.cautions import when
+from lintrade._cli.study import Study, flag
 from lintrade._research.walk_forward import Outcome
 
 _DROPPED = {
@@ -63,7 +64,7 @@ def summarise(study: Study) -> dict[str, Any]:
             "slope_t": fit.slope_t,
             "rows": fit.rows,
         },
-        "warnings": fit.warnings,
+        "warnings": study.warnings,
         "in_sample": {"promised": rule.pnl_rate * scored, "net": study.in_sample.net, **_sample_best(study)},
         "out_of_sample": {
             "first": prices.index[test.start].isoformat(),
@@ -156,6 +157,7 @@ def sentences(study: Study, summary: dict[str, Any]) -> dict[str, list[str]]:
 
 def _rule(study: Study, summary: dict[str, Any]) -> list[str]:
     now, levels, threshold = summary["now"], summary["signal_threshold"], summary["threshold"]
+    last = study.signal.last_valid_index()
     long, short = (">=", "<=") if study.fit.slope > 0 else ("<=", ">=")
     verbs = ("go long", "go short") if now["band"] is None else ("leave a flat position to buy", "to sell")
     state = (
@@ -171,6 +173,6 @@ def _rule(study: Study, summary: dict[str, Any]) -> list[str]:
         ),
         f"In the signal's units: {verbs[0]} at {long} {levels['long_at']:.6g}, {verbs[1]} at "
         f"{short} {levels['short_at']:.6g}.",
-        f"Now ({when(study.signal.last_valid_index())}) the signal is {now['signal']:.6g} and the position "
-        f"{now['position']:+.4g}, {state}.",
+        f"{'Now' if last == study.prices.index[-1] else 'At its last value'} ({when(last)}) the "
+        f"signal is {now['signal']:.6g} and the position {now['position']:+.4g}, {state}.",
     ]

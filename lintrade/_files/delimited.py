@@ -230,6 +230,7 @@ def _no_table(data: bytes) -> PriceFileError:
     if start.startswith(("{", "[", "<!", "<?", "<html", "<table")):
         return PriceFileError(f"this is JSON, HTML or XML and not a table: it starts {quote(start)}")
     return PriceFileError(
-        f"no row with a date and a number was found in the first {HEAD_ROWS} lines of {quote(start)}",
+        f"no row with a date and a number was found in the first {HEAD_ROWS} lines of {quote(start)}. "
+        "Dates are required; they may be there in a form that was not recognised",
         option="date_column",
     )

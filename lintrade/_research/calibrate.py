@@ -16,7 +16,7 @@ from lintrade._models import OU
 from lintrade._panel import live_rows, make_panel
 from lintrade._research.by_column import ByColumn
 from lintrade._research.diagnostics import find_warnings
-from lintrade._research.fit import FitError, fit, newey_west_error, student_t_model
+from lintrade._research.fit import FitError, fit, newey_west_error, refuse_prices, student_t_model
 from lintrade._results import describe
 from lintrade._solve import solve
 
@@ -131,6 +131,7 @@ def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -
     """
     noise, panel = noise_kind(noise), make_panel(signal, returns)
     panel.refuse_infinities()
+    refuse_prices(panel.returns)
     if panel.signal.ndim == 1:
         return _calibrate(panel.signal, panel.returns, noise)
     results = []

@@ -23,19 +23,23 @@ def find_warnings(signal: Floats, returns: Floats, found: Fit, slope_t: float, n
             f"weak slope: t = {slope_t:.2f}, so the data does not show that the signal predicts returns, "
             "or in which direction"
         )
-    # A return that has leaked into a slow signal shows most clearly in the signal's latest shock.
-    leak, error = max(
-        (correlation(x, returns) for x in (signal, found.shocks)), key=lambda pair: abs(pair[0])
-    )
-    if abs(leak) > max(0.3, _SIGMAS * error):
-        yield (
-            f"look-ahead suspected: a correlation of {leak:.2f} with the returns still to come is "
-            "so high that the signal probably contains them"
-        )
+    if leak := look_ahead(signal, found.shocks, returns):
+        yield leak
     if found.unit_root_t > UNIT_ROOT_1_PERCENT:
         yield "near a unit root: the sample spans few half-lives of the signal, so its decay is poorly known"
     yield from _memory(signal, found)
     yield from _shape(found.shocks, normal)
+
+
+def look_ahead(signal: Floats, news: Floats, returns: Floats) -> str:
+    """A warning, or nothing. A return that has leaked into a slow signal shows best in what is new in it."""
+    leak, error = max((correlation(x, returns) for x in (signal, news)), key=lambda pair: abs(pair[0]))
+    if abs(leak) <= max(0.3, _SIGMAS * error):
+        return ""
+    return (
+        f"look-ahead suspected: a correlation of {leak:.2f} with the returns still to come is so high that "
+        "the signal probably contains them"
+    )
 
 
 def correlation(x: Floats, y: Floats) -> tuple[float, float]:

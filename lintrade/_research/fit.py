@@ -45,6 +45,15 @@ class Fit(NamedTuple):
         return OU(1 - self.autocorrelation, abs(self.slope) * self.shock_std)
 
 
+def refuse_prices(returns: Floats) -> None:
+    known = returns[~np.isnan(returns)]
+    if len(known) >= FEWEST_ROWS and 0 < known.min() < known.max():
+        raise ValueError(
+            f"returns are all positive, from {known.min():.6g} to {known.max():.6g}, as prices would be; "
+            "forward_returns turns prices into returns"
+        )
+
+
 def fit(signal: Floats, returns: Floats) -> Fit:
     known = ~np.isnan(signal)
     paired, scored = known[1:] & known[:-1], known & ~np.isnan(returns)

@@ -18,7 +18,8 @@ from lintrade._parallel import make_pool
 from lintrade._progress import track
 from lintrade._research.by_column import ByColumn
 from lintrade._research.calibrate import confidence_level, noise_kind
-from lintrade._research.fit import FEWEST_ROWS
+from lintrade._research.diagnostics import look_ahead
+from lintrade._research.fit import FEWEST_ROWS, refuse_prices
 from lintrade._research.refit import Plan, Refits
 from lintrade._research.verdict import Bootstrap, judge
 from lintrade._results import table
@@ -183,6 +184,7 @@ def walk_forward(
         confidence_level(level),
     )
     panel.refuse_infinities()
+    refuse_prices(panel.returns)
     plan = Plan(
         _checks.count("train", train, FEWEST_ROWS + 2),
         None if refit is None else _checks.count("refit", refit, 1),
@@ -271,6 +273,8 @@ def _one_column(
     }
     own = following(refits.threshold[tested]) if plan.risk is None else outcome(refits.band_positions[tested])
     edge, verdict = judge(own.pnl[span], own.positions[span], test.returns, bootstrap)
+    if edge and (leak := look_ahead(test.signal, np.diff(test.signal, prepend=np.nan), test.returns)):
+        verdict = f"{verdict[:-1]}, but {leak}."
     return WalkForwardResult(
         **vars(own),
         verdict=verdict,

@@ -1,0 +1,39 @@
+"""Signs that a file or a cost is not what its user meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lintrade._cli.arguments import Cost
+from lintrade._files.reader import PriceTable
+
+_WILD_MOVE = 25  # times the mean size of a move; the S&P 500's largest from 1999 to 2018 is 14
+_TINY_COST = 1e-5  # of the price
+
+
+def when(time: Any) -> str:
+    return str(time.date() if time == time.normalize() and time.tz is None else time)
+
+
+def cautions(data: PriceTable, returns: Any, cost: Cost) -> Iterator[str]:
+    prices, sizes = data.prices, abs(returns.to_numpy()[:-1])
+    row = int(sizes.argmax())
+    if sizes[row] > _WILD_MOVE * sizes.mean():
+        yield (
+            f"extreme move: the price goes from {prices.iloc[row]:g} to {prices.iloc[row + 1]:g} on "
+            f"{when(prices.index[row + 1])} ({data.unit} {data.lines[row + 1]}); check for a split "
+            "or a bad price"
+        )
+    typical = float(np.median(abs(prices)))
+    if not cost.relative and 0 < cost.value < _TINY_COST * typical:
+        yield (
+            f"tiny cost: {cost.text} is in price units, against prices near {typical:.4g}; for that share of "
+            f"the price, write --cost {cost.value * 1e4:g}bp"
+        )
+    if data.signal is not None and (missing := int(data.signal.isna().sum())):
+        last = data.signal.last_valid_index()
+        stale = "" if last == prices.index[-1] else f", and it ends on {when(last)}, before the prices do"
+        yield f"missing signal: {missing} of {len(prices)} rows have none and hold the position{stale}"
