@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import importlib.util
+import sys
 from collections.abc import Iterable
 from typing import TypeVar
 
 from lintrade._extras import require
 
 Item = TypeVar("Item")
+
+
+def can_show() -> bool:
+    """Whether a command may show a bar unasked: on a terminal, with tqdm installed."""
+    return sys.stderr.isatty() and importlib.util.find_spec("tqdm") is not None
 
 
 def track(items: Iterable[Item], total: int, what: str, show: bool) -> Iterable[Item]:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import contextlib
 import importlib
 import importlib.util
-import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from lintrade._bench.cases import catalogue
-from lintrade._progress import track
+from lintrade._progress import can_show, track
 
 
 def one_thread() -> Any:
@@ -37,7 +36,7 @@ def measure(full: bool, only: str) -> Iterator[dict[str, Any]]:
     cases = {name: build for name, build in catalogue(full).items() if only in name}
     if not cases:
         raise ValueError(f"no benchmark has {only!r} in its name: {'; '.join(catalogue(full))}")
-    budget, show = 0.5 if full else 0.1, sys.stderr.isatty() and importlib.util.find_spec("tqdm") is not None
+    budget, show = 0.5 if full else 0.1, can_show()
     with one_thread():
         for name, build in track(cases.items(), len(cases), "benchmarks", show):
             case = build()

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import importlib.util
 import shlex
-import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +15,7 @@ from lintrade._cli.arguments import READER_OPTIONS
 from lintrade._cli.cautions import cautions, when
 from lintrade._files.errors import PriceFileError
 from lintrade._files.reader import PriceTable, read_table
+from lintrade._progress import can_show
 from lintrade._research.fit import FEWEST_ROWS, FitError
 
 # With fewer rows or refits than this, a bar would be gone before it was seen.
@@ -33,14 +32,11 @@ class Study:
     returns: Any
     window: slice
     fit: lt.Calibration
+    predictor: Any
     rule: lt.Solution | lt.Band
     in_sample: lt.BacktestResult
     test: lt.WalkForwardResult
     warnings: tuple[str, ...]
-
-    @property
-    def predictor(self) -> Any:
-        return self.fit.predictor(self.signal.iloc[self.window])
 
 
 def make_study(args: argparse.Namespace) -> Study:
@@ -75,7 +71,8 @@ def make_study(args: argparse.Namespace) -> Study:
         raise
     risk = None if args.risk_aversion is None else lt.PowerRisk(args.risk_aversion)
     rule = lt.solve(fit.model, cost) if risk is None else lt.solve_band(fit.model, cost, risk)
-    in_sample = lt.backtest(fit.predictor(signal.iloc[window]), returns.iloc[window], rule, cost=cost)
+    predictor = fit.predictor(signal.iloc[window])
+    in_sample = lt.backtest(predictor, returns.iloc[window], rule, cost=cost)
     long = len(prices) > _LONG_WORK or args.refit is not None or risk is not None or args.noise == "t"
     test = lt.walk_forward(
         signal,
@@ -87,7 +84,7 @@ def make_study(args: argparse.Namespace) -> Study:
         risk=risk,
         noise=args.noise,
         periods_per_year=args.periods_per_year,
-        progress=long and sys.stderr.isatty() and importlib.util.find_spec("tqdm") is not None,
+        progress=long and can_show(),
     )
     return Study(
         args,
@@ -96,6 +93,7 @@ def make_study(args: argparse.Namespace) -> Study:
         returns,
         window,
         fit,
+        predictor,
         rule,
         in_sample,
         test,
