@@ -10,50 +10,51 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from lintrade import _kernels  # noqa: F401  (an unbuilt checkout must fail here, with its message)
+# An unbuilt checkout must fail here, with its message, and old pickles need the moved names.
+from lintrade import _kernels, _moved  # noqa: F401
 from lintrade._version import __version__
 
 if TYPE_CHECKING:
     from lintrade import analytic, plot, reference
-    from lintrade._backtest import BacktestResult, backtest
-    from lintrade._band.risk import ConvexRisk, PowerRisk
-    from lintrade._band.solve import Band, solve_band
-    from lintrade._evaluate import Evaluation, evaluate
-    from lintrade._exits import ExitStatistics, exit_statistics
-    from lintrade._files import read_prices
-    from lintrade._horizon import HorizonSolution, solve_horizon
-    from lintrade._models import OU, MarkovPredictor
-    from lintrade._noise import JumpNoise
+    from lintrade._io.prices import read_prices
+    from lintrade._io.store import load, save
+    from lintrade._models.noise import JumpNoise
+    from lintrade._models.predictors import OU, MarkovPredictor
+    from lintrade._models.risks import ConvexRisk, PowerRisk
     from lintrade._research.calibrate import Calibration, calibrate
     from lintrade._research.signals import ema_signal, forward_returns
     from lintrade._research.walk_forward import WalkForwardResult, walk_forward
-    from lintrade._search import SearchResult, search_threshold
-    from lintrade._simulate import simulate
-    from lintrade._solve import Solution, solve
-    from lintrade._store import load, save
-    from lintrade._sweep import SweepResult, sweep
-    from lintrade._trader import Trader, get_include
+    from lintrade._solvers.band.solve import Band, solve_band
+    from lintrade._solvers.horizon.solve import HorizonSolution, solve_horizon
+    from lintrade._solvers.threshold.evaluate import Evaluation, evaluate
+    from lintrade._solvers.threshold.exits import ExitStatistics, exit_statistics
+    from lintrade._solvers.threshold.solve import Solution, solve
+    from lintrade._trading.backtest import BacktestResult, backtest
+    from lintrade._trading.search import SearchResult, search_threshold
+    from lintrade._trading.simulate import simulate
+    from lintrade._trading.sweep import SweepResult, sweep
+    from lintrade._trading.trader import Trader, get_include
 
 # Each name is imported on first use, so that `import lintrade` costs a process only what it needs.
 _HOMES = {
-    "_backtest": ("BacktestResult", "backtest"),
-    "_band.risk": ("ConvexRisk", "PowerRisk"),
-    "_band.solve": ("Band", "solve_band"),
-    "_evaluate": ("Evaluation", "evaluate"),
-    "_exits": ("ExitStatistics", "exit_statistics"),
-    "_files": ("read_prices",),
-    "_horizon": ("HorizonSolution", "solve_horizon"),
-    "_models": ("OU", "MarkovPredictor"),
-    "_noise": ("JumpNoise",),
+    "_trading.backtest": ("BacktestResult", "backtest"),
+    "_models.risks": ("ConvexRisk", "PowerRisk"),
+    "_solvers.band.solve": ("Band", "solve_band"),
+    "_solvers.threshold.evaluate": ("Evaluation", "evaluate"),
+    "_solvers.threshold.exits": ("ExitStatistics", "exit_statistics"),
+    "_io.prices": ("read_prices",),
+    "_solvers.horizon.solve": ("HorizonSolution", "solve_horizon"),
+    "_models.predictors": ("OU", "MarkovPredictor"),
+    "_models.noise": ("JumpNoise",),
     "_research.calibrate": ("Calibration", "calibrate"),
     "_research.signals": ("ema_signal", "forward_returns"),
     "_research.walk_forward": ("WalkForwardResult", "walk_forward"),
-    "_search": ("SearchResult", "search_threshold"),
-    "_simulate": ("simulate",),
-    "_solve": ("Solution", "solve"),
-    "_store": ("load", "save"),
-    "_sweep": ("SweepResult", "sweep"),
-    "_trader": ("Trader", "get_include"),
+    "_trading.search": ("SearchResult", "search_threshold"),
+    "_trading.simulate": ("simulate",),
+    "_solvers.threshold.solve": ("Solution", "solve"),
+    "_io.store": ("load", "save"),
+    "_trading.sweep": ("SweepResult", "sweep"),
+    "_trading.trader": ("Trader", "get_include"),
 }
 
 __all__ = [

@@ -17,10 +17,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lintrade import _checks
-from lintrade._checks import Floats
-from lintrade._labels import labels_of
-from lintrade._models import OU
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.labels import labels_of
+from lintrade._models.predictors import OU
 
 __all__ = [
     "continuous_exit_gain",
@@ -57,7 +57,7 @@ def cube_root_threshold(model: _Parameters, cost: ArrayLike) -> Any:
 def large_beta_threshold(model: _Parameters, cost: ArrayLike, *, order: int = 1) -> Any:
     """``cost - (1 - ε) √(2/π) cost² / β``, for β ≫ cost; ``order=0`` is the limit, `cost` itself."""
     epsilon, beta, gamma = _arguments(model, cost=cost)
-    if _checks.count("order", order) > 1:
+    if checks.count("order", order) > 1:
         raise ValueError(f"order must be 0 or 1, not {order}")
     return _like(model, gamma * (1 - order * (1 - epsilon) * math.sqrt(2 / math.pi) * gamma / beta), cost)
 
@@ -85,7 +85,7 @@ def integrated_threshold(integrated_std: ArrayLike, cost: ArrayLike) -> Any:
     It is ``cost H(√2 σ∞ / cost)`` with ``H(x) = x F⁻¹(1 / x)``.
     """
     size = math.sqrt(2) * _positive("integrated_std", integrated_std)
-    return _like(None, size * _inverse(_checks.sizes("cost", cost) / size), integrated_std, cost)
+    return _like(None, size * _inverse(checks.sizes("cost", cost) / size), integrated_std, cost)
 
 
 def regime(model: _Parameters, cost: ArrayLike) -> Any:
@@ -166,15 +166,15 @@ def _flip_rate(epsilon: Floats, beta: Floats, threshold: Floats) -> Floats:
 
 def _channel(model: _Parameters, threshold: ArrayLike, p: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
     epsilon, beta = _arguments(model)
-    q, start = np.broadcast_arrays(_positive("threshold", threshold), _checks.finite_floats("p", p))
+    q, start = np.broadcast_arrays(_positive("threshold", threshold), checks.finite_floats("p", p))
     if (outside := abs(start) > q).any():
         raise ValueError(f"p must lie within the threshold {q[outside][0]}, but is {start[outside][0]}")
     return epsilon, beta, q * np.sqrt(epsilon) / beta, start * np.sqrt(epsilon) / beta
 
 
 def _positive(name: str, values: ArrayLike) -> Floats:
-    array = _checks.finite_floats(name, values)
-    _checks.refuse(name, array, lambda x: x <= 0, "be positive")
+    array = checks.finite_floats(name, values)
+    checks.refuse(name, array, lambda x: x <= 0, "be positive")
     return array
 
 
@@ -187,14 +187,14 @@ def _arguments(model: Any, **sizes: ArrayLike) -> tuple[Floats, ...]:
         epsilon, beta = np.asarray(model.epsilon), np.asarray(model.beta)
     elif isinstance(model, tuple) and len(model) == 2:
         epsilon, beta = _positive("epsilon", model[0]), _positive("beta", model[1])
-        _checks.refuse("epsilon", epsilon, lambda x: x > 1, "be in (0, 1]")
+        checks.refuse("epsilon", epsilon, lambda x: x > 1, "be in (0, 1]")
     else:
         raise TypeError(f"model must be an OU or a pair (epsilon, beta), not {type(model).__name__}")
-    return tuple(np.broadcast_arrays(epsilon, beta, *(_checks.sizes(*item) for item in sizes.items())))
+    return tuple(np.broadcast_arrays(epsilon, beta, *(checks.sizes(*item) for item in sizes.items())))
 
 
 def _like(model: Any, result: Any, *inputs: Any) -> Any:
-    labelled = [v for v in (*inputs, *(model if isinstance(model, tuple) else ())) if _checks.is_pandas(v)]
+    labelled = [v for v in (*inputs, *(model if isinstance(model, tuple) else ())) if checks.is_pandas(v)]
     for other in labelled[1:]:
         if other.ndim != labelled[0].ndim or not all(
             a.equals(b) for a, b in zip(other.axes, labelled[0].axes, strict=True)

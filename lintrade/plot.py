@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lintrade import _checks, analytic
-from lintrade._backtest import backtest
-from lintrade._band.solve import Band, solve_band
-from lintrade._checks import Floats
-from lintrade._evaluate import evaluate
-from lintrade._extras import require
-from lintrade._labels import labels_of
-from lintrade._models import OU, Model, law_of
-from lintrade._rules import rule_of
-from lintrade._search import search_threshold
-from lintrade._solve import Solution, solve
-from lintrade._sweep import sweep
+from lintrade import analytic
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.extras import require
+from lintrade._base.labels import labels_of
+from lintrade._models.predictors import OU, Model, law_of
+from lintrade._solvers.band.solve import Band, solve_band
+from lintrade._solvers.threshold.evaluate import evaluate
+from lintrade._solvers.threshold.solve import Solution, solve
+from lintrade._trading.backtest import backtest
+from lintrade._trading.rules import rule_of
+from lintrade._trading.search import search_threshold
+from lintrade._trading.sweep import sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ _MOST_POINTS = 4000
 
 def regimes(epsilon: float = 1e-3, cost: float = 1.0, *, ax: Axes | None = None) -> Axes:
     """The threshold against β over the three regimes: exact, closed form, and the limits."""
-    epsilon, cost = OU(epsilon, 1.0).epsilon, _checks.positive("cost", cost)
+    epsilon, cost = OU(epsilon, 1.0).epsilon, checks.positive("cost", cost)
     betas = cost * np.geomspace(epsilon**1.5 / 100, 300, 200)
     ax = _threshold_curves(epsilon, cost, betas, ax)
     ax.plot(betas, analytic.cube_root_threshold((epsilon, betas), cost), ":", color=_GUIDE, label="cube root")
@@ -59,7 +60,7 @@ def simulation_comparison(
     ax: Axes | None = None,
 ) -> Axes:
     """`search_threshold` at each β, with bars of two standard errors, against both curves."""
-    points, generator = np.atleast_1d(_checks.sizes("betas", betas)), np.random.default_rng(rng)
+    points, generator = np.atleast_1d(checks.sizes("betas", betas)), np.random.default_rng(rng)
     ax = _threshold_curves(epsilon, cost, points.max() * np.linspace(0.002, 1.03, 200), ax)
     found = [
         search_threshold(OU(epsilon, beta), cost, steps, rng=generator, workers=workers) for beta in points
@@ -202,7 +203,7 @@ def _threshold_curves(epsilon: float, cost: float, betas: Floats, ax: Axes | Non
 
 
 def _one_column(signal: ArrayLike) -> Floats:
-    values = _checks.floats("signal", signal)
+    values = checks.floats("signal", signal)
     if values.ndim != 1:
         raise ValueError(f"signal must be one column to be drawn, not shape {values.shape}")
     return values

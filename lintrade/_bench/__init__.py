@@ -1,1 +1,4 @@
-"""The kernels timed beside their peers: `lintrade bench`, and the suite in benchmarks/."""
+"""What `lintrade bench` times, and the peers that it is timed beside.
+
+It may import anything but `_cli`.
+"""

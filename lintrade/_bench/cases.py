@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import lintrade as lt
+from lintrade._base.checks import Floats
 from lintrade._bench import loops, peers
-from lintrade._checks import Floats
 
 _SLOW, _FAST = lt.OU(1e-3, 1e-4), lt.OU(0.1, 0.1)
 _BAND = lt.OU(0.1, 0.2**0.5), 4.0, lt.PowerRisk(0.3)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lintrade._checks import Floats
+from lintrade._base.checks import Floats
 
 
 @functools.cache

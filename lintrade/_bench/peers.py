@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from lintrade._base.checks import Floats
 from lintrade._bench import loops
-from lintrade._checks import Floats
-from lintrade._models import OU
+from lintrade._models.predictors import OU
 
 
 class PlainTrader:

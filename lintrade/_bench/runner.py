@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from lintrade._base.progress import can_show, track
 from lintrade._bench.cases import catalogue
-from lintrade._progress import can_show, track
 
 
 def one_thread() -> Any:

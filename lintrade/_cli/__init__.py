@@ -1,1 +1,4 @@
-"""The `lintrade` command."""
+"""The `lintrade` command and its reports.
+
+It may import anything, and only `__main__` imports it.
+"""

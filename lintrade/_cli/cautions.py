@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lintrade._cli.arguments import Cost
-from lintrade._files.reader import PriceTable
+from lintrade._io.prices.reader import PriceTable
 
 _WILD_MOVE = 25  # times the mean size of a move; the S&P 500's largest from 1999 to 2018 is 14
 _TINY_COST = 1e-5  # of the price

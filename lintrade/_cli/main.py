@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 import lintrade as lt
+from lintrade._base.display import table
 from lintrade._cli.arguments import make_parser
-from lintrade._files import require_libraries
+from lintrade._io.prices import require_libraries
 from lintrade._kernels import simd
-from lintrade._results import table
 
 
 def main(argv: Sequence[str] | None = None) -> int:

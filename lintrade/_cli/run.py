@@ -7,12 +7,12 @@ import os
 import textwrap
 from typing import Any
 
+from lintrade._base.display import table
+from lintrade._base.extras import require
 from lintrade._cli.study import Study, make_study
 from lintrade._cli.summary import sentences, summarise
-from lintrade._extras import require
-from lintrade._output import write_whole
+from lintrade._io.atomic import write_whole
 from lintrade._research.walk_forward import summary_rows
-from lintrade._results import table
 
 _WIDTH = 100
 

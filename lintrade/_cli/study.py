@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import lintrade as lt
-from lintrade import _checks
+from lintrade._base import checks
+from lintrade._base.progress import can_show
 from lintrade._cli.arguments import READER_OPTIONS
 from lintrade._cli.cautions import cautions, when
-from lintrade._files.errors import PriceFileError
-from lintrade._files.reader import PriceTable, read_table
-from lintrade._progress import can_show
+from lintrade._io.prices.errors import PriceFileError
+from lintrade._io.prices.reader import PriceTable, read_table
 from lintrade._research.fit import FEWEST_ROWS, FitError
 
 # With fewer rows or refits than this, a bar would be gone before it was seen.
@@ -110,12 +110,12 @@ def flag(option: str, value: object) -> str:
 
 
 def _check_options(args: argparse.Namespace) -> None:
-    _checks.count("--train", args.train, FEWEST_ROWS + 2)
+    checks.count("--train", args.train, FEWEST_ROWS + 2)
     if args.refit is not None:
-        _checks.count("--refit", args.refit, 1)
+        checks.count("--refit", args.refit, 1)
     for name in ("ema", "risk_aversion", "periods_per_year"):
         if getattr(args, name) is not None:
-            _checks.positive(f"--{name.replace('_', '-')}", getattr(args, name))
+            checks.positive(f"--{name.replace('_', '-')}", getattr(args, name))
 
 
 def _read(args: argparse.Namespace) -> PriceTable:

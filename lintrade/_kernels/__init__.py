@@ -1,4 +1,7 @@
-"""The compiled kernels, built from src/. The public layer checks their input."""
+"""The compiled kernels, built from src/. The layers above check their input.
+
+It imports no other layer.
+"""
 
 import os
 

@@ -1,7 +1,7 @@
 from threading import Event
 
-from lintrade._band.table import EdgeTable
-from lintrade._checks import ArrayFunction, Floats
+from lintrade._base.checks import ArrayFunction, Floats
+from lintrade._solvers.band.table import EdgeTable
 
 def edges(table: EdgeTable, p: Floats) -> Floats: ...
 def backtest(

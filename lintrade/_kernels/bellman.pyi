@@ -1,4 +1,4 @@
-from lintrade._checks import Floats
+from lintrade._base.checks import Floats
 
 def grid(low: float, high: float, fineness: float) -> Floats: ...
 def expect(

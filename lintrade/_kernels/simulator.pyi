@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from lintrade._checks import Floats
+from lintrade._base.checks import Floats
 
 SEED_WORDS: int
 

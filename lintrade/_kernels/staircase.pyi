@@ -1,6 +1,6 @@
 from threading import Event
 
-from lintrade._checks import Floats
+from lintrade._base.checks import Floats
 
 def record_sizes(signal: Floats) -> Floats: ...
 

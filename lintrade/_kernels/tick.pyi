@@ -1,4 +1,4 @@
-from lintrade._rules import Rule
+from lintrade._trading.rules import Rule
 
 class Core:
     def update(self, signal: float, /) -> float: ...

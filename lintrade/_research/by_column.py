@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from lintrade._labels import Labels
+from lintrade._base.labels import Labels
 
 Result = TypeVar("Result")
 

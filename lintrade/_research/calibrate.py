@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lintrade import _checks
-from lintrade._checks import Floats
-from lintrade._labels import align, elementwise
-from lintrade._models import OU
-from lintrade._panel import live_rows, make_panel
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.display import describe
+from lintrade._base.labels import align, elementwise
+from lintrade._base.panel import live_rows, make_panel
+from lintrade._models.predictors import OU
 from lintrade._research.by_column import ByColumn
 from lintrade._research.diagnostics import find_warnings
 from lintrade._research.fit import FitError, fit, newey_west_error, refuse_prices, student_t_model
-from lintrade._results import describe
-from lintrade._solve import solve
+from lintrade._solvers.threshold.solve import solve
 
 _DRAWS = 1000
 
@@ -64,7 +64,7 @@ class Calibration:
         The problem is solved for draws of the parameters from their errors. ``units="signal"`` gives the
         distance from `center` instead, which has no useful upper end when the slope could be zero.
         """
-        level, units = confidence_level(level), _checks.choice("units", units, ("predictor", "signal"))
+        level, units = confidence_level(level), checks.choice("units", units, ("predictor", "signal"))
         epsilon, beta = self.model.epsilon, self.model.beta * self.model._law.noise.std
         z = np.random.default_rng(rng).standard_normal((3, _DRAWS))
         slopes = np.maximum(abs(1 + z[0] / self.slope_t), 1e-9)
@@ -145,11 +145,11 @@ def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -
 
 
 def noise_kind(noise: Any) -> str:
-    return _checks.choice("noise", noise, ("normal", "t"))
+    return checks.choice("noise", noise, ("normal", "t"))
 
 
 def confidence_level(level: Any) -> float:
-    if not 0.5 <= (number := _checks.real("level", level)) <= 0.999:
+    if not 0.5 <= (number := checks.real("level", level)) <= 0.999:
         raise ValueError(f"level must be between 0.5 and 0.999, not {number}")
     return number
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lintrade._checks import Floats
+from lintrade._base.checks import Floats
 from lintrade._research.fit import UNIT_ROOT_1_PERCENT, Fit
 
 _SIGMAS = 4.0

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lintrade._checks import Floats
-from lintrade._models import OU
+from lintrade._base.checks import Floats
+from lintrade._models.predictors import OU
 
 FEWEST_ROWS = 30
 # Critical values of the Dickey-Fuller t with a constant, for large samples (Fuller 1976).

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lintrade._backtest import run_column
-from lintrade._band.risk import Risk
-from lintrade._band.solve import solve_band
-from lintrade._checks import Floats
-from lintrade._panel import Panel
-from lintrade._parallel import check_stop
-from lintrade._progress import track
+from lintrade._base.checks import Floats
+from lintrade._base.panel import Panel
+from lintrade._base.parallel import check_stop
+from lintrade._base.progress import track
+from lintrade._models.risks import Risk
 from lintrade._research.fit import FitError, fit, student_t_model
-from lintrade._rules import rule_of
-from lintrade._solve import solve
+from lintrade._solvers.band.solve import solve_band
+from lintrade._solvers.threshold.solve import solve
+from lintrade._trading.backtest import run_column
+from lintrade._trading.rules import rule_of
 
 
 class Plan(NamedTuple):

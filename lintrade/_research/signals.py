@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lintrade import _checks
-from lintrade._checks import Floats
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.labels import Labels, align
 from lintrade._kernels import simulator
-from lintrade._labels import Labels, align
-from lintrade._models import decay_rate
+from lintrade._models.predictors import decay_rate
 
 
 def forward_returns(prices: ArrayLike, kind: str = "simple") -> Any:
@@ -52,7 +52,7 @@ def ema_signal(prices: ArrayLike, half_life: float, kind: str = "simple") -> Any
     >>> lt.ema_signal([100, 104, 104, 96], half_life=1, kind="difference")
     array([ nan,  2. ,  1. , -3.5])
     """
-    weight = decay_rate(_checks.positive("half_life", half_life))
+    weight = decay_rate(checks.positive("half_life", half_life))
     returns, labels = _returns(prices, kind)
     signal = np.full(returns.shape, np.nan)
     for past, out in zip(np.atleast_2d(returns[:-1].T), np.atleast_2d(signal[1:].T), strict=True):
@@ -64,19 +64,19 @@ def ema_signal(prices: ArrayLike, half_life: float, kind: str = "simple") -> Any
 
 
 def _returns(prices: ArrayLike, kind: str) -> tuple[Floats, Labels]:
-    kind = _checks.choice("kind", kind, ("simple", "log", "difference"))
+    kind = checks.choice("kind", kind, ("simple", "log", "difference"))
     (values,), labels = align(prices=prices)
     if not 1 <= values.ndim <= 2:
         raise ValueError(f"prices must have one or two dimensions, time first, not shape {values.shape}")
-    _checks.refuse("prices", values, np.isinf, "not be infinite", labels.index)
+    checks.refuse("prices", values, np.isinf, "not be infinite", labels.index)
     if kind != "difference":
         must = f"be positive for {kind} returns (kind='difference' takes any price)"
-        _checks.refuse("prices", values, lambda x: x <= 0, must, labels.index)
+        checks.refuse("prices", values, lambda x: x <= 0, must, labels.index)
     returns = np.full(values.shape, np.nan)
     with np.errstate(over="ignore"):
         change = np.diff(values, axis=0)
         returns[:-1] = change if kind == "difference" else change / values[:-1]
-    _checks.refuse("the return", returns, np.isinf, "not overflow", labels.index)
+    checks.refuse("the return", returns, np.isinf, "not overflow", labels.index)
     if kind == "log":
         returns[:-1] = np.where(
             returns[:-1] > -0.5, np.log1p(np.maximum(returns[:-1], -0.5)), np.diff(np.log(values), axis=0)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lintrade._checks import Floats
+from lintrade._base.checks import Floats
 
 EDGE = "Evidence of an edge after costs"
 NO_EDGE = "No evidence of an edge after costs"

@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lintrade import _checks, analytic
-from lintrade._backtest import BacktestResult, backtest
-from lintrade._band.risk import Risk, as_risk
-from lintrade._checks import ArrayFunction, Floats
-from lintrade._labels import Labels, bars_per_year
-from lintrade._panel import Panel, live_rows, make_panel
-from lintrade._parallel import make_pool
-from lintrade._progress import track
+from lintrade import analytic
+from lintrade._base import checks
+from lintrade._base.checks import ArrayFunction, Floats
+from lintrade._base.display import table
+from lintrade._base.labels import Labels, bars_per_year
+from lintrade._base.panel import Panel, live_rows, make_panel
+from lintrade._base.parallel import make_pool
+from lintrade._base.progress import track
+from lintrade._models.risks import Risk, as_risk
 from lintrade._research.by_column import ByColumn
 from lintrade._research.calibrate import confidence_level, noise_kind
 from lintrade._research.diagnostics import look_ahead
 from lintrade._research.fit import FEWEST_ROWS, refuse_prices
 from lintrade._research.refit import Plan, Refits
 from lintrade._research.verdict import Bootstrap, judge
-from lintrade._results import table
+from lintrade._trading.backtest import BacktestResult, backtest
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -186,15 +187,15 @@ def walk_forward(
     panel.refuse_infinities()
     refuse_prices(panel.returns)
     plan = Plan(
-        _checks.count("train", train, FEWEST_ROWS + 2),
-        None if refit is None else _checks.count("refit", refit, 1),
-        _checks.choice("window", window, ("rolling", "expanding")) == "expanding",
+        checks.count("train", train, FEWEST_ROWS + 2),
+        None if refit is None else checks.count("refit", refit, 1),
+        checks.choice("window", window, ("rolling", "expanding")) == "expanding",
         noise_kind(noise),
         None if risk is None else as_risk(risk),
-        None if max_position is None else _checks.caps(max_position),
+        None if max_position is None else checks.caps(max_position),
     )
     if periods_per_year is not None:
-        periods_per_year = _checks.positive("periods_per_year", periods_per_year)
+        periods_per_year = checks.positive("periods_per_year", periods_per_year)
     seed, columns, labels = int(np.random.default_rng(rng).integers(2**63)), panel.columns(), panel.labels
     alone, tasks = panel.signal.ndim == 1, []
     names = range(len(columns)) if labels.columns is None else labels.columns

@@ -1,0 +1,121 @@
+"""A signal, its returns and its per-step settings, checked and brought to one shape."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.labels import UNLABELLED, Labels, align
+
+
+class Panel(NamedTuple):
+    """Arrays of one shape, (steps,) or (steps, columns). A setting may be one number instead."""
+
+    signal: Floats
+    returns: Floats
+    cost: float | Floats
+    rule: float | Floats
+    labels: Labels = UNLABELLED
+
+    def take(self, key: Any) -> Panel:
+        return Panel(
+            self.signal[key],
+            self.returns[key],
+            self.cost if isinstance(self.cost, float) else self.cost[key],
+            self.rule if isinstance(self.rule, float) else self.rule[key],
+        )
+
+    def columns(self) -> list[Panel]:
+        if self.signal.ndim == 1:
+            return [self._replace(labels=UNLABELLED)]
+        return [self.take((slice(None), column)) for column in range(self.signal.shape[1])]
+
+    def refuse_infinities(self) -> None:
+        checks.refuse("signal", self.signal, np.isinf, "not be infinite", self.labels.index)
+        checks.refuse("returns", self.returns, np.isinf, "not be infinite", self.labels.index)
+
+    def explain_failure(self) -> NoReturn:
+        """The kernels only notice an infinity; finding its row is left for when there is one."""
+        self.refuse_infinities()
+        raise ValueError("signal, returns, cost or max_position is so large that the totals overflow")
+
+
+def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0) -> Panel:
+    """`returns=None` stands for the signal itself. One-dimensional inputs apply to every column."""
+    if (
+        type(cost) is type(rule) is float
+        and 0 < cost < np.inf
+        and 0 <= rule < np.inf
+        and _ready(signal, returns)
+    ):
+        return Panel(signal, signal if returns is None else returns, cost, rule)  # the usual call, cheaply
+    settings: dict[str, Any] = {"cost": cost, "rule": rule}
+    inputs = {"signal": signal} if returns is None else {"signal": signal, "returns": returns}
+    for name, value in settings.items():
+        if type(value) is float or np.ndim(value) == 0:
+            settings[name] = checks.non_negative(name, value)
+        else:
+            inputs[name] = value
+    converted, labels = align(**inputs)
+    arrays = dict(zip(inputs, converted, strict=True))
+    shape = converted[0].shape
+    if not 1 <= len(shape) <= 2 or converted[-1].shape != shape or len(converted) > 2:
+        arrays = _broadcast(arrays)
+    for name in settings:
+        if name in arrays:
+            settings[name] = _checked_setting(name, arrays[name], arrays["signal"], labels)
+    return Panel(
+        arrays["signal"], arrays.get("returns", arrays["signal"]), settings["cost"], settings["rule"], labels
+    )
+
+
+def _ready(signal: Any, returns: Any) -> bool:
+    if not (checks.is_ready(signal) and signal.ndim == 1):
+        return False
+    return returns is None or (checks.is_ready(returns) and returns.shape == signal.shape)
+
+
+def _broadcast(arrays: dict[str, Floats]) -> dict[str, Floats]:
+    for name, array in arrays.items():
+        if not 1 <= array.ndim <= 2:
+            raise ValueError(f"{name} must have one or two dimensions, time first, not shape {array.shape}")
+    steps = len(arrays["signal"])
+    wide = {name: array.shape[1] for name, array in arrays.items() if array.ndim == 2}
+    for name, array in arrays.items():
+        one_per_column = name in ("cost", "rule") and array.ndim == 2 and len(array) == 1
+        if len(array) != steps and not one_per_column:
+            raise ValueError(
+                f"{name} has {len(array)} rows and signal has {steps}: the lengths must be equal"
+            )
+    if not wide:
+        return arrays
+    widths = set(wide.values()) - {1} or {1}
+    if len(widths) > 1:
+        raise ValueError(
+            f"the numbers of columns differ: {', '.join(f'{k} has {n}' for k, n in wide.items())}"
+        )
+    shape = (steps, widths.pop())
+    return {
+        name: np.broadcast_to(a if a.ndim == 2 else a[:, np.newaxis], shape) for name, a in arrays.items()
+    }
+
+
+def _checked_setting(name: str, values: Floats, signal: Floats, labels: Labels) -> Floats:
+    if values.size and not (values.min() >= 0 and values.max() < np.inf):
+        # A row without a signal cannot trade, so it may lack a cost or a threshold too.
+        values = np.where(np.isnan(values) & np.isnan(signal), 0.0, values)
+        checks.refuse(
+            name, values, lambda x: ~((x >= 0) & (x < np.inf)), "be finite and not negative", labels.index
+        )
+    return values
+
+
+def live_rows(signal: Floats, returns: Floats) -> slice:
+    """One column's rows from its first value to its last: a panel's padding is not part of it."""
+    present = ~(np.isnan(signal) & np.isnan(returns))
+    if not present.any():
+        return slice(0, 0)
+    return slice(int(present.argmax()), len(present) - int(present[::-1].argmax()))

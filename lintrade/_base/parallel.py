@@ -1,0 +1,99 @@
+"""Independent tasks on the calling thread, on a thread pool made for the call, or on an executor."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from lintrade._base import checks
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+Result = TypeVar("Result")
+
+# Tasks handed out ahead of the one awaited: enough to fill a cluster, few enough to bound the memory.
+_REMOTE_BACKLOG = 1024
+
+
+class _Worker(threading.local):
+    stop: threading.Event | None = None
+
+
+worker = _Worker()
+"""`worker.stop` is set when the call that owns this thread has been interrupted."""
+
+
+class Pool(NamedTuple):
+    """Where a call's tasks run. How work is cut into tasks never depends on it, so results do not."""
+
+    workers: int = 1
+    executor: Executor | None = None
+
+    def map(self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Result]:
+        """The results in the order of the tasks."""
+        if self.executor is not None:
+            yield from _in_order(self.executor, function, tasks, _REMOTE_BACKLOG)
+        elif self.workers == 1:
+            for task in tasks:
+                yield function(*task)
+        else:
+            from concurrent.futures import ThreadPoolExecutor
+
+            stop = threading.Event()
+            with ThreadPoolExecutor(self.workers, "lintrade", setattr, (worker, "stop", stop)) as threads:
+                try:
+                    yield from _in_order(threads, function, tasks, 4 * self.workers)
+                finally:
+                    stop.set()
+
+
+SERIAL = Pool()
+
+
+def make_pool(workers: Any, executor: Any) -> Pool:
+    if executor is None and type(workers) is int and workers == 1:
+        return SERIAL
+    workers = checks.count("workers", workers, least=-1)
+    if workers == 0:
+        raise ValueError("workers must be at least 1, or -1 for every core, not 0")
+    if executor is not None and workers != 1:
+        raise ValueError(f"give workers or executor, not both (workers={workers})")
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+    if workers == -1:
+        workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return Pool(workers, executor)
+
+
+def check_stop() -> None:
+    if worker.stop is not None and worker.stop.is_set():
+        raise KeyboardInterrupt
+
+
+def _in_order(
+    executor: Executor, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], backlog: int
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(function, *task))
+            if len(pending) >= backlog:
+                yield _wait(pending.popleft())
+        while pending:
+            yield _wait(pending.popleft())
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _wait(future: Future[Result]) -> Result:
+    if os.name == "nt":  # where a wait without a time limit ignores Ctrl-C
+        from concurrent.futures import wait
+
+        while not wait([future], timeout=0.2).done:
+            pass
+    return future.result()

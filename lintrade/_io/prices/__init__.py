@@ -1,0 +1,111 @@
+"""Price files, as vendors export them.
+
+`unpack` finds out what a file is. `delimited`, `workbook` and `parquet` present it as a `Source`, whose
+header `layout` locates. `columns` picks the columns, `numbers` and `dates` convert their cells, and `reader`
+accounts for every row.
+"""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Literal
+
+from lintrade._base.extras import require
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def require_libraries() -> None:
+    """Before importing `reader`, so that a missing library names the extra."""
+    require("pandas", "data")
+    require("pyarrow", "data")
+
+
+def read_prices(
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    date_column: str | int | None = None,
+    symbol: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    dayfirst: bool | None = None,
+    duplicates: Literal["raise", "first", "last"] = "raise",
+    bad_rows: Literal["raise", "drop"] = "raise",
+) -> pd.Series[float]:
+    """Read one series of prices from a CSV, TSV, xlsx or Parquet file.
+
+    The layout, the numbers and the dates are recognised from the content. Where the content allows more than
+    one reading, the error names the argument that settles it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A local file of at most 1 GiB once unpacked. It may be compressed with gzip, bzip2, xz or zip.
+    column : str or int, optional
+        The price column: a name in any letter case, or a position in the file, counted from 0. By default
+        the adjusted close, else the close, else a column named as a price, else the only numeric column.
+    date_column : str or int, optional
+        The column of dates, by name or position.
+    symbol : str, optional
+        The asset to take from a file of several. ``"*"`` reads the rows of all symbols as one series.
+    sheet : str or int, optional
+        The sheet of a workbook or the member of a zip archive, by name or position.
+    encoding : str, optional
+        The encoding of a text file.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February. Dates that start with a four-digit year are not affected.
+    duplicates : {"raise", "first", "last"}, default "raise"
+        Refuse prices that share a timestamp, or keep the one that comes first or last in the file.
+    bad_rows : {"raise", "drop"}, default "raise"
+        Refuse, or drop and count, rows with an unreadable date or number or the wrong number of fields.
+
+    Returns
+    -------
+    pandas.Series
+        Finite float64 prices on a unique DatetimeIndex, oldest first, named after their column. Epoch times
+        and times with an offset are in UTC. ``attrs`` tells which ``column`` was taken and for what
+        ``reason``, and counts what was left out: ``missing_rows``, ``bad_rows``, ``duplicate_rows``,
+        ``other_symbol_rows`` and ``skipped_lines`` (headers, notes and blank lines).
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, ambiguous or too large.
+    OSError
+        If it cannot be opened.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "dax.csv")
+    ...     _ = path.write_text("Datum;Kurs\\n17.01.2024;16.431,69\\n16.01.2024;-\\n15.01.2024;16.622,22")
+    ...     prices = lt.read_prices(path)
+    >>> prices
+    Datum
+    2024-01-15    16622.22
+    2024-01-17    16431.69
+    Name: Kurs, dtype: float64
+    >>> prices.attrs["reason"], prices.attrs["missing_rows"]
+    ('named as a price', 1)
+    """
+    require_libraries()
+    from lintrade._io.prices.reader import read_table
+
+    return read_table(
+        path,
+        column,
+        date_column=date_column,
+        symbol=symbol,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        dayfirst=dayfirst,
+        duplicates=duplicates,
+        bad_rows=bad_rows,
+    ).prices

@@ -1,0 +1,291 @@
+"""Convert cells to timestamps.
+
+Arrow reads ISO 8601. Anything else is split into a day and a time, and each distinct one is converted once.
+Arrow's strptime turns 30 February into 2 March, and pandas' format inference looks at the first date only,
+so neither is used.
+"""
+
+import contextlib
+import datetime
+import re
+import zoneinfo
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lintrade._io.prices import days
+from lintrade._io.prices.cells import Array, Cells, Fault, Integers, Mask, as_text, first, mask, matches, only
+from lintrade._io.prices.days import INVALID
+from lintrade._io.prices.errors import PriceFileError, quote
+
+_SECOND = 10**9
+_DAY = 86_400 * _SECOND
+
+# Hours from UTC. CST, IST and BST are left out: each names several zones.
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "HKT": 8, "SGT": 8}
+_ZONES |= {"JST": 9, "KST": 9, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?(?: UTC)?")
+_ZONE = rf"(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?(?: UTC)?|{'|'.join(_ZONES)}|[A-Za-z]+/[A-Za-z_/]+"
+_CLOCK = (
+    r"^(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:]?(?P<fraction>\d{1,9}))?)?)?"
+    "(?:[- \xa0\u202f]?"
+    rf"(?P<half>[AaPp])\.?[Mm]\b\.?)?(?: Uhr)? ?(?P<zone>{_ZONE})?$"
+)
+_SPLIT = (
+    r"^(?P<day>.*?)(?:(?:,? +|[T_])"
+    r"(?P<clock>\d\d?:\d\d.*|\d\d\.\d\d\.\d\d|\d{6,9}(?:[-+Z.].*)?|\d\d?[- ]?[AaPp][Mm]))?$"
+)
+_COMPACT = r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d) ?((?:[0-2]\d)?(?:[0-5]\d){0,2}|\d{9})"
+_EPOCH = r"-?\d{1,19}(?:\.\d*)?"
+
+
+def is_clock(cell: str) -> bool:
+    """Tell whether a cell looks like a time of day."""
+    return ":" in cell and re.match(_CLOCK, cell) is not None
+
+
+def is_day(cell: str) -> bool:
+    """Tell whether a cell looks like a date without a time."""
+    return days.fields(cell) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether a cell looks like a date, a date and time, or an epoch time since 1973."""
+    if not 6 <= len(cell) <= 60 or re.fullmatch(r"\d{1,7}(?:[.,]\d+)?", cell):
+        return False
+    if re.fullmatch(rf"{_COMPACT}|[1-9]\d{{8,18}}(?:\.\d*)?", cell):
+        return True
+    parts = re.match(_SPLIT, cell)
+    return bool(parts and is_day(parts["day"]) and (not parts["clock"] or re.match(_CLOCK, parts["clock"])))
+
+
+def date_type(sample: Sequence[str]) -> Any:
+    """Return the Arrow type to try for a column of dates that starts like this."""
+    if all(re.fullmatch(r"[1-9]\d{9,}", cell) for cell in sample):
+        return pa.int64()
+    index = _from_iso(pa.array(sample, pa.string()))
+    # Microseconds cannot overflow, whatever the year.
+    return pa.string() if index is None else pa.timestamp("us", index.tz and "UTC")
+
+
+def to_index(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> tuple[pd.DatetimeIndex, Fault]:
+    """Return the timestamps of a date column and an optional time column, with NaT for faulty cells."""
+    index = _convert(cells, clock, dayfirst)
+
+    def cause(row: int) -> str:
+        written = cells[row] if clock is None else f"{cells[row]} {clock[row]}"
+        if not cells[row]:
+            return "the date is missing"
+        order = "" if dayfirst is None else f" with the {'day' if dayfirst else 'month'} first"
+        return f"{quote(written)} is not a valid date{' and time' if clock else ''}{order}"
+
+    return index, Fault(np.asarray(index.isna()), cause)
+
+
+def _convert(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> pd.DatetimeIndex:
+    values = cells.values
+    if pa.types.is_timestamp(values.type) and clock is None:
+        with contextlib.suppress(pa.ArrowInvalid):
+            return _from_arrow(values, values.type.tz)
+    sample = _spell(values.take(np.linspace(0, len(values) - 1, 101, dtype=np.int64)))
+    compact = matches(sample, _COMPACT).mean() > 0.5
+    if (
+        values.type == pa.int64()
+        and clock is None
+        and not compact
+        and matches(sample, r"-?\d{9,}").mean() > 0.5
+    ):
+        return _from_epoch(values.fill_null(0).to_numpy(), 0, mask(values.is_valid()))
+    text = values if cells.is_text else _spell(values)
+    if clock is not None:
+        day = (
+            pc.replace_substring_regex(text, r"[ T]00:00:00(\.0+)?$", "") if ":" in text[0].as_py() else text
+        )
+        return _from_parts(day, _padded(as_text(clock.values)), cells, dayfirst, need_clock=True)
+
+    if (index := _from_iso(text)) is not None:
+        return index
+
+    if compact:
+        if pc.all(pc.equal(pc.binary_length(text), len(text[0].as_py()))).as_py():
+            day, time = pc.utf8_slice_codeunits(text, 0, 8), pc.utf8_slice_codeunits(text, 8, 20)
+            return _from_parts(day, as_text(time), cells, dayfirst)
+        text = pc.replace_substring_regex(text, f"^{_COMPACT}$", r"\1 \2")
+    elif matches(sample, r"(?:1[7-9]|20)\d\d").mean() > 0.5:
+        text = pc.binary_join_element_wise(text, "01", "-")
+    elif matches(sample, _EPOCH).mean() > 0.5:
+        return _from_count(text)
+    return _from_parts(*_split(text), cells, dayfirst)
+
+
+def _spell(values: Array) -> Array:
+    """Write a typed column as text, with no exponent on a large whole number."""
+    if pa.types.is_floating(values.type):
+        with contextlib.suppress(pa.ArrowInvalid):
+            values = values.cast(pa.int64())
+    return as_text(values)
+
+
+def _index(nanoseconds: Integers, zone: str | None) -> pd.DatetimeIndex:
+    index = pd.DatetimeIndex(nanoseconds.view("M8[ns]"), copy=False)
+    return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+
+
+def _from_arrow(values: Array, zone: str | None) -> pd.DatetimeIndex:
+    return _index(values.cast(pa.timestamp("ns", zone)).cast(pa.int64()).fill_null(INVALID).to_numpy(), zone)
+
+
+def _from_iso(text: Array) -> pd.DatetimeIndex | None:
+    """Read a column that is ISO 8601 throughout; return None for any other."""
+    extremes = pc.min_max(text).as_py()
+    # Older versions of Arrow let a year out of range overflow into another.
+    if str(days.YEARS.start) <= extremes["min"] and extremes["max"] < str(days.YEARS.stop):
+        for zone in (None, "UTC"):
+            with contextlib.suppress(pa.ArrowInvalid):
+                _from_arrow(text[:100], zone)  # a cast goes through every cell before it fails
+                return _from_arrow(text, zone)
+    return None
+
+
+def _integers(text: Array) -> Integers:
+    """Convert digits, with 0 for an empty cell."""
+    present = mask(pc.not_equal(text.fill_null(""), ""))
+    return np.array(only(text, present).cast(pa.int64()).fill_null(0), dtype=np.int64)
+
+
+def _billionths(fraction: Array) -> Integers:
+    return _integers(pc.utf8_rpad(fraction, 9, "0"))
+
+
+def _from_count(text: Array) -> pd.DatetimeIndex:
+    """Read Unix times, or a spreadsheet's serial days, telling the unit from the size."""
+    valid = matches(text, r"-?(?:\d{1,18}|[1-8]\d{18})(?:\.\d*)?")
+    text = only(text, valid)
+    try:
+        whole, fraction = _integers(text), np.zeros(len(text), dtype=np.int64)
+    except pa.ArrowInvalid:
+        whole, digits = pc.extract_regex(text, r"(?P<whole>-?\d+)\.?(?P<fraction>\d{0,9})").flatten()
+        whole, fraction = _integers(whole), _billionths(digits)
+    if valid.any() and np.median(np.abs(whole[valid])) >= 10**8:
+        return _from_epoch(whole, np.where(whole < 0, -fraction, fraction), valid)
+    # From 1927 to next year: a smaller number is more likely a row count, and a larger one YYMMDD.
+    latest = (datetime.date.today().year + 2 - 1900) * 366
+    valid &= (whole >= 10_000) & (whole < latest) & ~mask(pc.starts_with(text, "0").fill_null(True))
+    # To the second, since spreadsheets export too few digits for more.
+    seconds = (whole - 25_569) * 86_400 + np.rint(fraction * 86_400e-9).astype(np.int64)
+    return _index(np.where(valid, seconds * _SECOND, INVALID), None)
+
+
+def _from_epoch(count: Integers, billionths: Integers | int, valid: Mask) -> pd.DatetimeIndex:
+    """Read Unix times in seconds, milliseconds, microseconds or nanoseconds."""
+
+    def per_second(size: Integers | float) -> Integers:
+        return np.asarray(1000 ** np.searchsorted([10**11, 10**14, 10**17], size, side="right"))
+
+    def is_recent(seconds: Integers) -> Mask:
+        return (seconds >= 10**9) & (seconds < 4 * 10**9)
+
+    extremes = np.array([count.min(), count.max()])
+    rate = per_second(extremes[0])
+    if not is_recent(extremes // rate).all():
+        # Some vendors change the unit within a file. Each time since 2001 shows its own; but in an older
+        # series, a small count is a time near 1970.
+        size = np.abs(count)
+        rate, usual = per_second(size), per_second(float(np.median(size[valid])))
+        recent = is_recent(count // rate)
+        if (valid & ~recent & (size // usual >= 10**7)).any():
+            rate, valid = usual, valid & (size // usual < 4 * 10**9)
+        else:
+            valid = valid & recent
+    return _index(np.where(valid, count * (_SECOND // rate) + billionths // rate, INVALID), "UTC")
+
+
+def _padded(clock: Array) -> Array:
+    """Restore the zeros that a time loses when it is kept as a number: 93000 is 09:30:00."""
+    digits = mask(pc.ascii_is_decimal(clock))
+    if not digits.any():
+        return clock
+    longest = pc.max(pc.binary_length(only(clock, digits))).as_py()
+    width = next((width for width in (2, 4, 6) if longest <= width), 9)
+    return pc.if_else(pa.array(digits), pc.utf8_lpad(clock, width, "0"), clock)
+
+
+def _split(text: Array) -> tuple[Array, Array]:
+    """Split cells into day and time."""
+    # The first space usually does it, and is several times faster than the pattern.
+    halves = pc.split_pattern(pc.binary_join_element_wise(text, "", " "), " ", max_splits=1)
+    day = pc.list_element(halves, 0)
+    if all(map(is_day, pc.unique(day).to_pylist())):
+        return day, as_text(pc.list_element(halves, 1))
+    day, clock = pc.extract_regex(text, _SPLIT).flatten()
+    return as_text(day), as_text(clock)
+
+
+def _distinct(text: Array) -> tuple[Array, Integers]:
+    encoded = text.dictionary_encode()
+    return encoded.dictionary, encoded.indices.to_numpy()
+
+
+def _from_parts(
+    day: Array, clock: Array, cells: Cells, dayfirst: bool | None, need_clock: bool = False
+) -> pd.DatetimeIndex:
+    day, which_day = _distinct(day)
+    numbers = days.to_days(day.to_pylist(), dayfirst, lambda i: int(cells.lines[first(which_day == i)]))
+    clock, which_clock = _distinct(clock)
+    since_midnight, zones = _read_clocks(clock)
+    blank = mask(pc.equal(clock, ""))
+    # In a column of its own, a time that is left out is not midnight, unless all are.
+    since_midnight[blank] = INVALID if need_clock and not blank.all() else 0
+    numbers, since_midnight = numbers[which_day], since_midnight[which_clock]
+    valid = (numbers != INVALID) & (since_midnight != INVALID)
+    local = np.where(valid, numbers * _DAY + since_midnight, INVALID)
+
+    zones, which_zone = _distinct(zones)
+    which_zone = which_zone[which_clock]
+    zoned = mask(pc.not_equal(zones, ""))[which_zone] & valid
+    if not zoned.any():
+        return _index(local, None)
+    if (naive := valid & ~zoned).any():
+        raise PriceFileError(
+            f"this time has no UTC offset, but the one on line {cells.lines[first(zoned)]} has; "
+            "give all of them one, or none",
+            line=cells.lines[first(naive)],
+        )
+    for i, zone in enumerate(zones.to_pylist()):
+        rows = zoned & (which_zone == i)
+        local[rows] = _to_utc(local[rows], zone)
+    return _index(local, "UTC")
+
+
+def _read_clocks(clock: Array) -> tuple[Integers, Array]:
+    """Return nanoseconds since midnight, or `INVALID`, and the zones as written."""
+    parts = pc.extract_regex(clock, _CLOCK)
+    hours, minutes, seconds, fraction, half, zone = parts.flatten()
+    hour, minute, second = _integers(hours), _integers(minutes), _integers(seconds)
+    half = pc.utf8_lower(as_text(half))
+    twelve_hour: Mask = mask(pc.not_equal(half, ""))
+    valid = mask(parts.is_valid()) & (minute < 60) & (second < 60) & ~(twelve_hour & (hour > 12))
+    valid &= ~matches(clock, r"0\.\d+|\d\d?\.\d{3,}")  # a fraction of a day or of an hour
+    hour = np.where(twelve_hour, hour % 12 + 12 * mask(pc.equal(half, "p")), hour)
+    total = ((hour * 60 + minute) * 60 + second) * _SECOND + _billionths(fraction)
+    return np.where(valid & (total <= _DAY), total, INVALID), as_text(zone)
+
+
+def _to_utc(local: Integers, zone: str) -> Integers:
+    tzinfo: datetime.tzinfo
+    if zone in _ZONES:
+        tzinfo = datetime.timezone(datetime.timedelta(hours=_ZONES[zone]))
+    elif offset := _OFFSET.fullmatch(zone):
+        sign, hours, minutes = offset.groups("0")
+        tzinfo = datetime.timezone(datetime.timedelta(hours=int(sign + hours), minutes=int(sign + minutes)))
+    else:
+        try:
+            tzinfo = zoneinfo.ZoneInfo(zone)
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            return np.full_like(local, INVALID)
+    index = _index(local, None).tz_localize(tzinfo, ambiguous="NaT", nonexistent="NaT")
+    return index.tz_convert(None).to_numpy().view(np.int64)

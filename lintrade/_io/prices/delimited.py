@@ -1,0 +1,236 @@
+"""Delimited text. Arrow reads a regular table; the csv module reads any other, and tells what is wrong."""
+
+import csv
+import dataclasses
+import io
+import itertools
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from lintrade._io.prices.cells import MISSING_SPELLINGS, PADDING, Cells, as_text
+from lintrade._io.prices.errors import PriceFileError, quote
+from lintrade._io.prices.layout import (
+    HEAD_ROWS,
+    Body,
+    Row,
+    Types,
+    cell,
+    claims_data,
+    date_position,
+    filled_width,
+    locate,
+)
+from lintrade._io.prices.numbers import is_number
+
+# A tie goes to the earlier: a comma may be a decimal mark, and a space may be anything.
+_SEPARATORS = "\t;|, "
+
+
+class Delimited:
+    """UTF-8 text with line feeds, as a `Source`."""
+
+    def __init__(self, data: bytes, encoding: str, date_column: str | int | None) -> None:
+        head = list(itertools.islice(io.BytesIO(data), HEAD_ROWS))
+        self._data, self._separator = data, _separator(head)
+        if self._separator == " ":
+            self._data = re.sub(rb"(?m)^ +| +$", b"", data.replace(b"\t", b" "))
+        records = list(itertools.islice(self._records(0, len(self._data), 1), HEAD_ROWS))
+        rows = [_trimmed(row) for _, row in records]
+        layout = locate(rows, date_column)
+        if layout is None:
+            raise _no_table(data)
+        self.layout = layout
+        self.details = {"encoding": encoding, "separator": self._separator}
+        # Comma-separated files and MetaTrader's <CLOSE> headings go with a decimal point.
+        self.usual_decimal = "." if self._separator == "," or "<CLOSE>" in layout.header else None
+        self._first_line = records[layout.start][0]
+        self._width = layout.data_width
+
+    def read(self, types: Types) -> Body:
+        offset = sum(map(len, itertools.islice(io.BytesIO(self._data), self._first_line - 1)))
+        end, footer = self._footer(offset)
+        body = self._read_regular(offset, end, types)
+        if body is None and any(kind != pa.string() for kind in types.values()):
+            body = self._read_regular(offset, end, dict.fromkeys(types, pa.string()))
+        if body is None:
+            body = self._read_irregular(offset, end, types)
+        if footer:
+            return dataclasses.replace(body, total=body.total + footer)
+        if cause := self._cut_short(body):
+            return dataclasses.replace(
+                body, broken={len(body.lines) - 1: cause} | body.broken, cut_short=True
+            )
+        return body
+
+    def _records(self, offset: int, end: int, line: int) -> Iterator[tuple[int, list[str]]]:
+        """Yield each record between two byte offsets, with the line on which it starts."""
+        stream = io.BytesIO(self._data[:end])
+        stream.seek(offset)
+        reader = csv.reader(map(bytes.decode, stream), delimiter=self._separator, skipinitialspace=True)
+        before = line
+        try:
+            for row in reader:
+                if before + reader.line_num > line + 1:
+                    self._check_quoted(self._separator.join(row).split("\n")[1:], line)
+                elif row and row[-1].endswith("\n"):
+                    self._check_quoted(row[-1:], line)
+                yield line, row
+                line = before + reader.line_num
+        except csv.Error as error:
+            raise PriceFileError(f"a quotation mark is not closed, or {error}", line=line) from error
+
+    def _check_quoted(self, quoted: list[str], line: int) -> None:
+        """Refuse a quoted cell that has swallowed rows of data."""
+        for inner in quoted:
+            if date_position(_trimmed(inner.split(self._separator))) is not None:
+                raise PriceFileError("a quotation mark is not closed, and hides data", line=line)
+
+    def _fits(self, row: Row) -> bool:
+        """Tell whether a row has the table's fields, give or take a separator at the end of the line."""
+        headings = self.layout.header_width
+        if not headings or len(row) == headings:
+            return len(row) == (headings or self._width)
+        return (
+            len(row) == self._width
+            and len(row) >= filled_width(self.layout.header)
+            and not any(_trimmed(row[headings:]))
+        )
+
+    def _tail(self) -> list[str]:
+        """Return the last lines, without their line ends."""
+        start = len(self._data) - 1
+        for _ in range(50):
+            start = self._data.rfind(b"\n", 0, max(start, 0))
+        return self._data[start + 1 :].decode().removesuffix("\n").split("\n")
+
+    def _footer(self, offset: int) -> tuple[int, int]:
+        """Return the offset and the count of the last lines that are plainly not data.
+
+        Without them, most tables that have a footer are regular.
+        """
+        end, count = len(self._data), 0
+        for line in reversed([] if self._ends_within_row() else self._tail()):
+            start = self._data.rfind(b"\n", 0, end - 1) + 1
+            values = any(
+                claims_data(text, False) or is_number(text) for text in _split(line, self._separator)
+            )
+            if values or line.count('"') % 2 or start <= offset:
+                break
+            end, count = start, count + 1
+        return end, count
+
+    def _ends_within_row(self) -> bool:
+        """Tell whether the last line is unfinished and, digits aside, the start of the one above it."""
+        above, line = (re.sub(r"\d+", "0", line) for line in ["", "", *self._tail()][-2:])
+        return not self._data.endswith(b"\n") and above.startswith(line)
+
+    def _read_regular(self, offset: int, end: int, types: Types) -> Body | None:
+        """Read a table that has one full record of these types on each line; return None for any other."""
+        if self._separator == " " or max(types) >= self._width or not self._fits([""] * self._width):
+            return None
+        spare = range(self.layout.header_width or self._width, self._width)
+        wanted = {str(i): pa.string() if i in spare else types[i] for i in {*types, *spare}}
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(pa.py_buffer(self._data)[offset:end]),
+                pyarrow.csv.ReadOptions(column_names=list(map(str, range(self._width))), use_threads=False),
+                pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(
+                    include_columns=list(wanted), column_types=wanted, null_values=MISSING_SPELLINGS
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        # Only a quoted cell can span lines.
+        if b'"' in self._data and len(table) != self._data.count(b"\n", offset, end - 1) + 1:
+            return None
+        columns = {int(name): table[name].combine_chunks() for name in wanted}
+        # A date that is left out may be a blank line or a fault, which takes the text to tell.
+        if any(column.null_count and not pa.types.is_floating(column.type) for column in columns.values()):
+            return None
+        columns = {
+            i: as_text(column) if column.type == pa.string() else column for i, column in columns.items()
+        }
+        if any(pc.any(pc.not_equal(columns[i], "")).as_py() for i in spare):
+            return None
+        lines = np.arange(self._first_line, self._first_line + len(table), dtype=np.int64)
+        return Body({i: Cells(columns[i], lines) for i in types}, lines, self.layout.start + len(table))
+
+    def _read_irregular(self, offset: int, end: int, positions: Collection[int]) -> Body:
+        numbers: list[int] = []
+        columns: dict[int, list[str]] = {position: [] for position in positions}
+        broken = {}
+        expected = self.layout.header_width or self._width
+        for line, row in self._records(offset, end, self._first_line):
+            if not self._fits(row) and any(_trimmed(row)) and not row[0].startswith("#"):
+                fields = f"{len(row)} field{'s' * (len(row) != 1)}"
+                broken[len(numbers)] = f"{quote(self._separator.join(row))} has {fields}, not {expected}"
+            numbers.append(line)
+            for position, column in columns.items():
+                column.append(cell(row, position))
+        lines = np.array(numbers, dtype=np.int64)
+        cells = {i: Cells(as_text(pa.array(column, pa.string())), lines) for i, column in columns.items()}
+        return Body(cells, lines, self.layout.start + len(lines), broken)
+
+    def _cut_short(self, body: Body) -> str | None:
+        """Look for signs that the file ends in the middle of a row of data."""
+        if self._data.endswith(b"\n"):
+            return None
+        if len(body.lines) - 1 in body.broken:
+            return "the file ends within a row" if self._ends_within_row() else None
+        tail = self._tail()
+        if tail[-1].count('"') % 2 and body.lines[-1] == self._data.count(b"\n") + 1:
+            return "the file ends inside a quoted cell, so it was cut short"
+        if self._width - 1 not in body.columns:
+            return None
+        cells = (cell(_split(line, self._separator), self._width - 1) for line in tail)
+        *before, last = (re.fullmatch(r"-?[\d.,]*?\d(?:[.,](\d*))?", text) for text in cells)
+        decimals = [len(number[1] or "") for number in before if number]
+        if last and len(decimals) >= 10 and len(last[1] or "") < min(decimals) == max(decimals):
+            return (
+                f"{quote(last[0])} has fewer decimals than the numbers above it and no line end, "
+                "so the file looks cut short (if it is whole, end the line)"
+            )
+        return None
+
+
+def _trimmed(row: Row) -> list[str]:
+    return [text.strip(PADDING) for text in row]
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return _trimmed(
+        next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True))
+    )
+
+
+def _separator(head: list[bytes]) -> str:
+    """Return the separator that yields the most rows of a date and a value."""
+    # Both ends: the top may be all notes.
+    lines = [line.decode()[:10_000] for line in head[:25] + head[25:][-25:]]
+
+    def score(separator: str) -> tuple[int, int]:
+        if separator == " " and any(other in line for line in lines[-1:] for other in "\t;|"):
+            return 0, 0
+        rows = [_split(line, separator) for line in lines if separator in line]
+        return sum(date_position(row) is not None for row in rows), len(rows) * (separator != " ")
+
+    return max(_SEPARATORS, key=score)
+
+
+def _no_table(data: bytes) -> PriceFileError:
+    start = data[:1000].decode(errors="ignore").strip()
+    if not start:
+        return PriceFileError("the file is empty")
+    if start.startswith(("{", "[", "<!", "<?", "<html", "<table")):
+        return PriceFileError(f"this is JSON, HTML or XML and not a table: it starts {quote(start)}")
+    return PriceFileError(
+        f"no row with a date and a number was found in the first {HEAD_ROWS} lines of {quote(start)}. "
+        "Dates are required; they may be there in a form that was not recognised",
+        option="date_column",
+    )

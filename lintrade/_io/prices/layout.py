@@ -1,0 +1,210 @@
+"""Find the table among the first rows of a file: where the data starts, and what its columns are called."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias
+
+from lintrade._io.prices import names
+from lintrade._io.prices.cells import Cells, Integers, is_missing
+from lintrade._io.prices.dates import is_date
+from lintrade._io.prices.numbers import is_number
+
+HEAD_ROWS = 1000  # searched for the start of the data
+SAMPLE_ROWS = 200  # of data, to tell what each column holds
+
+Row: TypeAlias = Sequence[str]
+Types: TypeAlias = Mapping[int, Any]  # the Arrow type of each column, by position
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The top of a table. `header` and every row of `qualifiers` and `sample` have the same length."""
+
+    header: Row  # empty names if there is no header
+    qualifiers: Sequence[Row]  # other header rows, such as tickers
+    sample: Sequence[Row]
+    start: int  # index of the first row of data
+    header_width: int  # fields in the header as written; 0 if there is none
+    data_width: int  # fields in most rows of data
+    header_line: int | None = None  # of the header, or of the first row of data if there is none
+
+    def cells(self, position: int) -> list[str]:
+        """Return the sampled cells of a column that are not missing."""
+        return [row[position] for row in self.sample if not is_missing(row[position])]
+
+
+@dataclass(frozen=True)
+class Body:
+    """Some columns of every row from the start of the data to the end of the file."""
+
+    columns: dict[int, Cells]
+    lines: Integers
+    total: int  # lines in the file, with a record that spans several counted as one
+    broken: dict[int, str] = field(default_factory=dict)  # by row, what is wrong with its shape
+    cut_short: bool = False  # whether the last row is the start of a row of data, and so not a footer
+
+
+class Source(Protocol):
+    """A file in some format."""
+
+    layout: Layout
+    details: dict[str, str]  # how it was read, for the result's attrs
+    usual_decimal: str | None  # the decimal mark that the format implies
+
+    def read(self, types: Types) -> Body:
+        """Read some columns, as text or as the file stores them.
+
+        A column that is asked for as a number or a timestamp may come as one, if all its cells convert.
+        """
+
+
+def cell(row: Row, position: int) -> str:
+    return row[position] if position < len(row) else ""
+
+
+def filled_width(row: Row) -> int:
+    """Return the length of a row without the empty cells at its end."""
+    return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
+
+
+def claims_data(date: str, has_number: bool) -> bool:
+    """Tell a row of data, however damaged, from a title, a note or a total, given its date cell."""
+    if has_number:
+        return is_missing(date) or bool(re.search(r"\d|^#+$", date))
+    return bool(re.match(r"\d[-\d/.: T]*$|\d+[-/.]\d+[-/.]\d|\d{8}", date)) or is_date(date)
+
+
+def date_position(row: Row) -> int | None:
+    """Return where a row has its first date, if it has a value to go with it."""
+    position = next((i for i, text in enumerate(row) if is_date(text)), None)
+    if position is not None and any(
+        is_number(text) or is_missing(text) for i, text in enumerate(row) if i != position
+    ):
+        return position
+    return None
+
+
+def locate(rows: Sequence[Row], date_column: str | int | None) -> Layout | None:
+    """Return the layout of the table that starts within `rows`, if there is one."""
+    found = _by_content(rows) or _by_name(rows, date_column)
+    if found is None:
+        return None
+    start, date = found
+    dated = (row for row in rows[start:] if claims_data(cell(row, date), False))
+    data = list(itertools.islice(dated, SAMPLE_ROWS)) or [rows[start]]
+    numeric = {i for row in data[:20] for i, text in enumerate(row) if i != date and is_number(text)}
+    top = _header_row(rows[:start], date, numeric or set(range(len(data[0]))) - {date})
+    start = _include_damaged(rows, top, start, date, numeric)
+
+    header = [] if top is None else list(rows[top])
+    data_width = Counter(map(len, data)).most_common(1)[0][0]
+    if len(header) == data_width - 1 and date == 0 and data[0][-1] and _names_value(header):
+        header.insert(0, "")  # R leaves out the heading of its row names
+    header_width, width = len(header), max(data_width, len(header))
+
+    def pad(row: Row) -> list[str]:
+        return [cell(row, i) for i in range(width)]
+
+    header = pad(header)
+    near = [] if top is None else [i for i in (top + 1, top - 1) if 0 <= i < start]
+    qualifiers = [pad(rows[i]) for i in near if any(rows[i][date + 1 :])]
+    if qualifiers and _is_merged(header, qualifiers[0], date):
+        header = _spread(header, date)
+    qualifiers = [_spread(row, date) if _is_merged(row, header, date) else row for row in qualifiers]
+    line = 1 + (start if top is None else top)
+    return Layout(header, qualifiers, [pad(row) for row in data], start, header_width, data_width, line)
+
+
+def _by_content(rows: Sequence[Row]) -> tuple[int, int] | None:
+    """Return the first row of data and the date's position, going by the rows that hold a date."""
+    positions = (position for position in map(date_position, rows) if position is not None)
+    votes = Counter(itertools.islice(positions, 100))
+    if not votes:
+        return None
+    # In a tie the later rows win: the earlier ones may be notes that give a date.
+    date = max(reversed(votes), key=votes.__getitem__)
+    with_value = (
+        i
+        for i, row in enumerate(rows)
+        if is_date(cell(row, date)) and any(is_number(text) for j, text in enumerate(row) if j != date)
+    )
+    start = next(with_value, None)
+    if start is None:
+        # Either prices start late, or these are notes above dates that only look like numbers.
+        dated = [i for i, row in enumerate(rows) if is_date(cell(row, date))]
+        undated = any(sum(map(is_number, row)) > 1 for row in rows[dated[-1] + 1 :])
+        return None if undated else (dated[0], date)
+    # Dates further left that are not recognised, such as serial days, must not yield to a large volume.
+    if start and any(names.key(name) in names.ANY_DATE for name in rows[start - 1][:date]):
+        return _by_name(rows, None) or (start, date)
+    return start, date
+
+
+def _by_name(rows: Sequence[Row], date_column: str | int | None) -> tuple[int, int] | None:
+    """Do the same for dates that look like any other number, going by the heading or the caller's word."""
+    wanted = names.ANY_DATE if date_column is None else {names.key(str(date_column))}
+    headings = (
+        (i + 1, j) for i, row in enumerate(rows) for j, text in enumerate(row) if names.key(text) in wanted
+    )
+    places = [(0, int(str(date_column)))] if str(date_column).isdecimal() else itertools.islice(headings, 10)
+    for below, position in places:
+        for i in range(below, len(rows)):
+            if cell(rows[i], position)[:1].isdigit() and len(rows[i]) > 1:
+                return i, position
+    return None
+
+
+def _names_date(row: Row, date: int) -> bool:
+    return names.key(cell(row, date)) in names.ANY_DATE
+
+
+def _names_value(row: Row) -> bool:
+    """Tell whether a row starts with the name of a price, where that of the date would be."""
+    return bool(names.known(row[:1])) and not _names_date(row, 0)
+
+
+def _header_row(rows: Sequence[Row], date: int, numeric: set[int]) -> int | None:
+    """Choose the row with the most known names, then the most named columns, then the nearest to the data."""
+    best, best_score = None, (0, 0, 0, 0)
+    block = 0
+    for i, row in enumerate(rows):
+        block += not any(row)
+        labels = [cell(row, position) for position in numeric]
+        # pandas heads unnamed columns with their numbers.
+        numbered = i == 0 and not cell(row, date) and all(label.isdecimal() for label in labels)
+        if is_date(cell(row, date)) or (claims_data(cell(row, date), any(map(is_number, labels))) > numbered):
+            continue
+        known = names.known(row)
+        named = sum(map(bool, labels))
+        # Notes have a label above the dates. The first row without one is the header, though notes follow.
+        score = (known, named, block, i if cell(row, date) and not known else 2 * len(rows) - i)
+        if (named or (len(row) == 1 and _names_value(row))) and score > best_score:
+            best, best_score = i, score
+    return best
+
+
+def _include_damaged(rows: Sequence[Row], top: int | None, start: int, date: int, numeric: set[int]) -> int:
+    """Move the start up over rows whose date or value is unreadable, lest they pass for notes."""
+    plain_header = top is not None and _names_date(rows[top], date)
+    for i in reversed(range(0 if top is None else top + 1, start)):
+        has_number = any(is_number(cell(rows[i], position)) for position in numeric)
+        text = cell(rows[i], date)
+        if (has_number and plain_header) or (claims_data(text, has_number) and len(rows[i]) > (top is None)):
+            start = i
+    return start
+
+
+def _is_merged(row: Row, other: Row, date: int) -> bool:
+    """Tell whether the gaps in one of two header rows come from cells merged across the other."""
+    below = other[date + 1 : filled_width(other)]
+    return bool(cell(row, date + 1)) and all(below) and not all(row[date + 1 : filled_width(other)])
+
+
+def _spread(row: list[str], date: int) -> list[str]:
+    row = row.copy()
+    for i in range(date + 2, len(row)):
+        row[i] = row[i] or row[i - 1]
+    return row

@@ -1,0 +1,189 @@
+"""Models, calibrations, rules and traders as versioned JSON. docs/embedding.md describes the format."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._io.atomic import write_whole
+from lintrade._models.noise import JumpNoise
+from lintrade._models.predictors import OU
+from lintrade._models.risks import PowerRisk
+from lintrade._research.calibrate import Calibration
+from lintrade._solvers.band.solve import Band
+from lintrade._solvers.band.table import EdgeTable
+from lintrade._solvers.horizon.solve import HorizonSolution
+from lintrade._solvers.threshold.solve import Solution
+from lintrade._trading.rules import Rule
+from lintrade._trading.search import SearchResult
+from lintrade._trading.trader import Trader, restore
+
+VERSION = 1
+
+# The stored name of each type, what rebuilds it, and its stored fields. Changing any is a new version.
+_TYPES: dict[str, tuple[type, Callable[..., Any], str]] = {
+    "OU": (OU, OU, "epsilon beta noise"),
+    "JumpNoise": (JumpNoise, JumpNoise, "rate size"),
+    "PowerRisk": (PowerRisk, PowerRisk, "aversion exponent"),
+    "Calibration": (
+        Calibration,
+        Calibration,
+        "model slope center slope_t epsilon_stderr shock_relative_stderr rows warnings",
+    ),
+    "Solution": (Solution, Solution, "threshold error iterations residual model cost expected_return method"),
+    "HorizonSolution": (HorizonSolution, HorizonSolution, "thresholds cost model terminal expected_return"),
+    "SearchResult": (SearchResult, SearchResult, "threshold stderr flips thresholds pnl_rates pnl_stderrs"),
+    "Band": (
+        Band,
+        Band,
+        "threshold model cost risk method max_position expected_return half_width _table _table_is_capped",
+    ),
+    "EdgeTable": (EdgeTable, EdgeTable.from_pieces, "knots coefficients buckets_per_unit"),
+    "Rule": (Rule, Rule, "caps threshold schedule table"),
+}
+_TRADER_FIELDS = ("rule", "slope", "center", "position", "step", "max_position")
+
+
+def save(obj: Any, path: str | os.PathLike[str]) -> None:
+    """Write a model, a calibration, a rule or a trader to a JSON file, whole or not at all.
+
+    Numbers keep every bit. Python functions cannot be saved; a `Trader` holds none, so one made from any
+    rule can be.
+
+    Examples
+    --------
+    >>> solution = lt.solve(lt.OU(0.1, 0.1), cost=1.0)
+    >>> lt.save(solution, "rule.json")
+    >>> lt.load("rule.json") == solution
+    True
+    """
+    if isinstance(obj, (str, os.PathLike)):
+        raise TypeError("save takes the object first and the path second")
+    if isinstance(obj, (list, np.ndarray)):
+        obj = checks.sizes("the thresholds", obj)
+    content = _encode(obj)
+    document = {"format": "lintrade", "version": VERSION, "sha256": _digest(content), "content": content}
+    write_whole({path: json.dumps(document, allow_nan=False) + "\n"})
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` wrote, in this release or an earlier one. Loading runs no code from the file.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not lintrade's, or is from a newer release.
+    """
+    with open(path, "rb") as file:
+        text = file.read()
+    name = os.fspath(path)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is damaged, or not a lintrade file: it is not JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != "lintrade":
+        raise ValueError(f"{name} is not a lintrade file")
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
+        raise ValueError(
+            f"{name} has format version {version}, newer than this release's {VERSION}: upgrade lintrade"
+        )
+    try:
+        if type(version) is not int or version < 1:
+            raise ValueError(f"its version is {version!r}")
+        if document["sha256"] != _digest(document["content"]):
+            raise ValueError("its content does not match its checksum")
+        return _decode(document["content"])
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as error:
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise ValueError(f"{name} is damaged: {cause}") from None
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"type": "float", "value": repr(value)}
+    if value is None or isinstance(value, (str, int, float)):
+        return value
+    if isinstance(value, np.ndarray):
+        flat = value.ravel()
+        starts = np.flatnonzero(np.append(flat.size > 0, flat[1:] != flat[:-1]))
+        runs = {
+            "values": _encode(tuple(flat[starts].tolist())),
+            "repeats": np.diff(starts, append=flat.size).tolist(),
+        }
+        return {"type": "array", "shape": list(value.shape), **runs}
+    if isinstance(value, Trader):
+        return {
+            "type": "Trader",
+            **dict(zip(_TRADER_FIELDS, map(_encode, value.__reduce__()[1]), strict=True)),
+        }
+    for name, (kind, _, fields) in _TYPES.items():
+        if type(value) is kind:
+            return {
+                "type": name,
+                **{field.lstrip("_"): _encode(getattr(value, field)) for field in fields.split()},
+            }
+    if isinstance(value, tuple):
+        return [_encode(item) for item in value]
+    family = getattr(value, "dist", value)
+    if type(family) is type(_scipy_family(getattr(family, "name", None))) and hasattr(family, "pdf"):
+        keywords = {key: _encode(item) for key, item in getattr(value, "kwds", {}).items()}
+        return {
+            "type": "scipy",
+            "name": family.name,
+            "args": _encode(getattr(value, "args", ())),
+            "keywords": keywords,
+        }
+    raise TypeError(
+        f"a {type(value).__name__} cannot be saved. Models, calibrations, rules and traders can, "
+        "unless they hold Python functions or objects of your own; lt.Trader(rule) holds none, and "
+        "can always be saved"
+    )
+
+
+def _scipy_family(name: Any) -> Any:
+    if not isinstance(name, str):
+        return None
+    from scipy import stats
+
+    family = vars(stats).get(name)
+    return family if isinstance(family, stats.rv_continuous) else None
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(_decode(item) for item in value)
+    if not isinstance(value, dict):
+        return value
+    name = value["type"]
+    if name == "float":
+        return float(value["value"])
+    if name == "array":
+        array = np.repeat(np.array(_decode(value["values"]), np.float64), value["repeats"]).reshape(
+            value["shape"]
+        )
+        array.flags.writeable = False
+        return array
+    if name == "scipy":
+        if (family := _scipy_family(value["name"])) is None:
+            raise ValueError(f"{value['name']!r} is not a continuous SciPy distribution")
+        return family(
+            *_decode(value["args"]), **{key: _decode(item) for key, item in value["keywords"].items()}
+        )
+    if name == "Trader":
+        return restore(*(_decode(value[field]) for field in _TRADER_FIELDS))
+    _, build, fields = _TYPES[name]
+    return build(*(_decode(value[field.lstrip("_")]) for field in fields.split()))

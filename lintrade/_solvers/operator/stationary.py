@@ -1,0 +1,126 @@
+"""Long-run averages, from the operator on the whole line."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lintrade._base.checks import ArrayFunction, Floats
+from lintrade._models.laws import Law, LinearLaw
+from lintrade._models.noise import NormalNoise
+from lintrade._solvers.operator.mesh import Mesh, refine, require_resolved
+from lintrade._solvers.operator.transition import both_sides, folded, generator, solve_linear
+
+_TOLERANCE = 1e-8
+
+
+def reach(law: Law) -> float:
+    """A size beyond which the stationary law adds nothing, even to the mean of |p|."""
+    if law.reach is None:
+        law.reach = 12 * law.scale if _is_gaussian(law) else _find_reach(law)
+    return law.reach
+
+
+def _is_gaussian(law: Law) -> bool:
+    return isinstance(law, LinearLaw) and isinstance(law.noise, NormalNoise)
+
+
+def _find_reach(law: Law) -> float:
+    if law.reversion is None:
+        raise ValueError("this predictor does not revert to zero, so it has no long-run averages")
+    end, growth, last = 8 * law.scale, 2.0, math.nan
+    while end < 1e26 * law.scale:
+        mean = _average(law, law.scale, np.asarray, growth * end, _TOLERANCE)[0]
+        if abs(mean - last) <= 1e-9 * mean:
+            return end
+        end, growth, last = growth * end, min(growth**2, 256.0), mean
+    raise ValueError("this predictor's tails are too heavy for it to have a finite long-run mean size")
+
+
+def half_line(law: Law, knot: float, end: float) -> Mesh:
+    """A mesh on [0, end] that is fine around a knot and around zero."""
+    if not 0 < knot < end:
+        return Mesh.graded([0.0, end], [law.scale, math.inf])
+    return Mesh.graded([0.0, knot, end], [law.scale, law.spread_at(knot), math.inf])
+
+
+def mean_beyond(law: Law, edge: float, function: ArrayFunction, accuracy: float = _TOLERANCE) -> Floats:
+    """E[function(|p|); |p| >= edge] under the stationary law, for each column of `function`."""
+    if edge >= 2 * reach(law):
+        return np.zeros(np.shape(function(np.array([edge])))[1:])
+    return _average(law, edge, function, edge + reach(law), accuracy)
+
+
+def _average(law: Law, edge: float, function: ArrayFunction, end: float, accuracy: float) -> Floats:
+    # The mean m of a reward r is the constant for which (I - K) u + m = r has a solution. This reward
+    # jumps at the edge; one step later it is continuous, and has the same mean.
+    def solve(mesh: Mesh) -> tuple[Floats, Floats]:
+        p, outer = mesh.nodes, Mesh(mesh.edges[mesh.edges >= edge])
+        values = np.reshape(function(outer.nodes), (len(outer.nodes), -1))
+        onto_outer = folded(law, p, outer, 1)
+        matrix = np.zeros((len(p), len(p)))
+        matrix[:, -len(outer.nodes) :] = onto_outer
+        if edge > 0:
+            inner = Mesh(mesh.edges[mesh.edges <= edge])
+            matrix[:, : len(inner.nodes)] += np.add(*both_sides(law, p, inner))
+        matrix = generator(matrix, 0.0)
+        matrix[:, 0] = 1.0  # u(0) = 0 leaves its column to m
+        sizes = np.append(law.reversion or 1.0, 1 + p[1:] / law.scale)
+        solution = solve_linear(matrix, onto_outer @ values, sizes)
+        means = solution[0].copy()
+        solution[0] = 0.0
+        # An element's error counts as often as the predictor is there, which the transposed system says.
+        visits = abs(solve_linear(matrix.T, np.eye(1, len(p))[0]))
+        moves = np.minimum(abs(np.append(matrix[1, 1], matrix.diagonal()[1:])), 1)
+        tolerance = accuracy * (abs(means) + 1e-5 * abs(values[outer.nodes <= edge + law.scale]).max(axis=0))
+        shortfall = mesh.shortfall(solution, 0.0, tolerance) * mesh.by_element(visits * moves).sum(
+            axis=(1, 2)
+        )
+        count = len(outer.edges) - 1
+        shortfall[-count:] += (
+            outer.shortfall(values, 0.0, tolerance) * mesh.by_element(visits).sum(axis=(1, 2))[-count:]
+        )
+        history.append((means, tolerance))
+        return means, shortfall
+
+    history: list[tuple[Floats, Floats]] = []
+    mesh = half_line(law, edge, end)
+    _, means, left = refine(mesh, solve, len(mesh.edges) + 40)
+    if len(history) > 2:  # at kinks the estimate is far too gloomy, and the last refinements tell better
+        left = min(left, max(float((abs(means - old) / (bar + 1e-300)).max()) for old, bar in history[-3:]))
+    require_resolved(left, "the long-run average")
+    return means
+
+
+class IntegratedGain:
+    """The paper's p∞: the expected sum of an odd source from p on, for ever."""
+
+    def __init__(self, law: Law, source: ArrayFunction) -> None:
+        self.law, self.source = law, source
+        self._solve(4 * reach(law))
+
+    def _solve(self, end: float) -> None:
+        law = self.law
+
+        def solve(mesh: Mesh) -> tuple[Floats, Floats]:
+            p = mesh.nodes
+            near, mirror = both_sides(law, p, mesh)
+            near[:, -1] += law.above(p, end)
+            mirror[:, -1] += law.below(p, -end)
+            matrix = generator(near, mirror.sum(axis=1)) + mirror
+            matrix[0] = np.eye(1, len(p))
+            values = solve_linear(matrix, self.source(p), 1 + p / law.scale)
+            shortfall = mesh.shortfall(values, 1e-11) / np.maximum(mesh.edges[:-1] / (8 * law.scale), 1)
+            shortfall[-1] = 0.0
+            return values, shortfall
+
+        mesh, values, left = refine(half_line(law, 0.0, end), solve)
+        require_resolved(left, "the integrated predictability")
+        self._table: tuple[Mesh, Floats] = mesh, values
+
+    def __call__(self, p: Floats) -> Floats:
+        if (needed := 2 * float(abs(p).max())) > self._table[0].high:
+            self._solve(8 * needed)
+        mesh, values = self._table
+        return np.sign(p) * mesh.interpolate(values, abs(p))

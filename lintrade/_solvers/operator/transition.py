@@ -1,0 +1,97 @@
+"""The matrix that takes a function's values on a mesh to its expectation one step later."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._base.parallel import check_stop
+from lintrade._kernels import elements
+from lintrade._models.laws import Law
+from lintrade._solvers.operator.mesh import Mesh
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(elements.PANEL_POINTS)
+_NODES, _WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
+_PANELS_AT_ONCE = 1 << 15
+_ROWS_AT_ONCE = 2048
+
+
+def transition(law: Law, points: Floats, mesh: Mesh, *, fine: bool = False) -> Floats:
+    """K with ``K @ u = E[u(p'); p' within the mesh | p]`` at the points. `fine` halves the panels."""
+    check_stop()
+    shift, scale, breaks = law.steps(points)
+    if fine:
+        breaks = np.sort(np.hstack([breaks, (breaks[:, 1:] + breaks[:, :-1]) / 2]), axis=1)
+    shared = None
+    if len(breaks) == 1:  # the panels that no element cuts are the same from every point
+        shared = _masses(law, points[:1], shift[:1], breaks[0, :-1], breaks[0, 1:])
+    breaks = np.broadcast_to(breaks, (len(points), breaks.shape[1]))
+    matrix = np.empty((len(points), len(mesh.nodes)))
+    rows = max(_PANELS_AT_ONCE // (breaks.shape[1] + len(mesh.edges)), 1)
+    for at in range(0, len(points), rows):
+        p, move, size = (np.ascontiguousarray(values[at : at + rows]) for values in (points, shift, scale))
+        owners, ends = elements.cut_panels(p, move, size, breaks[at : at + rows], mesh.edges)
+        row, piece, (left, right) = owners[:, 0], owners[:, 2], ends.T
+        masses = np.empty((len(row), len(_NODES))) if shared is None else shared[piece]
+        own = np.ones(len(row), bool) if shared is None else piece < 0
+        if own.any():
+            masses[own] = _masses(law, p[row[own]], move[row[own]], left[own], right[own])
+        moves = (move[row] + size[row] * left)[:, None] + np.outer(size[row] * (right - left), _NODES)
+        matrix[at : at + rows] = elements.accumulate(p, owners, moves, masses, mesh.nodes)
+    return matrix
+
+
+def _masses(law: Law, p: Floats, shift: Floats, left: Floats, right: Floats) -> Floats:
+    width = right - left
+    return law.density(p, shift, left[:, None] + np.outer(width, _NODES)) * np.outer(width, _WEIGHTS)
+
+
+def both_sides(law: Law, points: Floats, mesh: Mesh, *, fine: bool = False) -> tuple[Floats, Floats]:
+    """For a mesh on p >= 0: the transitions onto it and onto its mirror image."""
+    matrix = transition(law, np.concatenate([points, -points]), mesh, fine=fine)
+    return matrix[: len(points)], matrix[len(points) :]
+
+
+def folded(law: Law, points: Floats, mesh: Mesh, parity: int) -> Floats:
+    """The transition of an even (1) or odd (-1) function that is constant beyond the mesh."""
+    near, mirror = both_sides(law, points, mesh)
+    matrix = near + parity * mirror
+    matrix[:, -1] += law.above(points, mesh.high) + parity * law.below(points, -mesh.high)
+    return matrix
+
+
+def expectation(law: Law, points: Floats, mesh: Mesh, values: Floats, parity: int, beyond: float) -> Floats:
+    """E[u(p') | p] for an even or odd u that has `values` on the mesh and is `beyond` past its end."""
+    out = beyond * (law.above(points, mesh.high) + parity * law.below(points, -mesh.high))
+    for at in range(0, len(points), _ROWS_AT_ONCE):
+        near, mirror = both_sides(law, points[at : at + _ROWS_AT_ONCE], mesh)
+        out[at : at + _ROWS_AT_ONCE] += near @ values + parity * (mirror @ values)
+    return out
+
+
+def generator(matrix: Floats, leaving: Floats | float) -> Floats:
+    """I - K, given the probability of leaving the mesh.
+
+    The diagonal is the sum of everything else, not 1 - K[i, i]: where a step is a millionth of an
+    element, that difference would have no digits left.
+    """
+    result = -matrix
+    np.fill_diagonal(result, 0.0)
+    np.fill_diagonal(result, leaving - result.sum(axis=1))
+    return result
+
+
+def solve_linear(matrix: Floats, sides: Floats, sizes: Floats | None = None) -> Floats:
+    """Solve with the rows brought to one size, and the unknowns measured in `sizes`."""
+    if sizes is not None:
+        return (solve_linear(matrix * sizes, sides).T * sizes).T
+    scale = abs(matrix).max(axis=1)
+    try:
+        solution = np.linalg.solve(matrix / scale[:, None], (sides.T / scale).T)
+    except np.linalg.LinAlgError:
+        solution = np.full(sides.shape, np.nan)
+    if not np.isfinite(solution).all():
+        raise RuntimeError(
+            "the transition operator is singular: the predictor can stay in the channel for ever"
+        )
+    return np.asarray(solution, np.float64)

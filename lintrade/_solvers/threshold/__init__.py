@@ -1,0 +1,1 @@
+"""The stationary threshold under a position cap, and what any threshold earns."""

@@ -1,0 +1,53 @@
+"""Whatever a caller may pass as a rule, reduced to what the kernels run."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from lintrade._base import checks
+from lintrade._models.risks import Risk
+from lintrade._solvers.band.solve import Band
+from lintrade._solvers.band.table import EdgeTable
+from lintrade._solvers.horizon.solve import HorizonSolution
+from lintrade._solvers.threshold.solve import Solution
+from lintrade._trading.search import SearchResult
+
+
+class Rule(NamedTuple):
+    """A band's table if there is one, else a schedule of thresholds if there is one, else one threshold."""
+
+    caps: tuple[float, float]
+    threshold: float = 0.0
+    schedule: Any = None
+    table: EdgeTable | None = None
+    risk: Risk | None = None
+
+
+def rule_of(rule: Any, max_position: Any) -> Rule:
+    """A schedule that the caller wrote comes back as given, for the caller's function to check."""
+    if isinstance(rule, Band):
+        return Rule(_band_caps(rule, max_position), table=rule._table, risk=rule.risk)
+    caps = (1.0, 1.0) if max_position is None else checks.caps(max_position)
+    if isinstance(rule, (Solution, SearchResult)):
+        rule = rule.threshold
+    elif isinstance(rule, HorizonSolution):
+        return Rule(caps, schedule=rule.thresholds)
+    elif hasattr(rule, "__len__") and getattr(rule, "ndim", None) != 0 and not isinstance(rule, str):
+        return Rule(caps, schedule=rule)
+    elif not hasattr(rule, "__float__"):
+        raise TypeError(
+            "rule must be a threshold, one for each step, or the result of a solver, not "
+            f"{type(rule).__name__}"
+        )
+    return Rule(caps, checks.non_negative("rule (the threshold)", rule))
+
+
+def _band_caps(band: Band, max_position: Any) -> tuple[float, float]:
+    solved = band.max_position or (math.inf, math.inf)
+    caps = solved if max_position is None else checks.caps(max_position)
+    if band._table_is_capped and (caps[0] > solved[0] or caps[1] > solved[1]):
+        raise ValueError(
+            f"max_position {caps} is beyond the {solved} this band was solved for: solve it again"
+        )
+    return caps

@@ -1,0 +1,234 @@
+"""Paths of a predictor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.labels import labels_of, matched
+from lintrade._base.parallel import SERIAL, Pool, check_stop, make_pool
+from lintrade._kernels import simulator
+from lintrade._models.laws import Law, LinearLaw, ShockLaw
+from lintrade._models.noise import NormalNoise
+from lintrade._models.predictors import Model, law_of
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+# Each segment of a path has its own stream and starts from zero; the decayed end of the segment before
+# is added afterwards. That is what lets workers share one path. Changing it changes every long path.
+_SEGMENT = 1 << 20
+_CACHED = 1 << 18
+_LONGEST_BURN_IN = 10**6
+
+
+def simulate(
+    model: Model,
+    steps: int,
+    *,
+    rng: Any = None,
+    paths: int | None = None,
+    start: ArrayLike | None = None,
+    innovations: ArrayLike | None = None,
+    out: Floats | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Any:
+    """Simulate a predictor.
+
+    Parameters
+    ----------
+    model : OU or MarkovPredictor
+    steps : int
+        The length of a path, its starting value included.
+    rng : seed or numpy.random.Generator, optional
+        Anything `numpy.random.default_rng` takes. One seed gives one result on every SIMD form and
+        with any number of workers.
+    paths : int, optional
+        The number of columns. Without it the result has one dimension.
+    start : float or one value per path, optional
+        The first value. By default it is drawn from the stationary law.
+    innovations : array, optional
+        The shocks to use instead of random ones: ``innovations[t]`` takes ``p[t]`` to ``p[t + 1]``.
+        It has ``steps - 1`` rows, or `steps` with the last unused.
+    out : float64 array, optional
+        Where to write. With several paths, Fortran order is the fast one.
+    workers : int
+        Threads to use; -1 for one per core.
+    executor : concurrent.futures.Executor, optional
+        Where to run instead of on threads. It is sent seeds and parameters.
+
+    Returns
+    -------
+    array of shape (steps,) or (steps, paths)
+
+    Examples
+    --------
+    >>> lt.simulate(lt.OU(0.5, 1.0), 4, start=8.0, innovations=[0, 0, 1])
+    array([8., 4., 2., 2.])
+    """
+    law, steps, pool = law_of(model), checks.count("steps", steps), make_pool(workers, executor)
+    shocks = None if innovations is None else checks.finite_floats("innovations", innovations)
+    if checks.is_pandas(start) and (columns := labels_of(innovations).columns) is not None:
+        start = matched("start", start, 0, columns, "the columns of innovations")
+    first = None if start is None else checks.finite_floats("start", start)
+    shape = _shape(steps, paths, first, shocks, out)
+    if shocks is not None and not isinstance(law, ShockLaw):
+        raise ValueError("innovations need a model with a noise term, not one given by its transition law")
+    if out is None:
+        out = np.empty(shape, order="F")
+    elif not (isinstance(out, np.ndarray) and out.dtype == np.float64 and out.flags.behaved):
+        raise ValueError("out must be a writable, aligned float64 array in native byte order")
+    elif out.shape != shape:
+        raise ValueError(f"out must have shape {shape}, not {out.shape}")
+
+    if out.size:
+        generator = np.random.default_rng(rng)
+        rows = np.atleast_2d(np.asarray(out).T)
+        if shocks is not None:
+            shocks = np.atleast_2d((shocks.copy() if np.may_share_memory(shocks, out) else shocks).T)
+        rows[:, 0] = stationary_start(law, generator, len(rows)) if first is None else first
+        continue_paths(law, generator, rows[:, 0].copy(), rows[:, 1:], pool, shocks)
+        if not np.isfinite(rows[:, -1]).all():
+            raise ValueError("the path overflowed: beta, start or the innovations are too large")
+    labels = labels_of(innovations)
+    return labels.over_time(out) if labels.index is not None and len(labels.index) == steps else out
+
+
+def _shape(steps: int, paths: Any, first: Floats | None, shocks: Floats | None, out: Any) -> tuple[int, ...]:
+    if paths is not None:
+        columns: tuple[int, ...] = (checks.count("paths", paths),)
+    elif shocks is not None:
+        columns = shocks.shape[1:2]
+    else:
+        columns = np.shape(out)[1:2] if first is None or not first.ndim else first.shape[:1]
+    if first is not None and first.shape not in ((), columns):
+        raise ValueError(f"start must be one value, or one for each path, not shape {first.shape}")
+    if shocks is not None and shocks.shape not in ((steps, *columns), (steps - 1, *columns)):
+        raise ValueError(
+            f"innovations must have shape {(steps - 1, *columns)} or {(steps, *columns)}, not {shocks.shape}"
+        )
+    return steps, *columns
+
+
+def stationary_start(law: Law, rng: np.random.Generator, paths: int) -> Floats:
+    """Exact for a Gaussian OU; otherwise a normal guess, run for ten relaxation times."""
+    if law.reversion is None:
+        raise ValueError("this predictor does not revert to zero, so it has no stationary law: give start")
+    p = law.scale * rng.standard_normal(paths)
+    if isinstance(law, LinearLaw):
+        if isinstance(law.noise, NormalNoise):
+            return p
+        remaining = math.ceil(10 / law.epsilon)
+        if remaining > _LONGEST_BURN_IN and math.isfinite(law.noise.std):
+            return p * (law.noise.std / law.noise.spread)  # a sum of that many shocks is normal
+    else:
+        remaining = 100 + math.ceil(10 / law.reversion)
+    while remaining:
+        burn_in = np.empty((paths, min(remaining, max(_SEGMENT // paths, 1))))
+        continue_paths(law, rng, p, burn_in)
+        p, remaining = burn_in[:, -1].copy(), remaining - burn_in.shape[1]
+    return p
+
+
+def stream_path(law: Law, rng: np.random.Generator, steps: int) -> Iterator[Floats]:
+    """A stationary path in pieces that fit the cache, each overwriting the one before."""
+    previous = stationary_start(law, rng, 1)
+    # User functions cost more per call than a cache miss does.
+    buffer = np.empty((1, min(steps, _CACHED if isinstance(law, LinearLaw) else _SEGMENT // 2)))
+    for at in range(0, steps, buffer.shape[1]):
+        piece = buffer[:, : steps - at]
+        continue_paths(law, rng, previous, piece)
+        previous = piece[:, -1].copy()
+        yield piece[0]
+
+
+def continue_paths(
+    law: Law,
+    rng: np.random.Generator,
+    previous: Floats,
+    rows: Floats,
+    pool: Pool = SERIAL,
+    shocks: Floats | None = None,
+) -> None:
+    """Fill each row with the values that follow `previous`."""
+    if isinstance(law, LinearLaw) and shocks is None:
+        _linear_paths(law, rng, previous, rows, pool)
+        return
+    length = max(_SEGMENT // len(rows), 1)
+    for at in range(0, rows.shape[1], length):
+        piece = rows[:, at : at + length]
+        draws = law.draw(rng, piece.shape) if shocks is None else shocks[:, at : at + piece.shape[1]]
+        if isinstance(law, LinearLaw):
+            simulator.driven_paths(draws, 1 - law.epsilon, law.beta, previous, piece)
+        else:
+            piece[:] = _nonlinear_paths(law, previous, draws)
+        previous = piece[:, -1].copy()
+
+
+def _linear_paths(
+    law: LinearLaw, rng: np.random.Generator, previous: Floats, rows: Floats, pool: Pool
+) -> None:
+    paths, steps = rows.shape
+    group = max(_SEGMENT // max(steps, 64), 1)
+    keys = [
+        (slice(path, path + group), slice(at, at + _SEGMENT))
+        for at in range(0, steps, _SEGMENT)
+        for path in range(0, paths, group)
+    ]
+
+    def tasks() -> Iterator[tuple[Any, ...]]:
+        for key in keys:
+            piece = rows[key]
+            seeds = rng.integers(0, 2**64, (len(piece), simulator.SEED_WORDS), np.uint64)
+            before = previous[key[0]] if key[1].start == 0 else np.zeros(len(piece))
+            yield law, seeds, before, piece.shape[1], piece if pool.executor is None else None
+
+    for key, made in zip(keys, pool.map(_segment, tasks()), strict=True):
+        if pool.executor is not None:
+            rows[key] = made
+        if key[1].start:
+            simulator.add_memory(rows[key][0], 1 - law.epsilon, rows[key[0].start, key[1].start - 1])
+
+
+def _segment(
+    law: LinearLaw, seeds: NDArray[np.uint64], previous: Floats, steps: int, out: Floats | None
+) -> Floats:
+    if out is None:
+        out = np.empty((len(seeds), steps))
+    if isinstance(law.noise, NormalNoise):
+        simulator.gaussian_paths(seeds, 1 - law.epsilon, law.beta, previous, out)
+    else:
+        shocks = law.draw(np.random.default_rng(seeds[0]), out.shape)
+        simulator.driven_paths(shocks, 1 - law.epsilon, law.beta, previous, out)
+    return out
+
+
+def _nonlinear_paths(law: Law, previous: Floats, draws: Floats) -> Floats:
+    """The step-by-step path, with far fewer calls of the user's functions than it has steps.
+
+    A path is cut into blocks that all run at once from guessed starts. A reverting predictor forgets its
+    start, to the last bit, so rerunning the blocks from the ends found soon changes nothing. At worst
+    each round settles one block.
+    """
+    paths, steps = draws.shape
+    blocks = max(min(2048 // paths, steps // 256), 1)
+    length = -(-steps // blocks)
+    shocks = np.resize(draws.T, (blocks, length, paths))
+    values = np.empty_like(shocks)
+    starts = np.tile(previous, (blocks, 1))
+    stale = np.arange(blocks)
+    while len(stale):
+        p = starts[stale]
+        for t in range(length):
+            values[stale, t] = p = law.advance(p, shocks[stale, t])
+        stale = 1 + np.flatnonzero((starts[1:] != values[:-1, -1]).any(axis=1))
+        starts[1:] = values[:-1, -1]
+        check_stop()
+    return values.reshape(-1, paths)[:steps].T

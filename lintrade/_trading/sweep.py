@@ -1,0 +1,187 @@
+"""The backtest of many thresholds in one pass."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.display import describe
+from lintrade._base.labels import UNLABELLED, Labels
+from lintrade._base.panel import Panel, make_panel
+from lintrade._base.parallel import Pool, make_pool, worker
+from lintrade._kernels import staircase
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+# A column is swept in segments that each start flat, and joined afterwards, so workers can share it.
+_SEGMENT = 1 << 20
+
+_Table = tuple[Floats, int, int]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SweepResult:
+    """The totals of `backtest` at each threshold, in the order given.
+
+    With several columns, each total has shape (thresholds, columns).
+
+    Attributes
+    ----------
+    thresholds : array
+    net, gross, costs, turnover, flips : array
+    best : float, or one for each column
+        The threshold with the highest net P&L in this sample; of several equal ones, the first.
+    missing_signals, missing_returns : int, or one for each column
+    """
+
+    thresholds: Floats
+    net: Any
+    gross: Any
+    costs: Any
+    turnover: Any
+    flips: Any
+    best: Any
+    missing_signals: Any
+    missing_returns: Any
+
+    def __repr__(self) -> str:
+        return describe(self, "best", "thresholds", "net")
+
+
+def sweep(
+    signal: ArrayLike,
+    returns: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    *,
+    cost: ArrayLike,
+    max_position: Any = 1.0,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> SweepResult:
+    """Backtest many thresholds at once, in time and memory that grow as steps plus thresholds.
+
+    Parameters
+    ----------
+    signal, returns, cost, max_position, workers, executor
+        As for `backtest`.
+    thresholds : array, optional
+        In any order, repeats allowed. By default, every threshold at which the result changes, in
+        increasing order: each stands for all those down to the one before, and the last never trades.
+
+    Examples
+    --------
+    >>> result = lt.sweep([1.0, -0.5, 2.0, -3.0], cost=1.0)
+    >>> result.thresholds.round(2), result.net
+    (array([0.5, 1. , 2. , 3. , 3. ]), array([-0.5,  2.5,  2. ,  2. ,  0. ]))
+    """
+    panel, caps, pool = (
+        make_panel(signal, returns, cost),
+        checks.caps(max_position),
+        make_pool(workers, executor),
+    )
+    columns = panel.columns()
+    if thresholds is None:
+        panel.refuse_infinities()
+        given = np.unique(np.concatenate([[], *pool.map(_turning_points, ((c.signal,) for c in columns))]))
+    else:
+        given = np.array(checks.sizes("thresholds", thresholds), ndmin=1)
+        if given.ndim != 1 or not len(given):
+            raise ValueError(f"thresholds must be one-dimensional and not empty, but has shape {given.shape}")
+    rungs, order = (
+        (given, slice(None)) if (given[1:] > given[:-1]).all() else np.unique(given, return_inverse=True)
+    )
+    totals, missing = _sweep_columns(panel, columns, rungs, caps, pool)
+    gross, costs, turnover, flips = totals[:, order]
+    if not np.isfinite(net := gross - costs).all():
+        panel.explain_failure()
+    best = given[net.argmax(axis=0)] if len(given) else given
+    arrays = (net, gross, costs, turnover, flips.astype(np.int64))
+    if panel.signal.ndim == 1:
+        return SweepResult(
+            given,
+            *_by_threshold(given, (a[:, 0] for a in arrays), panel.labels),
+            float(best[0]),
+            *missing[:, 0].tolist(),
+        )  # type: ignore[call-arg]
+    return SweepResult(
+        given, *_by_threshold(given, arrays, panel.labels), *map(panel.labels.over_columns, (best, *missing))
+    )
+
+
+def _by_threshold(thresholds: Floats, arrays: Iterable[Any], labels: Labels) -> list[Any]:
+    if labels is not UNLABELLED:
+        import pandas as pd
+
+        labels = labels._replace(index=pd.Index(thresholds, name="threshold"))
+    return [labels.over_time(values) for values in arrays]
+
+
+def _turning_points(signal: Floats) -> Floats:
+    sizes = np.unique(staircase.record_sizes(signal))
+    if not len(sizes):
+        return np.zeros(1)
+    state = staircase.Sweep(staircase.Ladder(sizes), detailed=True)
+    state.feed(signal, signal, None, worker.stop)
+    return np.append(sizes[state.totals(1.0, 1.0)[0][7] > 0], np.nextafter(sizes[-1], np.inf))
+
+
+def _sweep_segment(column: Panel, rungs: Floats, caps: tuple[float, float]) -> _Table | None:
+    state = staircase.Sweep(staircase.Ladder(rungs))
+    costs = None if isinstance(column.cost, float) else column.cost
+    return state.totals(*caps) if state.feed(column.signal, column.returns, costs, worker.stop) else None
+
+
+def _sweep_columns(
+    panel: Panel, columns: list[Panel], rungs: Floats, caps: tuple[float, float], pool: Pool
+) -> tuple[Floats, Any]:
+    length = max(_SEGMENT, 64 * len(rungs))
+    starts = range(0, len(panel.signal), length)
+    tables = pool.map(
+        _sweep_segment, ((c.take(slice(at, at + length)), rungs, caps) for c in columns for at in starts)
+    )
+    totals, missing = np.zeros((4, len(rungs), len(columns))), np.zeros((2, len(columns)), np.int64)
+    for index in range(len(columns)):
+        running = RunningTotals(len(rungs), caps)
+        for table in islice(tables, len(starts)):
+            if table is None:
+                panel.explain_failure()
+            running.add(table[0])
+            missing[:, index] += table[1:]
+        costs = panel.cost * running.turnover if isinstance(panel.cost, float) else running.costs
+        totals[:, :, index] = running.gross, costs, running.turnover, running.flips
+    return totals, missing
+
+
+class RunningTotals:
+    """Joins the tables of consecutive segments: a segment's entry is a flip, or no trade, after another."""
+
+    def __init__(self, thresholds: int, caps: tuple[float, float]) -> None:
+        self._caps = caps
+        self.gross, self.costs, self.turnover, self.flips = np.zeros((4, thresholds))
+        self._sign: Floats | None = None
+
+    def add(self, table: Floats) -> None:
+        gross, flips, flip_costs, first, returns_before, entry_cost, last, _ = table
+        short, long = self._caps
+        entered = np.where(first > 0, long, short) * first
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._sign is None:
+                entry, self._sign = abs(entered), last
+            else:
+                held = np.where(self._sign > 0, long, short) * self._sign
+                entry = abs(first * (entered - held))
+                self.gross += held * returns_before
+                self.flips += first * self._sign < 0
+                self._sign = np.where(last == 0, self._sign, last)
+            self.gross += gross
+            self.costs += (short + long) * flip_costs + entry * entry_cost
+            self.turnover += (short + long) * flips + entry
+        self.flips += flips

@@ -1,0 +1,194 @@
+"""Workbooks, Parquet, archives, and what pandas itself writes."""
+
+import datetime
+import decimal
+import gzip
+import re
+import sys
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from lintrade import read_prices
+from lintrade._io.prices import unpack
+from lintrade._io.prices.errors import PriceFileError
+from lintrade._io.prices.reader import read_table
+
+DAYS = pd.date_range("2024-01-02", periods=3).as_unit("ns")
+PRICES = pd.Series([1.125, 2.375, 3.625], DAYS, name="Close")
+TEXT = PRICES.to_csv().encode()
+
+
+@pytest.fixture(params=["csv", "xlsx", "parquet"])
+def save(request, tmp_path):
+    def save(frame):
+        path = tmp_path / f"prices.{request.param}"
+        getattr(frame, {"csv": "to_csv", "xlsx": "to_excel", "parquet": "to_parquet"}[request.param])(path)
+        return path
+
+    return save
+
+
+def workbook(folder, **sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(folder / "prices.xlsx")
+    return folder / "prices.xlsx"
+
+
+def archive(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+    return path
+
+
+def assert_prices(actual, expected=PRICES):
+    pd.testing.assert_series_equal(actual, expected, check_names=False, check_freq=False, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        PRICES.to_frame(),
+        PRICES.rename(None).to_frame(),
+        PRICES.rename("x").rename_axis("when").reset_index(),
+        pd.DataFrame({"date": DAYS.date, "x": PRICES.to_numpy()}, index=[7, 3, 5]),
+        pd.DataFrame({"date": DAYS.strftime("%Y%m%d").astype(int), "x": PRICES.to_numpy("float32")}),
+        pd.DataFrame({"symbol": pd.Categorical(["A"] * 3), "x": PRICES}).set_index("symbol", append=True),
+    ],
+    ids=["index", "unnamed", "column", "row labels", "compact", "two indexes"],
+)
+def test_pandas_output(save, frame):
+    assert_prices(read_prices(save(frame)))
+
+
+def test_separate_time(save):
+    frame = pd.DataFrame({"Date": DAYS, "Time": datetime.time(9, 30), "x": PRICES.to_numpy()})
+    assert_prices(read_prices(save(frame)), PRICES.shift(freq="570min"))
+
+
+@pytest.mark.parametrize("tickers_on_top", [False, True])
+def test_two_header_levels(save, tickers_on_top):
+    frame = pd.DataFrame(
+        {("Close", "A"): 9.5, ("Close", "B"): PRICES, ("Open", "A"): 8.5, ("Open", "B"): 7.5}
+    )
+    frame = frame.rename_axis(index="Date", columns=["Price", "Ticker"])
+    path = save(frame.swaplevel(axis=1).sort_index(axis=1) if tickers_on_top else frame)
+    with pytest.raises(PriceFileError, match="several columns"):
+        read_prices(path)
+    assert_prices(read_prices(path, symbol="b"))
+    assert_prices(read_prices(path, "B"))
+    assert_prices(read_prices(path, "Close B"))
+    assert read_prices(path, "open", symbol="B").tolist() == [7.5] * 3
+
+
+def test_missing_and_infinite(save):
+    assert read_prices(save(PRICES.replace(2.375, np.nan).to_frame())).attrs["missing_rows"] == 1
+    with pytest.raises(PriceFileError, match="'inf' in column 'Close'"):
+        read_prices(save(PRICES.replace(2.375, np.inf).to_frame()))
+
+
+def test_truncated_binary_file(tmp_path):
+    PRICES.to_excel(tmp_path / "a.xlsx")
+    PRICES.to_frame().to_parquet(tmp_path / "a.parquet")
+    PRICES.to_csv(tmp_path / "a.csv.gz")
+    for path in tmp_path.iterdir():
+        path.write_bytes(path.read_bytes()[:-30])
+        with pytest.raises(PriceFileError, match=r"damaged|cannot be unpacked"):
+            read_prices(path)
+
+
+def test_parquet_keeps_its_zone_and_rounds_decimals(tmp_path):
+    cells = ["0.30", "1.15", "4.35"]
+    index = DAYS.tz_localize("Asia/Tokyo")
+    pd.DataFrame({"x": map(decimal.Decimal, cells), "tags": [[1]] * 3}, index).to_parquet(tmp_path / "a")
+    assert_prices(read_prices(tmp_path / "a"), pd.Series(map(float, cells), index))
+
+
+def test_parquet_null_date(tmp_path):
+    PRICES.set_axis(DAYS.insert(1, pd.NaT)[:3]).to_frame().to_parquet(tmp_path / "a")
+    with pytest.raises(PriceFileError, match="row 2: the date is missing"):
+        read_prices(tmp_path / "a")
+
+
+def test_workbook_with_text_among_numbers(tmp_path):
+    rows = [["Title"], [], [None, "Date", "Close"], [None, DAYS[0], 1.125], [None, "2024-01-03", "2,375"]]
+    path = workbook(tmp_path, Notes=[["Read me"]], Data=[*rows, [None, DAYS[2], "#N/A"], [], ["Source: us"]])
+    with pytest.raises(PriceFileError, match=r"row 5: .* decimal mark"):
+        read_prices(path)
+    table = read_table(path, decimal=",")
+    assert_prices(table.prices, PRICES[:2])
+    assert (table.lines.tolist(), table.unit, table.prices.attrs["sheet"]) == ([4, 5], "row", "Data")
+
+
+def test_several_sheets(tmp_path):
+    path = workbook(tmp_path, A=[[DAYS[0], 1.5]], B=[[DAYS[0], 2.5]])
+    with pytest.raises(PriceFileError, match=r"'A', 'B'; pass sheet=\.\.\."):
+        read_prices(path)
+    assert read_prices(path, sheet="b").tolist() == read_prices(path, sheet=2).tolist() == [2.5]
+    with pytest.raises(PriceFileError, match="no 'C'"):
+        read_prices(path, sheet="C")
+
+
+def test_workbook_that_understates_its_size(tmp_path):
+    with zipfile.ZipFile(workbook(tmp_path, A=PRICES.items())) as file:
+        parts = {name: re.sub(b'ref="A1:B3"', b'ref="A1:B2"', file.read(name)) for name in file.namelist()}
+    assert b'ref="A1:B2"' in parts["xl/worksheets/sheet2.xml"]
+    assert_prices(read_prices(archive(tmp_path / "b.xlsx", parts)))
+
+
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zip"])
+def test_compressed(tmp_path, suffix):
+    PRICES.to_csv(tmp_path / f"a.csv.{suffix}")
+    assert_prices(read_prices((tmp_path / f"a.csv.{suffix}").rename(tmp_path / "no suffix")))
+
+
+def test_archive_members(tmp_path):
+    assert_prices(read_prices(archive(tmp_path / "a.zip", {"a.csv": TEXT, "a.txt": "A report"})))
+    path = archive(tmp_path / "b.zip", {"a.csv": "", "b.csv": TEXT})
+    with pytest.raises(PriceFileError, match=r"'a.csv', 'b.csv'; pass sheet"):
+        read_prices(path)
+    assert_prices(read_prices(path, sheet="b.csv"))
+
+
+def test_old_workbook(tmp_path):
+    (tmp_path / "a.xls").write_bytes(b"\xd0\xcf\x11\xe0")
+    with pytest.raises(PriceFileError, match="save it as CSV"):
+        read_prices(tmp_path / "a.xls")
+
+
+def test_size_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(unpack, "MAX_BYTES", 10_000)
+    large = TEXT + b"\n" * 10_000
+    (tmp_path / "a.csv").write_bytes(large)
+    (tmp_path / "a.gz").write_bytes(gzip.compress(large))
+    archive(tmp_path / "a.zip", {"a.csv": large})
+    workbook(tmp_path, A=[[DAYS[0], 1.5]] * 100)
+    PRICES.repeat(1000).to_frame().to_parquet(tmp_path / "a.parquet")
+    for path in tmp_path.iterdir():
+        with pytest.raises(PriceFileError, match="exceeds the limit"):
+            read_prices(path)
+
+
+def test_only_local_files(tmp_path):
+    path = tmp_path / "a.csv"
+    with pytest.raises(FileNotFoundError):
+        read_prices(path)
+    path.write_bytes(TEXT)
+    with pytest.raises(OSError, match="file:"):
+        read_prices(path.as_uri())
+
+
+@pytest.mark.parametrize("module", ["pandas", "pyarrow", "openpyxl"])
+def test_missing_extra(tmp_path, monkeypatch, module):
+    path = workbook(tmp_path, A=PRICES.items())
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=f"needs {module}, .* 'data' extra"):
+        read_prices(path)

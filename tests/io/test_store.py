@@ -1,0 +1,126 @@
+import json
+import os
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import ROOT, planted
+
+import lintrade as lt
+from lintrade._io import store as _store
+
+MODEL = lt.OU(0.1, 0.1)
+VERSION_1 = ROOT / "tests" / "saved" / "1"
+P = np.linspace(-1, 1, 41)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "saved.json"
+
+
+@pytest.fixture
+def reloaded(path):
+    def call(value):
+        lt.save(value, path)
+        json.loads(path.read_text(), parse_constant=pytest.fail)
+        return lt.load(path)
+
+    return call
+
+
+def test_values_come_back_equal(reloaded):
+    jumpy = lt.OU(1 / 3, 0.1, lt.JumpNoise(0.02, 8))
+    for value in (MODEL, jumpy, lt.solve(jumpy, 1), lt.PowerRisk(0.3, 3), lt.calibrate(*planted(0)), 0.25):
+        assert reloaded(value) == value
+    model = lt.OU(0.1, 0.1, stats.t(3, scale=0.7))
+    assert lt.solve(reloaded(model), 1).threshold == lt.solve(model, 1).threshold
+
+
+def test_rules_come_back_whole(reloaded):
+    horizon = lt.solve_horizon([MODEL, lt.OU(0.2, 0.1), MODEL], 1, 3, terminal="close")
+    assert reloaded(horizon).thresholds.tolist() == horizon.thresholds.tolist()
+    assert reloaded(horizon).value(0, 0, 0.1) == horizon.value(0, 0, 0.1)
+    band = lt.solve_band(MODEL, 1, lt.PowerRisk(0.3, 3), max_position=(0.5, 1))
+    for one in (band, band.buffer(0.1)):
+        np.testing.assert_array_equal(reloaded(one).bounds(P), one.bounds(P))
+        assert (reloaded(one).utility_rate, repr(reloaded(one))) == (one.utility_rate, repr(one))
+    found = lt.search_threshold(MODEL, 1, 10**5, rng=0)
+    assert reloaded(found).pnl_rates.tolist() == found.pnl_rates.tolist()
+
+
+def test_a_trader_goes_on_where_it_was_whatever_its_rule(reloaded):
+    for rule in (lt.solve_horizon(MODEL, 1, 42, terminal=lambda p: 0 * p), lt.solve_band(MODEL, 1, np.cosh)):
+        with pytest.raises(TypeError, match=r"cannot be saved.*Trader"):
+            reloaded(rule)
+        trader = lt.Trader(rule, calibration=lt.calibrate(*planted(0, slope=0.5)))
+        trader.update(2.0)
+        loaded = reloaded(trader)
+        assert list(map(loaded.update, P)) == list(map(trader.update, P))
+
+
+def test_version_1_files_still_open():
+    saved = {file.stem: lt.load(file) for file in VERSION_1.glob("*.json")}
+    assert saved["jumps"] == lt.OU(0.01, 0.01, lt.JumpNoise(0.02, 8))
+    assert lt.solve(saved["student"], 1).threshold == pytest.approx(0.24972181338)
+    assert (saved["solution"].threshold, saved["solution"].pnl_rate) == pytest.approx(
+        (0.21669458765, 0.090413786872)
+    )
+    assert saved["horizon"].thresholds[-2:] == pytest.approx([0.1747284505, 0.1])
+    assert saved["horizon"].gain(0, saved["horizon"].thresholds[0]) == pytest.approx(1)
+    assert saved["band"].bounds(1.859326243)[0] == pytest.approx(1, abs=1e-6)
+    assert saved["band"].utility_rate == pytest.approx(0.247, abs=5e-4)
+    assert abs(saved["search"].threshold - 0.21669458765) < 4 * saved["search"].stderr
+    assert saved["calibration"].slope == pytest.approx(0.002, rel=0.2)
+    assert [saved["trader"].position, saved["trader"].update(0.0), saved["trader"].update(-9.0)] == [2, 2, -1]
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:-20], "damaged"),
+        (lambda text: "", "damaged"),
+        (lambda text: "[" * 100_000, "damaged"),
+        (lambda text: "[1]", "not a lintrade file"),
+        (lambda text: text.replace('"beta": 0.1', '"beta": 0.7'), "does not match its checksum"),
+        (lambda text: text.replace('"content"', '"contents"'), "damaged: 'content' is missing"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, newer.*upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": "1"'), "damaged"),
+    ],
+)
+def test_damaged_files(path, damage, message):
+    lt.save(MODEL, path)
+    path.write_text(damage(path.read_text()))
+    with pytest.raises(ValueError, match=message):
+        lt.load(path)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"type": "os.system", "command": "true"},
+        {"type": "scipy", "name": "test", "args": [], "keywords": {}},
+        {"type": "OU", "epsilon": 7, "beta": 1, "noise": None},
+        {"type": "EdgeTable", "knots": [0], "coefficients": [1], "buckets_per_unit": 1},
+    ],
+)
+def test_a_right_checksum_does_not_make_content_trusted(path, content):
+    path.write_text(
+        json.dumps(
+            {"format": "lintrade", "version": 1, "sha256": _store._digest(content), "content": content}
+        )
+    )
+    with pytest.raises(ValueError, match="damaged"):
+        lt.load(path)
+
+
+def test_a_failed_write_leaves_the_old_file(path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    lt.save(MODEL, path)
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"No space.*saved\.json"):
+        lt.save(lt.OU(1, 1), path)
+    assert lt.load(path) == MODEL
+    assert list(path.parent.iterdir()) == [path]
