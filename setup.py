@@ -17,6 +17,9 @@ FLAGS = (
     else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g" if CHECKED else "-g0"]
 )
 
+# Cython's memoryview code, compiled once instead of into every kernel.
+SHARED = "lintrade._kernels._cyutility"
+
 
 def kernel(source: str) -> Extension:
     name = os.path.splitext(os.path.basename(source))[0]
@@ -31,7 +34,8 @@ def kernel(source: str) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [kernel(source) for source in sorted(glob("src/*.pyx"))],
+        [*map(kernel, sorted(glob("src/*.pyx"))), Extension(SHARED, [], extra_compile_args=FLAGS)],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
         include_path=["src", "."],
         compiler_directives={
