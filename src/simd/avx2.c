@@ -4,7 +4,7 @@
 #ifdef LT_X86
 #include <immintrin.h>
 
-#ifdef __GNUC__
+#if defined(__GNUC__) || defined(__clang__) /* clang-cl defines only the second */
 #define TARGET __attribute__((target("avx2,popcnt")))
 #else
 #define TARGET

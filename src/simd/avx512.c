@@ -4,7 +4,7 @@
 #ifdef LT_X86
 #include <immintrin.h>
 
-#if defined(__GNUC__) && !defined(LT_EMULATED)
+#if (defined(__GNUC__) || defined(__clang__)) && !defined(LT_EMULATED)
 #define TARGET __attribute__((target("avx512f,popcnt")))
 #else
 #define TARGET

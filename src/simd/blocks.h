@@ -14,14 +14,14 @@
 #define UNROLL
 #endif
 
-#ifdef __GNUC__
+#if defined(__GNUC__) || defined(__clang__)
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #else
 #define INLINE static __forceinline
 #endif
 
 /* The cache line that lies `bytes` on from an address; past the end of an array is harmless. */
-#ifdef __GNUC__
+#if defined(__GNUC__) || defined(__clang__)
 #define PREFETCH(address, bytes) __builtin_prefetch((const void *)((uintptr_t)(address) + (bytes)))
 #else
 #define PREFETCH(address, bytes) (void)0

@@ -14,11 +14,11 @@ import lintrade as lt
 EXAMPLES = ROOT / "examples" / "embedding"
 
 
-@pytest.mark.parametrize(("compiler", "dialect"), [("cc", "-std=c99"), ("c++", "-xc++")])
+@pytest.mark.parametrize(("compiler", "dialect"), [("cc", "-std=c99"), ("c++", "-xc++ -std=c++11")])
 def test_from_c(tmp_path, compiler, dialect):
     if shutil.which(compiler) is None:
         pytest.skip(f"needs {compiler}")
-    flags = [dialect, "-O2", "-Wall", "-Wextra", "-pedantic", "-Werror", f"-I{lt.get_include()}"]
+    flags = [*dialect.split(), "-O2", "-Wall", "-Wextra", "-pedantic", "-Werror", f"-I{lt.get_include()}"]
     subprocess.run([compiler, *flags, EXAMPLES / "feed.c", "-o", tmp_path / "feed"], check=True)
     signal = market(np.random.default_rng(0), 500, 0.05)[0]
     for threshold in (0, 0.5):
