@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet --no-compile
 SOURCES := pyproject.toml setup.py $(wildcard src/*.p* src/simd/* lintrade/*.pxd lintrade/include/*)
 
 .PHONY: demo test lint bench figures clean
@@ -12,7 +12,7 @@ demo: $(VENV)/group-demo
 	$(BIN)/python examples/sp500.py
 
 test: $(VENV)/group-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto
 
 # cython-lint looks for pycodestyle on the PATH.
 lint: $(VENV)/group-lint
@@ -21,6 +21,7 @@ lint: $(VENV)/group-lint
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint src/*.p* lintrade/*.pxd examples/embedding/*.pyx
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+	$(BIN)/mypy tests/package/typed_user.py
 
 bench: $(VENV)/group-bench
 	$(BIN)/pytest benchmarks

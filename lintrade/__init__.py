@@ -21,9 +21,10 @@ if TYPE_CHECKING:
     from lintrade._models.noise import JumpNoise
     from lintrade._models.predictors import OU, MarkovPredictor
     from lintrade._models.risks import ConvexRisk, PowerRisk
-    from lintrade._research.calibrate import Calibration, calibrate
+    from lintrade._research.by_column import ByColumn
+    from lintrade._research.calibrate import Calibration, Calibrations, calibrate
     from lintrade._research.signals import ema_signal, forward_returns
-    from lintrade._research.walk_forward import WalkForwardResult, walk_forward
+    from lintrade._research.walk_forward import Outcome, WalkForwardResult, walk_forward
     from lintrade._solvers.band.solve import Band, solve_band
     from lintrade._solvers.horizon.solve import HorizonSolution, solve_horizon
     from lintrade._solvers.threshold.evaluate import Evaluation, evaluate
@@ -46,9 +47,10 @@ _HOMES = {
     "_solvers.horizon.solve": ("HorizonSolution", "solve_horizon"),
     "_models.predictors": ("OU", "MarkovPredictor"),
     "_models.noise": ("JumpNoise",),
-    "_research.calibrate": ("Calibration", "calibrate"),
+    "_research.calibrate": ("Calibration", "Calibrations", "calibrate"),
+    "_research.by_column": ("ByColumn",),
     "_research.signals": ("ema_signal", "forward_returns"),
-    "_research.walk_forward": ("WalkForwardResult", "walk_forward"),
+    "_research.walk_forward": ("Outcome", "WalkForwardResult", "walk_forward"),
     "_trading.search": ("SearchResult", "search_threshold"),
     "_trading.simulate": ("simulate",),
     "_solvers.threshold.solve": ("Solution", "solve"),
@@ -61,13 +63,16 @@ __all__ = [
     "OU",
     "BacktestResult",
     "Band",
+    "ByColumn",
     "Calibration",
+    "Calibrations",
     "ConvexRisk",
     "Evaluation",
     "ExitStatistics",
     "HorizonSolution",
     "JumpNoise",
     "MarkovPredictor",
+    "Outcome",
     "PowerRisk",
     "SearchResult",
     "Solution",

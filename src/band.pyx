@@ -4,12 +4,15 @@ from libc.math cimport fabs, isinf, isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from columns cimport STAGE, Column, check_interrupt, column_of, output_of, window
+from columns cimport STAGE, check_interrupt
 from edges cimport band_of
 from forms cimport LT_BLOCK, active_form, advanced, lt_following, lt_form, lt_steps
 from lintrade.capi cimport lt_band
+from staging cimport Staging, open_staging, staged
 
 import numpy as np
+
+from lintrade._kernels.totals import Totals
 
 cdef const lt_form *form = active_form()
 
@@ -98,25 +101,21 @@ def backtest(
     double[::1] pnl,
     stop,
 ):
-    """Return the totals of the threshold kernel and the risk, or None at an infinity.
+    """Return the Totals, or None at an infinity.
 
-    The risk is the sum of penalty(positions), or of their squares if penalty is None.
+    Their penalty is the sum of penalty(positions), or of their squares if penalty is None.
     The position before the first step is start, within the caps.
     """
     cdef Py_ssize_t at = 0, end, n, t, count, total = signal.shape[0]
-    cdef Column p = column_of(signal, total), r = column_of(returns, total), c = column_of(costs, total)
-    cdef double *all_positions = output_of(positions, total)
-    cdef double *all_pnl = output_of(pnl, total)
-    cdef double buffers[4][STAGE]
+    cdef double unrecorded[STAGE]
     cdef bint custom = penalty is not None
     cdef double[::1] exposed = np.empty(min(total, <Py_ssize_t>PIECE) if custom else 0)
     cdef double risk = 0.0
     cdef lt_steps steps
+    cdef Staging staging
     cdef Run run
+    open_staging(&staging, signal, returns, None, costs, positions, pnl)
     memset(&run, 0, sizeof(run))
-    memset(&steps, 0, sizeof(steps))
-    if custom:
-        steps.positions = buffers[3]
     run.rule.band, run.rule.low, run.rule.high = band_of(table), 0.0 - short_size, long_size
     run.rule.cost, run.rule.position = cost, start
     while at < total:
@@ -124,11 +123,9 @@ def backtest(
         with nogil:
             while at < end:
                 n = min(end - at, <Py_ssize_t>STAGE)
-                steps.signal = window(p, at, n, buffers[0])
-                steps.returns = window(r, at, n, buffers[1])
-                steps.costs = window(c, at, n, buffers[2])
-                if all_positions != NULL and all_pnl != NULL:
-                    steps.positions, steps.pnl = all_positions + at, all_pnl + at
+                steps = staged(&staging, at, n)
+                if custom and steps.positions == NULL:
+                    steps.positions = unrecorded
                 follow(&run, steps, n)
                 for t in range(n if custom else 0):
                     exposed[count] = steps.positions[t]
@@ -139,8 +136,12 @@ def backtest(
         if custom and count:
             risk += np.sum(penalty(np.asarray(exposed)[:count]))
         check_interrupt(stop)
-    return (
-        run.rule.gross, run.rule.costs, run.rule.turnover, run.rule.flips,
-        run.missing_signals, run.missing_returns,
-        risk if custom else run.rule.squares,
+    return Totals(
+        gross=run.rule.gross,
+        costs=run.rule.costs,
+        turnover=run.rule.turnover,
+        flips=run.rule.flips,
+        missing_signals=run.missing_signals,
+        missing_returns=run.missing_returns,
+        penalty=risk if custom else run.rule.squares,
     )

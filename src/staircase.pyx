@@ -16,6 +16,8 @@ from forms cimport LT_RUN, active_form, lt_finder, lt_form
 
 import numpy as np
 
+from lintrade._kernels.totals import SweepTotals
+
 cdef const lt_form *form = active_form()
 
 cdef enum:
@@ -334,12 +336,7 @@ cdef class Sweep:
         return True
 
     def totals(self, double short_size, double long_size):
-        """Return a table with a column for each threshold, and the missing signals and returns.
-
-        Its rows: gross P&L; flips; the sum of the per-step costs at the flips; the first sign, 0 if there
-        was no trade; the returns before it; the per-step cost at it; the last sign; and, if `detailed`,
-        whether sizes just above the threshold trade differently.
-        """
+        """Return the SweepTotals; the rows of `table` are its arrays, in order."""
         cdef Py_ssize_t k, run = self.depth, end = self.reach
         cdef double[:, ::1] table = np.zeros((8, self.ladder.count))
         cdef double sign = 1 - 2 * self.side, total = self.finder.search.returns
@@ -366,4 +363,4 @@ cdef class Sweep:
                 table[1, k], table[2, k] = count, costs
                 table[3, k], table[4, k], table[5, k] = entry.sign, entry.returns_before, entry.cost
                 table[6, k], table[7, k] = sign, self.details[k + 1].tops_a_trade
-        return np.asarray(table), self.finder.missing_signals, self.finder.missing_returns
+        return SweepTotals(*np.asarray(table), self.finder.missing_signals, self.finder.missing_returns)

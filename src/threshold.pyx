@@ -4,8 +4,11 @@ from libc.math cimport INFINITY, fabs, isinf, isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from columns cimport CHUNK, STAGE, Column, check_interrupt, column_of, is_contiguous, output_of, window
+from columns cimport CHUNK, STAGE, check_interrupt
 from forms cimport LT_BLOCK, LT_LANES, active_form, advanced, lt_form, lt_holding, lt_steps
+from staging cimport Staging, is_in_place, open_staging, staged
+
+from lintrade._kernels.totals import Totals
 
 cdef const lt_form *form = active_form()
 
@@ -115,49 +118,38 @@ def backtest(
     double[::1] pnl,
     stop,
 ):
-    """Return (gross, costs, turnover, flips, missing signals, missing returns), or None at an infinity.
+    """Return the Totals, or None at an infinity.
 
     thresholds and costs, where given, replace threshold and cost step by step.
     """
     cdef Py_ssize_t at = 0, end, n, total = signal.shape[0]
-    cdef Column p = column_of(signal, total), r = column_of(returns, total)
-    cdef Column q = column_of(thresholds, total), c = column_of(costs, total)
-    cdef double *all_positions = output_of(positions, total)
-    cdef double *all_pnl = output_of(pnl, total)
-    cdef bint in_place = is_contiguous(p) and is_contiguous(r) and is_contiguous(q) and is_contiguous(c)
-    cdef double buffers[4][STAGE]
     cdef double gross = 0.0, flip_size = short_size + long_size
-    cdef lt_steps steps
+    cdef Staging staging
     cdef Run run
     cdef int lane
 
+    open_staging(&staging, signal, returns, thresholds, costs, positions, pnl)
     memset(&run, 0, sizeof(run))
     run.holding.threshold, run.holding.cost = INFINITY, cost
     run.threshold, run.short_size, run.long_size = threshold, short_size, long_size
-    steps.positions = steps.pnl = NULL
     while at < total:
         end = min(total, at + CHUNK)
         with nogil:
             while at < end:
-                n = end - at if in_place else min(end - at, <Py_ssize_t>STAGE)
-                steps.signal = window(p, at, n, buffers[0])
-                steps.returns = window(r, at, n, buffers[1])
-                steps.thresholds = window(q, at, n, buffers[2])
-                steps.costs = window(c, at, n, buffers[3])
-                if all_positions != NULL and all_pnl != NULL:
-                    steps.positions, steps.pnl = all_positions + at, all_pnl + at
-                advance(&run, steps, n)
+                n = end - at if is_in_place(&staging) else min(end - at, <Py_ssize_t>STAGE)
+                advance(&run, staged(&staging, at, n), n)
                 at += n
         if run.infinite:
             return None
         check_interrupt(stop)
     for lane in range(LT_LANES):
         gross += run.holding.gross[lane]
-    return (
-        gross,
-        run.entry_cost + flip_size * (cost * run.holding.flips if costs is None else run.holding.flip_costs),
-        run.entry_size + flip_size * run.holding.flips,
-        run.holding.flips,
-        run.missing_signals,
-        run.missing_returns,
+    flip_costs = cost * run.holding.flips if costs is None else run.holding.flip_costs
+    return Totals(
+        gross=gross,
+        costs=run.entry_cost + flip_size * flip_costs,
+        turnover=run.entry_size + flip_size * run.holding.flips,
+        flips=run.holding.flips,
+        missing_signals=run.missing_signals,
+        missing_returns=run.missing_returns,
     )

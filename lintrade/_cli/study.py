@@ -16,7 +16,7 @@ from lintrade._cli.arguments import READER_OPTIONS
 from lintrade._cli.cautions import cautions, when
 from lintrade._io.prices.errors import PriceFileError
 from lintrade._io.prices.reader import PriceTable, read_table
-from lintrade._research.fit import FEWEST_ROWS, FitError
+from lintrade._research.fit import FEWEST_ROWS, UnitRootError
 
 # With fewer rows or refits than this, a bar would be gone before it was seen.
 _LONG_WORK = 20_000
@@ -62,8 +62,8 @@ def make_study(args: argparse.Namespace) -> Study:
     window = slice(0 if args.window == "expanding" else len(prices) - args.train, None)
     try:
         fit = lt.calibrate(signal.iloc[window], returns.iloc[window], noise=args.noise)
-    except FitError as error:
-        if data.signal is None and "unit root" in error.cause:
+    except UnitRootError:
+        if data.signal is None:
             raise ValueError(
                 f"{len(signal.iloc[window])} rows are too few to see a moving average with a half-life of "
                 f"{args.ema:g} revert; use more rows, or a shorter --ema"
@@ -87,17 +87,17 @@ def make_study(args: argparse.Namespace) -> Study:
         progress=long and can_show(),
     )
     return Study(
-        args,
-        prices,
-        signal,
-        returns,
-        window,
-        fit,
-        predictor,
-        rule,
-        in_sample,
-        test,
-        (*cautions(data, returns, args.cost), *fit.warnings),
+        args=args,
+        prices=prices,
+        signal=signal,
+        returns=returns,
+        window=window,
+        fit=fit,
+        predictor=predictor,
+        rule=rule,
+        in_sample=in_sample,
+        test=test,
+        warnings=(*cautions(data, returns, args.cost), *fit.warnings),
     )
 
 

@@ -128,7 +128,7 @@ def _encode(value: Any) -> Any:
     if isinstance(value, Trader):
         return {
             "type": "Trader",
-            **dict(zip(_TRADER_FIELDS, map(_encode, value.__reduce__()[1]), strict=True)),
+            **dict(zip(_TRADER_FIELDS, map(_encode, value._state()), strict=True)),
         }
     for name, (kind, _, fields) in _TYPES.items():
         if type(value) is kind:

@@ -1,6 +1,7 @@
 from threading import Event
 
 from lintrade._base.checks import ArrayFunction, Floats
+from lintrade._kernels.totals import Totals
 from lintrade._solvers.band.table import EdgeTable
 
 def edges(table: EdgeTable, p: Floats) -> Floats: ...
@@ -17,4 +18,4 @@ def backtest(
     positions: Floats | None,
     pnl: Floats | None,
     stop: Event | None,
-) -> tuple[float, float, float, int, int, int, float] | None: ...
+) -> Totals | None: ...

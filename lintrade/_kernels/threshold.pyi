@@ -1,6 +1,7 @@
 from threading import Event
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.totals import Totals
 
 def backtest(
     signal: Floats,
@@ -14,4 +15,4 @@ def backtest(
     positions: Floats | None,
     pnl: Floats | None,
     stop: Event | None,
-) -> tuple[float, float, float, int, int, int] | None: ...
+) -> Totals | None: ...

@@ -11,6 +11,7 @@ import numpy as np
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
+from lintrade._base.public import Record, public
 
 NORMAL_QUARTILE = 0.6744897501960817
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -19,8 +20,9 @@ _NEGLIGIBLE = 1e-14
 _MOST_PANELS = 2000
 
 
+@public
 @dataclass(frozen=True)
-class JumpNoise:
+class JumpNoise(Record):
     """A standard normal shock, plus with probability `rate` a normal jump of standard deviation `size`.
 
     Examples

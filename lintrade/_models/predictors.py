@@ -9,12 +9,14 @@ from typing import Any, TypeAlias
 
 from lintrade._base import checks
 from lintrade._base.checks import ArrayFunction, Floats
+from lintrade._base.public import Record, public
 from lintrade._models.laws import ConditionalLaw, Law, LinearLaw, NonlinearLaw
 from lintrade._models.noise import make_noise
 
 
+@public
 @dataclass(frozen=True, repr=False)
-class OU:
+class OU(Record):
     """The Ornstein-Uhlenbeck predictor ``p' = (1 - epsilon) p + beta ξ``.
 
     `p` is the expected next price change, so `beta` is in the units of returns and costs.
@@ -98,12 +100,10 @@ class OU:
         noise = "" if self.noise is None else f", noise={_noise_repr(self.noise)}"
         return f"OU(epsilon={self.epsilon:.6g}, beta={self.beta:.6g}{noise})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return OU, (self.epsilon, self.beta, self.noise)
 
-
+@public
 @dataclass(frozen=True)
-class MarkovPredictor:
+class MarkovPredictor(Record):
     """A predictor with any symmetric, positively autocorrelated transition law.
 
     Give either ``p' = mean(p) + volatility(p) ξ``, or a whole `transition` law. The functions are

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from lintrade._base import checks
 from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.labels import elementwise
+from lintrade._base.public import Record, public
 
 
+@public
 @dataclass(frozen=True)
-class PowerRisk:
+class PowerRisk(Record):
     """The penalty ``R(π) = aversion * |π| ** exponent`` per step, in the units of P&L.
 
     Parameters
@@ -48,8 +50,9 @@ class PowerRisk:
         return self.aversion * abs(position) ** self.exponent
 
 
+@public
 @dataclass(frozen=True)
-class ConvexRisk:
+class ConvexRisk(Record):
     """A penalty of your own, with its derivative. Both are called on arrays of positions.
 
     `solve_band` also takes the penalty function alone, and then differentiates it numerically. It need

@@ -9,10 +9,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from lintrade._base.labels import Labels
+from lintrade._base.public import public
 
 Result = TypeVar("Result")
 
 
+@public
 class ByColumn(Mapping[Any, Result], Generic[Result]):
     """Maps each column's label, or number, to its result.
 
@@ -25,6 +27,12 @@ class ByColumn(Mapping[Any, Result], Generic[Result]):
         self._results, self._labels = dict(zip(keys, results, strict=True)), labels
         if not results or len(self._results) != len(results):
             raise ValueError("a panel needs at least one column, and a different label for each")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_results": self._results, "_labels": tuple(self._labels)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._results, self._labels = state["_results"], Labels(*state["_labels"])
 
     def __getitem__(self, column: Any) -> Result:
         return self._results[column]

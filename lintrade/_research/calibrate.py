@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from lintrade._base.checks import Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import align, elementwise
 from lintrade._base.panel import live_rows, make_panel
+from lintrade._base.public import Record, public
+from lintrade._base.types import AnySeries, Column, Frame, Series, Table
 from lintrade._models.predictors import OU
 from lintrade._research.by_column import ByColumn
 from lintrade._research.diagnostics import find_warnings
@@ -23,8 +25,9 @@ from lintrade._solvers.threshold.solve import solve
 _DRAWS = 1000
 
 
+@public
 @dataclass(frozen=True, repr=False)
-class Calibration:
+class Calibration(Record):
     """The expected return ``slope * (signal - center)``, and the OU model that it follows.
 
     Attributes
@@ -52,6 +55,14 @@ class Calibration:
     rows: int
     warnings: tuple[str, ...]
 
+    @overload
+    def predictor(self, signal: float) -> float: ...
+    @overload
+    def predictor(self, signal: Floats | Column) -> Floats: ...
+    @overload
+    def predictor(self, signal: AnySeries) -> Series: ...
+    @overload
+    def predictor(self, signal: ArrayLike) -> Any: ...
     def predictor(self, signal: ArrayLike) -> Any:
         """The expected next return for each value of the signal."""
         return elementwise("signal", signal, lambda x: self.slope * (x - self.center))
@@ -84,6 +95,7 @@ class Calibration:
         )
 
 
+@public
 class Calibrations(ByColumn[Calibration]):
     """One `Calibration` for each column."""
 
@@ -98,6 +110,18 @@ class Calibrations(ByColumn[Calibration]):
         )
 
 
+@overload
+def calibrate(
+    signal: Column | AnySeries, returns: Column | AnySeries, *, noise: str = "normal"
+) -> Calibration: ...
+@overload
+def calibrate(signal: Table | Frame, returns: ArrayLike, *, noise: str = "normal") -> Calibrations: ...
+@overload
+def calibrate(
+    signal: Column | AnySeries, returns: Table | Frame, *, noise: str = "normal"
+) -> Calibrations: ...
+@overload
+def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -> Calibration: ...
 def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -> Any:
     """Fit an OU predictor: centre the signal, then regress it on its past and the returns on it.
 
@@ -140,7 +164,7 @@ def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -
             results.append(_calibrate(column.signal, column.returns, noise))
         except FitError as error:
             name = index if panel.labels.columns is None else panel.labels.columns[index]
-            raise FitError(f"in column {name}, {error.cause}", error.args[1]) from None
+            raise type(error)(f"in column {name}, {error.cause}", error.args[1]) from None
     return Calibrations(results, panel.labels)
 
 
@@ -165,12 +189,12 @@ def _calibrate(signal: Floats, returns: Floats, noise: str) -> Calibration:
     slope_t = found.slope / error if error else math.copysign(math.inf, found.slope)
     squares = (found.shocks / found.shock_std) ** 2
     return Calibration(
-        found.model() if noise == "normal" else student_t_model(found),
-        found.slope,
-        found.center,
-        slope_t,
-        found.autocorrelation_stderr,
-        newey_west_error((squares - 1) / (2 * np.nansum(squares)), lags),
-        rows,
-        tuple(find_warnings(signal, returns, found, slope_t, noise == "normal")),
+        model=found.model() if noise == "normal" else student_t_model(found),
+        slope=found.slope,
+        center=found.center,
+        slope_t=slope_t,
+        epsilon_stderr=found.autocorrelation_stderr,
+        shock_relative_stderr=newey_west_error((squares - 1) / (2 * np.nansum(squares)), lags),
+        rows=rows,
+        warnings=tuple(find_warnings(signal, returns, found, slope_t, noise == "normal")),
     )

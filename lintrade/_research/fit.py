@@ -26,6 +26,10 @@ class FitError(ValueError):
         return ": ".join(self.args)
 
 
+class UnitRootError(FitError):
+    """A signal that was not seen to revert."""
+
+
 class Fit(NamedTuple):
     """Arrays have the signal's length, with NaN wherever a value that they need is missing."""
 
@@ -83,7 +87,7 @@ def fit(signal: Floats, returns: Floats) -> Fit:
     stderr = float(np.linalg.norm(before * residuals)) / power
     unit_root_t = (estimate - 1) * math.sqrt(power) / max(shock_std, 1e-300)
     if unit_root_t > UNIT_ROOT_5_PERCENT:
-        raise FitError(
+        raise UnitRootError(
             "the signal has a unit root",
             f"its autocorrelation {estimate:.6g} cannot be told from 1 in {pairs} rows (Dickey-Fuller t = "
             f"{unit_root_t:.2f}); use changes rather than levels, a faster signal or more rows",
@@ -106,7 +110,16 @@ def fit(signal: Floats, returns: Floats) -> Fit:
     shocks, scores = np.full((2, len(signal)), np.nan)
     shocks[1:][paired] = residuals * unit
     scores[scored] = x * (y - slope * x) / (float(x @ x) * unit)
-    return Fit(center, slope / unit, estimate, stderr, unit_root_t, shock_std * unit, shocks, scores)
+    return Fit(
+        center=center,
+        slope=slope / unit,
+        autocorrelation=estimate,
+        autocorrelation_stderr=stderr,
+        unit_root_t=unit_root_t,
+        shock_std=shock_std * unit,
+        shocks=shocks,
+        scores=scores,
+    )
 
 
 def newey_west_error(scores: Floats, lags: int) -> float:

@@ -76,7 +76,11 @@ class Refits:
             self.promise[ahead] = solution.pnl_rate * sum(plan.max_position or (1, 1)) / 2
             return
         band = solve_band(model, cost, plan.risk, max_position=plan.max_position)
-        self.threshold[ahead], self.promise[ahead] = band.threshold, band.pnl_rate
+        self.threshold[ahead] = band.threshold
+        try:
+            self.promise[ahead] = band.pnl_rate
+        except (RuntimeError, ValueError):  # the band can be traded without knowing what it will earn
+            self.promise[ahead] = np.nan
         out: Floats = np.empty((2, len(predictor)))
         rows = Panel(predictor, predictor, 0.0, 0.0)
         if run_column(rows, rule_of(band, None), out, self.band_positions[ahead.start - 1]) is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,19 @@ from numpy.typing import ArrayLike
 from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.labels import Labels, align
+from lintrade._base.types import AnySeries, Column, Frame, Series
 from lintrade._kernels import simulator
 from lintrade._models.predictors import decay_rate
 
 
+@overload
+def forward_returns(prices: Floats | Column, kind: str = "simple") -> Floats: ...
+@overload
+def forward_returns(prices: AnySeries, kind: str = "simple") -> Series: ...
+@overload
+def forward_returns(prices: Frame, kind: str = "simple") -> Frame: ...
+@overload
+def forward_returns(prices: ArrayLike, kind: str = "simple") -> Any: ...
 def forward_returns(prices: ArrayLike, kind: str = "simple") -> Any:
     """The return from each row to the next, on the row where it starts; the last is NaN.
 
@@ -34,6 +43,14 @@ def forward_returns(prices: ArrayLike, kind: str = "simple") -> Any:
     return labels.over_time(returns)
 
 
+@overload
+def ema_signal(prices: Floats | Column, half_life: float, kind: str = "simple") -> Floats: ...
+@overload
+def ema_signal(prices: AnySeries, half_life: float, kind: str = "simple") -> Series: ...
+@overload
+def ema_signal(prices: Frame, half_life: float, kind: str = "simple") -> Frame: ...
+@overload
+def ema_signal(prices: ArrayLike, half_life: float, kind: str = "simple") -> Any: ...
 def ema_signal(prices: ArrayLike, half_life: float, kind: str = "simple") -> Any:
     """The exponential moving average of the returns up to each row, and of no later one.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,8 @@ from lintrade._base.labels import Labels, bars_per_year
 from lintrade._base.panel import Panel, live_rows, make_panel
 from lintrade._base.parallel import make_pool
 from lintrade._base.progress import track
+from lintrade._base.public import public
+from lintrade._base.types import AnySeries, Column, Frame, Series, Table, Values
 from lintrade._models.risks import Risk, as_risk
 from lintrade._research.by_column import ByColumn
 from lintrade._research.calibrate import confidence_level, noise_kind
@@ -24,26 +26,29 @@ from lintrade._research.fit import FEWEST_ROWS, refuse_prices
 from lintrade._research.refit import Plan, Refits
 from lintrade._research.verdict import Bootstrap, judge
 from lintrade._trading.backtest import BacktestResult, backtest
+from lintrade._trading.ledger import count_flips, settle
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class Outcome(BacktestResult):
+class Outcome(BacktestResult[float, int, Values]):
     """A `BacktestResult` over the out-of-sample rows, with block-bootstrap intervals."""
 
     net_interval: tuple[float, float]
     sharpe_interval: tuple[float, float]
     periods_per_year: float | None
 
-    def sharpe(self, periods_per_year: float | None = None) -> Any:
+    def sharpe(self, periods_per_year: float | None = None) -> float:
         """The Sharpe ratio out of sample: annualised if the rows a year are known, and per step if not."""
         return super().sharpe(self.periods_per_year if periods_per_year is None else periods_per_year)
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class WalkForwardResult(Outcome):
+class WalkForwardResult(Outcome[Values]):
     """What the rule earned on rows that it had not seen. It has all that a `BacktestResult` has.
 
     Series over time have the input's length, and are flat before `start`.
@@ -55,7 +60,7 @@ class WalkForwardResult(Outcome):
     edge : bool
         Which of the two. On pure noise it is true with a probability of about ``(1 - level) / 2`` or less.
     promised : float
-        The net P&L that the fitted models expected over the same rows.
+        The net P&L that the fitted models expected over the same rows; NaN if a band's rate was not found.
     net_interval, sharpe_interval : (low, high)
     baselines : dict
         Results with the same fits and costs for ``"sign"`` (threshold 0), ``"naive"``, ``"closed_form"``,
@@ -73,9 +78,9 @@ class WalkForwardResult(Outcome):
     verdict: str
     edge: bool
     promised: float
-    baselines: dict[str, Outcome] = field(repr=False)
-    predictor: Any
-    thresholds: Any
+    baselines: dict[str, Outcome[Values]] = field(repr=False)
+    predictor: Values
+    thresholds: Values
     start: int
     refits: int
     failures: dict[str, int]
@@ -117,6 +122,45 @@ def summary_rows(result: WalkForwardResult) -> list[list[str]]:
     return rows
 
 
+class _Options(TypedDict, total=False):
+    train: int
+    refit: int | None
+    window: str
+    risk: Risk | ArrayFunction | None
+    max_position: Any
+    noise: str
+    periods_per_year: float | None
+    level: float
+    rng: Any
+    progress: bool
+    workers: int
+    executor: Executor | None
+
+
+@overload
+def walk_forward(
+    signal: Column, returns: Column, cost: ArrayLike, **options: Unpack[_Options]
+) -> WalkForwardResult[Floats]: ...
+@overload
+def walk_forward(
+    signal: AnySeries, returns: AnySeries | Column, cost: ArrayLike, **options: Unpack[_Options]
+) -> WalkForwardResult[Series]: ...
+@overload
+def walk_forward(
+    signal: Frame, returns: ArrayLike, cost: ArrayLike, **options: Unpack[_Options]
+) -> ByColumn[WalkForwardResult[Series]]: ...
+@overload
+def walk_forward(
+    signal: Table, returns: ArrayLike, cost: ArrayLike, **options: Unpack[_Options]
+) -> ByColumn[WalkForwardResult]: ...
+@overload
+def walk_forward(
+    signal: Column | AnySeries, returns: Table | Frame, cost: ArrayLike, **options: Unpack[_Options]
+) -> ByColumn[WalkForwardResult]: ...
+@overload
+def walk_forward(
+    signal: ArrayLike, returns: ArrayLike, cost: ArrayLike, **options: Unpack[_Options]
+) -> WalkForwardResult: ...
 def walk_forward(
     signal: ArrayLike,
     returns: ArrayLike,
@@ -187,12 +231,12 @@ def walk_forward(
     panel.refuse_infinities()
     refuse_prices(panel.returns)
     plan = Plan(
-        checks.count("train", train, FEWEST_ROWS + 2),
-        None if refit is None else checks.count("refit", refit, 1),
-        checks.choice("window", window, ("rolling", "expanding")) == "expanding",
-        noise_kind(noise),
-        None if risk is None else as_risk(risk),
-        None if max_position is None else checks.caps(max_position),
+        train=checks.count("train", train, FEWEST_ROWS + 2),
+        refit=None if refit is None else checks.count("refit", refit, 1),
+        expanding=checks.choice("window", window, ("rolling", "expanding")) == "expanding",
+        noise=noise_kind(noise),
+        risk=None if risk is None else as_risk(risk),
+        max_position=None if max_position is None else checks.caps(max_position),
     )
     if periods_per_year is not None:
         periods_per_year = checks.positive("periods_per_year", periods_per_year)
@@ -235,21 +279,26 @@ def _one_column(
         return np.pad(values, (span.start, len(whole.signal) - span.stop), constant_values=(before, after))
 
     def outcome(positions: Floats) -> Outcome:
-        earned, traded = positions * np.nan_to_num(test.returns), abs(np.diff(positions, prepend=0.0))
-        pnl, signs = earned - test.cost * traded, np.sign(positions[positions != 0])
-        gross, costs, exposed = (
-            float(earned.sum()),
-            float((test.cost * traded).sum()),
-            ~np.isnan(test.returns),
-        )
+        ledger, exposed = settle(positions, test.returns, test.cost), ~np.isnan(test.returns)
+        pnl, gross, costs = ledger.pnl, float(ledger.gross.sum()), float(ledger.costs.sum())
         penalty = None if plan.risk is None else float(np.sum(plan.risk(positions[exposed])))
         return Outcome(
-            gross - costs, gross, costs, float(traded.sum()), int((signs[1:] != signs[:-1]).sum()),
-            int(np.isnan(test.signal).sum()), int((~exposed).sum()),
-            penalty, None if penalty is None else gross - costs - penalty,
-            padded(positions, 0.0, positions[-1]), padded(pnl, 0.0, 0.0), [span],
-            bootstrap.total(pnl), bootstrap.sharpe(pnl, periods_per_year or 1.0), periods_per_year,
-        )  # fmt: skip
+            net=gross - costs,
+            gross=gross,
+            costs=costs,
+            turnover=float(ledger.traded.sum()),
+            flips=count_flips(positions),
+            missing_signals=int(np.isnan(test.signal).sum()),
+            missing_returns=int((~exposed).sum()),
+            penalty=penalty,
+            utility=None if penalty is None else gross - costs - penalty,
+            positions=padded(positions, 0.0, positions[-1]),
+            pnl=padded(pnl, 0.0, 0.0),
+            _spans=[span],
+            net_interval=bootstrap.total(pnl),
+            sharpe_interval=bootstrap.sharpe(pnl, periods_per_year or 1.0),
+            periods_per_year=periods_per_year,
+        )
 
     def following(thresholds: Floats) -> Outcome:
         run = backtest(predictor, None, thresholds, cost=0.0, max_position=caps)

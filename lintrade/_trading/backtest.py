@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Required, TypedDict, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +16,22 @@ from lintrade._base.checks import Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import bars_per_year, labels_of
 from lintrade._base.panel import Panel, live_rows, make_panel
-from lintrade._base.parallel import make_pool, worker
+from lintrade._base.parallel import Pool, make_pool, worker
+from lintrade._base.public import Record, public
+from lintrade._base.types import (
+    AnySeries,
+    Column,
+    Count,
+    Counts,
+    Frame,
+    Integers,
+    Series,
+    Table,
+    Total,
+    Values,
+)
 from lintrade._kernels import band, threshold
+from lintrade._kernels.totals import Totals
 from lintrade._models.risks import PowerRisk
 from lintrade._solvers.horizon.solve import HorizonSolution
 from lintrade._trading.performance import max_drawdown, sharpe_ratio
@@ -26,8 +41,9 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class BacktestResult:
+class BacktestResult(Record, Generic[Total, Count, Values]):
     """Totals in the units of the returns; with several columns, one for each.
 
     Attributes
@@ -47,20 +63,20 @@ class BacktestResult:
         The position and the net P&L of each step, unless ``record=False``.
     """
 
-    net: Any
-    gross: Any
-    costs: Any
-    turnover: Any
-    flips: Any
-    missing_signals: Any
-    missing_returns: Any
-    penalty: Any
-    utility: Any
-    positions: Any
-    pnl: Any
+    net: Total
+    gross: Total
+    costs: Total
+    turnover: Total
+    flips: Count
+    missing_signals: Count
+    missing_returns: Count
+    penalty: Total | None
+    utility: Total | None
+    positions: Values
+    pnl: Values
     _spans: list[slice] = field(repr=False)
 
-    def sharpe(self, periods_per_year: float | None = None) -> Any:
+    def sharpe(self, periods_per_year: float | None = None) -> Total:
         """The mean of the net P&L over its standard deviation, times ``sqrt(periods_per_year)``.
 
         By default that is the observed number of rows a year if the input has dates, and 1 otherwise.
@@ -77,16 +93,17 @@ class BacktestResult:
         return self._by_column(ratio)
 
     @property
-    def max_drawdown(self) -> Any:
+    def max_drawdown(self) -> Total:
         """The largest fall of the summed net P&L from an earlier peak, as a positive number."""
         return self._by_column(lambda pnl, _: max_drawdown(pnl))
 
-    def _by_column(self, function: Any) -> Any:
+    def _by_column(self, function: Callable[[Floats, slice], float]) -> Total:
         if self.pnl is None:
             raise ValueError("this needs the P&L of each step: run the backtest without record=False")
         pnl = np.asarray(self.pnl)
         values = [function(*pair) for pair in zip(np.atleast_2d(pnl.T), self._spans, strict=True)]
-        return values[0] if pnl.ndim == 1 else labels_of(self.pnl).over_columns(np.array(values))
+        found: Any = values[0] if pnl.ndim == 1 else labels_of(self.pnl).over_columns(np.array(values))
+        return cast(Total, found)
 
     def __repr__(self) -> str:
         names = ["net", "gross", "costs", "turnover", "flips"]
@@ -96,6 +113,37 @@ class BacktestResult:
         )
 
 
+class _Options(TypedDict, total=False):
+    cost: Required[ArrayLike]
+    max_position: Any
+    record: bool
+    workers: int
+    executor: Executor | None
+
+
+@overload
+def backtest(
+    signal: Column, returns: Column | None = None, rule: Any = None, **options: Unpack[_Options]
+) -> BacktestResult[float, int, Floats]: ...
+@overload
+def backtest(
+    signal: Table, returns: Table | Column | None = None, rule: Any = None, **options: Unpack[_Options]
+) -> BacktestResult[Floats, Integers, Floats]: ...
+@overload
+def backtest(
+    signal: AnySeries,
+    returns: AnySeries | Column | None = None,
+    rule: Any = None,
+    **options: Unpack[_Options],
+) -> BacktestResult[float, int, Series]: ...
+@overload
+def backtest(
+    signal: Frame, returns: ArrayLike | None = None, rule: Any = None, **options: Unpack[_Options]
+) -> BacktestResult[Series, Counts, Frame]: ...
+@overload
+def backtest(
+    signal: ArrayLike, returns: ArrayLike | None = None, rule: Any = None, **options: Unpack[_Options]
+) -> BacktestResult: ...
 def backtest(
     signal: ArrayLike,
     returns: ArrayLike | None = None,
@@ -146,38 +194,53 @@ def backtest(
         )
     shape, labels = panel.signal.shape, panel.labels
     recorded = np.empty((2, *shape[::-1])) if record else None
-
+    totals: Any
     if len(shape) == 1:
         totals = run_column(panel, compiled, recorded) or panel.explain_failure()
         spans = [_span(panel, totals)] if record else []
     else:
-        columns, local = panel.columns(), pool.executor is None
-        outputs = [None if recorded is None or not local else recorded[:, i] for i in range(len(columns))]
-        bare = compiled._replace(schedule=None)
-        rows = []
-        for i, (row, made) in enumerate(
-            pool.map(_task, ((c, bare, o, record) for c, o in zip(columns, outputs, strict=True)))
-        ):
-            rows.append(row or panel.explain_failure())
-            if recorded is not None and not local:
-                recorded[:, i] = made
-        spans = [_span(*pair) for pair in zip(columns, rows, strict=True)] if record else []
-        table = np.array(rows, np.float64).reshape(len(rows), 6 if compiled.table is None else 7).T
-        totals = tuple(
-            labels.over_columns(v.astype(np.int64) if 3 <= k < 6 else v) for k, v in enumerate(table)
+        each = _run_columns(panel, compiled, recorded, pool)
+        spans = [_span(*pair) for pair in zip(panel.columns(), each, strict=True)] if record else []
+        totals = Totals._make(
+            labels.over_columns(np.array([getattr(one, name) for one in each], kind))
+            for name, kind in Totals.__annotations__.items()
         )
-
-    net = totals[0] - totals[1]
-    penalty, utility = (None, None) if compiled.table is None else (totals[6], net - totals[6])
+    net, banded = totals.gross - totals.costs, compiled.table is not None
     positions, pnl = (None, None) if recorded is None else (labels.over_time(v.T) for v in recorded)
-    return BacktestResult(net, *totals[:6], penalty, utility, positions, pnl, spans)  # type: ignore[call-arg]
+    return BacktestResult(
+        net=net,
+        gross=totals.gross,
+        costs=totals.costs,
+        turnover=totals.turnover,
+        flips=totals.flips,
+        missing_signals=totals.missing_signals,
+        missing_returns=totals.missing_returns,
+        penalty=totals.penalty if banded else None,
+        utility=net - totals.penalty if banded else None,
+        positions=positions,
+        pnl=pnl,
+        _spans=spans,
+    )
 
 
-def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0) -> tuple[Any, ...] | None:
+def _run_columns(panel: Panel, rule: Rule, recorded: Floats | None, pool: Pool) -> list[Totals]:
+    bare, in_place = rule._replace(schedule=None), pool.executor is None
+    tasks = (
+        (column, bare, recorded[:, i] if recorded is not None and in_place else None, recorded is not None)
+        for i, column in enumerate(panel.columns())
+    )
+    each = []
+    for i, (totals, made) in enumerate(pool.map(_task, tasks)):
+        each.append(totals or panel.explain_failure())
+        if recorded is not None and not in_place:
+            recorded[:, i] = made
+    return each
+
+
+def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0) -> Totals | None:
     """The kernel's totals, or None if anything is infinite. A band may `start` from a position."""
     positions, pnl = (None, None) if out is None else out
     cost, costs = (column.cost, None) if isinstance(column.cost, float) else (0.0, column.cost)
-    totals: tuple[Any, ...] | None
     if rule.table is None:
         level, levels = (column.rule, None) if isinstance(column.rule, float) else (0.0, column.rule)
         totals = threshold.backtest(
@@ -202,15 +265,16 @@ def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0
             worker.stop,
         )
         if totals is not None and weight is not None:
-            totals = (*totals[:6], weight * totals[6])
+            totals = totals._replace(penalty=weight * totals.penalty)
     return totals if totals is not None and math.isfinite(sum(totals)) else None
 
 
-def _task(column: Panel, rule: Rule, out: Floats | None, record: bool) -> tuple[Any, Floats | None]:
+def _task(column: Panel, rule: Rule, out: Floats | None, record: bool) -> tuple[Totals | None, Floats | None]:
     if record and out is None:
         out = np.empty((2, len(column.signal)))
     return run_column(column, rule, out), out
 
 
-def _span(column: Panel, totals: tuple[Any, ...]) -> slice:
-    return live_rows(column.signal, column.returns) if totals[4] and totals[5] else slice(None)
+def _span(column: Panel, totals: Totals) -> slice:
+    padded = totals.missing_signals and totals.missing_returns
+    return live_rows(column.signal, column.returns) if padded else slice(None)

@@ -23,6 +23,15 @@ class Rule(NamedTuple):
     table: EdgeTable | None = None
     risk: Risk | None = None
 
+    def plain(self) -> dict[str, Any]:
+        """All but the risk, in types that are not lintrade's."""
+        table = None if self.table is None else self.table.pieces()
+        return {"caps": self.caps, "threshold": self.threshold, "schedule": self.schedule, "table": table}
+
+    @classmethod
+    def from_plain(cls, table: dict[str, Any] | None, **fields: Any) -> Rule:
+        return cls(table=None if table is None else EdgeTable.from_pieces(**table), **fields)
+
 
 def rule_of(rule: Any, max_position: Any) -> Rule:
     """A schedule that the caller wrote comes back as given, for the caller's function to check."""

@@ -14,6 +14,7 @@ from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.display import describe
 from lintrade._base.parallel import make_pool, worker
 from lintrade._base.progress import track
+from lintrade._base.public import Record, public
 from lintrade._kernels import staircase
 from lintrade._models.predictors import Model
 from lintrade._solvers.problem import Problem
@@ -29,8 +30,9 @@ _CLEAR_FALL = 8  # standard errors by which the window's ends must lie below its
 _CLEAR_PEAK = 12  # standard errors of P&L; under a lower peak the jackknife is too hopeful
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class SearchResult:
+class SearchResult(Record):
     """The best threshold on simulated paths; a rule for `backtest` and `Trader`.
 
     Attributes
@@ -128,7 +130,9 @@ def search_threshold(
             RuntimeWarning,
             stacklevel=2,
         )
-    return SearchResult(threshold, stderr, seen, grid, mean, errors)
+    return SearchResult(
+        threshold=threshold, stderr=stderr, flips=seen, thresholds=grid, pnl_rates=mean, pnl_stderrs=errors
+    )
 
 
 def _grid(problem: Problem, cost: float) -> Floats:
@@ -145,7 +149,7 @@ def _replica(model: Model, expected_return: Any, cost: float, grid: Floats, step
         if not state.feed(piece, problem.source(piece), None, worker.stop):
             raise ValueError("the simulated path overflowed")
     totals = RunningTotals(len(grid), (1.0, 1.0))
-    totals.add(state.totals(1.0, 1.0)[0])
+    totals.add(state.totals(1.0, 1.0))
     return np.array([totals.gross - cost * totals.turnover, totals.flips])
 
 

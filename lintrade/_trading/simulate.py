@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.labels import labels_of, matched
 from lintrade._base.parallel import SERIAL, Pool, check_stop, make_pool
+from lintrade._base.types import Column
 from lintrade._kernels import simulator
 from lintrade._models.laws import Law, LinearLaw, ShockLaw
 from lintrade._models.noise import NormalNoise
@@ -28,6 +29,21 @@ _CACHED = 1 << 18
 _LONGEST_BURN_IN = 10**6
 
 
+class _Options(TypedDict, total=False):
+    rng: Any
+    paths: int | None
+    start: ArrayLike | None
+    out: Floats | None
+    workers: int
+    executor: Executor | None
+
+
+@overload
+def simulate(
+    model: Model, steps: int, *, innovations: Floats | Column | None = None, **options: Unpack[_Options]
+) -> Floats: ...
+@overload
+def simulate(model: Model, steps: int, *, innovations: ArrayLike, **options: Unpack[_Options]) -> Any: ...
 def simulate(
     model: Model,
     steps: int,

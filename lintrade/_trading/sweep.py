@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import sys
 from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Required, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.display import describe
-from lintrade._base.labels import UNLABELLED, Labels
 from lintrade._base.panel import Panel, make_panel
 from lintrade._base.parallel import Pool, make_pool, worker
+from lintrade._base.public import Record, public
+from lintrade._base.types import AnySeries, Column, Count, Counts, Frame, Series, Total, Values
 from lintrade._kernels import staircase
+from lintrade._kernels.totals import SweepTotals
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -24,11 +26,10 @@ if TYPE_CHECKING:
 # A column is swept in segments that each start flat, and joined afterwards, so workers can share it.
 _SEGMENT = 1 << 20
 
-_Table = tuple[Floats, int, int]
 
-
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class SweepResult:
+class SweepResult(Record, Generic[Total, Count, Values]):
     """The totals of `backtest` at each threshold, in the order given.
 
     With several columns, each total has shape (thresholds, columns).
@@ -43,19 +44,54 @@ class SweepResult:
     """
 
     thresholds: Floats
-    net: Any
-    gross: Any
-    costs: Any
-    turnover: Any
-    flips: Any
-    best: Any
-    missing_signals: Any
-    missing_returns: Any
+    net: Values
+    gross: Values
+    costs: Values
+    turnover: Values
+    flips: Values
+    best: Total
+    missing_signals: Count
+    missing_returns: Count
 
     def __repr__(self) -> str:
         return describe(self, "best", "thresholds", "net")
 
 
+class _Options(TypedDict, total=False):
+    cost: Required[ArrayLike]
+    max_position: Any
+    workers: int
+    executor: Executor | None
+
+
+@overload
+def sweep(
+    signal: Column,
+    returns: Column | None = None,
+    thresholds: ArrayLike | None = None,
+    **options: Unpack[_Options],
+) -> SweepResult[float, int, Floats]: ...
+@overload
+def sweep(
+    signal: AnySeries,
+    returns: AnySeries | Column | None = None,
+    thresholds: ArrayLike | None = None,
+    **options: Unpack[_Options],
+) -> SweepResult[float, int, Series]: ...
+@overload
+def sweep(
+    signal: Frame,
+    returns: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    **options: Unpack[_Options],
+) -> SweepResult[Series, Counts, Frame]: ...
+@overload
+def sweep(
+    signal: ArrayLike,
+    returns: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    **options: Unpack[_Options],
+) -> SweepResult: ...
 def sweep(
     signal: ArrayLike,
     returns: ArrayLike | None = None,
@@ -103,25 +139,28 @@ def sweep(
     if not np.isfinite(net := gross - costs).all():
         panel.explain_failure()
     best = given[net.argmax(axis=0)] if len(given) else given
-    arrays = (net, gross, costs, turnover, flips.astype(np.int64))
-    if panel.signal.ndim == 1:
-        return SweepResult(
-            given,
-            *_by_threshold(given, (a[:, 0] for a in arrays), panel.labels),
-            float(best[0]),
-            *missing[:, 0].tolist(),
-        )  # type: ignore[call-arg]
+    labels, alone = panel.labels, panel.signal.ndim == 1
+    if labels.index is not None:
+        labels = labels._replace(index=sys.modules["pandas"].Index(given, name="threshold"))
+
+    def by_threshold(values: Any) -> Any:
+        return labels.over_time(values[:, 0] if alone else values)
+
+    def by_column(values: Any) -> Any:
+        return values[0].item() if alone else labels.over_columns(values)
+
+    missing_signals, missing_returns = missing
     return SweepResult(
-        given, *_by_threshold(given, arrays, panel.labels), *map(panel.labels.over_columns, (best, *missing))
+        thresholds=given,
+        net=by_threshold(net),
+        gross=by_threshold(gross),
+        costs=by_threshold(costs),
+        turnover=by_threshold(turnover),
+        flips=by_threshold(flips.astype(np.int64)),
+        best=by_column(best),
+        missing_signals=by_column(missing_signals),
+        missing_returns=by_column(missing_returns),
     )
-
-
-def _by_threshold(thresholds: Floats, arrays: Iterable[Any], labels: Labels) -> list[Any]:
-    if labels is not UNLABELLED:
-        import pandas as pd
-
-        labels = labels._replace(index=pd.Index(thresholds, name="threshold"))
-    return [labels.over_time(values) for values in arrays]
 
 
 def _turning_points(signal: Floats) -> Floats:
@@ -130,10 +169,10 @@ def _turning_points(signal: Floats) -> Floats:
         return np.zeros(1)
     state = staircase.Sweep(staircase.Ladder(sizes), detailed=True)
     state.feed(signal, signal, None, worker.stop)
-    return np.append(sizes[state.totals(1.0, 1.0)[0][7] > 0], np.nextafter(sizes[-1], np.inf))
+    return np.append(sizes[state.totals(1.0, 1.0).tops_a_trade > 0], np.nextafter(sizes[-1], np.inf))
 
 
-def _sweep_segment(column: Panel, rungs: Floats, caps: tuple[float, float]) -> _Table | None:
+def _sweep_segment(column: Panel, rungs: Floats, caps: tuple[float, float]) -> SweepTotals | None:
     state = staircase.Sweep(staircase.Ladder(rungs))
     costs = None if isinstance(column.cost, float) else column.cost
     return state.totals(*caps) if state.feed(column.signal, column.returns, costs, worker.stop) else None
@@ -153,8 +192,8 @@ def _sweep_columns(
         for table in islice(tables, len(starts)):
             if table is None:
                 panel.explain_failure()
-            running.add(table[0])
-            missing[:, index] += table[1:]
+            running.add(table)
+            missing[:, index] += table.missing_signals, table.missing_returns
         costs = panel.cost * running.turnover if isinstance(panel.cost, float) else running.costs
         totals[:, :, index] = running.gross, costs, running.turnover, running.flips
     return totals, missing
@@ -168,8 +207,8 @@ class RunningTotals:
         self.gross, self.costs, self.turnover, self.flips = np.zeros((4, thresholds))
         self._sign: Floats | None = None
 
-    def add(self, table: Floats) -> None:
-        gross, flips, flip_costs, first, returns_before, entry_cost, last, _ = table
+    def add(self, table: SweepTotals) -> None:
+        first, last, flips = table.first_sign, table.last_sign, table.flips
         short, long = self._caps
         entered = np.where(first > 0, long, short) * first
         with np.errstate(over="ignore", invalid="ignore"):
@@ -178,10 +217,10 @@ class RunningTotals:
             else:
                 held = np.where(self._sign > 0, long, short) * self._sign
                 entry = abs(first * (entered - held))
-                self.gross += held * returns_before
+                self.gross += held * table.returns_before_entry
                 self.flips += first * self._sign < 0
                 self._sign = np.where(last == 0, self._sign, last)
-            self.gross += gross
-            self.costs += (short + long) * flip_costs + entry * entry_cost
+            self.gross += table.gross
+            self.costs += (short + long) * table.flip_costs + entry * table.entry_cost
             self.turnover += (short + long) * flips + entry
         self.flips += flips

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copyreg
 import os
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from lintrade._base import checks
+from lintrade._base.public import public
 from lintrade._kernels.tick import Core
 from lintrade._solvers.horizon.solve import HorizonSolution
 from lintrade._trading.rules import Rule, rule_of
@@ -29,6 +31,18 @@ class CInterface(NamedTuple):
     state: int
 
 
+class State(NamedTuple):
+    """All that a trader knows."""
+
+    rule: Rule
+    slope: float
+    center: float
+    position: float
+    step: int
+    max_position: tuple[float, float] | None
+
+
+@public
 class Trader(Core):
     """A compiled rule with its position: one tick in, the position out, exactly as in `backtest`.
 
@@ -75,8 +89,8 @@ class Trader(Core):
         for each step starts at its first. If anything is refused, the trader is unchanged.
         """
         caps = self._max_position if max_position is None else checks.caps(max_position)
-        compiled = _compile(rule, caps)
-        line = self._snapshot()[1:3] if calibration is None else _line(calibration)
+        compiled, state = _compile(rule, caps), self._state()
+        line = (state.slope, state.center) if calibration is None else _line(calibration)
         self._install(compiled, *line, min(max(self.position, 0.0 - compiled.caps[0]), compiled.caps[1]), 0)
         self._max_position = caps
 
@@ -91,21 +105,32 @@ class Trader(Core):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (*self._snapshot(), self._max_position)
+        state = self._state()
+        return copyreg.__newobj__, (Trader,), state._asdict() | {"rule": state.rule.plain()}  # type: ignore[attr-defined]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._resume(State(**state)._replace(rule=Rule.from_plain(**state["rule"])))
+
+    def _state(self) -> State:
+        return State(*self._snapshot(), self._max_position)
+
+    def _resume(self, state: State) -> None:
+        self._install(state.rule, state.slope, state.center, state.position, state.step)
+        self._max_position = state.max_position
 
     def __repr__(self) -> str:
-        rule, _, _, position, step = self._snapshot()
+        state = self._state()
+        rule = state.rule
         what = f"threshold={rule.threshold:.6g}" if rule.table is None else "band"
         if rule.schedule is not None:
-            what = f"step {step} of {len(rule.schedule)}"
-        return f"Trader({what}, max_position={rule.caps}, position={position:.6g})"
+            what = f"step {state.step} of {len(rule.schedule)}"
+        return f"Trader({what}, max_position={rule.caps}, position={state.position:.6g})"
 
 
-def restore(rule: Rule, slope: float, center: float, position: float, step: int, max_position: Any) -> Trader:
-    """Pickles name this function, so it keeps its place and its arguments."""
+def restore(*state: Any) -> Trader:
+    """From the fields of a `State`. The first release's pickles name this function."""
     trader = Trader.__new__(Trader)
-    trader._install(rule, slope, center, position, step)
-    trader._max_position = max_position
+    trader._resume(State(*state))
     return trader
 
 
@@ -116,7 +141,7 @@ def get_include() -> str:
     >>> os.listdir(lt.get_include())
     ['lintrade.h']
     """
-    return os.path.join(os.path.dirname(os.path.abspath(__file__)), "include")
+    return os.path.join(os.path.dirname(os.path.dirname(os.path.abspath(__file__))), "include")
 
 
 def _compile(rule: Any, max_position: Any) -> Rule:

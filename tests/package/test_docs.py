@@ -28,8 +28,12 @@ def test_docstrings(tmp_path, monkeypatch):
         *(importlib.import_module(found.name) for found in pkgutil.walk_packages(lt.__path__, "lintrade.")),
     ]
     finder = doctest.DocTestFinder()
+    names = {"lt": lt, "np": np}
+    # Public classes say that they are from `lintrade`, and their methods do not.
+    classes = [value for name in lt.__all__ if isinstance(value := getattr(lt, name), type)]
     assert not failures(
-        [test for module in modules for test in finder.find(module, extraglobs={"lt": lt, "np": np})]
+        [test for module in modules for test in finder.find(module, extraglobs=names)]
+        + [test for cls in classes for test in finder.find(cls, module=False, globs=names)]
     )
 
 

@@ -1,7 +1,11 @@
 import shutil
+import typing
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+import typed_user
 from support import python
 
 import lintrade as lt
@@ -70,3 +74,18 @@ def test_an_unbuilt_checkout_says_how_to_build_it(tmp_path):
         "lintrade"
     )
     assert "`pip install -e .`" in python(code, tmp_path).stderr
+
+
+def test_the_typed_program_runs():
+    prices = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, 600).cumsum())
+    net = typed_user.with_arrays(prices)
+    assert (
+        typed_user.with_a_series(pd.Series(prices))
+        == typed_user.with_a_frame(pd.DataFrame({"a": prices}))
+        == net
+    )
+
+
+def test_annotations_can_be_resolved():
+    assert typing.get_type_hints(lt.Solution)["model"] == lt.OU | lt.MarkovPredictor
+    assert typing.get_type_hints(lt.WalkForwardResult)["edge"] is bool

@@ -140,3 +140,15 @@ def test_a_leak_is_named_in_the_verdict_and_prices_are_not_returns():
     for call in (lt.calibrate, lambda *data: lt.walk_forward(*data, COST)):
         with pytest.raises(ValueError, match="as prices would be"):
             call(SIGNAL, 100 + RETURNS.cumsum())
+
+
+def test_a_band_whose_rates_fail_is_still_traded(monkeypatch):
+    def fail(band):
+        raise RuntimeError("the band's rates did not converge")
+
+    options = {"train": 500, "refit": 500, "risk": RISK}
+    expected = lt.walk_forward(SIGNAL, RETURNS, COST, **options)
+    monkeypatch.setattr(lt.Band, "pnl_rate", property(fail))
+    found = lt.walk_forward(SIGNAL, RETURNS, COST, **options)
+    assert (found.net, found.failures) == (expected.net, {})
+    assert np.isnan(found.promised)

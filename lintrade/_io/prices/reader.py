@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import os
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -50,15 +50,15 @@ class PriceTable:
 @dataclass(frozen=True, kw_only=True)
 class _Options:
     column: str | int | None
-    signal: str | int | None
-    date_column: str | int | None
-    symbol: str | None
-    sheet: str | int | None
-    encoding: str | None
-    decimal: str | None
-    dayfirst: bool | None
-    duplicates: Literal["raise", "first", "last"]
-    bad_rows: Literal["raise", "drop"]
+    signal: str | int | None = None
+    date_column: str | int | None = None
+    symbol: str | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    duplicates: Literal["raise", "first", "last"] = "raise"
+    bad_rows: Literal["raise", "drop"] = "raise"
 
     def __post_init__(self) -> None:
         for name in ("column", "signal", "date_column", "sheet"):
@@ -81,36 +81,12 @@ class _Options:
             raise PriceFileError(f"{self.encoding!r} is not a text encoding", option="encoding") from None
 
 
-def read_table(
-    path: str | os.PathLike[str],
-    column: str | int | None = None,
-    *,
-    signal: str | int | None = None,
-    date_column: str | int | None = None,
-    symbol: str | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    decimal: Literal[".", ","] | None = None,
-    dayfirst: bool | None = None,
-    duplicates: Literal["raise", "first", "last"] = "raise",
-    bad_rows: Literal["raise", "drop"] = "raise",
-) -> PriceTable:
+def read_table(path: str | os.PathLike[str], column: str | int | None = None, **given: Any) -> PriceTable:
     """Read prices as `read_prices` does, with their line numbers and an optional `signal` column.
 
     The signal is given by name or position, and is never taken as the default price.
     """
-    options = _Options(
-        column=column,
-        signal=signal,
-        date_column=date_column,
-        symbol=symbol,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        dayfirst=dayfirst,
-        duplicates=duplicates,
-        bad_rows=bad_rows,
-    )
+    options = _Options(column=column, **given)
     path, unit = os.fsdecode(path), "line"
     try:
         source = _open(path, options)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from lintrade._base import checks
 from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import elementwise
+from lintrade._base.public import Record, public
 from lintrade._kernels import band as kernel
 from lintrade._models.predictors import OU, Model
 from lintrade._models.risks import PowerRisk, Risk, as_risk
@@ -28,8 +29,15 @@ _SOLVED_SPREADS = 56
 _LARGEST_POSITION = 1e250
 
 
+class _Rates(NamedTuple):
+    gross: float
+    penalty: float
+    turnover: float
+
+
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class Band:
+class Band(Record):
     """A no-trade band; a rule for `backtest` and `Trader`: trade to the nearest edge, otherwise hold.
 
     Attributes
@@ -76,17 +84,17 @@ class Band:
     @property
     def utility_rate(self) -> float:
         """Expected P&L per step after costs and the risk penalty."""
-        return self.pnl_rate - self._rates[1]
+        return self.pnl_rate - self._rates.penalty
 
     @property
     def pnl_rate(self) -> float:
         """Expected P&L per step after costs."""
-        return self._rates[0] - self.cost * self._rates[2]
+        return self._rates.gross - self.cost * self._rates.turnover
 
     @property
     def turnover_rate(self) -> float:
         """Expected units traded per step."""
-        return self._rates[2]
+        return self._rates.turnover
 
     def _capped(self, positions: Floats) -> Floats:
         return _within(positions, self.max_position)
@@ -99,7 +107,7 @@ class Band:
         return _Shape(Problem(self.model, self.expected_return), self.risk, self.threshold, self.max_position)
 
     @cached_property
-    def _rates(self) -> list[float]:
+    def _rates(self) -> _Rates:
         problem, marginal = self._shape.problem, self._shape.sizing.marginal
         base = float(np.clip(0.0, *self._edges(np.zeros(1))[0]))
         total = layer_rates(problem, self._edges, marginal, base)
@@ -109,7 +117,16 @@ class Band:
             total += layer_rates(
                 problem, lambda p: -self._edges(-p)[..., ::-1], lambda x: -marginal(-x), -base
             )
-        return [float(total[0]), float(total[1]) + self.risk(base), float(total[2])]
+        gross, penalty, turnover = total.tolist()
+        return _Rates(gross=gross, penalty=penalty + self.risk(base), turnover=turnover)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_table": self._table.pieces()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        table = state["_table"]
+        pieces = table.pieces() if isinstance(table, EdgeTable) else table
+        super().__setstate__(state | {"_table": EdgeTable.from_pieces(**pieces)})
 
     def __repr__(self) -> str:
         optional = (name for name in ("half_width", "max_position") if getattr(self, name) is not None)
@@ -205,4 +222,15 @@ def solve_band(
             problem, cost, threshold, shape.spread, shape.end, shape.unit, shape.sizing.stiffness
         )
     table, capped = shape.table(lambda p: shape.sizing.ideal(marginal(np.stack([p, -p], axis=-1)) * (1, -1)))
-    return Band(threshold, model, cost, risk, method, caps, expected_return, None, table, capped)
+    return Band(
+        threshold=threshold,
+        model=model,
+        cost=cost,
+        risk=risk,
+        method=method,
+        max_position=caps,
+        expected_return=expected_return,
+        half_width=None,
+        _table=table,
+        _table_is_capped=capped,
+    )

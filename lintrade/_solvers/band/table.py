@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,14 @@ class EdgeTable(NamedTuple):
     coefficients: Floats
     first_piece: NDArray[np.int32]
     buckets_per_unit: float
+
+    def pieces(self) -> dict[str, Any]:
+        """The arguments of `from_pieces`."""
+        return {
+            "knots": self.knots,
+            "coefficients": self.coefficients,
+            "buckets_per_unit": self.buckets_per_unit,
+        }
 
     @classmethod
     def from_pieces(cls, knots: Floats, coefficients: Floats, buckets_per_unit: float) -> EdgeTable:

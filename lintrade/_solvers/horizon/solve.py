@@ -14,13 +14,15 @@ from lintrade._base import checks
 from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import align, elementwise
+from lintrade._base.public import Record, public
 from lintrade._models.predictors import Model
 from lintrade._solvers.horizon.recursion import Recursion, runs_of
 from lintrade._solvers.horizon.value import future_trading
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class HorizonSolution:
+class HorizonSolution(Record):
     """One threshold for each step up to a horizon; a rule for `backtest` and `Trader`.
 
     Attributes

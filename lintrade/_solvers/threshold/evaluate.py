@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade._base import checks
-from lintrade._base.checks import ArrayFunction
+from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import labels_of
+from lintrade._base.public import Record, public
+from lintrade._base.types import AnySeries, Series, Values
 from lintrade._kernels import gaussian
 from lintrade._models.predictors import Model
 from lintrade._solvers.operator.channel import HalfChannel
@@ -19,8 +22,9 @@ from lintrade._solvers.operator.stationary import mean_beyond
 from lintrade._solvers.problem import Problem
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
-class Evaluation:
+class Evaluation(Record, Generic[Values]):
     """Long-run rates per step at a cap of 1, in the shape of the thresholds given.
 
     Attributes
@@ -34,15 +38,35 @@ class Evaluation:
         Expected reversals; each trades two units.
     """
 
-    threshold: Any
-    pnl_rate: Any
-    gross_rate: Any
-    flip_rate: Any
+    threshold: Values
+    pnl_rate: Values
+    gross_rate: Values
+    flip_rate: Values
 
     def __repr__(self) -> str:
         return describe(self, "threshold", "pnl_rate", "flip_rate")
 
 
+@overload
+def evaluate(
+    model: Model, threshold: float, cost: float, *, expected_return: ArrayFunction | None = None
+) -> Evaluation[float]: ...
+@overload
+def evaluate(
+    model: Model,
+    threshold: Floats | Sequence[float],
+    cost: float,
+    *,
+    expected_return: ArrayFunction | None = None,
+) -> Evaluation[Floats]: ...
+@overload
+def evaluate(
+    model: Model, threshold: AnySeries, cost: float, *, expected_return: ArrayFunction | None = None
+) -> Evaluation[Series]: ...
+@overload
+def evaluate(
+    model: Model, threshold: ArrayLike, cost: float, *, expected_return: ArrayFunction | None = None
+) -> Evaluation: ...
 def evaluate(
     model: Model, threshold: ArrayLike, cost: float, *, expected_return: ArrayFunction | None = None
 ) -> Evaluation:
@@ -69,7 +93,12 @@ def evaluate(
     for index, value in np.ndenumerate(thresholds):
         gross[index], flips[index] = long_run_rates(problem, float(value))
     wrap = labels_of(threshold).over_time if thresholds.ndim else float
-    return Evaluation(wrap(thresholds), wrap(gross - 2 * cost * flips), wrap(gross), wrap(flips))
+    return Evaluation(
+        threshold=wrap(thresholds),
+        pnl_rate=wrap(gross - 2 * cost * flips),
+        gross_rate=wrap(gross),
+        flip_rate=wrap(flips),
+    )
 
 
 def usable(problem: Problem, threshold: float) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from lintrade._base import checks
 from lintrade._base.checks import ArrayFunction
 from lintrade._base.display import describe
+from lintrade._base.public import Record, public
 from lintrade._kernels import gaussian
 from lintrade._models.predictors import Model
 from lintrade._solvers.operator.channel import HalfChannel
@@ -18,8 +19,9 @@ from lintrade._solvers.problem import Problem
 from lintrade._solvers.threshold.evaluate import usable
 
 
+@public
 @dataclass(frozen=True, repr=False)
-class ExitStatistics:
+class ExitStatistics(Record):
     """Averages over the paths from ``p = threshold`` until they next leave ``(-threshold, threshold)``.
 
     Attributes

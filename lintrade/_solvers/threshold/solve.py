@@ -14,6 +14,7 @@ from lintrade._base import checks
 from lintrade._base.checks import ArrayFunction
 from lintrade._base.display import describe
 from lintrade._base.labels import elementwise
+from lintrade._base.public import Record, public
 from lintrade._models.predictors import Model
 from lintrade._solvers import stages
 from lintrade._solvers.operator.channel import HalfChannel
@@ -28,8 +29,9 @@ from lintrade._solvers.threshold.root import (
 )
 
 
+@public
 @dataclass(frozen=True, repr=False)
-class Solution:
+class Solution(Record):
     """The optimal threshold; a rule for `backtest` and `Trader`.
 
     Attributes
@@ -135,7 +137,7 @@ def solve(
         root = stationary_threshold(problem, cost)
     else:
         root = _iterate(problem, cost, max_iterations)
-    return Solution(*root, model, cost, expected_return, method)
+    return Solution(**root._asdict(), model=model, cost=cost, expected_return=expected_return, method=method)
 
 
 def _iterate(problem: Problem, cost: float, most: int) -> Root:

@@ -1,0 +1,74 @@
+"""Nothing that the first release showed its users has gone, or changed its meaning."""
+
+import copy
+import json
+import pickle
+import shutil
+
+import observe
+import pytest
+from support import ROOT, python
+
+import lintrade as lt
+
+FIXTURES = ROOT / "tests" / "saved" / "1" / "release"
+# Results that were wrong in that release. "Upgrading" in the docs describes each.
+CORRECTED = ()
+
+
+def seen(view):
+    return json.loads((FIXTURES / f"{view}.json").read_text())
+
+
+def breaks(old, new, path):
+    """New keys are allowed; a missing one or a changed value is not."""
+    if old == "any" or path.startswith(CORRECTED):
+        return
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            yield from breaks(value, new[key], f"{path}/{key}") if key in new else [f"{path}/{key} is gone"]
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from breaks(*pair, f"{path}/{index}")
+    elif new != (pytest.approx(old, rel=1e-6, abs=1e-10) if isinstance(old, float) else old):
+        yield f"{path} was {old!r} and is {new!r}"
+
+
+@pytest.mark.parametrize("view", observe.VIEWS, ids=lambda view: view.__name__)
+def test_what_was_released_stays(view):
+    if view is observe.c_output and shutil.which("cc") is None:
+        pytest.skip("needs cc")
+    assert list(breaks(seen(view.__name__), json.loads(json.dumps(view())), view.__name__)) == []
+
+
+def test_the_comparison_sees_a_break():
+    old = seen("names")
+    new = copy.deepcopy(old) | {"added": "any"}
+    del new["sweep"], new["Band"]["ideal"]
+    new["walk_forward"]["train"]["default"] = "500"
+    new["solve"]["required"].append("more")
+    assert len(list(breaks(old, new, "names"))) == 4
+
+
+def test_its_pickles_load_whole():
+    kept = pickle.loads((FIXTURES / "objects.pickle").read_bytes())
+    assert list(breaks(seen("meanings"), observe.figures(kept), "pickles")) == []
+
+
+def test_its_pickles_load_before_lintrade_is_imported(tmp_path):
+    code = f"import pickle; print(pickle.load(open({str(FIXTURES / 'objects.pickle')!r}, 'rb'))['model'])"
+    assert python(code, tmp_path).stdout == f"{observe.MODEL}\n"
+
+
+@pytest.mark.parametrize("protocol", [2, 5])
+def test_new_pickles_name_only_public_paths(protocol):
+    kept = observe.objects()
+    expected = observe.figures(kept)
+    data = pickle.dumps(kept, protocol)
+    assert b"lintrade." not in data
+    assert observe.figures(pickle.loads(data)) == expected
+
+
+def test_every_public_class_has_its_public_path():
+    classes = [value for name in lt.__all__ if isinstance(value := getattr(lt, name), type)]
+    assert {cls.__module__ for cls in classes} == {"lintrade"}
