@@ -110,6 +110,7 @@ if not TYPE_CHECKING:
         for home, names in _HOMES.items():
             if name in names:
                 globals()[name] = value = getattr(importlib.import_module(f"lintrade.{home}"), name)
+                value.__module__ = __name__  # a pickle of a function names it too
                 return value
         raise AttributeError(f"module 'lintrade' has no attribute {name!r}")
 

@@ -1,9 +1,9 @@
-"""Public classes, which pickle under their public names and with nothing but their fields."""
+"""Public classes, which pickle under their public names."""
 
 from __future__ import annotations
 
-import dataclasses
 import inspect
+from functools import cached_property
 from typing import Any, TypeVar
 
 Class = TypeVar("Class", bound=type)
@@ -18,20 +18,24 @@ def public(cls: Class) -> Class:
 
 
 class Record:
-    """A dataclass whose state is its constructor's fields: caches are neither pickled nor restored.
+    """A dataclass that neither pickles nor restores what it can derive, since that holds private objects.
 
-    A field that an older pickle lacks takes its default.
+    Its `_rates` stay: they are plain numbers, and can take seconds to find. A field that an older pickle
+    lacks takes its default.
     """
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._stored()}
+        return self._essential(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: state[name] for name in self._stored() if name in state})
-        self.__post_init__()
+        vars(self).update(self._essential(state))
+        self._derive()
 
-    def __post_init__(self) -> None:
-        pass
+    def _derive(self) -> None:
+        """Rebuild `_law`, in a model."""
 
-    def _stored(self) -> list[str]:
-        return [field.name for field in dataclasses.fields(self) if field.init]  # type: ignore[arg-type]
+    def _essential(self, state: dict[str, Any]) -> dict[str, Any]:
+        def is_cache(name: str) -> bool:
+            return name.startswith("_") and isinstance(getattr(type(self), name, None), cached_property)
+
+        return {k: v for k, v in state.items() if k == "_rates" or not (k == "_law" or is_cache(k))}

@@ -11,7 +11,7 @@ import lintrade as lt
 from lintrade._cli.arguments import READER_OPTIONS
 from lintrade._cli.cautions import when
 from lintrade._cli.study import Study, flag
-from lintrade._research.walk_forward import Outcome
+from lintrade._research.walk_forward import Outcome, promise_text
 
 _DROPPED = {
     "missing_rows": "without a price",
@@ -147,7 +147,7 @@ def sentences(study: Study, summary: dict[str, Any]) -> dict[str, list[str]]:
         ],
         "In sample": [past],
         "Out of sample": [
-            f"The models promised {test.promised:.3g} from {when(index[test.start])} on, and got "
+            f"The models promised {promise_text(test.promised)} from {when(index[test.start])} on, and got "
             f"{test.net:.3g}.",
             f"{test.refits} refits on past rows only ({args.window} window){failed}. Sharpe ratios take "
             f"{test.periods_per_year or 1:.0f} rows a year.",

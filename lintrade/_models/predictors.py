@@ -47,9 +47,11 @@ class OU(Record):
         epsilon, beta = checks.real("epsilon", self.epsilon), checks.positive("beta", self.beta)
         if not 0 < epsilon <= 1:
             raise ValueError(f"epsilon must be in (0, 1], not {epsilon}")
-        self.__dict__.update(
-            epsilon=epsilon, beta=beta, _law=LinearLaw(epsilon, beta, make_noise(self.noise))
-        )
+        vars(self).update(epsilon=epsilon, beta=beta)
+        self._derive()
+
+    def _derive(self) -> None:
+        vars(self)["_law"] = LinearLaw(self.epsilon, self.beta, make_noise(self.noise))
 
     @classmethod
     def from_half_life(
@@ -136,6 +138,9 @@ class MarkovPredictor(Record):
     _law: Law = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        self._derive()
+
+    def _derive(self) -> None:
         law: Law
         if callable(self.transition) and self.mean is None and self.volatility is None and self.noise is None:
             law = ConditionalLaw(self.transition)

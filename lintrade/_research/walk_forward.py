@@ -93,13 +93,17 @@ class WalkForwardResult(Outcome[Values]):
     def __repr__(self) -> str:
         lines = [
             self.verdict,
-            f"The fitted models promised {self.promised:.3g}.",
+            f"The fitted models promised {promise_text(self.promised)}.",
             table(summary_rows(self)),
         ]
         failed = ", ".join(f"{count} because {cause}" for cause, count in self.failures.items())
         return "\n".join(
             [*lines, f"Of {self.refits} refits, {self.failed_refits} failed: {failed}."] if failed else lines
         )
+
+
+def promise_text(promised: float) -> str:
+    return "an unknown amount (a band's rates did not converge)" if np.isnan(promised) else f"{promised:.3g}"
 
 
 def summary_rows(result: WalkForwardResult) -> list[list[str]]:
@@ -143,7 +147,7 @@ def walk_forward(
 ) -> WalkForwardResult[Floats]: ...
 @overload
 def walk_forward(
-    signal: AnySeries, returns: AnySeries | Column, cost: ArrayLike, **options: Unpack[_Options]
+    signal: AnySeries | Column, returns: AnySeries | Column, cost: ArrayLike, **options: Unpack[_Options]
 ) -> WalkForwardResult[Series]: ...
 @overload
 def walk_forward(

@@ -127,6 +127,10 @@ def backtest(
 ) -> BacktestResult[float, int, Floats]: ...
 @overload
 def backtest(
+    signal: Column, returns: AnySeries, rule: Any = None, **options: Unpack[_Options]
+) -> BacktestResult[float, int, Series]: ...
+@overload
+def backtest(
     signal: Table, returns: Table | Column | None = None, rule: Any = None, **options: Unpack[_Options]
 ) -> BacktestResult[Floats, Integers, Floats]: ...
 @overload

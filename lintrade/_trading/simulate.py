@@ -31,7 +31,6 @@ _LONGEST_BURN_IN = 10**6
 
 class _Options(TypedDict, total=False):
     rng: Any
-    paths: int | None
     start: ArrayLike | None
     out: Floats | None
     workers: int
@@ -40,10 +39,26 @@ class _Options(TypedDict, total=False):
 
 @overload
 def simulate(
-    model: Model, steps: int, *, innovations: Floats | Column | None = None, **options: Unpack[_Options]
+    model: Model, steps: int, *, paths: int, innovations: Floats | None = None, **options: Unpack[_Options]
+) -> np.ndarray[tuple[int, int], np.dtype[np.float64]]: ...
+@overload
+def simulate(
+    model: Model,
+    steps: int,
+    *,
+    paths: None = None,
+    innovations: Floats | Column | None = None,
+    **options: Unpack[_Options],
 ) -> Floats: ...
 @overload
-def simulate(model: Model, steps: int, *, innovations: ArrayLike, **options: Unpack[_Options]) -> Any: ...
+def simulate(
+    model: Model,
+    steps: int,
+    *,
+    paths: int | None = None,
+    innovations: ArrayLike | None = None,
+    **options: Unpack[_Options],
+) -> Any: ...
 def simulate(
     model: Model,
     steps: int,

@@ -80,6 +80,10 @@ def sweep(
 ) -> SweepResult[float, int, Series]: ...
 @overload
 def sweep(
+    signal: Column, returns: AnySeries, thresholds: ArrayLike | None = None, **options: Unpack[_Options]
+) -> SweepResult[float, int, Series]: ...
+@overload
+def sweep(
     signal: Frame,
     returns: ArrayLike | None = None,
     thresholds: ArrayLike | None = None,

@@ -106,7 +106,7 @@ class Trader(Core):
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = self._state()
-        return copyreg.__newobj__, (Trader,), state._asdict() | {"rule": state.rule.plain()}  # type: ignore[attr-defined]
+        return copyreg.__newobj__, (type(self),), state._asdict() | {"rule": state.rule.plain()}  # type: ignore[attr-defined]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._resume(State(**state)._replace(rule=Rule.from_plain(**state["rule"])))

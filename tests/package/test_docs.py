@@ -29,11 +29,11 @@ def test_docstrings(tmp_path, monkeypatch):
     ]
     finder = doctest.DocTestFinder()
     names = {"lt": lt, "np": np}
-    # Public classes say that they are from `lintrade`, and their methods do not.
-    classes = [value for name in lt.__all__ if isinstance(value := getattr(lt, name), type)]
+    # Public names say that they are from `lintrade`, and their methods do not.
+    public = [value for name in lt.__all__ if callable(value := getattr(lt, name))]
     assert not failures(
         [test for module in modules for test in finder.find(module, extraglobs=names)]
-        + [test for cls in classes for test in finder.find(cls, module=False, globs=names)]
+        + [test for one in public for test in finder.find(one, module=False, globs=names)]
     )
 
 

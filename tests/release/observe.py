@@ -45,7 +45,7 @@ def flags():
             for name in action.option_strings or [action.dest]
         }
         | {"required": sorted(action.dest for action in parser._actions if action.required)}
-        for command, parser in commands.choices.items()
+        for command, parser in {**commands.choices, "": make_parser()}.items()
     }
 
 
@@ -122,7 +122,11 @@ def _parameters(function):
     positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
     found = list(inspect.signature(function).parameters.values())
     return {
-        one.name: {"default": repr(one.default), "place": place if one.kind in positional else "any"}
+        one.name: {
+            "default": repr(one.default),
+            "place": place if one.kind in positional else "any",
+            "by name": "any" if one.kind is one.POSITIONAL_ONLY else True,
+        }
         for place, one in enumerate(found)
     } | {"required": [one.name for one in found if one.default is one.empty]}
 
@@ -143,6 +147,36 @@ def names(module=lt):
     """The public names as they are at run time, with their members, arguments and defaults."""
     values = {name: getattr(module, name) for name in module.__all__}
     return {name: names(v) if inspect.ismodule(v) else _members(v) for name, v in values.items()}
+
+
+def unnamed():
+    """The members of what users are given without having a name for it."""
+    kept = objects()
+    given = {
+        "calibrations": kept["calibrations"],
+        "walk-forwards": kept["walk-forwards"],
+        "baseline": kept["walk-forward"].baselines["sign"],
+        "ctypes": kept["trader"].ctypes,
+    }
+    return {name: _members(type(one)) | {"()": "any"} for name, one in given.items()}
+
+
+def choices():
+    """A figure for each value that a text argument takes."""
+    prices, data = 100 + SIGNAL, (SIGNAL, RETURNS)
+    calls = {
+        "simple log difference": lambda x: lt.forward_returns(prices, x)[3] + lt.ema_signal(prices, 2, x)[9],
+        "direct bellman": lambda x: lt.solve(MODEL, 1, method=x).threshold,
+        "exact symmetric": lambda x: lt.solve_band(MODEL, 1, RISK, method=x).bounds(0.5)[0],
+        "hold close": lambda x: lt.solve_horizon(MODEL, 1, 2, terminal=x).thresholds[0],
+        "operator monte_carlo": lambda x: round(lt.exit_statistics(MODEL, 0.2, method=x, rng=0).gain, 1),
+        "normal t": lambda x: round(lt.calibrate(*data, noise=x).model.std, 5),
+        "predictor signal": lambda x: np.log(
+            lt.calibrate(*data).threshold_interval(1e-3, units=x)[0]
+        ).round(),
+        "rolling expanding": lambda x: lt.walk_forward(*data, 5e-4, train=300, window=x).promised,
+    }
+    return {value: call(value) for values, call in calls.items() for value in values.split()}
 
 
 def objects():
@@ -214,7 +248,7 @@ def meanings():
     return figures(objects())
 
 
-VIEWS = [names, meanings, paths, flags, json_output, c_output, cython_declarations]
+VIEWS = [names, unnamed, choices, meanings, paths, flags, json_output, c_output, cython_declarations]
 
 if __name__ == "__main__":
     what, folder = sys.argv[1], Path(sys.argv[2], "release")

@@ -1,6 +1,7 @@
 """Nothing that the first release showed its users has gone, or changed its meaning."""
 
 import copy
+import importlib
 import json
 import pickle
 import shutil
@@ -10,9 +11,10 @@ import pytest
 from support import ROOT, python
 
 import lintrade as lt
+from lintrade._moved import MOVED
 
 FIXTURES = ROOT / "tests" / "saved" / "1" / "release"
-# Results that were wrong in that release. "Upgrading" in the docs describes each.
+# Results that were wrong in that release. docs/upgrading.md describes each.
 CORRECTED = ()
 
 
@@ -69,6 +71,33 @@ def test_new_pickles_name_only_public_paths(protocol):
     assert observe.figures(pickle.loads(data)) == expected
 
 
-def test_every_public_class_has_its_public_path():
-    classes = [value for name in lt.__all__ if isinstance(value := getattr(lt, name), type)]
-    assert {cls.__module__ for cls in classes} == {"lintrade"}
+def test_every_public_name_has_its_public_path():
+    assert {value.__module__ for name in lt.__all__ if callable(value := getattr(lt, name))} == {"lintrade"}
+
+
+def test_the_moved_modules_all_lead_somewhere():
+    for homes in MOVED.values():
+        assert all(importlib.import_module(f"lintrade.{home}") for home in homes)
+    error = pickle.loads(b"clintrade._files.errors\nPriceFileError\n.")
+    assert issubclass(error, ValueError)
+    for home, name in {"_simulate": "simulate", "_files": "read_prices", "_store": "load"}.items():
+        assert pickle.loads(f"clintrade.{home}\n{name}\n.".encode()) is getattr(lt, name)
+
+
+class TaggedRisk(lt.PowerRisk):
+    def __init__(self, aversion, tag):
+        super().__init__(aversion)
+        self.tag = tag
+
+
+class OwnTrader(lt.Trader):
+    pass
+
+
+def test_subclasses_and_rates_survive_a_pickle():
+    band = lt.solve_band(observe.MODEL, 1, observe.RISK)
+    kept = [TaggedRisk(1, "mine"), OwnTrader(0.1, position=1), band, band.pnl_rate]
+    risk, trader, band, rate = pickle.loads(pickle.dumps(kept))
+    assert (risk.tag, type(trader), trader.position) == ("mine", OwnTrader, 1)
+    assert "_rates" in vars(band)
+    assert band.pnl_rate == rate

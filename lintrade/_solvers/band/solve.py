@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import elementwise
 from lintrade._base.public import Record, public
+from lintrade._base.types import AnySeries, Column, Series
 from lintrade._kernels import band as kernel
 from lintrade._models.predictors import OU, Model
 from lintrade._models.risks import PowerRisk, Risk, as_risk
@@ -27,12 +28,6 @@ from lintrade._solvers.threshold.root import stationary_threshold
 
 _SOLVED_SPREADS = 56
 _LARGEST_POSITION = 1e250
-
-
-class _Rates(NamedTuple):
-    gross: float
-    penalty: float
-    turnover: float
 
 
 @public
@@ -64,12 +59,28 @@ class Band(Record):
     _table: EdgeTable = field(repr=False)
     _table_is_capped: bool = False
 
+    @overload
+    def bounds(self, p: float) -> tuple[float, float]: ...
+    @overload
+    def bounds(self, p: Floats | Column) -> tuple[Floats, Floats]: ...
+    @overload
+    def bounds(self, p: AnySeries) -> tuple[Series, Series]: ...
+    @overload
+    def bounds(self, p: ArrayLike) -> tuple[Any, Any]: ...
     def bounds(self, p: ArrayLike) -> tuple[Any, Any]:
         """The lowest and the highest position to hold at each `p`."""
         return elementwise("p", p, lambda x: self._edges(x).min(axis=-1)), elementwise(
             "p", p, lambda x: self._edges(x)[:, 1]
         )
 
+    @overload
+    def ideal(self, p: float) -> float: ...
+    @overload
+    def ideal(self, p: Floats | Column) -> Floats: ...
+    @overload
+    def ideal(self, p: AnySeries) -> Series: ...
+    @overload
+    def ideal(self, p: ArrayLike) -> Any: ...
     def ideal(self, p: ArrayLike) -> Any:
         """The best position at each `p` if trading were free."""
         return elementwise("p", p, lambda x: self._capped(self._shape.ideal(x)))
@@ -84,17 +95,20 @@ class Band(Record):
     @property
     def utility_rate(self) -> float:
         """Expected P&L per step after costs and the risk penalty."""
-        return self.pnl_rate - self._rates.penalty
+        _, penalty, _ = self._rates
+        return self.pnl_rate - penalty
 
     @property
     def pnl_rate(self) -> float:
         """Expected P&L per step after costs."""
-        return self._rates.gross - self.cost * self._rates.turnover
+        gross, _, turnover = self._rates
+        return gross - self.cost * turnover
 
     @property
     def turnover_rate(self) -> float:
         """Expected units traded per step."""
-        return self._rates.turnover
+        _, _, turnover = self._rates
+        return turnover
 
     def _capped(self, positions: Floats) -> Floats:
         return _within(positions, self.max_position)
@@ -107,7 +121,7 @@ class Band(Record):
         return _Shape(Problem(self.model, self.expected_return), self.risk, self.threshold, self.max_position)
 
     @cached_property
-    def _rates(self) -> _Rates:
+    def _rates(self) -> tuple[float, float, float]:
         problem, marginal = self._shape.problem, self._shape.sizing.marginal
         base = float(np.clip(0.0, *self._edges(np.zeros(1))[0]))
         total = layer_rates(problem, self._edges, marginal, base)
@@ -118,7 +132,7 @@ class Band(Record):
                 problem, lambda p: -self._edges(-p)[..., ::-1], lambda x: -marginal(-x), -base
             )
         gross, penalty, turnover = total.tolist()
-        return _Rates(gross=gross, penalty=penalty + self.risk(base), turnover=turnover)
+        return gross, penalty + self.risk(base), turnover
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_table": self._table.pieces()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import align, elementwise
 from lintrade._base.public import Record, public
+from lintrade._base.types import AnySeries, Column, Series
 from lintrade._models.predictors import Model
 from lintrade._solvers.horizon.recursion import Recursion, runs_of
 from lintrade._solvers.horizon.value import future_trading
@@ -44,6 +45,14 @@ class HorizonSolution(Record):
         """The number of decisions."""
         return len(self.thresholds)
 
+    @overload
+    def gain(self, t: int, p: float) -> float: ...
+    @overload
+    def gain(self, t: int, p: Floats | Column) -> Floats: ...
+    @overload
+    def gain(self, t: int, p: AnySeries) -> Series: ...
+    @overload
+    def gain(self, t: int, p: ArrayLike) -> Any: ...
     def gain(self, t: int, p: ArrayLike) -> Any:
         """``g(t, p)``: what holding one more unit from step `t` is worth."""
         return elementwise("p", p, self._recursion.gain_at(self._step(t)))

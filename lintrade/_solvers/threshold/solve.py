@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade._base import checks
-from lintrade._base.checks import ArrayFunction
+from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import elementwise
 from lintrade._base.public import Record, public
+from lintrade._base.types import AnySeries, Column, Series
 from lintrade._models.predictors import Model
 from lintrade._solvers import stages
 from lintrade._solvers.operator.channel import HalfChannel
@@ -68,6 +69,14 @@ class Solution(Record):
         """Expected reversals per step."""
         return self._rates[1]
 
+    @overload
+    def gain(self, p: float) -> float: ...
+    @overload
+    def gain(self, p: Floats | Column) -> Floats: ...
+    @overload
+    def gain(self, p: AnySeries) -> Series: ...
+    @overload
+    def gain(self, p: ArrayLike) -> Any: ...
     def gain(self, p: ArrayLike) -> Any:
         """``g(p)``: what holding one more unit is worth, given optimal trading afterwards.
 
