@@ -1,4 +1,7 @@
-"""The reader beside pandas.read_csv with date parsing, on a million clean rows."""
+"""The reader beside pandas.read_csv with date parsing, on a million clean rows; and the cost of a bad one."""
+
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -47,3 +50,25 @@ def test_pandas_read_csv(benchmark, kind, path):
     # No index_col: with it, pandas takes a much slower route.
     options = {"parse_dates": ["Date"], **KINDS[kind][1]}
     assert benchmark.pedantic(pd.read_csv, (path,), options, rounds=3)["Date"].dtype.kind == "M"
+
+
+# Linux's own count, since ru_maxrss starts at the peak of the parent process.
+PEAK = """
+import pathlib, sys, lintrade
+lintrade.read_prices(sys.argv[1], bad_rows="drop")
+print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_memory_with_one_bad_date(benchmark, tmp_path):
+    times = pd.date_range("2020-01-01", periods=3 * ROWS, freq="min", name="Date")
+    clean, bad = tmp_path / "clean.csv", tmp_path / "bad.csv"
+    pd.DataFrame({"Close": 101.2345, "Volume": 1234}, times).to_csv(clean)
+    bad.write_bytes(clean.read_bytes().replace(b"2024-02-29 12:00", b"2024-02-30 12:00"))
+
+    def peak(path):
+        return int(subprocess.check_output([sys.executable, "-c", PEAK, path]))
+
+    ratio = benchmark.pedantic(peak, (bad,), rounds=1) / peak(clean)
+    benchmark.extra_info["peak memory over that of the clean file"] = round(ratio, 2)

@@ -4,13 +4,17 @@ import datetime
 import decimal
 import gzip
 import re
+import subprocess
 import sys
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
+import xlwt
 
 from lintrade import read_prices
 from lintrade._io.prices import unpack
@@ -112,6 +116,63 @@ def test_parquet_keeps_its_zone_and_rounds_decimals(tmp_path):
     assert_prices(read_prices(tmp_path / "a"), pd.Series(map(float, cells), index))
 
 
+@pytest.mark.parametrize("dtype", [bool, "boolean"])
+def test_boolean_signal(save, dtype):
+    frame = PRICES.to_frame().assign(long=pd.array([True, False, True], dtype))
+    assert read_table(save(frame), signal="long").signal.tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize("frequency", ["D", "W", "M", "Q", "Y", "min"])
+def test_parquet_periods(tmp_path, frequency):
+    periods = pd.period_range("2021-01-04", periods=3, freq=frequency, name="Date")
+    PRICES.set_axis(periods).to_frame().to_parquet(tmp_path / "a")
+    assert_prices(read_prices(tmp_path / "a"), PRICES.set_axis(periods.start_time.as_unit("ns")))
+
+
+def test_parquet_periods_before_pandas_has_registered_them(tmp_path):
+    PRICES.to_period("M").iloc[:1].to_frame().to_parquet(tmp_path / "a")
+    code = "import sys, lintrade; print(lintrade.read_prices(sys.argv[1]).index[0].date())"
+    assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "a"]).strip() == b"2024-01-01"
+
+
+@pytest.mark.parametrize("start", ["9h", "19800D"])
+def test_parquet_durations_are_neither_dates_nor_prices(tmp_path, start):
+    spans = pd.timedelta_range(start, periods=3, freq="min").as_unit("ns")
+    pd.DataFrame({"time": spans, "x": PRICES.to_numpy()}).to_parquet(tmp_path / "a")
+    pd.DataFrame({"x": spans, "end": DAYS}, DAYS.rename("Date")).to_parquet(tmp_path / "b")
+    for name, options in [
+        ("a", {}),
+        ("a", {"date_column": 0}),
+        ("b", {"column": "x"}),
+        ("b", {"column": "end"}),
+    ]:
+        with pytest.raises(PriceFileError, match=r"no column holds dates|not a valid date|neither a finite"):
+            read_prices(tmp_path / name, **options)
+
+
+def test_parquet_duration_as_time_of_day(tmp_path):
+    pd.DataFrame({"Date": DAYS, "Time": pd.Timedelta("570min"), "x": PRICES.to_numpy()}).to_parquet(
+        tmp_path / "a"
+    )
+    assert_prices(read_prices(tmp_path / "a"), PRICES.shift(freq="570min"))
+
+
+def test_parquet_unknown_zone(tmp_path):
+    times = pa.array(DAYS).cast(pa.timestamp("ns", "Mars/Olympus"))
+    pyarrow.parquet.write_table(pa.table({"Date": times, "x": PRICES.to_numpy()}), tmp_path / "a")
+    with pytest.raises(PriceFileError, match=r"'Mars/Olympus' .*; pass timezone"):
+        read_prices(tmp_path / "a")
+    assert_prices(read_prices(tmp_path / "a", timezone="UTC"), PRICES.tz_localize("UTC"))
+
+
+def test_parquet_over_a_clock_change_at_midnight(tmp_path):
+    prices = PRICES.set_axis(pd.date_range("2024-04-24 22:00Z", periods=3).as_unit("ns")).tz_convert(
+        "Africa/Cairo"
+    )
+    prices.to_frame().to_parquet(tmp_path / "a")
+    assert_prices(read_prices(tmp_path / "a"), prices)
+
+
 def test_parquet_null_date(tmp_path):
     PRICES.set_axis(DAYS.insert(1, pd.NaT)[:3]).to_frame().to_parquet(tmp_path / "a")
     with pytest.raises(PriceFileError, match="row 2: the date is missing"):
@@ -158,9 +219,56 @@ def test_archive_members(tmp_path):
     assert_prices(read_prices(path, sheet="b.csv"))
 
 
-def test_old_workbook(tmp_path):
+def test_strict_open_xml(tmp_path):
+    def strict(part):
+        part = part.replace(
+            b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"
+        )
+        return part.replace(
+            b"schemas.openxmlformats.org/officeDocument/2006", b"purl.oclc.org/ooxml/officeDocument"
+        )
+
+    with zipfile.ZipFile(workbook(tmp_path, A=[[], *([None, *row] for row in PRICES.items())])) as file:
+        path = archive(tmp_path / "b.xlsx", {name: strict(file.read(name)) for name in file.namelist()})
+    table = read_table(path, 2)
+    assert_prices(table.prices)
+    assert table.lines.tolist() == [2, 3, 4]
+
+
+def test_xls(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("A")
+    for row, (day, price) in enumerate(PRICES.items()):
+        for position, value in enumerate([int(f"{day:%Y%m%d}"), price, row == 1]):
+            sheet.write(row, position, value)
+    book.save(tmp_path / "a.xls")
+    table = read_table(tmp_path / "a.xls", signal=2)
+    assert_prices(table.prices)
+    assert table.signal.tolist() == [0, 1, 0]
+
+
+def test_ods(tmp_path):
+    rows = "".join(
+        f'<table:table-row><table:table-cell office:value-type="date" office:date-value="{day:%Y-%m-%d}"/>'
+        f'<table:table-cell office:value-type="float" office:value="{price}"/></table:table-row>'
+        for day, price in PRICES.items()
+    )
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<table:table table:name="A">{rows}</table:table>',
+    }
+    assert_prices(read_prices(archive(tmp_path / "a.ods", members)))
+
+
+def test_error_cell_in_xlsx(tmp_path):
+    with pytest.raises(PriceFileError, match="row 2: '#DIV/0!'"):
+        read_prices(workbook(tmp_path, A=[[DAYS[0], 1.5], [DAYS[1], "#DIV/0!"]]))
+
+
+def test_damaged_old_workbook(tmp_path):
     (tmp_path / "a.xls").write_bytes(b"\xd0\xcf\x11\xe0")
-    with pytest.raises(PriceFileError, match="save it as CSV"):
+    with pytest.raises(PriceFileError, match="damaged or protected"):
         read_prices(tmp_path / "a.xls")
 
 

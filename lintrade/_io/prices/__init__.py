@@ -1,8 +1,8 @@
 """Price files, as vendors export them.
 
 `unpack` finds out what a file is. `delimited`, `workbook` and `parquet` present it as a `Source`, whose
-header `layout` locates. `columns` picks the columns, `numbers` and `dates` convert their cells, and `reader`
-accounts for every row.
+header `layout` locates. `columns` picks the columns, with `counts` to judge numbers that may be times.
+`numbers`, `quotes`, `dates` and `zones` convert their cells, and `rows` and `reader` account for every row.
 """
 
 from __future__ import annotations
@@ -34,8 +34,10 @@ def read_prices(
     dayfirst: bool | None = None,
     duplicates: Literal["raise", "first", "last"] = "raise",
     bad_rows: Literal["raise", "drop"] = "raise",
+    timezone: str | None = None,
+    negative: Literal["keep", "midpoint"] | None = None,
 ) -> pd.Series[float]:
-    """Read one series of prices from a CSV, TSV, xlsx or Parquet file.
+    """Read one series of prices from a CSV, TSV or Parquet file, or a workbook.
 
     The layout, the numbers and the dates are recognised from the content. Where the content allows more than
     one reading, the error names the argument that settles it.
@@ -46,7 +48,8 @@ def read_prices(
         A local file of at most 1 GiB once unpacked. It may be compressed with gzip, bzip2, xz or zip.
     column : str or int, optional
         The price column: a name in any letter case, or a position in the file, counted from 0. By default
-        the adjusted close, else the close, else a column named as a price, else the only numeric column.
+        the adjusted close, else the close, else a column named as a price, else the mid of the bid and the
+        ask, else the only numeric column. ``"mid"`` asks for that mid, if no column has the name.
     date_column : str or int, optional
         The column of dates, by name or position.
     symbol : str, optional
@@ -63,14 +66,20 @@ def read_prices(
         Refuse prices that share a timestamp, or keep the one that comes first or last in the file.
     bad_rows : {"raise", "drop"}, default "raise"
         Refuse, or drop and count, rows with an unreadable date or number or the wrong number of fields.
+    timezone : str, optional
+        The zone of the result, such as ``"Asia/Tokyo"``. Epoch times and times with an offset are converted
+        to it, and other times are taken as its local time.
+    negative : {"keep", "midpoint"}, optional
+        Whether a negative price is one, or marks the midpoint of bid and ask, with zero for no price. By
+        default it is kept, except in CRSP's ``PRC`` column.
 
     Returns
     -------
     pandas.Series
         Finite float64 prices on a unique DatetimeIndex, oldest first, named after their column. Epoch times
-        and times with an offset are in UTC. ``attrs`` tells which ``column`` was taken and for what
-        ``reason``, and counts what was left out: ``missing_rows``, ``bad_rows``, ``duplicate_rows``,
-        ``other_symbol_rows`` and ``skipped_lines`` (headers, notes and blank lines).
+        and times with an offset are in UTC unless `timezone` is given. ``attrs`` tells which ``column`` was
+        taken and for what ``reason``, and counts what was left out: ``missing_rows``, ``bad_rows``,
+        ``duplicate_rows``, ``other_symbol_rows`` and ``skipped_lines`` (headers, notes and blank lines).
 
     Raises
     ------
@@ -108,4 +117,6 @@ def read_prices(
         dayfirst=dayfirst,
         duplicates=duplicates,
         bad_rows=bad_rows,
+        timezone=timezone,
+        negative=negative,
     ).prices

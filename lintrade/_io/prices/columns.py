@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lintrade._io.prices import names
+from lintrade._io.prices import counts, names
 from lintrade._io.prices.cells import Cells
-from lintrade._io.prices.dates import date_type, is_clock, is_date, is_day, to_index
+from lintrade._io.prices.dates import date_type, is_clock, is_count, is_date, is_day, to_index
 from lintrade._io.prices.errors import PriceFileError, listing, quote
 from lintrade._io.prices.layout import SAMPLE_ROWS, Layout, Types, cell
 from lintrade._io.prices.numbers import is_number, number_type, to_floats
@@ -26,9 +26,14 @@ class Choice:
     date: tuple[int, ...]  # one column, or year, month and day
     clock: int | None
     price: int
+    ask: int | None  # if the price is the mid of two columns, `price` is the bid
     reason: str
     signal: int | None
-    symbol: int | None
+    symbols: tuple[int, ...]
+
+    @property
+    def numbers(self) -> list[int]:
+        return [i for i in (self.price, self.ask, self.signal) if i is not None]
 
 
 class Columns:
@@ -41,6 +46,21 @@ class Columns:
         self._labels = [[row[i] for row in rows if row[i]] for i in self._all]
         self._keys = [names.key(cell(labels, 0)) for labels in self._labels]
         self._repeats = Counter(layout.header)
+        if not self._ranked([*(tier for tier, _ in names.PRICE), names.BID], self._all):
+            self._split_prefixes()
+
+    def _split_prefixes(self) -> None:
+        """Take ``ACME.Close`` as the close of ACME, if another heading has that asset or that field."""
+        split = {i: parts for i in self._all if (parts := names.split_prefix(self._layout.header[i]))}
+        uses = Counter(part for parts in split.values() for part in parts)
+        for i, (asset, field) in split.items():
+            if uses[asset] > 1 or uses[field] > 1:
+                self._keys[i] = names.key(field)
+                self._labels[i] += [asset, field]
+
+    def has(self, keys: Collection[str]) -> list[int]:
+        """Return the columns that have one of these names."""
+        return self._ranked([keys], self._all)
 
     def name(self, position: int) -> str | int:
         """Return a column's heading, with its ticker if it needs that to be unique, or else its position."""
@@ -54,17 +74,16 @@ class Columns:
 
     def neighbours(self, choice: Choice) -> list[str]:
         """Return sampled cells that may show how the file writes numbers."""
-        others = [i for i in self._all if i not in (*choice.date, choice.clock, choice.symbol)]
+        others = [i for i in self._all if i not in (*choice.date, choice.clock, *choice.symbols)]
         return [row[i] for row in self._layout.sample for i in others[:20]]
 
     def types(self, choice: Choice, decimal: str | None) -> Types:
         """Return the columns to read, each with the type that its first cells suggest."""
-        types = {i: pa.string() for i in (*choice.date, choice.clock, choice.symbol) if i is not None}
+        types = {i: pa.string() for i in (*choice.date, choice.clock, *choice.symbols) if i is not None}
         if len(choice.date) == 1 and choice.clock is None:
             types[choice.date[0]] = date_type(self._layout.cells(choice.date[0]))
-        for position in (choice.price, choice.signal):
-            if position is not None:
-                types.setdefault(position, number_type(self._layout.cells(position), decimal))
+        for position in choice.numbers:
+            types.setdefault(position, number_type(self._layout.cells(position), decimal))
         return types
 
     def choose(
@@ -93,8 +112,11 @@ class Columns:
                 raise self._several("the days repeat, and several columns hold dates", stamps, "date_column")
         signal_at = None if signal is None else self._find(signal, "signal", pool)
         taken = {*dates, *date, clock}
-        if column is None:
-            free = [i for i in pool if i not in {*taken, signal_at, *by_symbol}]
+        free = [i for i in pool if i not in {*taken, signal_at, *by_symbol}]
+        ask = None
+        if self._wants_mid(column, free) and (quotes := self._quotes(free if column is None else pool)):
+            (price, ask), reason = quotes, "halfway between the bid and the ask"
+        elif column is None:
             price, reason = self._price(free, dates[0], clock)
         else:
             price, reason = self._find(column, "column", pool), "asked for"
@@ -114,7 +136,7 @@ class Columns:
                 raise PriceFileError(
                     "the price and the signal have different columns of dates", option="signal"
                 )
-        return Choice(date, clock, price, reason, signal_at, next(iter(by_symbol), None))
+        return Choice(date, clock, price, ask, reason, signal_at, tuple(by_symbol))
 
     def _listing(self, positions: Collection[int]) -> str:
         return f"the columns are {listing([self.name(i) for i in positions])}"
@@ -160,14 +182,13 @@ class Columns:
         )
 
     def _symbols(self) -> list[int]:
-        """Return the column that names the asset of each row, if there is one."""
+        """Return the columns that name the asset of each row, the most telling first."""
         if not any(self._layout.header):
             return [0] if self._mostly(0, lambda text: text[0].isalpha() and not is_date(text)) else []
         # Tickers may be digits, but numbers headed "Stock" or "Asset" are prices.
-        named = self._ranked([names.SYMBOL], self._all)
-        return (
-            named or [i for i in self._ranked([names.ASSET], self._all) if not self._mostly(i, is_number)]
-        )[:1]
+        assets = [i for i in self.has(names.ASSET) if not self._mostly(i, is_number)]
+        # CRSP's number stays with a security when its ticker changes or passes to another.
+        return sorted(self.has(names.SYMBOL), key=lambda i: self._keys[i] != "permno") + assets
 
     def _days_repeat(self, date: int) -> bool:
         days = self._layout.cells(date)
@@ -175,24 +196,45 @@ class Columns:
 
     def _dates(self) -> list[int]:
         """Return the date column, or those of several tables side by side."""
+        numeric = [i for i in self._all if self._mostly(i, is_number)]
         dated = [i for i in self._all if self._mostly(i, is_date)]
-        # Under the right heading, any number will do: a serial day, a year, a time before 1973.
-        counted = [i for i in self._all if self._keys[i] in names.ANY_DATE and self._mostly(i, is_number)]
-        found = self._ranked(names.DATE, dated)
-        if not found:
-            written = [i for i in dated if not self._mostly(i, is_number)]
-            found = written or self._ranked([{"year"}, *names.DATE], counted) or dated[:1]
-            if not any(self._layout.header):
-                return dated[:1] or self._no_dates()
+        # Under the right heading, other numbers will do: a serial day, a year, a time before 1973.
+        counted = [i for i in numeric if self._keys[i] in names.ANY_DATE]
+        doubtful = [
+            i for i in sorted({*dated, *counted}) if i in numeric and not self._are_times(i, i == numeric[0])
+        ]
+        dated, counted = ([i for i in group if i not in doubtful] for group in (dated, counted))
+        if not dated and not counted:
+            raise self._no_dates(doubtful)
+        if not any(self._layout.header):
+            # Trade numbers run in order too, and may come before the times.
+            rivals = [i for i in doubtful if self._are_times(i, True)]
+            if rivals and not self._are_times(dated[0], False):
+                raise self._several("several columns could hold times", [dated[0], *rivals], "date_column")
+            return dated[:1]
+        written = [i for i in dated if i not in numeric]
+        found = self._ranked(names.DATE, dated) or written or self._ranked([{"year"}, *names.DATE], counted)
+        found = found or dated[:1]
         if len({self._keys[i] for i in found}) > 1:
             # A day beside a full timestamp is redundant.
             found = [i for i in found if not self._mostly(i, is_day)] or found
         if len({self._keys[i] for i in found}) > 1:
             raise self._several("several columns hold dates", found, "date_column")
-        return found or self._no_dates()
+        return found
 
-    def _no_dates(self) -> list[int]:
-        raise PriceFileError(f"no column holds dates: {self._listing(self._all)}", option="date_column")
+    def _are_times(self, position: int, leading: bool) -> bool:
+        if not self._mostly(position, is_count):
+            return self._keys[position] not in names.VOLUME
+        return counts.are_times(self._layout.cells(position), self._layout.header[position], leading)
+
+    def _no_dates(self, doubtful: Sequence[int]) -> PriceFileError:
+        cause = f"no column holds dates: {self._listing(self._all)}"
+        if suspects := [self.name(i) for i in doubtful if self._keys[i] not in names.VOLUME]:
+            cause += (
+                f". The numbers in {listing(suspects)} could be amounts or times of day, "
+                "and are read as Unix times or spreadsheet days only if asked for"
+            )
+        return PriceFileError(cause, option="date_column")
 
     def _calendar(self, date: int) -> tuple[int, ...]:
         if self._keys[date] != "year":
@@ -218,7 +260,23 @@ class Columns:
         compact = re.compile(r"[0-2]\d[0-5]\d[0-5]\d").fullmatch
         return not self._keys[position] and self._days_repeat(date) and self._mostly(position, compact)
 
+    def _wants_mid(self, column: str | int | None, free: Sequence[int]) -> bool:
+        if column is None:
+            return not self._ranked([tier for tier, _ in names.PRICE], free)
+        return names.key(str(column)) == "mid" and not self.has({"mid"})
+
+    def _quotes(self, pool: Sequence[int]) -> tuple[int, int] | None:
+        """Return the bid and the ask, if there is one of each."""
+        bids, asks = (self._ranked([side], pool) for side in (names.BID, names.ASK))
+        return (bids[0], asks[0]) if len(bids) == len(asks) == 1 else None
+
+    def _is_flag(self, position: int) -> bool:
+        """Tell whether a column headed "adjusted" only says whether the prices are."""
+        numbers = set(filter(is_number, self._layout.cells(position)))
+        return self._keys[position] == "adjusted" and numbers <= {"0", "1"}
+
     def _price(self, free: Sequence[int], date: int, clock: int | None) -> tuple[int, str]:
+        free = [i for i in free if not self._is_flag(i)]
         for tier, reason in names.PRICE:
             found = self._ranked([tier], free)
             if len(found) > 1:

@@ -8,7 +8,6 @@ so neither is used.
 import contextlib
 import datetime
 import re
-import zoneinfo
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,23 +16,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lintrade._io.prices import days
+from lintrade._io.prices import days, zones
 from lintrade._io.prices.cells import Array, Cells, Fault, Integers, Mask, as_text, first, mask, matches, only
 from lintrade._io.prices.days import INVALID
 from lintrade._io.prices.errors import PriceFileError, quote
 
 _SECOND = 10**9
 _DAY = 86_400 * _SECOND
+_BLOCK = 2**14  # rows
 
-# Hours from UTC. CST, IST and BST are left out: each names several zones.
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "HKT": 8, "SGT": 8}
-_ZONES |= {"JST": 9, "KST": 9, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?(?: UTC)?")
-_ZONE = rf"(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?(?: UTC)?|{'|'.join(_ZONES)}|[A-Za-z]+/[A-Za-z_/]+"
 _CLOCK = (
     r"^(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:]?(?P<fraction>\d{1,9}))?)?)?"
     "(?:[- \xa0\u202f]?"
-    rf"(?P<half>[AaPp])\.?[Mm]\b\.?)?(?: Uhr)? ?(?P<zone>{_ZONE})?$"
+    rf"(?P<half>[AaPp])\.?[Mm]\b\.?)?(?: Uhr)? ?(?P<zone>{zones.PATTERN})?$"
 )
 _SPLIT = (
     r"^(?P<day>.*?)(?:(?:,? +|[T_])"
@@ -41,6 +36,8 @@ _SPLIT = (
 )
 _COMPACT = r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d) ?((?:[0-2]\d)?(?:[0-5]\d){0,2}|\d{9})"
 _EPOCH = r"-?\d{1,19}(?:\.\d*)?"
+_TICK = r"(\d{6}) (\d{3}|\d{6,7}|\d{9})"  # a space before the fraction of a second
+_MONTH = r"(1[89]\d\d|20\d\d)(0[1-9]|1[0-2])"
 
 
 def is_clock(cell: str) -> bool:
@@ -57,10 +54,16 @@ def is_date(cell: str) -> bool:
     """Tell whether a cell looks like a date, a date and time, or an epoch time since 1973."""
     if not 6 <= len(cell) <= 60 or re.fullmatch(r"\d{1,7}(?:[.,]\d+)?", cell):
         return False
-    if re.fullmatch(rf"{_COMPACT}|[1-9]\d{{8,18}}(?:\.\d*)?", cell):
+    if re.fullmatch(rf"{_COMPACT}|\d{{8}} {_TICK}|[1-9]\d{{8,18}}(?:\.\d*)?", cell):
         return True
     parts = re.match(_SPLIT, cell)
     return bool(parts and is_day(parts["day"]) and (not parts["clock"] or re.match(_CLOCK, parts["clock"])))
+
+
+def is_count(cell: str) -> bool:
+    """Tell whether a cell is a number that spells no date, as 20240115 and 2024 do."""
+    spelled = rf"(?:{_COMPACT}|{_MONTH}|(?:1[7-9]|20)\d\d)(?:\.0)?"
+    return bool(re.fullmatch(r"-?\d+(?:[.,]\d*)?(?:e\+\d+)?", cell)) and not re.fullmatch(spelled, cell)
 
 
 def date_type(sample: Sequence[str]) -> Any:
@@ -72,14 +75,21 @@ def date_type(sample: Sequence[str]) -> Any:
     return pa.string() if index is None else pa.timestamp("us", index.tz and "UTC")
 
 
-def to_index(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> tuple[pd.DatetimeIndex, Fault]:
+def to_index(
+    cells: Cells, clock: Cells | None, dayfirst: bool | None, timezone: str | None = None
+) -> tuple[pd.DatetimeIndex, Fault]:
     """Return the timestamps of a date column and an optional time column, with NaT for faulty cells."""
     index = _convert(cells, clock, dayfirst)
+    readable = np.asarray(index.notna())
+    if timezone is not None:
+        index = zones.localize(index, timezone) if index.tz is None else index.tz_convert(timezone)
 
     def cause(row: int) -> str:
         written = cells[row] if clock is None else f"{cells[row]} {clock[row]}"
         if not cells[row]:
             return "the date is missing"
+        if readable[row]:
+            return f"a clock change in {timezone} skips or repeats {quote(written)}"
         order = "" if dayfirst is None else f" with the {'day' if dayfirst else 'month'} first"
         return f"{quote(written)} is not a valid date{' and time' if clock else ''}{order}"
 
@@ -105,9 +115,9 @@ def _convert(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> pd.Dat
         day = (
             pc.replace_substring_regex(text, r"[ T]00:00:00(\.0+)?$", "") if ":" in text[0].as_py() else text
         )
-        return _from_parts(day, _padded(as_text(clock.values)), cells, dayfirst, need_clock=True)
+        return _from_parts(day, _padded(clock), cells, dayfirst, need_clock=True)
 
-    if (index := _from_iso(text)) is not None:
+    if (index := _from_iso_blocks(Cells(text, cells.lines), dayfirst)) is not None:
         return index
 
     if compact:
@@ -117,6 +127,8 @@ def _convert(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> pd.Dat
         text = pc.replace_substring_regex(text, f"^{_COMPACT}$", r"\1 \2")
     elif matches(sample, r"(?:1[7-9]|20)\d\d").mean() > 0.5:
         text = pc.binary_join_element_wise(text, "01", "-")
+    elif matches(sample, _MONTH).mean() > 0.5 and _are_months(text):
+        text = pc.replace_substring_regex(text, f"^{_MONTH}$", r"\1-\2")
     elif matches(sample, _EPOCH).mean() > 0.5:
         return _from_count(text)
     return _from_parts(*_split(text), cells, dayfirst)
@@ -149,6 +161,36 @@ def _from_iso(text: Array) -> pd.DatetimeIndex | None:
                 _from_arrow(text[:100], zone)  # a cast goes through every cell before it fails
                 return _from_arrow(text, zone)
     return None
+
+
+def _from_iso_blocks(cells: Cells, dayfirst: bool | None) -> pd.DatetimeIndex | None:
+    """Read a column that is ISO 8601 in places; return None for any other.
+
+    Splitting cells takes several times their memory, so only the blocks that Arrow refuses are split.
+    """
+    stamps, others = np.empty(len(cells.lines), dtype=np.int64), np.ones(len(cells.lines), dtype=np.bool_)
+    model = None
+    for start in range(0, len(stamps), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        block = _from_iso(cells.values[rows])
+        if block is not None and (model is None or block.tz == model.tz):
+            # The first good block is split too, so that the others must agree with it about offsets.
+            stamps[rows], others[rows] = block.to_numpy("M8[ns]").view(np.int64), model is None
+            model = block if model is None else model
+    if model is None:
+        return None
+    if others.sum() > len(model):
+        cells = cells.where(others)
+        stamps[others] = _from_parts(*_split(cells.values), cells, dayfirst).to_numpy("M8[ns]").view(np.int64)
+    return _index(stamps, None if model.tz is None else "UTC")
+
+
+def _are_months(text: Array) -> bool:
+    """Tell YYYYMM from YYMMDD, which has days past the 12th or, within one month, gaps for weekends."""
+    distinct = pc.unique(text)
+    numbers = np.sort(_integers(distinct.filter(pa.array(matches(distinct, r"\d{6}")))))
+    uneven = len(set(np.diff(numbers))) > 1 and np.ptp(numbers) < 12 and 1 <= numbers[0] // 100 % 100 <= 12
+    return not uneven and bool((numbers % 100 <= 12).all())
 
 
 def _integers(text: Array) -> Integers:
@@ -204,8 +246,15 @@ def _from_epoch(count: Integers, billionths: Integers | int, valid: Mask) -> pd.
     return _index(np.where(valid, count * (_SECOND // rate) + billionths // rate, INVALID), "UTC")
 
 
-def _padded(clock: Array) -> Array:
+def _padded(cells: Cells) -> Array:
     """Restore the zeros that a time loses when it is kept as a number: 93000 is 09:30:00."""
+    clock = as_text(cells.values)
+    distinct = pc.unique(clock)
+    if len(distinct) > 1 and matches(distinct, r"(?:[1-7]\d|8[0-6])\d{3}(?:\.\d*)?|").all():
+        raise PriceFileError(
+            f"{quote(cells[0])} could be seconds after midnight or HMMSS; write the times as HH:MM:SS",
+            line=cells.lines[0],
+        )
     digits = mask(pc.ascii_is_decimal(clock))
     if not digits.any():
         return clock
@@ -236,7 +285,7 @@ def _from_parts(
     day, which_day = _distinct(day)
     numbers = days.to_days(day.to_pylist(), dayfirst, lambda i: int(cells.lines[first(which_day == i)]))
     clock, which_clock = _distinct(clock)
-    since_midnight, zones = _read_clocks(clock)
+    since_midnight, suffixes = _read_clocks(clock)
     blank = mask(pc.equal(clock, ""))
     # In a column of its own, a time that is left out is not midnight, unless all are.
     since_midnight[blank] = INVALID if need_clock and not blank.all() else 0
@@ -244,9 +293,9 @@ def _from_parts(
     valid = (numbers != INVALID) & (since_midnight != INVALID)
     local = np.where(valid, numbers * _DAY + since_midnight, INVALID)
 
-    zones, which_zone = _distinct(zones)
+    suffixes, which_zone = _distinct(suffixes)
     which_zone = which_zone[which_clock]
-    zoned = mask(pc.not_equal(zones, ""))[which_zone] & valid
+    zoned = mask(pc.not_equal(suffixes, ""))[which_zone] & valid
     if not zoned.any():
         return _index(local, None)
     if (naive := valid & ~zoned).any():
@@ -255,7 +304,7 @@ def _from_parts(
             "give all of them one, or none",
             line=cells.lines[first(naive)],
         )
-    for i, zone in enumerate(zones.to_pylist()):
+    for i, zone in enumerate(suffixes.to_pylist()):
         rows = zoned & (which_zone == i)
         local[rows] = _to_utc(local[rows], zone)
     return _index(local, "UTC")
@@ -263,7 +312,7 @@ def _from_parts(
 
 def _read_clocks(clock: Array) -> tuple[Integers, Array]:
     """Return nanoseconds since midnight, or `INVALID`, and the zones as written."""
-    parts = pc.extract_regex(clock, _CLOCK)
+    parts = pc.extract_regex(pc.replace_substring_regex(clock, f"^{_TICK}$", r"\1.\2"), _CLOCK)
     hours, minutes, seconds, fraction, half, zone = parts.flatten()
     hour, minute, second = _integers(hours), _integers(minutes), _integers(seconds)
     half = pc.utf8_lower(as_text(half))
@@ -276,16 +325,6 @@ def _read_clocks(clock: Array) -> tuple[Integers, Array]:
 
 
 def _to_utc(local: Integers, zone: str) -> Integers:
-    tzinfo: datetime.tzinfo
-    if zone in _ZONES:
-        tzinfo = datetime.timezone(datetime.timedelta(hours=_ZONES[zone]))
-    elif offset := _OFFSET.fullmatch(zone):
-        sign, hours, minutes = offset.groups("0")
-        tzinfo = datetime.timezone(datetime.timedelta(hours=int(sign + hours), minutes=int(sign + minutes)))
-    else:
-        try:
-            tzinfo = zoneinfo.ZoneInfo(zone)
-        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-            return np.full_like(local, INVALID)
-    index = _index(local, None).tz_localize(tzinfo, ambiguous="NaT", nonexistent="NaT")
-    return index.tz_convert(None).to_numpy().view(np.int64)
+    if (tzinfo := zones.written(zone)) is None:
+        return np.full_like(local, INVALID)
+    return zones.localize(_index(local, None), tzinfo).to_numpy("M8[ns]").view(np.int64)

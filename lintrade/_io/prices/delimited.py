@@ -1,5 +1,6 @@
 """Delimited text. Arrow reads a regular table; the csv module reads any other, and tells what is wrong."""
 
+import array
 import csv
 import dataclasses
 import io
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from lintrade._io.prices.cells import MISSING_SPELLINGS, PADDING, Cells, as_text
+from lintrade._io.prices.cells import MISSING_SPELLINGS, PADDING, Array, Cells, as_text
 from lintrade._io.prices.errors import PriceFileError, quote
 from lintrade._io.prices.layout import (
     HEAD_ROWS,
@@ -54,11 +55,11 @@ class Delimited:
     def read(self, types: Types) -> Body:
         offset = sum(map(len, itertools.islice(io.BytesIO(self._data), self._first_line - 1)))
         end, footer = self._footer(offset)
-        body = self._read_regular(offset, end, types)
-        if body is None and any(kind != pa.string() for kind in types.values()):
-            body = self._read_regular(offset, end, dict.fromkeys(types, pa.string()))
-        if body is None:
-            body = self._read_irregular(offset, end, types)
+        # Text takes more memory than what it spells, so a bad date should not turn the prices into text.
+        text_dates = {i: kind if pa.types.is_floating(kind) else pa.string() for i, kind in types.items()}
+        attempts = itertools.groupby([dict(types), text_dates, dict.fromkeys(types, pa.string())])
+        bodies = (self._read_regular(offset, end, attempt) for attempt, _ in attempts)
+        body = next(filter(None, bodies), None) or self._read_irregular(offset, end, types)
         if footer:
             return dataclasses.replace(body, total=body.total + footer)
         if cause := self._cut_short(body):
@@ -135,46 +136,51 @@ class Delimited:
             return None
         spare = range(self.layout.header_width or self._width, self._width)
         wanted = {str(i): pa.string() if i in spare else types[i] for i in {*types, *spare}}
+        parts: dict[int, list[Array]] = {int(name): [] for name in wanted}
         try:
-            table = pyarrow.csv.read_csv(
+            for batch in pyarrow.csv.open_csv(
                 pa.BufferReader(pa.py_buffer(self._data)[offset:end]),
                 pyarrow.csv.ReadOptions(column_names=list(map(str, range(self._width))), use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
                     include_columns=list(wanted), column_types=wanted, null_values=MISSING_SPELLINGS
                 ),
-            )
+            ):
+                for position, part in parts.items():
+                    column = batch[str(position)]
+                    # A date that is left out may be a blank line or a fault, which takes the text to tell.
+                    if column.null_count and not pa.types.is_floating(column.type):
+                        return None
+                    part.append(as_text(column) if column.type == pa.string() else column)
         except pa.ArrowInvalid:
             return None
+        columns = {i: _joined(part) for i, part in parts.items()}
+        count = len(columns[max(types)])
         # Only a quoted cell can span lines.
-        if b'"' in self._data and len(table) != self._data.count(b"\n", offset, end - 1) + 1:
+        if b'"' in self._data and count != self._data.count(b"\n", offset, end - 1) + 1:
             return None
-        columns = {int(name): table[name].combine_chunks() for name in wanted}
-        # A date that is left out may be a blank line or a fault, which takes the text to tell.
-        if any(column.null_count and not pa.types.is_floating(column.type) for column in columns.values()):
-            return None
-        columns = {
-            i: as_text(column) if column.type == pa.string() else column for i, column in columns.items()
-        }
         if any(pc.any(pc.not_equal(columns[i], "")).as_py() for i in spare):
             return None
-        lines = np.arange(self._first_line, self._first_line + len(table), dtype=np.int64)
-        return Body({i: Cells(columns[i], lines) for i in types}, lines, self.layout.start + len(table))
+        lines = np.arange(self._first_line, self._first_line + count, dtype=np.int64)
+        return Body({i: Cells(columns[i], lines) for i in types}, lines, self.layout.start + count)
 
     def _read_irregular(self, offset: int, end: int, positions: Collection[int]) -> Body:
-        numbers: list[int] = []
-        columns: dict[int, list[str]] = {position: [] for position in positions}
+        numbers = array.array("q")
+        parts: dict[int, list[Array]] = {position: [] for position in positions}
         broken = {}
         expected = self.layout.header_width or self._width
-        for line, row in self._records(offset, end, self._first_line):
-            if not self._fits(row) and any(_trimmed(row)) and not row[0].startswith("#"):
-                fields = f"{len(row)} field{'s' * (len(row) != 1)}"
-                broken[len(numbers)] = f"{quote(self._separator.join(row))} has {fields}, not {expected}"
-            numbers.append(line)
-            for position, column in columns.items():
-                column.append(cell(row, position))
+        records = self._records(offset, end, self._first_line)
+        # In batches, since a Python string takes several times the memory of its text.
+        while batch := list(itertools.islice(records, 2**12)):
+            for line, row in batch:
+                if not self._fits(row) and any(_trimmed(row)) and not _is_comment(row):
+                    fields = f"{len(row)} field{'s' * (len(row) != 1)}"
+                    broken[len(numbers)] = f"{quote(self._separator.join(row))} has {fields}, not {expected}"
+                numbers.append(line)
+            for position, part in parts.items():
+                part.append(as_text(pa.array([cell(row, position) for _, row in batch], pa.string())))
         lines = np.array(numbers, dtype=np.int64)
-        cells = {i: Cells(as_text(pa.array(column, pa.string())), lines) for i, column in columns.items()}
+        cells = {i: Cells(_joined(part), lines) for i, part in parts.items()}
         return Body(cells, lines, self.layout.start + len(lines), broken)
 
     def _cut_short(self, body: Body) -> str | None:
@@ -197,6 +203,19 @@ class Delimited:
                 "so the file looks cut short (if it is whole, end the line)"
             )
         return None
+
+
+def _joined(parts: list[Array]) -> Array:
+    """Join the parts of a column, and give back their memory."""
+    whole = pa.concat_arrays(parts)
+    parts.clear()
+    pa.default_memory_pool().release_unused()
+    return whole
+
+
+def _is_comment(row: Row) -> bool:
+    # Some brokers' tickers start with # too.
+    return row[0].startswith("#") and date_position(_trimmed(row)) is None
 
 
 def _trimmed(row: Row) -> list[str]:

@@ -73,7 +73,8 @@ def filled_width(row: Row) -> int:
 def claims_data(date: str, has_number: bool) -> bool:
     """Tell a row of data, however damaged, from a title, a note or a total, given its date cell."""
     if has_number:
-        return is_missing(date) or bool(re.search(r"\d|^#+$", date))
+        # A spreadsheet shows #### or an error such as #REF! in place of a date.
+        return is_missing(date) or bool(re.search(r"\d|^#+$|^#[^\sa-z]+$|^#\S+[!?]$", date))
     return bool(re.match(r"\d[-\d/.: T]*$|\d+[-/.]\d+[-/.]\d|\d{8}", date)) or is_date(date)
 
 
@@ -96,6 +97,8 @@ def locate(rows: Sequence[Row], date_column: str | int | None) -> Layout | None:
     dated = (row for row in rows[start:] if claims_data(cell(row, date), False))
     data = list(itertools.islice(dated, SAMPLE_ROWS)) or [rows[start]]
     numeric = {i for row in data[:20] for i, text in enumerate(row) if i != date and is_number(text)}
+    while start and _is_priced_like(rows[start - 1], rows[start], date, numeric):
+        start -= 1
     top = _header_row(rows[:start], date, numeric or set(range(len(data[0]))) - {date})
     start = _include_damaged(rows, top, start, date, numeric)
 
@@ -164,6 +167,19 @@ def _names_date(row: Row, date: int) -> bool:
 def _names_value(row: Row) -> bool:
     """Tell whether a row starts with the name of a price, where that of the date would be."""
     return bool(names.known(row[:1])) and not _names_date(row, 0)
+
+
+def _is_priced_like(row: Row, below: Row, date: int, numeric: set[int]) -> bool:
+    """Tell whether a row has numbers like those of the data below it, and so is no header or note."""
+    label = cell(row, date)
+    if not label or names.mentions_time(label) or names.key(label) in names.SYMBOL | names.ASSET:
+        return False
+    pairs = [(cell(row, i), cell(below, i)) for i in numeric if not is_missing(cell(row, i))]
+    # A whole number may be a ticker or a count of decimals, unless it has the digits of the price below.
+    return bool(pairs) and all(
+        is_number(text) and (not text.isdecimal() or 1 < len(text) == len(re.split(r"\D", price)[0]))
+        for text, price in pairs
+    )
 
 
 def _header_row(rows: Sequence[Row], date: int, numeric: set[int]) -> int | None:

@@ -25,13 +25,26 @@ def known(row: Iterable[str]) -> int:
     return sum(key(name) in KNOWN for name in row)
 
 
+def mentions_time(name: str) -> bool:
+    """Tell whether a heading speaks of a time, as ``window_start`` and ``closeTime`` do."""
+    words = {key(word) for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    timed = words & _TIME_WORDS or any(word.endswith(("time", "stamp")) for word in words)
+    return key(name) in ANY_DATE or (bool(timed) and not words & VOLUME)
+
+
+def split_prefix(name: str) -> tuple[str, str] | None:
+    """Split a heading such as ``ACME.Close`` into the asset and the field."""
+    parts = ((name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"(?<=.)[._: ]+", name))
+    return next(((asset, field) for asset, field in parts if key(field) in KNOWN - ANY_DATE), None)
+
+
 def _keys(names: str) -> frozenset[str]:
     return frozenset(map(key, f"{names} {unaccented(names)}".split()))
 
 
 ADJUSTED = _keys(
     "adjclose adjustedclose closeadj closeadjusted adjcloseprice adjustedcloseprice adjustedclosingprice "
-    "adjprice adjustedprice 調整後終値 终值调整 复权收盘价 수정종가"
+    "adjusted adjprice adjustedprice 調整後終値 终值调整 复权收盘价 수정종가"
 )
 CLOSE = _keys(
     "close closeprice closing closingprice priceclose closelast pxlast "
@@ -39,27 +52,43 @@ CLOSE = _keys(
     "slutkurs sluttkurs kapanış закрытие 終値 收盘 收盘价 收盤 收盤價 收市價 종가"
 )
 LAST = _keys(
-    "price last lastprice tradeprice ltp settle settlement settlementprice "
+    "price last lastprice tradeprice ltp settle settlement settlementprice prc dlyprc mthprc "
     "kurs zuletzt letzter dernier cours prix último precio preço prezzo koers ostatnio şimdi цена"
 )
+MID = _keys("mid midprice midpoint midquote pxmid")
 PRICE = (
     (ADJUSTED, "the adjusted close"),
     (CLOSE, "the close"),
     (LAST, "named as a price"),
+    (MID, "named as a mid price"),
 )
+BID = _keys("bid bidprice bidpx bestbid bestbidprice pxbid bidclose closebid geld geldkurs")
+ASK = _keys(
+    "ask askprice askpx bestask bestaskprice pxask askclose closeask offer offerprice brief briefkurs"
+)
+CRSP_PRICE = _keys("prc altprc")
+CRSP_ASSET = _keys("permno lpermno permco")
 
 CLOCK = _keys("time timeofday hour zeit uhrzeit heure hora ora tijd czas tid saat время 時刻 時間 时间 시간")
+UNIX = _keys("unix unixtime unixtimestamp epoch")
 DATE = (
     _keys(
         "date dates datetime tradedate tradingdate tradingday observationdate pricedate dtyyyymmdd "
         "datum data fecha dato päivä tarih дата 日付 日時 年月日 日期 交易日期 날짜 일자"
     ),
     CLOCK | _keys("timestamp opentime timeopen gmttime localtime timeperiod period tsevent ts dt t"),
-    _keys("unix unixtime unixtimestamp epoch day month year"),
+    UNIX | _keys("day month year"),
 )
+DAYS = DATE[0] | _keys("day month year")
+_TIME_WORDS = _keys("date ts dt unix epoch utc gmt when start end created updated snapped")
 SYMBOL = _keys("symbol ticker tscode code isin permno 股票代码 证券代码 代码 銘柄コード コード 종목코드")
 ASSET = _keys("instrument security secid ric tic pair asset stock name")
 VOLUME = _keys("volume vol tickvol volumen umsatz wolumen объем 出来高 成交量 거래량 openint openinterest")
+SUMMARY = _keys(
+    "total totals sum average avg mean median min minimum max maximum high highest low lowest count rows "
+    "records change difference std stdev summe gesamt durchschnitt mittelwert moyenne promedio media "
+    "итого 合計 合计 平均 합계"
+)
 
 ANY_DATE = frozenset[str]().union(*DATE)
-KNOWN = ANY_DATE.union(ADJUSTED, CLOSE, LAST, VOLUME, _keys("open high low bid ask"))
+KNOWN = ANY_DATE.union(ADJUSTED, CLOSE, LAST, VOLUME, BID, ASK, _keys("open high low"))

@@ -12,7 +12,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lintrade._io.prices.cells import Array, Cells, Fault, Floats, Mask, first, mask, matches, missing, only
+from lintrade._io.prices.cells import (
+    Array,
+    Cells,
+    Fault,
+    Floats,
+    Mask,
+    as_text,
+    first,
+    mask,
+    matches,
+    missing,
+    only,
+)
 from lintrade._io.prices.errors import PriceFileError, quote
 
 _CODES = (
@@ -28,6 +40,11 @@ _LOOSE = re.compile(
     rf"[(]?{_SIGN}?\s*(?:{_CURRENCY})?\s*[(]?{_SIGN}?[.,]?\d(?:[\d.,]|{_GAP}\d)*{_EXPONENT}"
     rf"\s*(?:{_CURRENCY})?[-)]?"
 )
+# As spreadsheets write them in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_TRUTHS = {
+    "1": ["true", "yes", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar"],
+    "0": ["false", "no", "falsch", "faux", "falso", "onwaar"],
+}
 
 
 def _grammar(decimal: str) -> str:
@@ -51,6 +68,16 @@ def number_type(sample: Sequence[str], decimal: str | None) -> Any:
     return pa.float64() if plain else pa.string()
 
 
+def truths_as_digits(cells: Cells) -> Cells:
+    """Write true and yes as 1, and false and no as 0."""
+    if not cells.is_text:
+        return cells
+    text, lower = cells.values, pc.utf8_lower(cells.values)
+    for digit, words in _TRUTHS.items():
+        text = pc.if_else(pc.is_in(lower, value_set=pa.array(words)), digit, text)
+    return Cells(text, cells.lines, cells.stored)
+
+
 def to_floats(
     cells: Cells, name: str, decimal: str | None, neighbours: Sequence[str], usual: str | None
 ) -> tuple[Floats, Fault]:
@@ -59,6 +86,8 @@ def to_floats(
     Unless `decimal` gives it, the decimal mark is the one that the column shows, else the one that the
     `neighbours` (cells of other columns) and the format's `usual` one agree on.
     """
+    if pa.types.is_timestamp(cells.values.type):
+        cells = Cells(as_text(cells.values.cast(pa.timestamp(cells.values.type.unit))), cells.lines)
     values = cells.values
     unreadable = np.zeros(len(values), dtype=np.bool_)
     if not cells.is_text:

@@ -1,16 +1,21 @@
-"""Parquet files."""
+"""Parquet files. A column is read as the type that it declares, or not at all."""
 
 import ast
 import contextlib
+import json
+import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
-from lintrade._io.prices import names
-from lintrade._io.prices.cells import Array, Cells, as_text
-from lintrade._io.prices.errors import PriceFileError
+from lintrade._io.prices import names, zones
+from lintrade._io.prices.cells import Array, Cells, as_text, mask, only
+from lintrade._io.prices.errors import PriceFileError, quote
 from lintrade._io.prices.layout import SAMPLE_ROWS, Body, Layout, Types, cell
 from lintrade._io.prices.unpack import check_size
 
@@ -20,7 +25,8 @@ class Parquet:
 
     usual_decimal: str | None = None
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, timezone: str | None) -> None:
+        self._timezone = timezone
         with _guarded():
             self._file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
             metadata = self._file.metadata
@@ -30,7 +36,7 @@ class Parquet:
             if not metadata.num_rows:
                 raise PriceFileError("the file has no rows")
             head = next(self._file.iter_batches(SAMPLE_ROWS))
-            sample = list(zip(*map(_sample, head.columns), strict=True))
+            sample = list(zip(*map(_sample, head.columns, head.schema), strict=True))
         self._names = head.schema.names
         levels = [_levels(name) for name in self._names]
         rows = ([cell(parts, level) for parts in levels] for level in range(2))
@@ -43,8 +49,18 @@ class Parquet:
         with _guarded():
             table = self._file.read([self._names[position] for position in types])
             lines = np.arange(len(table), dtype=np.int64) + 1
-            columns = {i: Cells(_plain(table[self._names[i]].combine_chunks()), lines) for i in types}
+            columns = {i: Cells(self._column(table, self._names[i]), lines) for i in types}
         return Body(columns, lines, len(lines))
+
+    def _column(self, table: Any, name: str) -> Array:
+        values = _plain(table[name].combine_chunks(), table.field(name))
+        if (zone := getattr(values.type, "tz", None)) is None or zones.is_known(zone):
+            return values
+        if self._timezone is None:
+            raise PriceFileError(
+                f"the zone {quote(zone)} of column {quote(name)} is unknown", option="timezone"
+            )
+        return values.cast(pa.timestamp(values.type.unit, "UTC"))  # as they are stored
 
 
 @contextlib.contextmanager
@@ -65,8 +81,19 @@ def _levels(name: str) -> list[str]:
     return [name]
 
 
-def _plain(values: Array) -> Array:
+def _plain(values: Array, field: Any) -> Array:
+    """Return a column as numbers, timestamps or text."""
+    # Arrow leaves an extension type in the field's metadata until pandas has registered it.
+    metadata = field.metadata or {}
+    extension, details = (metadata.get(b"ARROW:extension:" + part, b"") for part in (b"name", b"metadata"))
+    if isinstance(values.type, pa.ExtensionType):
+        extension, details = values.type.extension_name.encode(), values.type.__arrow_ext_serialize__()
+        values = values.storage
+    if extension == b"pandas.period":
+        return _period_starts(values, json.loads(details)["freq"], field.name)
     kind = values.type
+    if pa.types.is_duration(kind):
+        return _times_of_day(values)
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_timestamp(kind):
         return values
     if pa.types.is_decimal(kind):
@@ -75,12 +102,32 @@ def _plain(values: Array) -> Array:
     return as_text(values)
 
 
-def _sample(values: Array) -> list[str]:
+def _period_starts(ordinals: Array, frequency: str, name: str) -> Array:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # pandas deprecates some frequencies that it wrote
+            periods = pd.arrays.PeriodArray(ordinals.fill_null(0).to_numpy(), pd.PeriodDtype(frequency))
+            return only(pa.array(periods.to_timestamp()), mask(ordinals.is_valid()))
+    except (ValueError, TypeError, OverflowError) as error:
+        raise PriceFileError(
+            f"the periods in column {quote(name)} cannot be read as dates ({error})"
+        ) from error
+
+
+def _times_of_day(durations: Array) -> Array:
+    """Write durations as times of day. A longer or negative one is left as text that nothing reads."""
+    counts = durations.cast(pa.duration("ns")).cast(pa.int64()).fill_null(0).to_numpy()
+    within = (counts >= 0) & (counts < 86_400 * 10**9)
+    text = as_text(pa.array(np.where(within, counts, 0)).cast(pa.time64("ns")))
+    return as_text(only(pc.if_else(pa.array(within), text, "<duration>"), mask(durations.is_valid())))
+
+
+def _sample(values: Array, field: Any) -> list[str]:
+    try:
+        values = _plain(values, field)
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        return [f"<{field.type}>"] * len(values)
     if pa.types.is_timestamp(values.type):
         values = values.cast(pa.timestamp(values.type.unit))
     elif pa.types.is_floating(values.type):
         return ["" if value is None else repr(float(value)) for value in values.to_pylist()]
-    try:
-        return list(as_text(values).to_pylist())
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-        return [f"<{values.type}>"] * len(values)
+    return list(as_text(values).to_pylist())

@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from lintrade._io.prices import unpack
-from lintrade._io.prices.cells import Cells, Fault, Integers, Mask, as_text, first
+from lintrade._io.prices import quotes, unpack, zones
+from lintrade._io.prices.cells import Cells, Fault, Floats, Integers, Mask, as_text, first, missing
 from lintrade._io.prices.columns import Choice, Columns
 from lintrade._io.prices.dates import to_index
 from lintrade._io.prices.decoding import to_utf8
 from lintrade._io.prices.delimited import Delimited
 from lintrade._io.prices.errors import PriceFileError, quote
-from lintrade._io.prices.layout import Body, Source
-from lintrade._io.prices.numbers import to_floats
+from lintrade._io.prices.layout import Body, Layout, Source
+from lintrade._io.prices.numbers import to_floats, truths_as_digits
 from lintrade._io.prices.parquet import Parquet
 from lintrade._io.prices.rows import data_rows, symbol_rows
-from lintrade._io.prices.workbook import Workbook
+from lintrade._io.prices.workbook import Workbook, other_sheets, xlsx_sheets
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,8 @@ class _Options:
     encoding: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
+    timezone: str | None = None
+    negative: Literal["keep", "midpoint"] | None = None
     duplicates: Literal["raise", "first", "last"] = "raise"
     bad_rows: Literal["raise", "drop"] = "raise"
 
@@ -65,11 +67,17 @@ class _Options:
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, str | numbers.Integral | None):
                 raise TypeError(f"{name} must be a name or a position, not {value!r}")
-        if not isinstance(self.symbol, str | None):
-            raise TypeError(f"symbol must be a string, not {self.symbol!r}")
+        for name in ("symbol", "timezone"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise TypeError(f"{name} must be a string, not {value!r}")
+        if self.timezone is not None and not zones.is_known(self.timezone):
+            raise PriceFileError(
+                f"{self.timezone!r} is not a time zone such as 'Asia/Tokyo' or '+09:00'", option="timezone"
+            )
         for name, allowed in (
             ("decimal", (None, ".", ",")),
             ("dayfirst", (None, True, False)),
+            ("negative", (None, "keep", "midpoint")),
             ("duplicates", ("raise", "first", "last")),
             ("bad_rows", ("raise", "drop")),
         ):
@@ -84,7 +92,8 @@ class _Options:
 def read_table(path: str | os.PathLike[str], column: str | int | None = None, **given: Any) -> PriceTable:
     """Read prices as `read_prices` does, with their line numbers and an optional `signal` column.
 
-    The signal is given by name or position, and is never taken as the default price.
+    The signal is given by name or position, and is never taken as the default price. In it, true and yes
+    are 1, and false and no are 0.
     """
     options = _Options(column=column, **given)
     path, unit = os.fsdecode(path), "line"
@@ -100,9 +109,10 @@ def read_table(path: str | os.PathLike[str], column: str | int | None = None, **
 def _open(path: str, options: _Options) -> Source:
     kind, data = unpack.load(os.path.expanduser(path), options.sheet)
     if kind == "parquet":
-        return Parquet(data)
-    if kind == "xlsx":
-        return Workbook(data, options.sheet, options.date_column)
+        return Parquet(data, options.timezone)
+    if kind != "text":
+        sheets = xlsx_sheets(data) if kind == "xlsx" else other_sheets(data)
+        return Workbook(sheets, options.sheet, options.date_column)
     wanted = [name for name in (options.column, options.signal, options.date_column) if isinstance(name, str)]
     return Delimited(*to_utf8(data, options.encoding, wanted), options.date_column)
 
@@ -111,37 +121,37 @@ def _read(source: Source, options: _Options, unit: str) -> PriceTable:
     columns = Columns(source.layout)
     choice = columns.choose(options.column, options.signal, options.date_column, options.symbol)
     body = source.read(columns.types(choice, options.decimal))
-    keep, counts = _select(body, source, columns, choice, options)
+    keep, counts = _select(body, source.layout, columns, choice, options)
     cells = {position: column.where(keep) for position, column in body.columns.items()}
     lines = cells[choice.price].lines
 
     clock = None if choice.clock is None else cells[choice.clock]
-    index, date_fault = to_index(_joined([cells[i] for i in choice.date]), clock, options.dayfirst)
+    index, date_fault = to_index(
+        _joined([cells[i] for i in choice.date]), clock, options.dayfirst, options.timezone
+    )
+    if choice.signal is not None and choice.signal not in (choice.price, choice.ask):
+        cells[choice.signal] = truths_as_digits(cells[choice.signal])
     # Numbers that a workbook or a Parquet file stores say nothing about how its text is written.
     neighbours = columns.neighbours(choice) if isinstance(source, Delimited) else []
     values, faults = {}, [date_fault]
-    for position in (choice.price, choice.signal):
-        if position is not None:
-            values[position], fault = to_floats(
-                cells[position],
-                quote(columns.name(position)),
-                options.decimal,
-                neighbours,
-                source.usual_decimal,
-            )
-            faults.append(fault)
+    for i in choice.numbers:
+        values[i], fault = to_floats(
+            cells[i], quote(columns.name(i)), options.decimal, neighbours, source.usual_decimal
+        )
+        faults.append(fault)
     bad = _bad_rows(faults, lines, options)
-    absent = np.isnan(values[choice.price]) & ~bad
+    name = columns.name(choice.price) if choice.ask is None else "mid"
+    price, midpoints = _prices(values, cells[choice.price], columns, choice, options)
+    absent = np.isnan(price) & ~bad
     present = ~bad & ~absent
     if not present.any():
-        raise PriceFileError(f"column {quote(columns.name(choice.price))} holds no price", option="column")
+        raise PriceFileError(f"column {quote(name)} holds no price", option="column")
     rows = _in_order(index, present, lines, options, unit)
 
     index = index[rows].rename(columns.date_name(choice.date[0]) if len(choice.date) == 1 else None)
-    series = {i: pd.Series(column[rows], index, name=columns.name(i)) for i, column in values.items()}
-    prices = series[choice.price].copy(deep=False)
+    prices = pd.Series(price[rows], index, name=name)
     attrs = {
-        "column": columns.name(choice.price),
+        "column": name,
         "reason": choice.reason,
         "date_column": columns.date_name(choice.date[0]) or choice.date[0],
         **source.details,
@@ -150,30 +160,51 @@ def _read(source: Source, options: _Options, unit: str) -> PriceTable:
         "missing_rows": int(absent.sum()),
         "duplicate_rows": int(present.sum()) - len(index),
     }
+    if midpoints is not None:
+        attrs["midpoint_rows"] = int(midpoints[rows].sum())
     prices.attrs.update(attrs.items())
     lines = lines[rows]
     lines.flags.writeable = False
-    return PriceTable(prices, None if choice.signal is None else series[choice.signal], lines, unit)
+    if choice.signal is None:
+        return PriceTable(prices, None, lines, unit)
+    signal = pd.Series(values[choice.signal][rows], index, name=columns.name(choice.signal))
+    return PriceTable(prices, signal, lines, unit)
+
+
+def _prices(
+    values: dict[int, Floats], cells: Cells, columns: Columns, choice: Choice, options: _Options
+) -> tuple[Floats, Mask | None]:
+    """Return the prices, and the rows that were marked as midpoints if the column has such marks."""
+    price = values[choice.price]
+    if choice.ask is not None:
+        return quotes.mid(price, values[choice.ask]), None
+    if options.negative == "midpoint" or (
+        options.negative is None and quotes.has_crsp_signs(price, cells, choice.price, columns)
+    ):
+        return np.where(price == 0, np.nan, np.abs(price)), price < 0
+    return price, None
 
 
 def _select(
-    body: Body, source: Source, columns: Columns, choice: Choice, options: _Options
+    body: Body, layout: Layout, columns: Columns, choice: Choice, options: _Options
 ) -> tuple[Mask, dict[str, int]]:
     """Mark the rows worth converting, and count the others."""
-    data = data_rows(body, source.layout, choice)
+    data = data_rows(body, layout, choice)
     broken = np.zeros_like(data)
     broken[list(body.broken)] = True
     broken = _bad_rows([Fault(broken & data, body.broken.__getitem__)], body.lines, options)
-    intact = keep = data & ~broken
+    intact = data & ~broken
     if not intact.any():
         raise PriceFileError("no row is whole", line=body.lines[0])
-    if choice.symbol is not None:
-        name = quote(columns.name(choice.symbol))
-        keep = symbol_rows(body.columns[choice.symbol], name, options.symbol, intact)
+    symbols = {columns.name(i): body.columns[i] for i in choice.symbols}
+    keep, unnamed = symbol_rows(symbols, options.symbol, intact)
+    if unnamed.any():
+        unnamed &= ~missing(as_text(body.columns[choice.price].values))
+        _bad_rows([Fault(unnamed, lambda row: "this price has no symbol")], body.lines, options)
     return keep, {
         "skipped_lines": body.total - int(data.sum()),
-        "other_symbol_rows": int(intact.sum() - keep.sum()),
-        "bad_rows": int(broken.sum()),
+        "other_symbol_rows": int(intact.sum() - keep.sum() - unnamed.sum()),
+        "bad_rows": int(broken.sum() + unnamed.sum()),
     }
 
 

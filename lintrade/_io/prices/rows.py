@@ -1,10 +1,14 @@
 """Decide which rows of a table are data, and which of those belong to the symbol asked for."""
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lintrade._io.prices.cells import Cells, Mask, as_text, first, is_missing, mask
+from lintrade._io.prices import names
+from lintrade._io.prices.cells import Array, Cells, Mask, as_text, first, is_missing, mask
 from lintrade._io.prices.columns import ALL_SYMBOLS, Choice
 from lintrade._io.prices.errors import PriceFileError, listing, quote
 from lintrade._io.prices.layout import Body, Layout, claims_data
@@ -19,7 +23,9 @@ def data_rows(body: Body, layout: Layout, choice: Choice) -> Mask:
         return keep
 
     def is_note(row: int) -> bool:
-        return not claims_data(dates[row], is_number(prices[row]))
+        date, priced = dates[row], is_number(prices[row])
+        # A row with a price must say that it is not data.
+        return not claims_data(date, priced) and (not priced or date.startswith("#") or _is_summary(date))
 
     end = len(keep)
     while end and not body.cut_short and is_note(end - 1):
@@ -37,24 +43,44 @@ def data_rows(body: Body, layout: Layout, choice: Choice) -> Mask:
     return keep
 
 
-def symbol_rows(cells: Cells, name: str, symbol: str | None, intact: Mask) -> Mask:
-    """Mark the `intact` rows that belong to `symbol`."""
-    if symbol == ALL_SYMBOLS:
-        return intact
-    text = as_text(cells.values)
-    symbols = [found for found in pc.unique(text.filter(pa.array(intact))).to_pylist() if found]
-    if symbol is None:
-        if len(symbols) > 1:
-            raise PriceFileError(
-                f"column {name} holds several symbols: {listing(symbols)} "
-                f"({ALL_SYMBOLS!r} reads them as one series)",
-                line=cells.lines[first(intact & mask(pc.equal(text, symbols[1])))],
-                option="symbol",
-            )
-        return intact
-    found = [symbol] if symbol in symbols else [s for s in symbols if s.casefold() == symbol.casefold()]
-    if len(found) != 1:
+def _is_summary(label: str) -> bool:
+    return any(names.key(word) in names.SUMMARY for word in (label, *re.findall(r"\w+", label)))
+
+
+def symbol_rows(columns: Mapping[str | int, Cells], symbol: str | None, intact: Mask) -> tuple[Mask, Mask]:
+    """Mark the `intact` rows that belong to `symbol`, and those that may, since they have no symbol.
+
+    The symbol may be in any of the `columns`. The first of them tells one asset from another.
+    """
+    keep, unnamed = intact, np.zeros_like(intact)
+    if symbol == ALL_SYMBOLS or not columns:
+        return keep, unnamed
+    texts = {name: as_text(cells.values) for name, cells in columns.items()}
+    if symbol is not None:
+        text, found = _find_symbol(texts, symbol, intact)
+        keep, unnamed = (mask(pc.equal(text, value)) & intact for value in (found, ""))
+    name, text = next(iter(texts.items()))
+    if len(symbols := _symbols(text, keep)) > 1:
+        advice = f"({ALL_SYMBOLS!r} reads them as one series)" if symbol is None else f"for {quote(symbol)}"
         raise PriceFileError(
-            f"column {name} has no {quote(symbol)}, only {listing(symbols)}", option="symbol"
+            f"column {quote(name)} holds several symbols: {listing(symbols)} {advice}",
+            line=columns[name].lines[first(keep & mask(pc.equal(text, symbols[1])))],
+            option="symbol",
         )
-    return mask(pc.equal(text, found[0])) & intact
+    return keep, unnamed
+
+
+def _symbols(text: Array, rows: Mask) -> list[str]:
+    return [found for found in pc.unique(text.filter(pa.array(rows))).to_pylist() if found]
+
+
+def _find_symbol(texts: Mapping[str | int, Array], symbol: str, intact: Mask) -> tuple[Array, str]:
+    """Return the first column that has a symbol, and its spelling there."""
+    misses = []
+    for name, text in texts.items():
+        symbols = _symbols(text, intact)
+        found = [symbol] if symbol in symbols else [s for s in symbols if s.casefold() == symbol.casefold()]
+        if len(found) == 1:
+            return text, found[0]
+        misses.append(f"column {quote(name)} has no {quote(symbol)}, only {listing(symbols)}")
+    raise PriceFileError("; ".join(misses), option="symbol")

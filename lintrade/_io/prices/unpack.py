@@ -8,19 +8,22 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from lintrade._io.prices.errors import PriceFileError, listing, quote
 
 MAX_BYTES = 2**30
 
+# A "workbook" is any but the usual xlsx: Strict Open XML, xls, xlsb or ods.
+Format: TypeAlias = Literal["text", "parquet", "xlsx", "workbook"]
+
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet")
 _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ\x00": lzma.LZMAFile,
 }
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook",
     b"%PDF": "a PDF document",
     b"\x28\xb5\x2f\xfd": "a Zstandard archive",
     b"ARROW1": "a Feather file",
@@ -48,7 +51,7 @@ def find_sheet(titles: Sequence[str], sheet: str | int) -> str:
     raise PriceFileError(f"there is no {quote(sheet)} among {listing(titles)}", option="sheet")
 
 
-def load(path: str, sheet: str | int | None) -> tuple[Literal["text", "xlsx", "parquet"], bytes]:
+def load(path: str, sheet: str | int | None) -> tuple[Format, bytes]:
     """Return the format and the unpacked content of a file."""
     # Opened here because pandas and pyarrow would fetch a URL.
     with open(path, "rb") as file:
@@ -59,10 +62,10 @@ def load(path: str, sheet: str | int | None) -> tuple[Literal["text", "xlsx", "p
         for magic, stream in _STREAMS.items():
             if data.startswith(magic):
                 data = _drain(stream(io.BytesIO(data)))
-        if data.startswith(b"PK\x03\x04") and not _is_workbook(data):
+        if data.startswith(b"PK\x03\x04") and not _workbook_format(data):
             data, sheet = _member(data, sheet), None
-        if data.startswith(b"PK\x03\x04") and _is_workbook(data):
-            return "xlsx", data
+        if workbook := _workbook_format(data):
+            return workbook, data
     except _DAMAGE as error:
         raise PriceFileError(f"the archive or workbook cannot be unpacked ({error})") from error
     for magic, kind in _UNSUPPORTED.items():
@@ -82,15 +85,16 @@ def _drain(stream: io.BufferedIOBase) -> bytes:
     return content.getvalue()
 
 
-def _is_workbook(data: bytes) -> bool:
+def _workbook_format(data: bytes) -> Format | None:
+    if not data.startswith(b"PK\x03\x04"):
+        return "workbook" if data.startswith(b"\xd0\xcf\x11\xe0") else None
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.namelist()
-        if "xl/workbook.bin" in members or "META-INF/manifest.xml" in members:
-            raise PriceFileError("this is an .xlsb or .ods workbook; save it as CSV, xlsx or Parquet")
-        if "[Content_Types].xml" not in members:
-            return False
+        if "[Content_Types].xml" not in members and "META-INF/manifest.xml" not in members:
+            return None
         check_size(sum(member.file_size for member in archive.infolist()))
-        return True
+        strict = "xl/workbook.xml" in members and b"purl.oclc.org/ooxml" in archive.read("xl/workbook.xml")
+        return "workbook" if strict or {"xl/workbook.bin", "content.xml"} & set(members) else "xlsx"
 
 
 def _member(data: bytes, sheet: str | int | None) -> bytes:
@@ -99,7 +103,7 @@ def _member(data: bytes, sheet: str | int | None) -> bytes:
         if sheet is not None:
             members = [find_sheet(members, sheet)]
         # HistData and others put a text report beside the data.
-        tables = [name for name in members if name.lower().endswith((".csv", ".tsv", ".xlsx", ".parquet"))]
+        tables = [name for name in members if name.lower().endswith(_TABLES)]
         members = tables or members
         if len(members) != 1:
             raise PriceFileError(f"the archive holds {listing(members) or 'no file'}", option="sheet")

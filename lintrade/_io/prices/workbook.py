@@ -1,12 +1,17 @@
-"""Excel workbooks."""
+"""Spreadsheets.
+
+openpyxl reads the usual xlsx, and calamine the other formats. Calamine could read them all, but it gives an
+error cell such as #DIV/0! as an empty one, and takes memory for every cell between a sheet's far corners.
+"""
 
 import contextlib
 import datetime
+import functools
 import io
 import itertools
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +19,45 @@ import pyarrow as pa
 from lintrade._base.extras import require
 from lintrade._io.prices.cells import PADDING, Cells
 from lintrade._io.prices.errors import PriceFileError, listing
-from lintrade._io.prices.layout import HEAD_ROWS, Body, Layout, Types, locate
+from lintrade._io.prices.layout import HEAD_ROWS, Body, Layout, Types, cell, locate
 from lintrade._io.prices.unpack import find_sheet
+
+
+class Sheet(NamedTuple):
+    visible: bool
+    rows: Callable[[], Iterable[Sequence[Any]]]  # from the cell A1
+
+
+def xlsx_sheets(data: bytes) -> dict[str, Sheet]:
+    """Open a workbook in the usual xlsx format."""
+    openpyxl = require("openpyxl", "data")
+    with _guarded():
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    for page in book.worksheets:
+        # Some programs declare a wrong size, at which openpyxl would stop without a word.
+        page.reset_dimensions()
+    return {
+        page.title: Sheet(page.sheet_state == "visible", functools.partial(page.iter_rows, values_only=True))
+        for page in book.worksheets
+    }
+
+
+def other_sheets(data: bytes) -> dict[str, Sheet]:
+    """Open a Strict Open XML, xls, xlsb or ods workbook."""
+    calamine = require("python_calamine", "data")
+    with _guarded():
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+    def rows(title: str) -> Any:
+        return book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+
+    return {
+        page.name: Sheet(
+            page.visible == calamine.SheetVisibleEnum.Visible, functools.partial(rows, page.name)
+        )
+        for page in book.sheets_metadata
+        if page.typ == calamine.SheetTypeEnum.WorkSheet
+    }
 
 
 class Workbook:
@@ -23,13 +65,11 @@ class Workbook:
 
     usual_decimal: str | None = None
 
-    def __init__(self, data: bytes, sheet: str | int | None, date_column: str | int | None) -> None:
-        openpyxl = require("openpyxl", "data")
-        with _guarded():
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        sheets = {page.title: page for page in book.worksheets}
+    def __init__(
+        self, sheets: dict[str, Sheet], sheet: str | int | None, date_column: str | int | None
+    ) -> None:
         if sheet is None:
-            titles = [title for title, page in sheets.items() if page.sheet_state == "visible"]
+            titles = [title for title, page in sheets.items() if page.visible]
         else:
             titles = [find_sheet(list(sheets), sheet)]
         tables = {title: layout for title in titles if (layout := _layout(sheets[title], date_column))}
@@ -50,8 +90,8 @@ class Workbook:
     def read(self, types: Types) -> Body:
         start = self.layout.start
         with _guarded():
-            rows = self._sheet.iter_rows(min_row=start + 1, max_col=max(types) + 1, values_only=True)
-            picked = [[row[position] for position in types] for row in rows]
+            rows = itertools.islice(self._sheet.rows(), start, None)
+            picked = [[cell(row, position) for position in types] for row in rows]
         lines = np.arange(len(picked), dtype=np.int64) + start + 1
         columns = {
             position: Cells(
@@ -71,19 +111,15 @@ def _guarded() -> Iterator[None]:
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
         try:
             yield
-        except MemoryError:
+        except (MemoryError, KeyboardInterrupt, SystemExit):
             raise
-        except Exception as error:  # openpyxl lets through whatever a damaged part causes
-            raise PriceFileError(f"the workbook is damaged ({error})") from error
+        except BaseException as error:  # whatever a damaged part causes, a panic in calamine included
+            raise PriceFileError(f"the workbook is damaged or protected by a password ({error})") from error
 
 
-def _layout(sheet: Any, date_column: str | int | None) -> Layout | None:
-    # Some programs declare a wrong size, at which openpyxl would stop without a word.
-    sheet.reset_dimensions()
+def _layout(sheet: Sheet, date_column: str | int | None) -> Layout | None:
     with _guarded():
-        rows = [
-            list(map(_text, row)) for row in itertools.islice(sheet.iter_rows(values_only=True), HEAD_ROWS)
-        ]
+        rows = [list(map(_text, row)) for row in itertools.islice(sheet.rows(), HEAD_ROWS)]
     width = max(map(len, rows), default=0)
     return locate([row + [""] * (width - len(row)) for row in rows], date_column)
 
@@ -91,4 +127,6 @@ def _layout(sheet: Any, date_column: str | int | None) -> Layout | None:
 def _text(value: object) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
+    elif isinstance(value, float) and value.is_integer():
+        value = int(value)  # 20240115 may be a date, and 7203 a ticker
     return "" if value is None else str(value).strip(PADDING)
