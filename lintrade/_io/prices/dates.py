@@ -203,17 +203,28 @@ def _billionths(fraction: Array) -> Integers:
     return _integers(pc.utf8_rpad(fraction, 9, "0"))
 
 
+def _read_counts(text: Array) -> tuple[Integers, Integers, Mask]:
+    """Return the whole parts of numbers, their billionths, and which cells are such numbers."""
+    whole, fraction = np.zeros(len(text), dtype=np.int64), np.zeros(len(text), dtype=np.int64)
+    valid = matches(text, r"-?(?:\d{1,18}|[1-8]\d{18})(?:\.\d*)?")
+    for start in range(0, len(text), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        block = only(text[rows], valid[rows])
+        try:
+            whole[rows] = _integers(block)
+        except pa.ArrowInvalid:
+            before, after = pc.extract_regex(block, r"(?P<whole>-?\d+)\.?(?P<fraction>\d{0,9})").flatten()
+            whole[rows], fraction[rows] = _integers(before), _billionths(after)
+    return whole, fraction, valid
+
+
 def _from_count(text: Array) -> pd.DatetimeIndex:
     """Read Unix times, or a spreadsheet's serial days, telling the unit from the size."""
-    valid = matches(text, r"-?(?:\d{1,18}|[1-8]\d{18})(?:\.\d*)?")
-    text = only(text, valid)
-    try:
-        whole, fraction = _integers(text), np.zeros(len(text), dtype=np.int64)
-    except pa.ArrowInvalid:
-        whole, digits = pc.extract_regex(text, r"(?P<whole>-?\d+)\.?(?P<fraction>\d{0,9})").flatten()
-        whole, fraction = _integers(whole), _billionths(digits)
-    if valid.any() and np.median(np.abs(whole[valid])) >= 10**8:
-        return _from_epoch(whole, np.where(whole < 0, -fraction, fraction), valid)
+    whole, fraction, valid = _read_counts(text)
+    if valid.any() and np.median(np.abs(whole[valid]), overwrite_input=True) >= 10**8:
+        whole[~valid] = whole[first(valid)]  # so that one bad cell does not look like a change of unit
+        np.negative(fraction, out=fraction, where=whole < 0)
+        return _from_epoch(whole, fraction if fraction.any() else 0, valid)
     # From 1927 to next year: a smaller number is more likely a row count, and a larger one YYMMDD.
     latest = (datetime.date.today().year + 2 - 1900) * 366
     valid &= (whole >= 10_000) & (whole < latest) & ~mask(pc.starts_with(text, "0").fill_null(True))
@@ -243,7 +254,10 @@ def _from_epoch(count: Integers, billionths: Integers | int, valid: Mask) -> pd.
             rate, valid = usual, valid & (size // usual < 4 * 10**9)
         else:
             valid = valid & recent
-    return _index(np.where(valid, count * (_SECOND // rate) + billionths // rate, INVALID), "UTC")
+    stamps = count * (_SECOND // rate)
+    stamps += billionths // rate
+    stamps[~valid] = INVALID
+    return _index(stamps, "UTC")
 
 
 def _padded(cells: Cells) -> Array:

@@ -233,11 +233,13 @@ def _bad_rows(faults: list[Fault], lines: Integers, options: _Options) -> Mask:
 
 def _in_order(
     index: pd.DatetimeIndex, present: Mask, lines: Integers, options: _Options, unit: str
-) -> Integers | slice:
+) -> Integers | Mask | slice:
     """Return the `present` rows oldest first, with one for each timestamp."""
     stamps = index.to_numpy("M8[ns]").view(np.int64)
-    if present.all() and (stamps[1:] > stamps[:-1]).all():
-        return slice(None)
+    rows = slice(None) if present.all() else present
+    kept = stamps[rows]
+    if (kept[1:] > kept[:-1]).all():
+        return rows
     order = np.flatnonzero(present)[np.argsort(stamps[present], kind="stable")]
     repeats = np.diff(stamps[order]) == 0
     if repeats.any() and options.duplicates == "raise":
