@@ -99,7 +99,7 @@ class TestPricedRows:
     @pytest.mark.parametrize("header", ["Date,Close", "when,gold", ",gold", ""])
     @pytest.mark.parametrize("place", range(3))
     @pytest.mark.parametrize("cell", ["#REF!", "#VALUE!", "#NAME?", "#ÜBERLAUF!", "today"])
-    @pytest.mark.parametrize("prices", [[10.5, 11.5, 12.5], [10, 11, 12]])
+    @pytest.mark.parametrize("prices", [[10.5, 11.5, 12.5], [99, 101, 102]])
     def test_never_skipped(self, read, header, place, cell, prices):
         cells = ["2024-01-15", "2024-01-16"]
         cells.insert(place, cell)
@@ -107,6 +107,9 @@ class TestPricedRows:
         with pytest.raises(PriceFileError, match=f"line {place + 1 + bool(header)}: .*not a valid date"):
             read(text)
         assert read(text, bad_rows="drop").prices.attrs["bad_rows"] == 1
+
+    def test_ticker_of_digits_is_a_heading(self, read):
+        assert read("Tag,7203\n2024-01-15,2500.5\n").prices.name == "7203"
 
     def test_ragged_row_of_a_ticker_like_a_comment(self, read):
         with pytest.raises(PriceFileError, match="4 fields"):

@@ -175,10 +175,14 @@ def _is_priced_like(row: Row, below: Row, date: int, numeric: set[int]) -> bool:
     if not label or names.mentions_time(label) or names.key(label) in names.SYMBOL | names.ASSET:
         return False
     pairs = [(cell(row, i), cell(below, i)) for i in numeric if not is_missing(cell(row, i))]
-    # A whole number may be a ticker or a count of decimals, unless it has the digits of the price below.
-    return bool(pairs) and all(
-        is_number(text) and (not text.isdecimal() or 1 < len(text) == len(re.split(r"\D", price)[0]))
-        for text, price in pairs
+    return bool(pairs) and all(is_number(text) and _may_precede(text, price) for text, price in pairs)
+
+
+def _may_precede(number: str, price: str) -> bool:
+    """Tell a price from a whole number that is a ticker or a count of decimals, and so unlike the next."""
+    whole = re.match(r"\d{2,18}", price)
+    return not number.isdecimal() or (
+        whole is not None and 0.75 < float(number) / max(int(whole[0]), 1) < 1.33
     )
 
 
