@@ -6,7 +6,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from lintrade._base import checks
 
@@ -43,12 +43,28 @@ class Pool(NamedTuple):
         else:
             from concurrent.futures import ThreadPoolExecutor
 
-            stop = threading.Event()
-            with ThreadPoolExecutor(self.workers, "lintrade", setattr, (worker, "stop", stop)) as threads:
-                try:
-                    yield from _in_order(threads, function, tasks, 4 * self.workers)
-                finally:
-                    stop.set()
+            with ThreadPoolExecutor(self.workers, "lintrade") as threads:
+                yield from _in_order(threads, function, tasks, 4 * self.workers)
+
+
+class _Call(Generic[Result]):
+    """One call's function. On a thread of this process it sees the call's `stop`.
+
+    `key` sets it apart from every other call's: Dask takes equal tasks for one, and would cancel both.
+    """
+
+    def __init__(self, function: Callable[..., Result], key: bytes, stop: threading.Event | None) -> None:
+        self.function, self.key, self.stop = function, key, stop
+
+    def __call__(self, *task: Any) -> Result:
+        outer, worker.stop = worker.stop, self.stop
+        try:
+            return self.function(*task)
+        finally:
+            worker.stop = outer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Call, (self.function, self.key, None)
 
 
 SERIAL = Pool()
@@ -63,7 +79,11 @@ def make_pool(workers: Any, executor: Any) -> Pool:
     if executor is not None and workers != 1:
         raise ValueError(f"give workers or executor, not both (workers={workers})")
     if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, not {type(executor).__name__}"
+        )
+    if callable(getattr(executor, "get_executor", None)):  # a Dask Client, whose futures are its own kind
+        executor = executor.get_executor(pure=False)
     if workers == -1:
         workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return Pool(workers, executor)
@@ -78,14 +98,19 @@ def _in_order(
     executor: Executor, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], backlog: int
 ) -> Iterator[Result]:
     pending: deque[Future[Result]] = deque()
+    stop = threading.Event()
+    call = _Call(function, os.urandom(16), stop)
     try:
         for task in tasks:
-            pending.append(executor.submit(function, *task))
+            pending.append(executor.submit(call, *task))
             if len(pending) >= backlog:
-                yield _wait(pending.popleft())
+                yield _wait(pending[0])
+                pending.popleft()
         while pending:
-            yield _wait(pending.popleft())
+            yield _wait(pending[0])
+            pending.popleft()
     finally:
+        stop.set()
         for future in pending:
             future.cancel()
 

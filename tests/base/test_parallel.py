@@ -72,6 +72,19 @@ def test_a_dask_cluster_gives_the_same_bits(expected, client):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("itself", [True, False])
+def test_a_failed_call_on_dask_does_not_cancel_the_next(client, itself):
+    good = lt.simulate(MODEL, 100, paths=12, rng=0)
+    bad, executor = good.copy(), client if itself else client.get_executor()
+    bad[5, 0] = np.inf
+    for _ in range(6):
+        with pytest.raises(ValueError, match="row 5, column 0"):
+            lt.backtest(bad, None, 0.01, cost=1, executor=executor)
+        found = lt.backtest(good, None, 0.01, cost=1, executor=executor)
+        assert found.net.tolist() == lt.backtest(good, None, 0.01, cost=1).net.tolist()
+
+
+@pytest.mark.filterwarnings("ignore")
 def test_a_dask_worker_dies_during_the_run(client, tmp_path):
     marker, caller = tmp_path / "died", os.getpid()
 
@@ -126,6 +139,9 @@ print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
         "lt.backtest(endless[:, 0], None, 1, cost=1, record=False)",
         "lt.sweep(endless, None, [1], cost=1, workers=2)",
         "lt.search_threshold(model, 1, 10**15)",
+        "with ThreadPoolExecutor(2) as own: lt.search_threshold(model, 1, 10**15, executor=own)",
+        "with ThreadPoolExecutor(2) as own: "
+        "lt.backtest(endless, None, 1, cost=1, record=False, executor=own)",
         "lt.search_threshold(model, 1, 10**15, workers=2)",
         "lt.solve(lt.OU(1e-8, 1e-10), 1, method='bellman', max_iterations=10**12)",
     ],
@@ -133,6 +149,7 @@ print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
 def test_ctrl_c_ends_a_call_that_would_take_hours(call, tmp_path):
     code = f"""
 import os, signal, threading, numpy as np, lintrade as lt
+from concurrent.futures import ThreadPoolExecutor
 signal.signal(signal.SIGINT, signal.default_int_handler)
 model, endless = lt.OU(0.1, 1), np.broadcast_to(2.0, (10**14, 2))
 band = lt.solve_band(model, 1, lt.PowerRisk(1))

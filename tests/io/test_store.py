@@ -124,3 +124,16 @@ def test_a_failed_write_leaves_the_old_file(path, monkeypatch):
         lt.save(lt.OU(1, 1), path)
     assert lt.load(path) == MODEL
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("step", ["os.replace", "shutil.copymode"])
+def test_any_failed_step_of_a_write_names_the_users_file(path, monkeypatch, step):
+    def refuse(source, target):
+        raise PermissionError(13, "Permission denied", source, None, target)
+
+    lt.save(MODEL, path)
+    monkeypatch.setattr(step, refuse)
+    with pytest.raises(PermissionError) as caught:
+        lt.save(MODEL, path)
+    assert (caught.value.filename, caught.value.filename2) == (str(path), None)
+    assert list(path.parent.iterdir()) == [path]
