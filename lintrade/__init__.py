@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from lintrade._models.risks import ConvexRisk, PowerRisk
     from lintrade._research.by_column import ByColumn
     from lintrade._research.calibrate import Calibration, Calibrations, calibrate
+    from lintrade._research.outcome import Outcome, WalkForwardResult
     from lintrade._research.signals import ema_signal, forward_returns
-    from lintrade._research.walk_forward import Outcome, WalkForwardResult, walk_forward
+    from lintrade._research.walk_forward import walk_forward
     from lintrade._solvers.band.solve import Band, solve_band
     from lintrade._solvers.horizon.solve import HorizonSolution, solve_horizon
     from lintrade._solvers.threshold.evaluate import Evaluation, evaluate
@@ -50,7 +51,8 @@ _HOMES = {
     "_research.calibrate": ("Calibration", "Calibrations", "calibrate"),
     "_research.by_column": ("ByColumn",),
     "_research.signals": ("ema_signal", "forward_returns"),
-    "_research.walk_forward": ("Outcome", "WalkForwardResult", "walk_forward"),
+    "_research.outcome": ("Outcome", "WalkForwardResult"),
+    "_research.walk_forward": ("walk_forward",),
     "_trading.search": ("SearchResult", "search_threshold"),
     "_trading.simulate": ("simulate",),
     "_solvers.threshold.solve": ("Solution", "solve"),

@@ -5,6 +5,7 @@ Each function draws on `ax`, or on a new figure if there is none, and returns th
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from numpy.typing import ArrayLike
 from lintrade import analytic
 from lintrade._base import checks
 from lintrade._base.checks import Floats
+from lintrade._base.dates import dates_of
 from lintrade._base.extras import require
-from lintrade._base.labels import labels_of
+from lintrade._base.frames import tidy
+from lintrade._base.labels import align, labels_of
 from lintrade._models.predictors import OU, Model, law_of
 from lintrade._solvers.band.solve import Band, solve_band
 from lintrade._solvers.threshold.evaluate import evaluate
@@ -27,7 +30,7 @@ from lintrade._trading.sweep import sweep
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from lintrade._research.walk_forward import WalkForwardResult
+    from lintrade._research.outcome import WalkForwardResult
 
 __all__ = ["band", "equity", "gain", "path", "pnl_curve", "regimes", "simulation_comparison"]
 
@@ -125,6 +128,7 @@ def gain(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 def path(signal: ArrayLike, rule: Any, *, ax: Axes | None = None) -> Axes:
     """A predictor's path with its thresholds, marked where the position turns long or short."""
+    signal = tidy("signal", signal)
     ax, p, compiled = _axes(ax), _one_column(signal), rule_of(rule, None)
     time, signs = _times(signal), np.sign(np.asarray(backtest(signal, None, rule, cost=0.0).positions))
     shown = _outline(p)
@@ -171,8 +175,9 @@ def band(band: Band, *, ax: Axes | None = None) -> Axes:
 def equity(result: WalkForwardResult, *, ax: Axes | None = None) -> Axes:
     """The summed net P&L out of sample, beside the baselines'."""
     ax, time = _axes(ax), _times(result.pnl)[result.start :]
-    colours = ("#999999", "#cc79a7", _PAPER, _SAMPLE, "black", _EXACT)
-    for (name, one), colour in zip({**result.baselines, "optimal": result}.items(), colours, strict=True):
+    colours = itertools.cycle(("#999999", "#cc79a7", _PAPER, _SAMPLE, "black", "#56b4e9", "#e6ab02"))
+    for name, one in {**result.baselines, "optimal": result}.items():
+        colour = _EXACT if one is result else next(colours)
         curve = np.cumsum(np.asarray(one.pnl)[result.start :])
         shown = _outline(curve)
         ax.plot(time[shown], curve[shown], color=colour, linewidth=2 if one is result else 0.8, label=name)
@@ -203,17 +208,15 @@ def _threshold_curves(epsilon: float, cost: float, betas: Floats, ax: Axes | Non
 
 
 def _one_column(signal: ArrayLike) -> Floats:
-    values = checks.floats("signal", signal)
+    (values,), _ = align(signal=signal)
     if values.ndim != 1:
         raise ValueError(f"signal must be one column to be drawn, not shape {values.shape}")
     return values
 
 
 def _times(values: Any) -> Any:
-    index = labels_of(values).index
-    if index is None or index.inferred_type != "datetime64":
-        return np.arange(len(values))
-    return index.tz_localize(None).to_numpy()
+    dates = dates_of(labels_of(values).index)
+    return np.arange(len(values)) if dates is None else dates.tz_localize(None).to_numpy()
 
 
 def _time_label(values: Any) -> str:

@@ -118,6 +118,7 @@ def backtest(
     memset(&run, 0, sizeof(run))
     run.rule.band, run.rule.low, run.rule.high = band_of(table), 0.0 - short_size, long_size
     run.rule.cost, run.rule.position = cost, start
+    run.rule.side = (start > 0.0) - (start < 0.0)
     while at < total:
         end, count = min(total, at + PIECE), 0
         with nogil:

@@ -15,8 +15,8 @@ cdef const lt_form *form = active_form()
 
 cdef struct Run:
     lt_holding holding
-    double short_size, long_size, threshold
-    bint entered, infinite
+    double short_size, long_size, threshold, start
+    bint entered, entry_flips, infinite
     double entry_size, entry_cost
     int64_t missing_signals, missing_returns
 
@@ -84,7 +84,7 @@ cdef void advance(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
     if run.entered:
         hold(run, steps, n)
         return
-    # While flat, the holding has zero sizes and a threshold out of reach: it only counts and records.
+    # Until the entry, both sides are the start and the threshold is out of reach: it only holds.
     entry = first_entry(run, steps, n)
     flat.thresholds = NULL
     hold(run, flat, entry)
@@ -95,7 +95,8 @@ cdef void advance(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
     run.holding.threshold = run.threshold
     run.holding.side[0], run.holding.side[1] = 0.0 - run.short_size, run.long_size
     run.holding.is_long = steps.signal[0] > 0.0
-    run.entry_size = fabs(run.holding.side[run.holding.is_long])
+    run.entry_size = fabs(run.holding.side[run.holding.is_long] - run.start)
+    run.entry_flips = run.start < 0.0 if run.holding.is_long else run.start > 0.0
     run.entry_cost = run.entry_size * (run.holding.cost if steps.costs == NULL else steps.costs[0])
     # Rejoin the grid of blocks, so that the order of the sums does not depend on the strides.
     aligned = min(n - entry, LT_BLOCK - entry % LT_BLOCK)
@@ -114,6 +115,7 @@ def backtest(
     const double[:] costs,
     double short_size,
     double long_size,
+    double start,
     double[::1] positions,
     double[::1] pnl,
     stop,
@@ -121,6 +123,7 @@ def backtest(
     """Return the Totals, or None at an infinity.
 
     thresholds and costs, where given, replace threshold and cost step by step.
+    The position before the first step is start, within the caps.
     """
     cdef Py_ssize_t at = 0, end, n, total = signal.shape[0]
     cdef double gross = 0.0, flip_size = short_size + long_size
@@ -132,6 +135,7 @@ def backtest(
     memset(&run, 0, sizeof(run))
     run.holding.threshold, run.holding.cost = INFINITY, cost
     run.threshold, run.short_size, run.long_size = threshold, short_size, long_size
+    run.start = run.holding.side[0] = run.holding.side[1] = start
     while at < total:
         end = min(total, at + CHUNK)
         with nogil:
@@ -149,7 +153,7 @@ def backtest(
         gross=gross,
         costs=run.entry_cost + flip_size * flip_costs,
         turnover=run.entry_size + flip_size * run.holding.flips,
-        flips=run.holding.flips,
+        flips=run.holding.flips + run.entry_flips,
         missing_signals=run.missing_signals,
         missing_returns=run.missing_returns,
     )

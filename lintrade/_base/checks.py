@@ -68,15 +68,18 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
     return value
 
 
-def caps(max_position: Any) -> tuple[float, float]:
-    """The (short, long) sizes."""
+def caps(max_position: Any, *, open_ended: bool = False) -> tuple[float, float]:
+    """The (short, long) sizes. Under a risk penalty, one of a pair may be infinite: `open_ended`."""
     if type(max_position) is float or np.ndim(max_position) == 0:
         size = positive("max_position", max_position)
         return size, size
     if np.shape(max_position) != (2,) or is_pandas(max_position):  # its labels would be ignored
         raise ValueError(f"max_position must be one size or (short, long) sizes, not {_brief(max_position)}")
-    short, long = max_position
-    sizes = non_negative("max_position's short size", short), non_negative("max_position's long size", long)
+    short, long = (
+        math.inf if open_ended and size == math.inf else non_negative(f"max_position's {side} size", size)
+        for side, size in zip(("short", "long"), max_position, strict=True)
+    )
+    sizes = short, long
     if not any(sizes):
         raise ValueError("max_position is (0, 0), which allows no position at all")
     return sizes
@@ -97,6 +100,10 @@ def floats(name: str, values: Any) -> Floats:
         return values
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, floats(name, values.data))
+    if is_pandas(values) and all(
+        t.kind in "biuf" for t in set(values.dtypes if values.ndim == 2 else [values.dtype])
+    ):
+        return floats(name, values.to_numpy(np.float64, na_value=np.nan))  # nullable ones too
     try:
         array = np.asarray(values)
     except ValueError as error:

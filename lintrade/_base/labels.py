@@ -1,16 +1,17 @@
-"""pandas labels: matched on the way in, restored on the way out. pandas is never imported here."""
+"""Labels: matched on the way in, restored on the way out. pandas is never imported here."""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
-
-_DAYS_PER_YEAR = 365.25
+from lintrade._base.dates import check_order, dates_of
+from lintrade._base.frames import NamedColumns, indexed, tidy
 
 
 class Labels(NamedTuple):
@@ -45,7 +46,8 @@ def labels_of(values: Any) -> Labels:
 
 def elementwise(name: str, values: Any, function: checks.ArrayFunction) -> Any:
     """`function` of a number or an array, in the caller's shape and labels. NaN gives NaN."""
-    array = checks.floats(name, values)
+    values = indexed(name, values)
+    array = checks.floats(name, values.values if isinstance(values, NamedColumns) else values)
     checks.refuse(name, array, np.isinf, "not be infinite")
     known = ~np.isnan(array)
     out = np.full(array.shape, np.nan)
@@ -55,23 +57,33 @@ def elementwise(name: str, values: Any, function: checks.ArrayFunction) -> Any:
 
 
 def align(**inputs: Any) -> tuple[list[Floats], Labels]:
-    """The inputs as float arrays whose rows (time) and columns follow those of the first pandas input."""
-    arrays, labels, row_owner, column_owner = [], UNLABELLED, "", ""
+    """The inputs as float arrays whose rows (time) and columns follow those of the first labelled input."""
+    tidied, labels, row_owner, column_owner = {}, UNLABELLED, "", ""
     for name, values in inputs.items():
-        if checks.is_pandas(values):
+        if checks.is_pandas(values := tidy(name, values)):
             if labels.index is None:
                 labels, row_owner, column_owner = labels_of(values), name, name
-                _check_order(name, values.index)
+                check_order(name, values.index)
             elif values.ndim == 1 and _labels_columns(values.index, labels):
-                values = matched(name, values, 0, labels.columns, column_owner).to_numpy()[np.newaxis]
+                values = checks.floats(name, matched(name, values, 0, labels.columns, column_owner))[
+                    np.newaxis
+                ]
             else:
                 values = matched(name, values, 0, labels.index, row_owner)
                 if values.ndim == 2 and labels.columns is None:
                     labels, column_owner = labels._replace(columns=values.columns), name
                 elif values.ndim == 2:
                     values = matched(name, values, 1, labels.columns, column_owner)
-        arrays.append(checks.floats(name, values))
-    return arrays, labels
+        tidied[name] = values
+    names = None
+    for name, values in tidied.items():
+        if isinstance(values, NamedColumns):
+            if names is None and labels.columns is not None:
+                names = list(labels.columns)
+            elif names is None or len(names) == 1:
+                names, column_owner = values.names, name
+            tidied[name] = _by_name(name, values, names, column_owner)
+    return [checks.floats(name, values) for name, values in tidied.items()], labels
 
 
 def _labels_columns(index: Any, labels: Labels) -> bool:
@@ -84,18 +96,25 @@ def _labels_columns(index: Any, labels: Labels) -> bool:
     )
 
 
-def _check_order(name: str, index: Any) -> None:
-    dated = index.inferred_type in ("datetime64", "datetime", "date", "period", "timedelta64")
-    if (dated or index.dtype.kind == "M") and not index.is_monotonic_increasing:
-        row = int(np.argmin(np.asarray(index[1:] >= index[:-1]))) + 1
+def _by_name(name: str, table: NamedColumns, names: list[Any], owner: str) -> Floats:
+    if table.names == names or 1 in (len(names), len(table.names)):
+        return table.values
+    if odd := set(names).symmetric_difference(table.names):
+        only = min(odd, key=str)
         raise ValueError(
-            f"{name} must run from oldest to newest, but row {row} ({index[row]}) follows "
-            f"{index[row - 1]}; use .sort_index()"
+            f"{name} and {owner} have different columns ({only} is only in "
+            f"{owner if only in names else name}); rename them, or pass arrays to match them by position"
         )
+    places = {label: place for place, label in enumerate(table.names)}
+    return table.values[:, [places[label] for label in names]]
 
 
 def matched(name: str, values: Any, axis: int, target: Any, owner: str) -> Any:
     own = values.axes[axis]
+    if own is target:
+        return values
+    if (own_dates := dates_of(own)) is not None and (dates := dates_of(target)) is not None:
+        own, target = own_dates, dates  # whichever library's type holds them
     zones = [getattr(labels, "tz", "undated") for labels in (own, target)]
     if "undated" not in zones and (zones[0] is None) != (zones[1] is None):
         naive, aware = (name, owner) if zones[0] is None else (owner, name)
@@ -120,25 +139,17 @@ def matched(name: str, values: Any, axis: int, target: Any, owner: str) -> Any:
     )
 
 
-def bars_per_year(index: Any) -> float | None:
-    """The observed number of rows a year, or None if the index holds no dates."""
-    if index is None or len(index) < 2:
-        return None
-    if index.inferred_type == "period":
-        index = index.to_timestamp()
-    elif index.inferred_type in ("date", "datetime"):
-        index = sys.modules["pandas"].to_datetime(index, utc=index.inferred_type == "datetime")
-    elif index.dtype.kind == "M":
-        index = sys.modules["pandas"].DatetimeIndex(index)
-    else:
-        return None
-    days = float((index[-1] - index[0]).total_seconds()) / 86400
-    if days <= 0:
-        return None
-    if days < 56:
-        # A few sessions show too few nights and weekends for the elapsed time to be the measure.
-        per_day = np.unique(index.normalize().asi8, return_counts=True)[1]
-        if per_day.max() > 1:
-            full_day = float(np.median(per_day)) if len(per_day) > 2 else float(per_day.max())
-            return full_day * (_DAYS_PER_YEAR if (index.day_of_week == 5).any() else 252)
-    return (len(index) - 1) * _DAYS_PER_YEAR / days
+def per_column(name: str, values: Any, labels: Labels, columns: int) -> Floats:
+    """One number for all columns, or one for each: by label if both sides have labels."""
+    if isinstance(values, Mapping):
+        if labels.columns is None:
+            raise ValueError(f"{name} is given by name, but the columns have no names")
+        values = sys.modules["pandas"].Series(values)
+    if checks.is_pandas(values) and values.ndim == 1 and labels.columns is not None:
+        values = matched(name, values, 0, labels.columns, "the columns")
+    array = checks.floats(name, values)
+    if array.shape not in ((), (columns,), (1, columns)):
+        raise ValueError(
+            f"{name} must be one number, or one for each of {columns} columns, not shape {array.shape}"
+        )
+    return np.broadcast_to(array.ravel(), columns)

@@ -55,7 +55,9 @@ def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0) -> P
     settings: dict[str, Any] = {"cost": cost, "rule": rule}
     inputs = {"signal": signal} if returns is None else {"signal": signal, "returns": returns}
     for name, value in settings.items():
-        if type(value) is float or np.ndim(value) == 0:
+        if type(value) is float or not (
+            hasattr(value, "collect_schema") or hasattr(value, "columns") or np.ndim(value)
+        ):
             settings[name] = checks.non_negative(name, value)
         else:
             inputs[name] = value
@@ -114,8 +116,13 @@ def _checked_setting(name: str, values: Floats, signal: Floats, labels: Labels) 
 
 
 def live_rows(signal: Floats, returns: Floats) -> slice:
-    """One column's rows from its first value to its last: a panel's padding is not part of it."""
-    present = ~(np.isnan(signal) & np.isnan(returns))
-    if not present.any():
+    """One column's rows from its signal's start to its last value: padding and a warm-up are no part of it.
+
+    A signal made from returns lacks just the first row, and that row stays.
+    """
+    signalled = ~np.isnan(signal)
+    present = signalled | ~np.isnan(returns)
+    if not signalled.any():
         return slice(0, 0)
-    return slice(int(present.argmax()), len(present) - int(present[::-1].argmax()))
+    first, start = int(present.argmax()), int(signalled.argmax())
+    return slice(first if start == first + 1 else start, len(present) - int(present[::-1].argmax()))

@@ -19,6 +19,8 @@ READER_OPTIONS = (
     "dayfirst",
     "duplicates",
     "bad_rows",
+    "timezone",
+    "negative",
 )
 
 
@@ -83,7 +85,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _run_arguments(run: argparse.ArgumentParser) -> None:
-    run.add_argument("file", help="prices as CSV, TSV, xlsx or Parquet")
+    run.add_argument("file", help="prices as CSV, TSV, Parquet or a workbook")
     run.add_argument(
         "--cost",
         type=parse_cost,
@@ -91,9 +93,14 @@ def _run_arguments(run: argparse.ArgumentParser) -> None:
         help="one-way, per unit traded, so a reversal pays it twice. 5bp or 0.05%% is relative and uses "
         "simple returns; a plain number is in price units and uses price differences",
     )
-    run.add_argument(
+    source = run.add_mutually_exclusive_group()
+    source.add_argument(
         "--price", metavar="COL", help="name, or position from 0 (default: adjusted close, or close)"
     )
+    source.add_argument(
+        "--returns", metavar="COL", help="a column of returns instead of prices, each ending on its row"
+    )
+    run.add_argument("--percent", action="store_true", help="those returns are in percent: 1.5 for 1.5%%")
     signal = run.add_mutually_exclusive_group()
     signal.add_argument("--signal", metavar="COL", help="your own signal, as known at each row's price")
     signal.add_argument(
@@ -109,6 +116,16 @@ def _run_arguments(run: argparse.ArgumentParser) -> None:
         type=float,
         help="trade the no-trade band for a penalty of X * position^2 a row, instead of a position of "
         "+1 or -1",
+    )
+    run.add_argument("--long-only", action="store_true", help="go flat instead of short")
+    run.add_argument(
+        "--max-position",
+        metavar="SIZE",
+        type=float,
+        help="the largest position (default: 1, or no cap for a band)",
+    )
+    run.add_argument(
+        "--save", metavar="JSON", help="write a Trader with the latest rule and position, for lintrade.load"
     )
     run.add_argument("--report", metavar="HTML", help="write a self-contained report")
     run.add_argument("--positions", metavar="CSV", help="write the out-of-sample position of each row")
@@ -147,5 +164,11 @@ def _run_arguments(run: argparse.ArgumentParser) -> None:
     )
     file.add_argument(
         "--duplicates", choices=("first", "last"), help="which price of a repeated time to keep"
+    )
+    file.add_argument("--timezone", metavar="ZONE", help="the zone of the times, such as Asia/Tokyo")
+    file.add_argument(
+        "--negative",
+        choices=("keep", "midpoint"),
+        help="whether a negative price is one, or marks a midpoint of bid and ask as in CRSP",
     )
     file.add_argument("--bad-rows", choices=("drop",), help="drop and count unreadable rows")

@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from lintrade._base.dates import when
+from lintrade._base.slips import look_like_returns
 from lintrade._cli.arguments import Cost
 from lintrade._io.prices.reader import PriceTable
 
 _WILD_MOVE = 25  # times the mean size of a move; the S&P 500's largest from 1999 to 2018 is 14
 _TINY_COST = 1e-5  # of the price
-
-
-def when(time: Any) -> str:
-    return str(time.date() if time == time.normalize() and time.tz is None else time)
 
 
 def cautions(data: PriceTable, returns: Any, cost: Cost) -> Iterator[str]:
@@ -27,6 +25,11 @@ def cautions(data: PriceTable, returns: Any, cost: Cost) -> Iterator[str]:
             f"{when(prices.index[row + 1])} ({data.unit} {data.lines[row + 1]}); check for a split "
             "or a bad price"
         )
+    if look_like_returns(np.asarray(prices, np.float64)):
+        yield (
+            f"not prices: column {prices.name!r} looks like returns, which have been differenced; pass it as "
+            "--returns"
+        )
     typical = float(np.median(abs(prices)))
     if not cost.relative and 0 < cost.value < _TINY_COST * typical:
         yield (
@@ -35,5 +38,7 @@ def cautions(data: PriceTable, returns: Any, cost: Cost) -> Iterator[str]:
         )
     if data.signal is not None and (missing := int(data.signal.isna().sum())):
         last = data.signal.last_valid_index()
-        stale = "" if last == prices.index[-1] else f", and it ends on {when(last)}, before the prices do"
+        spacing = np.diff(np.flatnonzero(data.signal.notna()))
+        overdue = len(data.signal.loc[last:]) - 1 > (spacing.max() if len(spacing) else 0) - 1
+        stale = "" if not overdue else f", and it ends on {when(last)}, before the prices do"
         yield f"missing signal: {missing} of {len(prices)} rows have none and hold the position{stale}"

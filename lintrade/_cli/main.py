@@ -17,6 +17,7 @@ import numpy as np
 import lintrade as lt
 from lintrade._base.display import table
 from lintrade._cli.arguments import make_parser
+from lintrade._cli.outputs import printable
 from lintrade._io.prices import require_libraries
 from lintrade._kernels import simd
 
@@ -28,12 +29,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         data, text = {"run": _run, "solve": _solve, "info": _info, "bench": _bench}[args.command](args)
-        print(json.dumps(_strict(data), indent=2, allow_nan=False) if args.json else text, flush=True)
+        print(
+            json.dumps(_strict(data), indent=2, allow_nan=False) if args.json else printable(text), flush=True
+        )
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
         return 1
     except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
-        print(f"lintrade: error: {_message(error)}", file=sys.stderr)
+        print(printable(f"lintrade: error: {_message(error)}").replace("\n", "\\n"), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("lintrade: interrupted", file=sys.stderr)

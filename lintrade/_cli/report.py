@@ -1,4 +1,4 @@
-"""The study as one HTML page that needs no other file and runs no script."""
+"""The analysis as one HTML page that needs no other file and runs no script."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 import lintrade as lt
 from lintrade import plot
-from lintrade._cli.study import Study
-from lintrade._research.walk_forward import summary_rows
+from lintrade._cli.analysis import Analysis
+from lintrade._research.outcome import summary_rows
 
 _RECENT_ROWS = 750
 _STYLE = """
@@ -32,15 +32,17 @@ th:first-child, td:first-child { text-align: left } tbody tr:first-child { font-
 pre { background: #f4f4f4; padding: .8rem; white-space: pre-wrap }
 """
 _BASELINES = (
-    "The baselines use the same fits and costs, at a position of 1. sign follows the sign of the expected "
+    "The baselines use the same fits and costs, at the position cap. sign follows the sign of the expected "
     "return; naive trades when the whole expected move covers the cost; closed_form is the continuous-time "
-    "formula; cost waits until one row's expected return covers it. Intervals are 95%, by block bootstrap."
+    "formula; cost waits until one row's expected return covers it; delayed is the rule itself, a row late; "
+    "buy_and_hold buys once, and always_long keeps a constant amount of money. Intervals are 95%, by block "
+    "bootstrap."
 )
 
 
-def render(study: Study, summary: dict[str, Any], findings: dict[str, list[str]]) -> str:
-    test, rule, name = study.test, study.rule, escape(os.path.basename(study.args.file))
-    predictor, returns = study.predictor, study.returns.iloc[study.window]
+def render(analysis: Analysis, summary: dict[str, Any], findings: dict[str, list[str]]) -> str:
+    test, rule, name = analysis.test, analysis.rule, escape(os.path.basename(analysis.args.file))
+    predictor, returns = analysis.predictor, analysis.returns.iloc[analysis.window]
     recent = predictor.iloc[-_RECENT_ROWS:]
     body = [
         f'<p class="note">lintrade report on {name}</p>',
@@ -55,7 +57,9 @@ def render(study: Study, summary: dict[str, Any], findings: dict[str, list[str]]
         _paragraphs(findings["In sample"]),
         _picture(
             "Net P&L per row at each threshold, in the model and in the sample",
-            lambda ax: plot.pnl_curve(study.fit.model, rule.cost, signal=predictor, returns=returns, ax=ax),
+            lambda ax: plot.pnl_curve(
+                analysis.fit.model, rule.cost, signal=predictor, returns=returns, ax=ax
+            ),
         ),
     ]
     if isinstance(rule, lt.Band):
@@ -72,7 +76,7 @@ def render(study: Study, summary: dict[str, Any], findings: dict[str, list[str]]
         "<ul>",
         *(
             f"<li>{escape(line)}</li>"
-            for line in study.warnings or ["No assumption of the model was seen to fail."]
+            for line in analysis.warnings or ["No assumption of the model was seen to fail."]
         ),
         "</ul>",
         "<h2>Settings</h2>",

@@ -1,4 +1,4 @@
-"""A study as plain data, and as sentences."""
+"""An analysis as plain data, and as sentences."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 import lintrade as lt
+from lintrade._base.dates import when
+from lintrade._cli.analysis import Analysis, flag
 from lintrade._cli.arguments import READER_OPTIONS
-from lintrade._cli.cautions import when
-from lintrade._cli.study import Study, flag
-from lintrade._research.walk_forward import Outcome, promise_text
+from lintrade._research.outcome import Outcome, promise_text
 
 _DROPPED = {
     "missing_rows": "without a price",
@@ -21,12 +21,11 @@ _DROPPED = {
 }
 
 
-def summarise(study: Study) -> dict[str, Any]:
-    args, fit, rule, test, prices = study.args, study.fit, study.rule, study.test, study.prices
+def summarise(analysis: Analysis) -> dict[str, Any]:
+    args, fit, rule, test, prices = analysis.args, analysis.fit, analysis.rule, analysis.test, analysis.prices
     cost, distance = args.cost.value, rule.threshold / fit.slope
-    known = study.signal.iloc[study.window].dropna()
-    predictor = fit.predictor(float(known.iloc[-1]))
-    scored = int(study.returns.iloc[study.window].notna().sum())
+    scored = int(analysis.returns.iloc[analysis.window].notna().sum())
+    size = 1.0 if isinstance(rule, lt.Band) else sum(analysis.max_position or (1, 1)) / 2
     return {
         "verdict": test.verdict,
         "edge": test.edge,
@@ -38,13 +37,7 @@ def summarise(study: Study) -> dict[str, Any]:
             "long_at": fit.center + distance,
             "short_at": fit.center - distance,
         },
-        "now": {
-            "time": known.index[-1].isoformat(),
-            "signal": float(known.iloc[-1]),
-            "predictor": predictor,
-            "position": float(study.in_sample.positions.iloc[-1]),
-            "band": rule.bounds(predictor) if isinstance(rule, lt.Band) else None,
-        },
+        "now": _now(analysis),
         "cost": {"value": cost, "relative": args.cost.relative, "one_way": True},
         "data": {
             "file": args.file,
@@ -52,7 +45,7 @@ def summarise(study: Study) -> dict[str, Any]:
             "first": prices.index[0].isoformat(),
             "last": prices.index[-1].isoformat(),
             **prices.attrs,
-            "signal": None if args.signal is None else str(study.signal.name),
+            "signal": None if args.signal is None else str(analysis.signal.name),
             "ema_half_life": args.ema if args.signal is None else None,
         },
         "model": {
@@ -64,8 +57,12 @@ def summarise(study: Study) -> dict[str, Any]:
             "slope_t": fit.slope_t,
             "rows": fit.rows,
         },
-        "warnings": study.warnings,
-        "in_sample": {"promised": rule.pnl_rate * scored, "net": study.in_sample.net, **_sample_best(study)},
+        "warnings": analysis.warnings,
+        "in_sample": {
+            "promised": rule.pnl_rate * scored * size,
+            "net": analysis.in_sample.net,
+            **_sample_best(analysis),
+        },
         "out_of_sample": {
             "first": prices.index[test.start].isoformat(),
             "rows": len(prices) - test.start,
@@ -77,15 +74,35 @@ def summarise(study: Study) -> dict[str, Any]:
             "failures": test.failures,
             "baselines": {name: _figures(one) for name, one in test.baselines.items()},
         },
-        "command": _command(study),
+        "command": _command(analysis),
         "version": lt.__version__,
     }
 
 
-def _sample_best(study: Study) -> dict[str, float | None]:
-    if isinstance(study.rule, lt.Band):
+def _now(analysis: Analysis) -> dict[str, Any]:
+    """The test's last row, as in --positions, and where the latest fit would go from there."""
+    test, rule, known = analysis.test, analysis.rule, analysis.signal.dropna()
+    time, signal = known.index[-1], float(known.iloc[-1])
+    return {
+        "time": time.isoformat(),
+        "signal": signal,
+        "predictor": float(test.predictor[time]),
+        "threshold": float(test.thresholds[time]),
+        "position": float(test.positions.iloc[-1]),
+        "position_after_refit": analysis.trader().update(signal),
+        "band": rule.bounds(analysis.fit.predictor(signal)) if isinstance(rule, lt.Band) else None,
+    }
+
+
+def _sample_best(analysis: Analysis) -> dict[str, float | None]:
+    if isinstance(analysis.rule, lt.Band):
         return {"best_threshold": None, "best_net": None}
-    curve = lt.sweep(study.predictor, study.returns.iloc[study.window], cost=study.args.cost.value)
+    curve = lt.sweep(
+        analysis.predictor,
+        analysis.returns.iloc[analysis.window],
+        cost=analysis.args.cost.value,
+        max_position=analysis.max_position or 1.0,
+    )
     return {"best_threshold": curve.best, "best_net": float(np.max(curve.net))}
 
 
@@ -94,25 +111,28 @@ def _figures(one: Outcome) -> dict[str, Any]:
     return {**{name: getattr(one, name) for name in names}, "sharpe": one.sharpe()}
 
 
-def _command(study: Study) -> str:
+def _command(analysis: Analysis) -> str:
     """The command with its defaults spelled out."""
-    options = vars(study.args) | {"cost": study.args.cost.text}
+    options = vars(analysis.args) | {"cost": analysis.args.cost.text}
     names = [
         "cost",
         "price",
-        "ema" if study.args.signal is None else "signal",
+        "returns",
+        "max_position",
+        "ema" if analysis.args.signal is None else "signal",
         "risk_aversion",
         "train",
         "refit",
     ]
     names += ["window", "noise", "periods_per_year", *READER_OPTIONS]
     flags = [flag(name, options[name]) for name in names if options[name] is not None]
-    return " ".join(["lintrade run", shlex.quote(study.args.file), *flags])
+    flags += [flag(name, True) for name in ("percent", "long_only") if options[name]]
+    return " ".join(["lintrade run", shlex.quote(analysis.args.file), *flags])
 
 
-def sentences(study: Study, summary: dict[str, Any]) -> dict[str, list[str]]:
+def sentences(analysis: Analysis, summary: dict[str, Any]) -> dict[str, list[str]]:
     """The findings under their headings."""
-    args, fit, test, index = study.args, study.fit, study.test, study.prices.index
+    args, fit, test, index = analysis.args, analysis.fit, analysis.test, analysis.prices.index
     data, inside = summary["data"], summary["in_sample"]
     dropped = ", ".join(f"{data[key]} {words}" for key, words in _DROPPED.items() if data.get(key))
     source = (
@@ -121,7 +141,7 @@ def sentences(study: Study, summary: dict[str, Any]) -> dict[str, list[str]]:
         else f"column {data['signal']!r}"
     )
     units = "simple returns" if args.cost.relative else "price differences"
-    failed = "".join(f"; {count} held the position because {cause}" for cause, count in test.failures.items())
+    failed = "".join(f"; {count} failed because {cause}" for cause, count in test.failures.items())
     past = (
         f"The model promised {inside['promised']:.3g} on the rows it was fitted to, and got "
         f"{inside['net']:.3g}."
@@ -132,9 +152,10 @@ def sentences(study: Study, summary: dict[str, Any]) -> dict[str, list[str]]:
             f"{inside['best_net']:.3g}."
         )
     return {
-        "Rule": _rule(study, summary),
+        "Rule": _rule(analysis, summary),
         "Data": [
-            f"{data['rows']} prices from column {data['column']!r} ({data['reason']}), {when(index[0])} to "
+            f"{data['rows']} {'prices' if args.returns is None else 'returns'} from column "
+            f"{data['column']!r} ({data['reason']}), {when(index[0])} to "
             f"{when(index[-1])}." + (f" Rows dropped: {dropped}." if dropped else ""),
             f"The signal is {source}.",
             f"The cost is {args.cost.text}{'' if args.cost.relative else ' in price units'} "
@@ -155,24 +176,24 @@ def sentences(study: Study, summary: dict[str, Any]) -> dict[str, list[str]]:
     }
 
 
-def _rule(study: Study, summary: dict[str, Any]) -> list[str]:
+def _rule(analysis: Analysis, summary: dict[str, Any]) -> list[str]:
     now, levels, threshold = summary["now"], summary["signal_threshold"], summary["threshold"]
-    last = study.signal.last_valid_index()
-    long, short = (">=", "<=") if study.fit.slope > 0 else ("<=", ">=")
-    verbs = ("go long", "go short") if now["band"] is None else ("leave a flat position to buy", "to sell")
-    state = (
-        "held, as the signal is between the two"
-        if abs(now["predictor"]) < threshold
-        else "called for by the signal"
-    )
-    if now["band"] is not None:
-        state = "and any position from {:.4g} to {:.4g} needs no trade".format(*now["band"])
+    last = analysis.signal.last_valid_index()
+    long, short = (">=", "<=") if analysis.fit.slope > 0 else ("<=", ">=")
+    sell = "go flat" if analysis.args.long_only else "go short"
+    verbs = ("go long", sell) if now["band"] is None else ("leave a flat position to buy", "to sell")
+    if now["position_after_refit"] != now["position"]:
+        state = f"the rule above, refitted just now, would move it to {now['position_after_refit']:+.4g}"
+    elif now["band"] is not None:
+        state = "any position from {:.4g} to {:.4g} needs no trade".format(*now["band"])
+    else:
+        state = "the rule above keeps it"
     return [
         "Threshold {:.4g} on the expected return (95% interval {:.4g} to {:.4g}).".format(
             threshold, *summary["threshold_interval"]
         ),
         f"In the signal's units: {verbs[0]} at {long} {levels['long_at']:.6g}, {verbs[1]} at "
         f"{short} {levels['short_at']:.6g}.",
-        f"{'Now' if last == study.prices.index[-1] else 'At its last value'} ({when(last)}) the "
-        f"signal is {now['signal']:.6g} and the position {now['position']:+.4g}, {state}.",
+        f"{'Now' if last == analysis.prices.index[-1] else 'At its last value'} ({when(last)}) the "
+        f"signal is {now['signal']:.6g} and the tested position {now['position']:+.4g}; {state}.",
     ]

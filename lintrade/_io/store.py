@@ -66,11 +66,15 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     """
     if isinstance(obj, (str, os.PathLike)):
         raise TypeError("save takes the object first and the path second")
+    write_whole({path: dumps(obj)})
+
+
+def dumps(obj: Any) -> str:
     if isinstance(obj, (list, np.ndarray)):
         obj = checks.sizes("the thresholds", obj)
     content = _encode(obj)
     document = {"format": "lintrade", "version": VERSION, "sha256": _digest(content), "content": content}
-    write_whole({path: json.dumps(document, allow_nan=False) + "\n"})
+    return json.dumps(document, allow_nan=False) + "\n"
 
 
 def load(path: str | os.PathLike[str]) -> Any:

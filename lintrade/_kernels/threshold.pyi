@@ -12,6 +12,7 @@ def backtest(
     costs: Floats | None,
     short_size: float,
     long_size: float,
+    start: float,
     positions: Floats | None,
     pnl: Floats | None,
     stop: Event | None,

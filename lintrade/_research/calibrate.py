@@ -15,11 +15,13 @@ from lintrade._base.display import describe
 from lintrade._base.labels import align, elementwise
 from lintrade._base.panel import live_rows, make_panel
 from lintrade._base.public import Record, public
+from lintrade._base.slips import prices_as_returns
 from lintrade._base.types import AnySeries, Column, Frame, Series, Table
 from lintrade._models.predictors import OU
-from lintrade._research.by_column import ByColumn
+from lintrade._research.by_column import ByColumn, gathered
 from lintrade._research.diagnostics import find_warnings
-from lintrade._research.fit import FitError, fit, newey_west_error, refuse_prices, student_t_model
+from lintrade._research.fit import FitError, fit, newey_west_error, student_t_model
+from lintrade._research.persistence import carried_forward
 from lintrade._solvers.threshold.solve import solve
 
 _DRAWS = 1000
@@ -102,11 +104,20 @@ class Calibrations(ByColumn[Calibration]):
     def predictor(self, signal: Any) -> Any:
         """Each column of `signal` through its own calibration."""
         (values,), labels = align(signal=signal)
-        keys = list(self) if labels.columns is None or self._labels.columns is None else list(labels.columns)
-        if values.shape[1:] != (len(keys),) or not set(keys) <= set(self):
+        keys = (
+            list(self._results)
+            if labels.columns is None or self._labels.columns is None
+            else list(labels.columns)
+        )
+        if values.shape[1:] != (len(keys),) or not set(keys) <= set(self._results):
             raise ValueError(f"signal must have columns among those calibrated, {list(self)}")
         return labels.over_time(
-            np.column_stack([self[key].predictor(values[:, i]) for i, key in enumerate(keys)])
+            np.column_stack(
+                [
+                    self[key].predictor(x) if key in self else x * np.nan
+                    for key, x in zip(keys, values.T, strict=True)
+                ]
+            )
         )
 
 
@@ -126,7 +137,8 @@ def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -
     """Fit an OU predictor: centre the signal, then regress it on its past and the returns on it.
 
     Values are never paired across a missing row. An autocorrelation that cannot be told from 0 gives
-    white noise, ε = 1.
+    white noise, ε = 1. A smooth signal, such as a moving-average crossover, is matched at the lag where its
+    autocorrelation has fallen to 3/4. One given less often than the returns stands until its next value.
 
     Parameters
     ----------
@@ -139,6 +151,7 @@ def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -
     -------
     Calibration
         For several columns, a mapping from each to its calibration that also gathers their attributes.
+        A column that is shorter than the others and cannot be fitted is skipped, with a warning.
 
     Raises
     ------
@@ -155,17 +168,22 @@ def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -
     """
     noise, panel = noise_kind(noise), make_panel(signal, returns)
     panel.refuse_infinities()
-    refuse_prices(panel.returns)
+    if slip := prices_as_returns(panel):
+        raise ValueError(slip)
     if panel.signal.ndim == 1:
         return _calibrate(panel.signal, panel.returns, noise)
-    results = []
+    results: list[Calibration | str] = []
+    lives = [len(column.signal[live_rows(column.signal, column.returns)]) for column in panel.columns()]
     for index, column in enumerate(panel.columns()):
         try:
             results.append(_calibrate(column.signal, column.returns, noise))
         except FitError as error:
+            if lives[index] < 0.9 * max(lives):
+                results.append(str(error))
+                continue
             name = index if panel.labels.columns is None else panel.labels.columns[index]
             raise type(error)(f"in column {name}, {error.cause}", error.args[1]) from None
-    return Calibrations(results, panel.labels)
+    return gathered(Calibrations, results, panel.labels)
 
 
 def noise_kind(noise: Any) -> str:
@@ -180,7 +198,7 @@ def confidence_level(level: Any) -> float:
 
 def _calibrate(signal: Floats, returns: Floats, noise: str) -> Calibration:
     live = live_rows(signal, returns)
-    signal, returns = signal[live], returns[live]
+    signal, returns = carried_forward(signal[live], returns[live])
     found = fit(signal, returns)
     rows = int((~np.isnan(found.scores)).sum())
     # Newey and West's usual lag, stretched to the signal's own memory while the sample can bear it.

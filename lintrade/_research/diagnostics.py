@@ -12,7 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._research.fit import UNIT_ROOT_1_PERCENT, Fit
+from lintrade._research.fit import Fit
+from lintrade._research.persistence import UNIT_ROOT_1_PERCENT
+from lintrade._research.suspects import correlation, find_suspects, standardised
 
 _SIGMAS = 4.0
 
@@ -23,41 +25,21 @@ def find_warnings(signal: Floats, returns: Floats, found: Fit, slope_t: float, n
             f"weak slope: t = {slope_t:.2f}, so the data does not show that the signal predicts returns, "
             "or in which direction"
         )
-    if leak := look_ahead(signal, found.shocks, returns):
-        yield leak
+    yield from (suspect.text for suspect in find_suspects(signal, returns))
     if found.unit_root_t > UNIT_ROOT_1_PERCENT:
         yield "near a unit root: the sample spans few half-lives of the signal, so its decay is poorly known"
     yield from _memory(signal, found)
     yield from _shape(found.shocks, normal)
 
 
-def look_ahead(signal: Floats, news: Floats, returns: Floats) -> str:
-    """A warning, or nothing. A return that has leaked into a slow signal shows best in what is new in it."""
-    leak, error = max((correlation(x, returns) for x in (signal, news)), key=lambda pair: abs(pair[0]))
-    if abs(leak) <= max(0.3, _SIGMAS * error):
-        return ""
-    return (
-        f"look-ahead suspected: a correlation of {leak:.2f} with the returns still to come is so high that "
-        "the signal probably contains them"
-    )
-
-
-def correlation(x: Floats, y: Floats) -> tuple[float, float]:
-    """Over the rows that have both, with a standard error that allows for changing volatility."""
-    both = ~(np.isnan(x) | np.isnan(y))
-    if both.sum() < 10 or np.ptp(x[both]) == 0 or np.ptp(y[both]) == 0:
-        return 0.0, math.inf
-    product = _standardised(x[both]) * _standardised(y[both])
-    return float(product.mean()), float(product.std()) / math.sqrt(len(product))
-
-
-def _standardised(x: Floats) -> Floats:
-    x = (x - float(x.mean())) / float(np.ptp(x))
-    return x / float(x.std())
-
-
 def _memory(signal: Floats, found: Fit) -> Iterator[str]:
     rho, rows = found.autocorrelation, int((~np.isnan(found.shocks)).sum())
+    if found.smooth:
+        yield (
+            "not AR(1): the signal is smoother than that, so its decay is matched over a trade's time, not "
+            "one row"
+        )
+        return
     for lag in range(1, 11):
         left, error = correlation(found.shocks[lag:], found.shocks[:-lag])
         if abs(left) > max(0.08, _SIGMAS * error):
@@ -74,7 +56,7 @@ def _memory(signal: Floats, found: Fit) -> Iterator[str]:
 
 
 def _shape(shocks: Floats, normal: bool) -> Iterator[str]:
-    z = _standardised(shocks[~np.isnan(shocks)])
+    z = standardised(shocks[~np.isnan(shocks)])
     kurtosis, skew = float((z**4).mean()) - 3, float((z**3).mean())
     if normal and kurtosis > max(1, 1.5 * _SIGMAS * math.sqrt(24 / len(z))):
         yield (

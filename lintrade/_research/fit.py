@@ -9,10 +9,9 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._models.predictors import OU
+from lintrade._research import persistence
 
 FEWEST_ROWS = 30
-# Critical values of the Dickey-Fuller t with a constant, for large samples (Fuller 1976).
-UNIT_ROOT_5_PERCENT, UNIT_ROOT_1_PERCENT = -2.86, -3.43
 
 
 class FitError(ValueError):
@@ -42,6 +41,8 @@ class Fit(NamedTuple):
     shock_std: float
     shocks: Floats
     """What is new in the signal at each row."""
+    smooth: bool
+    """Whether the autocorrelation was matched at a longer lag."""
     scores: Floats
     """Each row's share of the slope's error."""
 
@@ -49,16 +50,8 @@ class Fit(NamedTuple):
         return OU(1 - self.autocorrelation, abs(self.slope) * self.shock_std)
 
 
-def refuse_prices(returns: Floats) -> None:
-    known = returns[~np.isnan(returns)]
-    if len(known) >= FEWEST_ROWS and 0 < known.min() < known.max():
-        raise ValueError(
-            f"returns are all positive, from {known.min():.6g} to {known.max():.6g}, as prices would be; "
-            "forward_returns turns prices into returns"
-        )
-
-
-def fit(signal: Floats, returns: Floats) -> Fit:
+def fit(signal: Floats, returns: Floats, history: Floats | None = None) -> Fit:
+    """A signal that is too slow to be seen reverting in these rows may show it in its longer `history`."""
     known = ~np.isnan(signal)
     paired, scored = known[1:] & known[:-1], known & ~np.isnan(returns)
     pairs, rows = int(paired.sum()), int(scored.sum())
@@ -86,7 +79,9 @@ def fit(signal: Floats, returns: Floats) -> Fit:
     shock_std = math.sqrt(float(residuals @ residuals) / (pairs - 1))
     stderr = float(np.linalg.norm(before * residuals)) / power
     unit_root_t = (estimate - 1) * math.sqrt(power) / max(shock_std, 1e-300)
-    if unit_root_t > UNIT_ROOT_5_PERCENT:
+    smooth, values = persistence.is_smooth(residuals), signal[known]
+    reverts = persistence.reverts(values) if smooth else unit_root_t <= persistence.UNIT_ROOT_5_PERCENT
+    if not reverts and (history is None or not persistence.reverts(history[~np.isnan(history)])):
         raise UnitRootError(
             "the signal has a unit root",
             f"its autocorrelation {estimate:.6g} cannot be told from 1 in {pairs} rows (Dickey-Fuller t = "
@@ -99,16 +94,25 @@ def fit(signal: Floats, returns: Floats) -> Fit:
         )
     if shock_std < 1e-12:
         raise FitError("the signal is deterministic", "it decays without any noise")
-    if estimate < 2.5 * stderr:
-        estimate, residuals = 0.0, after
-        shock_std = math.sqrt(float(after @ after) / (pairs - 1))
+    shocks, scores = np.full((2, len(signal)), np.nan)
+    if smooth or not reverts:
+        estimate = persistence.matched_autocorrelation(values)
+        stderr = math.sqrt((1 - estimate**2) / pairs)
+        shock_std = float(np.std(values / unit)) * math.sqrt(1 - estimate**2)
+        unit_root_t, news = persistence.augmented_dickey_fuller(values)
+        shocks[np.flatnonzero(known)[-len(news) :]] = news * (
+            shock_std * unit / max(float(news.std()), 1e-300)
+        )
+    elif estimate < 2.5 * stderr:
+        estimate, shock_std = 0.0, math.sqrt(float(after @ after) / (pairs - 1))
+        shocks[1:][paired] = after * unit
+    else:
+        shocks[1:][paired] = residuals * unit
 
     x, y = x - x.mean(), y - y.mean()
     slope = float(x @ y) / float(x @ x)
     if slope == 0:
         raise FitError("the signal is unrelated to the returns", "its slope is exactly 0")
-    shocks, scores = np.full((2, len(signal)), np.nan)
-    shocks[1:][paired] = residuals * unit
     scores[scored] = x * (y - slope * x) / (float(x @ x) * unit)
     return Fit(
         center=center,
@@ -118,6 +122,7 @@ def fit(signal: Floats, returns: Floats) -> Fit:
         unit_root_t=unit_root_t,
         shock_std=shock_std * unit,
         shocks=shocks,
+        smooth=smooth,
         scores=scores,
     )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,8 @@ from lintrade._base.parallel import check_stop
 from lintrade._base.progress import track
 from lintrade._models.risks import Risk
 from lintrade._research.fit import FitError, fit, student_t_model
+from lintrade._research.persistence import carried_forward
+from lintrade._research.windows import Windows
 from lintrade._solvers.band.solve import solve_band
 from lintrade._solvers.threshold.solve import solve
 from lintrade._trading.backtest import run_column
@@ -20,47 +21,46 @@ from lintrade._trading.rules import rule_of
 
 
 class Plan(NamedTuple):
-    train: int
-    refit: int | None
-    expanding: bool
+    windows: Windows
     noise: str
     risk: Risk | None
     max_position: tuple[float, float] | None
-
-    def windows(self, steps: int) -> Iterator[tuple[slice, slice]]:
-        """The rows to fit on and the rows to trade; neither depends on how many rows follow."""
-        at = self.train
-        while at < steps:
-            first = 0 if self.expanding else at - self.train
-            until = at + (self.refit or max((at - first) // 10, 1))
-            yield slice(first, at), slice(at, min(until, steps))
-            at = until
+    kind: str
+    level: float
+    seed: int
 
 
 class Refits:
-    """What was known at each row of one column; NaN where no window could be fitted."""
+    """What was known at each row of one column; NaN where no window could be fitted.
+
+    A position is held through one such window. `closed` marks the rows of any that follow it, which are flat.
+    """
 
     def __init__(self, column: Panel, plan: Plan, progress: bool) -> None:
         steps = len(column.signal)
         self.predictor, self.threshold, self.epsilon, self.beta, self.cost = np.full((5, steps), np.nan)
         self.promise = np.zeros(steps)
         self.band_positions = np.zeros(steps)
+        self.closed = np.zeros(steps, bool)
+        failed_before = False
         self.failures: dict[str, int] = {}
-        windows = list(plan.windows(steps))
+        windows = list(plan.windows.over(steps))
         self.count = len(windows)
         for past, ahead in track(windows, len(windows), "refits", progress):
             check_stop()
             try:
                 self._refit(column, plan, past, ahead)
+                failed_before = False
             except (FitError, RuntimeError) as error:
                 cause = error.cause if isinstance(error, FitError) else "the solver did not converge"
                 self.failures[cause] = self.failures.get(cause, 0) + 1
-                self.predictor[ahead] = np.nan
-                self.band_positions[ahead] = self.band_positions[ahead.start - 1]
+                self.predictor[ahead] = self.epsilon[ahead] = np.nan
+                self.band_positions[ahead] = 0.0 if failed_before else self.band_positions[ahead.start - 1]
+                self.closed[ahead], failed_before = failed_before, True
 
     def _refit(self, column: Panel, plan: Plan, past: slice, ahead: slice) -> None:
-        # The window's last return ends at the first traded row, so it is known by then.
-        found = fit(column.signal[past], column.returns[past])
+        signal, returns = carried_forward(column.signal[past], _known_by_then(column.returns, past))
+        found = fit(signal, returns, column.signal[: past.stop] if past.start else None)
         gaussian = found.model()
         model = gaussian if plan.noise == "normal" else student_t_model(found)
         cost = (
@@ -86,3 +86,13 @@ class Refits:
         if run_column(rows, rule_of(band, None), out, self.band_positions[ahead.start - 1]) is None:
             rows.explain_failure()
         self.band_positions[ahead] = out[0]
+
+
+def _known_by_then(returns: Floats, past: slice) -> Floats:
+    """A window's returns as known on the next row. If that has no price, the last one is still open."""
+    window = returns[past]
+    if past.stop == len(returns) - 1 or not np.isnan(returns[past.stop]):
+        return window
+    window = window.copy()
+    window[np.flatnonzero(~np.isnan(window))[-1:]] = np.nan
+    return window

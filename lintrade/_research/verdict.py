@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._research.suspects import Suspect
 
 EDGE = "Evidence of an edge after costs"
 NO_EDGE = "No evidence of an edge after costs"
@@ -50,29 +52,68 @@ class Bootstrap:
         return self._interval(mean[varies] / np.sqrt(variance[varies]) * math.sqrt(periods_per_year))
 
 
-def judge(pnl: Floats, positions: Floats, returns: Floats, bootstrap: Bootstrap) -> tuple[bool, str]:
-    """An edge needs a net P&L above zero, also once the market's drift is taken out of it.
+class Finding(NamedTuple):
+    edge: bool
+    reason: str
 
-    Otherwise any rule that happened to stay long in a rising market would pass.
+    def sentence(self, lead: str = "", doubts: Sequence[str] = ()) -> str:
+        """`lead` comes before the reason, and `doubts` after it."""
+        but = f", but {'; and '.join(doubts)}" if doubts else ""
+        return f"{EDGE if self.edge else NO_EDGE}: {lead}{self.reason}{but}."
+
+
+def judge(
+    pnl: Floats,
+    timing: Floats,
+    held: str,
+    bootstrap: Bootstrap,
+    figures: Callable[[float, float], str] | None = None,
+) -> Finding:
+    """An edge needs a net P&L above zero, also in `timing`: that P&L less what the market's drift gave it.
+
+    Otherwise any rule that happened to stay long in a rising market would pass. `held` describes the position
+    that earned the drift, and `figures` words the P&L, given the ends of its total's interval.
     """
-    if not positions.any():
-        return False, f"{NO_EDGE}: the rule never traded."
     if len(pnl) < _FEWEST_STEPS:
-        return False, f"{NO_EDGE}: {len(pnl)} out-of-sample rows are too few to tell."
+        return Finding(False, f"{len(pnl)} out-of-sample rows are too few to tell")
     low, high = bootstrap.total(pnl)
-    figures = (
-        f"net {pnl.sum():.3g} out of sample ({100 * bootstrap.level:g}% interval {low:.3g} to {high:.3g})"
-    )
+    net = f"net {pnl.sum():.3g} out of sample ({100 * bootstrap.level:g}% interval {low:.3g} to {high:.3g})"
+    if figures is not None:
+        net = figures(low, high)
     if high < 0:
-        return False, f"{NO_EDGE}: it lost money, {figures}."
+        return Finding(False, f"it lost money, {net}")
     if low <= 0:
-        return False, f"{NO_EDGE}: {figures} could be chance."
-    if bootstrap.total(pnl - positions.mean() * np.nan_to_num(returns))[0] <= 0:
-        return (
-            False,
-            f"{NO_EDGE}: {figures} could come from its average position of {positions.mean():.2g} alone.",
-        )
+        return Finding(False, f"{net} could be chance")
+    if bootstrap.total(timing)[0] <= 0:
+        return Finding(False, f"{net} could come from {held} alone")
     # Resampled blocks hide a crash and its rebound, which net out within one. The rows' own sizes do not.
     if pnl.sum() <= NormalDist().inv_cdf((1 + bootstrap.level) / 2) * float(np.linalg.norm(pnl)):
-        return False, f"{NO_EDGE}: {figures} could be chance, given the size of its single rows."
-    return True, f"{EDGE}: {figures}."
+        return Finding(False, f"{net} could be chance, given the size of its single rows")
+    return Finding(True, net)
+
+
+def is_fleeting(pnl: Floats, delayed: Floats, bootstrap: Bootstrap) -> bool:
+    """Whether trading one row late loses most of the P&L, and leaves no clear gain."""
+    return bool(delayed.sum() < 0.5 * pnl.sum() and not bootstrap.total(delayed)[0] > 0.1 * pnl.sum())
+
+
+def cross_examine(
+    finding: Finding, fleeting: bool, suspects: Sequence[Suspect], lead: str = ""
+) -> tuple[bool, str, list[str]]:
+    """Whether the edge stands in spite of what is suspect in the data; the verdict; and the warnings."""
+    doubts = [suspect.text for suspect in suspects]
+    void = any(suspect.decisive or fleeting for suspect in suspects)
+    if fleeting:
+        doubts.append("fleeting edge: it does not survive trading one row late")
+    standing = finding._replace(edge=finding.edge and not void)
+    return standing.edge, standing.sentence(lead, doubts), doubts
+
+
+def failures_lead(failures: Mapping[str, int], refits: int, judged: int) -> str:
+    """What a verdict says first if some windows had no fit."""
+    if not failures:
+        return ""
+    commonest = max(failures, key=failures.__getitem__)
+    why = f"{'mostly ' if len(failures) > 1 else ''}because {commonest}"
+    rest = f"on the {judged} rows that had a fit, " if judged else ""
+    return f"{sum(failures.values())} of {refits} refits failed, {why}; {rest}"

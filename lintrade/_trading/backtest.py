@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Required, TypedDict, Unpack, cast, overload
@@ -13,11 +14,13 @@ from numpy.typing import ArrayLike
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
+from lintrade._base.dates import bars_per_year
 from lintrade._base.display import describe
-from lintrade._base.labels import bars_per_year, labels_of
+from lintrade._base.labels import labels_of, per_column
 from lintrade._base.panel import Panel, live_rows, make_panel
 from lintrade._base.parallel import Pool, make_pool, worker
 from lintrade._base.public import Record, public
+from lintrade._base.slips import prices_as_returns
 from lintrade._base.types import (
     AnySeries,
     Column,
@@ -80,7 +83,8 @@ class BacktestResult(Record, Generic[Total, Count, Values]):
         """The mean of the net P&L over its standard deviation, times ``sqrt(periods_per_year)``.
 
         By default that is the observed number of rows a year if the input has dates, and 1 otherwise.
-        Rows before a column's first value and after its last do not count. NaN if the P&L never varies.
+        Rows before a column's signal starts, and after its last value, do not count. NaN if the P&L never
+        varies.
         """
         if periods_per_year is not None:
             periods_per_year = checks.positive("periods_per_year", periods_per_year)
@@ -116,6 +120,7 @@ class BacktestResult(Record, Generic[Total, Count, Values]):
 class _Options(TypedDict, total=False):
     cost: Required[ArrayLike]
     max_position: Any
+    position: Any
     record: bool
     workers: int
     executor: Executor | None
@@ -155,11 +160,12 @@ def backtest(
     *,
     cost: ArrayLike,
     max_position: Any = None,
+    position: Any = 0.0,
     record: bool = True,
     workers: int = 1,
     executor: Executor | None = None,
 ) -> BacktestResult:
-    """Trade a rule on a signal, starting flat and liquidating nothing at the end.
+    """Trade a rule on a signal, liquidating nothing at the end.
 
     Parameters
     ----------
@@ -176,12 +182,19 @@ def backtest(
         threshold, it may also be one for each column: shape (1, columns), or a Series over the columns.
     max_position : float or (short, long), optional
         By default 1 for a threshold, and for a band what it was solved with.
+    position : float, or one for each column
+        What is held before the first step, within `max_position`.
     record : bool
         Keep the position and P&L of each step.
     workers : int
         Threads to share the columns between; -1 for one per core.
     executor : concurrent.futures.Executor, optional
         Where to run the columns instead.
+
+    Warns
+    -----
+    UserWarning
+        If the returns are all positive, as prices would be.
 
     Examples
     --------
@@ -198,13 +211,16 @@ def backtest(
         )
     shape, labels = panel.signal.shape, panel.labels
     recorded = np.empty((2, *shape[::-1])) if record else None
+    start = _start(position, panel, compiled.caps)
+    if returns is not None and (slip := prices_as_returns(panel)):
+        warnings.warn(slip, stacklevel=2)
     totals: Any
     if len(shape) == 1:
-        totals = run_column(panel, compiled, recorded) or panel.explain_failure()
-        spans = [_span(panel, totals)] if record else []
+        totals = run_column(panel, compiled, recorded, float(start[0])) or panel.explain_failure()
+        spans = [_span(panel, totals, start[0])] if record else []
     else:
-        each = _run_columns(panel, compiled, recorded, pool)
-        spans = [_span(*pair) for pair in zip(panel.columns(), each, strict=True)] if record else []
+        each = _run_columns(panel, compiled, recorded, start, pool)
+        spans = [_span(*one) for one in zip(panel.columns(), each, start, strict=True)] if record else []
         totals = Totals._make(
             labels.over_columns(np.array([getattr(one, name) for one in each], kind))
             for name, kind in Totals.__annotations__.items()
@@ -227,10 +243,32 @@ def backtest(
     )
 
 
-def _run_columns(panel: Panel, rule: Rule, recorded: Floats | None, pool: Pool) -> list[Totals]:
+def _start(position: Any, panel: Panel, caps: tuple[float, float]) -> list[float]:
+    columns = panel.signal.shape[1] if panel.signal.ndim == 2 else 1
+    if type(position) is float and position == 0:
+        return [0.0] * columns
+    start = per_column("position", position, panel.labels, columns)
+    checks.refuse(
+        "position",
+        start if columns > 1 else start.reshape(()),
+        lambda x: ~(np.isfinite(x) & (x >= -caps[0]) & (x <= caps[1])),
+        f"lie within max_position {caps}",
+    )
+    return [float(value) for value in start]
+
+
+def _run_columns(
+    panel: Panel, rule: Rule, recorded: Floats | None, start: list[float], pool: Pool
+) -> list[Totals]:
     bare, in_place = rule._replace(schedule=None), pool.executor is None
     tasks = (
-        (column, bare, recorded[:, i] if recorded is not None and in_place else None, recorded is not None)
+        (
+            column,
+            bare,
+            start[i],
+            recorded[:, i] if recorded is not None and in_place else None,
+            recorded is not None,
+        )
         for i, column in enumerate(panel.columns())
     )
     each = []
@@ -242,13 +280,23 @@ def _run_columns(panel: Panel, rule: Rule, recorded: Floats | None, pool: Pool) 
 
 
 def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0) -> Totals | None:
-    """The kernel's totals, or None if anything is infinite. A band may `start` from a position."""
+    """The kernel's totals, or None if anything is infinite."""
     positions, pnl = (None, None) if out is None else out
     cost, costs = (column.cost, None) if isinstance(column.cost, float) else (0.0, column.cost)
     if rule.table is None:
         level, levels = (column.rule, None) if isinstance(column.rule, float) else (0.0, column.rule)
         totals = threshold.backtest(
-            column.signal, column.returns, level, levels, cost, costs, *rule.caps, positions, pnl, worker.stop
+            column.signal,
+            column.returns,
+            level,
+            levels,
+            cost,
+            costs,
+            *rule.caps,
+            start,
+            positions,
+            pnl,
+            worker.stop,
         )
     else:
         assert rule.risk is not None
@@ -273,12 +321,16 @@ def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0
     return totals if totals is not None and math.isfinite(sum(totals)) else None
 
 
-def _task(column: Panel, rule: Rule, out: Floats | None, record: bool) -> tuple[Totals | None, Floats | None]:
+def _task(
+    column: Panel, rule: Rule, start: float, out: Floats | None, record: bool
+) -> tuple[Totals | None, Floats | None]:
     if record and out is None:
         out = np.empty((2, len(column.signal)))
-    return run_column(column, rule, out), out
+    return run_column(column, rule, out, start), out
 
 
-def _span(column: Panel, totals: Totals) -> slice:
-    padded = totals.missing_signals and totals.missing_returns
-    return live_rows(column.signal, column.returns) if padded else slice(None)
+def _span(column: Panel, totals: Totals, start: float) -> slice:
+    if not totals.missing_signals:
+        return slice(None)
+    # A starting position earns from the first return on, signal or no signal.
+    return live_rows(np.fmin(column.signal, column.returns) if start else column.signal, column.returns)

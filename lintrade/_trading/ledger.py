@@ -21,10 +21,16 @@ class Ledger(NamedTuple):
         return self.gross - self.costs
 
 
-def settle(positions: Floats, returns: Floats, cost: float | Floats) -> Ledger:
-    """From a flat start, ``positions[t]`` earns ``returns[t]``; a missing return earns nothing."""
-    traded = abs(np.diff(positions, axis=0, prepend=0.0))
-    return Ledger(gross=positions * np.nan_to_num(returns), traded=traded, costs=cost * traded)
+def settle(positions: Floats, returns: Floats, cost: float | Floats, *, drifting: bool = False) -> Ledger:
+    """From a flat start, ``positions[t]`` earns ``returns[t]``; a missing return earns nothing.
+
+    A `drifting` position is money, which grows with its simple return until it is traded.
+    """
+    moves = np.nan_to_num(returns)
+    inherited = np.zeros_like(positions)
+    inherited[1:] = positions[:-1] * (1 + moves[:-1]) if drifting else positions[:-1]
+    traded = abs(positions - inherited)
+    return Ledger(gross=positions * moves, traded=traded, costs=cost * traded)
 
 
 def count_flips(positions: Floats) -> int:

@@ -54,7 +54,7 @@ def rule_of(rule: Any, max_position: Any) -> Rule:
 
 def _band_caps(band: Band, max_position: Any) -> tuple[float, float]:
     solved = band.max_position or (math.inf, math.inf)
-    caps = solved if max_position is None else checks.caps(max_position)
+    caps = solved if max_position is None else checks.caps(max_position, open_ended=True)
     if band._table_is_capped and (caps[0] > solved[0] or caps[1] > solved[1]):
         raise ValueError(
             f"max_position {caps} is beyond the {solved} this band was solved for: solve it again"

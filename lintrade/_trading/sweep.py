@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Generic, Required, TypedDict, Unpack, overload
@@ -16,6 +17,7 @@ from lintrade._base.display import describe
 from lintrade._base.panel import Panel, make_panel
 from lintrade._base.parallel import Pool, make_pool, worker
 from lintrade._base.public import Record, public
+from lintrade._base.slips import prices_as_returns
 from lintrade._base.types import AnySeries, Column, Count, Counts, Frame, Series, Total, Values
 from lintrade._kernels import staircase
 from lintrade._kernels.totals import SweepTotals
@@ -127,6 +129,8 @@ def sweep(
         checks.caps(max_position),
         make_pool(workers, executor),
     )
+    if returns is not None and (slip := prices_as_returns(panel)):
+        warnings.warn(slip, stacklevel=2)
     columns = panel.columns()
     if thresholds is None:
         panel.refuse_infinities()

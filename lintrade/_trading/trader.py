@@ -76,7 +76,7 @@ class Trader(Core):
         calibration: Line | None = None,
         position: float = 0.0,
     ) -> None:
-        self._max_position = None if max_position is None else checks.caps(max_position)
+        self._max_position = None if max_position is None else checks.caps(max_position, open_ended=True)
         compiled, position = _compile(rule, self._max_position), checks.real("position", position)
         if not -compiled.caps[0] <= position <= compiled.caps[1]:
             raise ValueError(f"position must lie within max_position {compiled.caps}, not at {position}")
@@ -88,7 +88,7 @@ class Trader(Core):
         The calibration, and a `max_position` given earlier, stay unless new ones are given. One threshold
         for each step starts at its first. If anything is refused, the trader is unchanged.
         """
-        caps = self._max_position if max_position is None else checks.caps(max_position)
+        caps = self._max_position if max_position is None else checks.caps(max_position, open_ended=True)
         compiled, state = _compile(rule, caps), self._state()
         line = (state.slope, state.center) if calibration is None else _line(calibration)
         self._install(compiled, *line, min(max(self.position, 0.0 - compiled.caps[0]), compiled.caps[1]), 0)

@@ -1,4 +1,6 @@
+import glob
 import json
+import os
 import shlex
 from html.parser import HTMLParser
 
@@ -206,3 +208,71 @@ def test_slips_in_the_file_or_the_cost_are_pointed_out(data, run, frame):
         words in found for words in ("(line 702); check for a split", "300 of 1500 rows", "it ends on")
     )
     assert "Now (" not in run("run", "slips.csv", "--cost", "5bp", "--signal", "2")[1]
+
+
+@pytest.mark.parametrize(
+    "extra", ["", "--long-only --max-position 3", "--risk-aversion 0.01 --long-only --refit 600"]
+)
+def test_now_is_the_last_position_and_the_saved_trader_holds_it(data, frame, extra):
+    for rows in (1470, 1485, 1500):
+        frame[:rows].to_csv("cut.csv")
+        found = data(*f"run cut.csv --cost 5bp --positions out.csv --save live.json {extra}".split())
+        written, trader, now = (
+            pd.read_csv("out.csv", dtype=str),
+            lt.load("live.json"),
+            found["now"],
+        )
+        written = written[["position", "predictor"]].map(float)
+        assert now["position"] == written["position"].iloc[-1] == trader.position
+        assert now["predictor"] == written["predictor"].iloc[-1]
+        assert trader.update(now["signal"]) == now["position_after_refit"]
+    assert written["position"].min() == (0 if extra else -1)
+    assert "3" not in extra or written["position"].max() == 3
+    assert data(*shlex.split(found["command"])[1:]) == found
+
+
+def test_buy_and_hold_is_the_change_in_price(data, frame):
+    held = data("run", "prices.csv", "--cost", "5bp")["out_of_sample"]["baselines"]["buy_and_hold"]
+    assert held["net"] == pytest.approx(frame["Close"].iloc[-1] / frame["Close"].iloc[250] - 1 - 5e-4)
+
+
+def test_a_column_of_returns(data, run, frame):
+    returns = frame["Close"].pct_change().fillna(0)
+    pd.DataFrame({"r": returns, "pct": 100 * returns, "s": frame[NASTY]}).to_csv("returns.csv")
+    expected = data("run", "prices.csv", "--cost", "5bp", "--signal", "2")["out_of_sample"]["net"]
+    command = ["run", "returns.csv", "--cost", "5bp", "--signal", "s"]
+    for extra in (["--returns", "r"], ["--returns", "pct", "--percent"]):
+        assert data(*command, *extra)["out_of_sample"]["net"] == pytest.approx(expected)
+    assert "pass --percent" in run(*command, "--returns", "pct")[2]
+    assert "looks like returns, so pass --returns r" in run(*command, "--price", "r")[2]
+    assert "pass it as --price" in run(*command, "--returns", "s")[2]
+    differenced = data("run", "returns.csv", "--cost", "0.0001", "--price", "r")
+    assert not differenced["edge"]
+    assert any("--returns" in warning for warning in differenced["warnings"])
+
+
+def test_flags_and_weekly_forecasts_in_a_file(data, frame):
+    frame.assign(up=frame[NASTY] > 7, weekly=frame[NASTY].where(frame.index.day_of_week == 0)).to_csv(
+        "more.csv"
+    )
+    for name in ("up", "weekly"):
+        assert data("run", "more.csv", "--cost", "5bp", "--signal", name)["edge"]
+
+
+def test_control_characters_never_reach_the_terminal(run, frame):
+    frame.set_axis(["a\x1b[2J\x07", "b\x9b1m\u202e"], axis=1).to_csv(
+        "odd\x1b.csv" if os.name == "posix" else "odd.csv"
+    )
+    (name,) = glob.glob("odd*")
+    for extra in ([], ["--price", "1", "--signal", "2"]):
+        text = "".join(run("run", name, "--cost", "5bp", *extra)[1:])
+        assert "\\x1b[2J" in text
+        assert text.replace("\n", "").isprintable()
+
+
+def test_negative_midpoints_and_a_time_zone(data, run, frame):
+    frame.assign(Close=frame["Close"].where(np.arange(1500) % 9 > 0, -frame["Close"])).to_csv("mids.csv")
+    assert "--negative midpoint" in run("run", "mids.csv", "--cost", "5bp")[2]
+    found = data("run", "mids.csv", "--cost", "5bp", "--negative", "midpoint", "--timezone", "Asia/Tokyo")
+    assert found["threshold"] == data("run", "prices.csv", "--cost", "5bp")["threshold"]
+    assert found["data"]["first"] == "2015-01-01T00:00:00+09:00"

@@ -15,7 +15,10 @@ from lintrade._moved import MOVED
 
 FIXTURES = ROOT / "tests" / "saved" / "1" / "release"
 # Results that were wrong in that release. docs/upgrading.md describes each.
-CORRECTED = ()
+CORRECTED = (
+    "json_output/run/out_of_sample/baselines/buy_and_hold",
+    *(f"json_output/{run}/now/{key}" for run in ("run", "band") for key in ("predictor", "position")),
+)
 
 
 def seen(view):

@@ -9,8 +9,9 @@ import lintrade as lt
 
 def test_returns_of_each_kind():
     prices = [100, 110, np.nan, 120, 12]
-    np.testing.assert_allclose(lt.forward_returns(prices), [0.1, np.nan, np.nan, -0.9, np.nan])
-    np.testing.assert_allclose(lt.forward_returns(prices, "log"), np.log([1.1, np.nan, np.nan, 0.1, np.nan]))
+    np.testing.assert_allclose(lt.forward_returns(prices), [0.1, 1 / 11, np.nan, -0.9, np.nan])
+    np.testing.assert_allclose(lt.forward_returns(prices, gaps="skip"), [0.1, np.nan, np.nan, -0.9, np.nan])
+    np.testing.assert_allclose(lt.forward_returns(prices, "log"), np.log([1.1, 12 / 11, np.nan, 0.1, np.nan]))
     np.testing.assert_allclose(lt.forward_returns([1, -2, 0], "difference"), [-3, 2, np.nan])
     assert lt.forward_returns([]).shape == lt.ema_signal([], 3).shape == (0,)
     with pytest.raises(ValueError, match=r"positive for simple returns.*difference.*-2.0 at row 1"):
@@ -24,7 +25,8 @@ def test_the_moving_average_is_pandas_started_from_zero():
     expected = (
         past.where(past.index > 0, 0).ewm(halflife=7, adjust=False, ignore_na=True).mean().where(past.notna())
     )
-    np.testing.assert_allclose(lt.ema_signal(prices, 7), expected, atol=1e-15)
+    np.testing.assert_allclose(lt.ema_signal(prices, 7, gaps="skip"), expected, atol=1e-15)
+    np.testing.assert_allclose(lt.ema_signal(prices, 7).drop(700), lt.ema_signal(prices.dropna(), 7))
 
 
 @pytest.mark.parametrize("slope", [0.002, -0.002])
@@ -74,7 +76,7 @@ NOISE = np.random.default_rng(0).standard_normal((2, 2000))
         (np.full(2000, 0.1), NOISE[1], "signal is constant"),
         (NOISE[0], np.zeros(2000), "returns are constant"),
         (NOISE[0, :20], NOISE[1, :20], "too few rows"),
-        (np.where(np.arange(2000) % 2, NOISE[0], np.nan), NOISE[1], "too few rows"),
+        (np.where(np.arange(2000) > 1990, NOISE[0], np.nan), NOISE[1], "too few rows"),
         (NOISE[0].cumsum(), NOISE[1], "unit root"),
         (np.arange(2000), NOISE[1], "unit root"),
         (np.diff(NOISE[0]), NOISE[1, 1:], "negative autocorrelation"),

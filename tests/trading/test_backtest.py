@@ -235,3 +235,26 @@ def test_what_was_not_recorded_says_so():
         lt.backtest([1, 2], rule=1, cost=0, record=False).sharpe()
     with pytest.raises(TypeError, match="rule must be a threshold"):
         lt.backtest([1, 2], cost=0)
+
+
+@pytest.mark.parametrize("start", [-1, -0.25, 0.5, 2])
+def test_a_starting_position_is_the_traders(start, form):
+    signal, returns = market(np.random.default_rng(0), 700, 0.05)
+    signal[:70] *= 0.01
+    for rule in (0.75, np.full(700, 0.75), lt.solve_band(lt.OU(0.1, 0.3), 1, lt.PowerRisk(0.3))):
+        positions = np.array([start, *map(lt.Trader(rule, (1, 2), position=start).update, signal)])
+        found = lt.backtest(signal, returns, rule, cost=0.1, max_position=(1, 2), position=start)
+        pnl, sides = (
+            positions[1:] * np.nan_to_num(returns) - 0.1 * abs(np.diff(positions)),
+            np.sign(positions[positions != 0]),
+        )
+        np.testing.assert_array_equal(found.positions, positions[1:])
+        np.testing.assert_allclose(found.pnl, pnl, atol=1e-14)
+        assert (found.net, found.flips) == (pytest.approx(pnl.sum()), np.count_nonzero(np.diff(sides)))
+
+
+def test_a_starting_position_for_each_column():
+    assert lt.backtest(np.zeros((2, 2)), [1, 2], 1, cost=1, position=[1, -0.5]).net.tolist() == [3, -1.5]
+    for position in (2, np.nan, [0, 0, 0]):
+        with pytest.raises(ValueError, match="position must"):
+            lt.backtest(np.zeros((2, 2)), None, 1, cost=1, position=position)

@@ -179,7 +179,8 @@ class _Shape:
         capped = self.caps is not None and not (
             farthest[0] < 1e3 * max(self.caps) and np.isfinite(farthest[1])
         )
-        limits = self.caps if capped else (_LARGEST_POSITION, _LARGEST_POSITION)
+        short, long = self.caps if self.caps and capped else (math.inf, math.inf)
+        limits = min(short, _LARGEST_POSITION), min(long, _LARGEST_POSITION)
         if not capped and not isinstance(self.risk, PowerRisk):
             knots = knots[np.isfinite(edges(np.stack([knots, -knots], axis=-1))).all(axis=(1, 2))]
         return tabulate(lambda p: _within(edges(p), limits), knots, bulk, self.sizing.size), capped
@@ -211,7 +212,7 @@ def solve_band(
         The optimal band, or the paper's: the ideal positions for ``p ± threshold``, which is close to
         optimal only for small costs.
     max_position : float or (short, long), optional
-        A cap on top of the penalty.
+        A cap on top of the penalty; ``(0, math.inf)`` is long-only.
     expected_return : callable, optional
         As for `solve`.
 
@@ -223,7 +224,7 @@ def solve_band(
     """
     problem, cost, risk = Problem(model, expected_return), checks.non_negative("cost", cost), as_risk(risk)
     method = checks.choice("method", method, ("exact", "symmetric"))
-    caps = None if max_position is None else checks.caps(max_position)
+    caps = None if max_position is None else checks.caps(max_position, open_ended=True)
     threshold = stationary_threshold(problem, cost).threshold
     shape = _Shape(problem, risk, threshold, caps)
 

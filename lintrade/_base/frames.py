@@ -1,0 +1,126 @@
+"""Any library's table, wide or long, as a pandas one with times for rows and assets for columns."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.dates import dates_of, readings
+from lintrade._base.extras import require
+
+_TIME_NAMES = frozenset(["date", "dates", "time", "timestamp", "datetime"])
+_ASSET_NAMES = frozenset(["asset", "ticker", "symbol", "instrument", "permno", "sid", "id", "code"])
+
+
+class NamedColumns(NamedTuple):
+    """A table with no dates, from a library with no index. Its names serve only to match columns."""
+
+    names: list[str]
+    values: Floats
+
+
+def tidy(name: str, values: Any) -> Any:
+    """A wide pandas object if `values` has times; else `NamedColumns` if it has names; else itself."""
+    values = indexed(name, values)
+    return _unstacked(name, values) if checks.is_pandas(values) and values.index.nlevels > 1 else values
+
+
+def indexed(name: str, values: Any) -> Any:
+    """The same, with a long table left long."""
+    if isinstance(values, (np.ndarray, list, tuple, float, int)):
+        return values
+    if (xarray := sys.modules.get("xarray")) and isinstance(values, (xarray.DataArray, xarray.Dataset)):
+        return _from_xarray(name, values)
+    if checks.is_pandas(values):
+        return _labels_to_index(name, values) if values.ndim == 2 else values
+    if not (hasattr(values, "collect_schema") or hasattr(values, "columns")):
+        return values
+    import narwhals.stable.v2 as nw
+
+    frame = nw.from_native(values, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, nw.DataFrame):
+        return values
+    numeric = all(kind.is_numeric() or kind == nw.Boolean for kind in frame.schema.dtypes())
+    if numeric and not _TIME_NAMES.intersection(map(str.casefold, frame.columns)):
+        return NamedColumns(
+            frame.columns, checks.floats(name, frame.select(nw.all().cast(nw.Float64)).to_numpy())
+        )
+    require("pandas", "data")
+    return _labels_to_index(name, frame.to_pandas())
+
+
+def _from_xarray(name: str, values: Any) -> Any:
+    if not values.indexes or len(values.dims) > 2:
+        return values
+    timed = [d for d in values.dims if d in values.indexes and readings(values.indexes[d])]
+    timed = timed or [d for d in values.dims if str(d).casefold() in _TIME_NAMES]
+    if len(timed) > 1:
+        raise ValueError(f"{name} has times along both {timed[0]!r} and {timed[1]!r}; keep one")
+    if hasattr(values, "data_vars") and len(values.dims) > 1:
+        raise ValueError(
+            f"{name} is a Dataset of tables; pick one of {', '.join(map(str, values.data_vars))}"
+        )
+    return values.transpose(*timed, ...).to_pandas()
+
+
+def _labels_to_index(name: str, frame: Any) -> Any:
+    """A column of dates, and one of tickers beside it, are labels and not data."""
+    pandas, kinds = sys.modules["pandas"], frame.dtypes
+    if all(kind.kind == "f" for kind in set(kinds)) and not _TIME_NAMES.intersection(_keys(frame.columns)):
+        return frame
+    times, assets = [], []
+    for label, key, kind in zip(frame.columns, _keys(frame.columns), kinds, strict=True):
+        if key in _TIME_NAMES or (kind.kind not in "biuf" and readings(pandas.Index(frame[label]))):
+            times.append(label)
+        elif (key in _ASSET_NAMES and kind.kind != "f") or (
+            kind.kind not in "biuf" and _is_text(pandas.Index(frame[label]))
+        ):
+            assets.append(label)
+    dated = frame.index.nlevels == 1 and dates_of(frame.index) is not None
+    if not times and not (dated and assets):
+        return frame
+    if len(times) > 1 or len(assets) > 1:
+        several = ", ".join(map(repr, times if len(times) > 1 else assets))
+        raise ValueError(f"{name} has several columns that could label its rows: {several}; keep one")
+    frame = frame.set_index(times + assets, append=not times)
+    return frame.iloc[:, 0] if frame.shape[1] == 1 else frame
+
+
+def _keys(columns: Any) -> list[str]:
+    return [label.casefold() if isinstance(label, str) else "" for label in columns.tolist()]
+
+
+def _is_text(index: Any) -> bool:
+    return bool(getattr(index, "categories", index).dropna().inferred_type == "string")
+
+
+def _unstacked(name: str, values: Any) -> Any:
+    index = values.index
+    timed = [bool(readings(level)) for level in index.levels]
+    named = [_is_text(level) or str(level.name).casefold() in _ASSET_NAMES for level in index.levels]
+    assets = [k for k in range(index.nlevels) if named[k] and not timed[k]]
+    if index.nlevels != 2 or len(assets) != 1:
+        raise ValueError(
+            f"{name} has {index.nlevels} levels of row labels, which are not clearly a time and an asset. "
+            "For several assets, .unstack() their level; for one, use .reset_index(drop=True)"
+        )
+    if values.ndim == 2 and values.shape[1] != 1:
+        listed = ", ".join(map(repr, values.columns[:6]))
+        raise ValueError(f"{name} is stacked by time and asset, and has the columns {listed}; pick one")
+    if not index.is_unique:
+        raise ValueError(f"{name} has {index[int(np.argmax(index.duplicated()))]} more than once")
+    if min(codes.min(initial=0) for codes in index.codes) < 0:
+        raise ValueError(f"{name} has rows without a time or an asset; drop them")
+    stacked = sys.modules["pandas"].Series(checks.floats(name, values).ravel(), index)
+    wide = stacked.unstack(assets[0]).sort_index()
+    wide.columns = wide.columns.astype(getattr(wide.columns, "categories", wide.columns).dtype)
+    ways = readings(wide.index)
+    if len(ways) > 1 and not ways[0].argsort().tolist() == ways[1].argsort().tolist():
+        raise ValueError(f"{name} has dates that could be day or month first; use pandas.to_datetime")
+    return wide.iloc[ways[0].argsort()] if ways else wide

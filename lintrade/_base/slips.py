@@ -1,0 +1,48 @@
+"""Prices given for returns, and returns given for prices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._base.panel import Panel
+
+_TELLING_ROWS = 30
+
+
+def prices_as_returns(panel: Panel) -> str:
+    """What is wrong, if a column of returns is all positive; else nothing. Real returns cost a few looks."""
+    returns = panel.returns
+    if len(returns) < _TELLING_ROWS:
+        return ""
+    probes = returns[:: len(returns) // 16]
+    if returns.ndim == 1:
+        for value in probes:
+            if value <= 0:
+                return ""
+        return _all_positive(returns, "")
+    names = range(returns.shape[1]) if panel.labels.columns is None else panel.labels.columns
+    for column in np.flatnonzero(~(probes <= 0).any(axis=0)).tolist():
+        if found := _all_positive(returns[:, column], f" in column {names[column]}"):
+            return found
+    return ""
+
+
+def _all_positive(returns: Floats, where: str) -> str:
+    known = returns[:: max(len(returns) >> 16, 1)]
+    known = known[~np.isnan(known)]
+    if len(known) < _TELLING_ROWS or not 0 < known.min() < known.max() < np.inf:
+        return ""
+    return (
+        f"returns{where} are all positive, from {known.min():.6g} to {known.max():.6g}, as prices would be; "
+        "forward_returns turns prices into returns"
+    )
+
+
+def look_like_returns(prices: Floats) -> bool:
+    """Whether one column takes both signs and forgets itself from row to row, as no price does."""
+    known = prices[~np.isnan(prices)]
+    if len(known) < _TELLING_ROWS or not known.min() < 0 < known.max():
+        return False
+    centred = known / np.ptp(known) - np.mean(known / np.ptp(known))
+    return bool(centred[1:] @ centred[:-1] < 0.35 * (centred @ centred))

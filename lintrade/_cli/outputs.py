@@ -1,0 +1,49 @@
+"""What the commands share in writing to files and to the terminal."""
+
+from __future__ import annotations
+
+import os
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+
+from lintrade._base.extras import require
+
+_WIDTH = 100
+# Controls other than the newline, and the marks that reorder text.
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """So that a name from a file cannot drive the terminal."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def sections(verdict: str, findings: Mapping[str, Sequence[str]]) -> list[str]:
+    lines = [textwrap.fill(verdict, _WIDTH)]
+    for heading, items in findings.items():
+        lines += ["", heading] if items else []
+        lines += [
+            textwrap.fill(item, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
+            for item in items
+        ]
+    return lines
+
+
+def check_outputs(inputs: Mapping[str, str], **outputs: str | None) -> None:
+    """Before the work, not after it."""
+    taken = dict(inputs)
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        for other, used in taken.items():
+            exist = os.path.exists(path) and os.path.exists(used)
+            if os.path.samefile(path, used) if exist else os.path.realpath(path) == os.path.realpath(used):
+                raise ValueError(f"--{option} {path} would overwrite {other}")
+        if os.path.isdir(os.path.abspath(path)):
+            raise ValueError(f"--{option} {path} is a directory; give a file name")
+        if not os.path.isdir(os.path.dirname(os.path.abspath(path))):
+            raise ValueError(f"--{option} {path}: its directory does not exist")
+        taken[f"the file of --{option}"] = path
+    if outputs.get("report") is not None:
+        require("matplotlib", "plot")

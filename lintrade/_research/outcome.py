@@ -1,0 +1,115 @@
+"""What an out-of-sample test of one signal returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lintrade._base.display import table
+from lintrade._base.public import public
+from lintrade._base.types import Values
+from lintrade._trading.backtest import BacktestResult
+
+if TYPE_CHECKING:
+    pass
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class Outcome(BacktestResult[float, int, Values]):
+    """A `BacktestResult` over the out-of-sample rows, with block-bootstrap intervals."""
+
+    net_interval: tuple[float, float]
+    sharpe_interval: tuple[float, float]
+    periods_per_year: float | None
+
+    def sharpe(self, periods_per_year: float | None = None) -> float:
+        """The Sharpe ratio out of sample: annualised if the rows a year are known, and per step if not."""
+        return super().sharpe(self.periods_per_year if periods_per_year is None else periods_per_year)
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class WalkForwardResult(Outcome[Values]):
+    """What the rule earned on rows that it had not seen. It has all that a `BacktestResult` has.
+
+    Series over time have the input's length, and are flat before `start`.
+
+    Attributes
+    ----------
+    verdict : str
+        One sentence, which starts "Evidence of an edge" or "No evidence of an edge".
+    edge : bool
+        Which of the two. On pure noise it is true with a probability of about ``(1 - level) / 2`` or less.
+    promised : float
+        The net P&L that the fitted models expected over the same rows; NaN if a band's rate was not found.
+    net_interval, sharpe_interval : (low, high)
+    baselines : dict
+        Results with the same fits and costs for ``"sign"`` (threshold 0), ``"naive"``, ``"closed_form"``,
+        ``"cost"`` (threshold = cost), ``"buy_and_hold"`` and ``"delayed"`` (the rule itself, a row late),
+        each with its intervals. With compounding returns, ``"always_long"`` holds a constant amount of money.
+    predictor, thresholds : array
+        As fitted at the time; NaN where there was no fit.
+    start : int
+        The first out-of-sample row.
+    refits, failed_refits : int
+    failures : dict
+        The windows that could not be fitted, counted by cause. The position is held through one and closed
+        at a second in a row. The verdict leaves their rows out; the totals and intervals do not.
+    warnings : tuple of str
+        Failed refits, and signs of a false edge: look-ahead, bid-ask bounce, averaged prices, overlap.
+    periods_per_year : float or None
+    """
+
+    verdict: str
+    edge: bool
+    promised: float
+    baselines: dict[str, Outcome[Values]] = field(repr=False)
+    predictor: Values
+    thresholds: Values
+    start: int
+    refits: int
+    failures: dict[str, int]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def failed_refits(self) -> int:
+        """How many windows could not be fitted."""
+        return sum(self.failures.values())
+
+    def __repr__(self) -> str:
+        lines = [
+            self.verdict,
+            f"The fitted models promised {promise_text(self.promised)}.",
+            table(summary_rows(self)),
+        ]
+        failed = ", ".join(f"{count} because {cause}" for cause, count in self.failures.items())
+        return "\n".join(
+            [*lines, f"Of {self.refits} refits, {self.failed_refits} failed: {failed}."] if failed else lines
+        )
+
+
+def promise_text(promised: float) -> str:
+    return "an unknown amount (a band's rates did not converge)" if np.isnan(promised) else f"{promised:.3g}"
+
+
+def summary_rows(result: WalkForwardResult) -> list[list[str]]:
+    """A header, then the rule and each baseline."""
+    sharpe = "Sharpe" if result.periods_per_year else "Sharpe/step"
+    rows = [["rule", "gross", "costs", "net", "net interval", "turnover", sharpe, "drawdown"]]
+    for name, one in {"optimal": result, **result.baselines}.items():
+        figures = [f"{value:.4g}" for value in (one.gross, one.costs, one.net)]
+        interval = "{:.3g} to {:.3g}".format(*one.net_interval)
+        rows.append(
+            [
+                name,
+                *figures,
+                interval,
+                f"{one.turnover:.6g}",
+                f"{one.sharpe():.2f}",
+                f"{one.max_drawdown:.3g}",
+            ]
+        )
+    return rows

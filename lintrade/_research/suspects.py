@@ -1,0 +1,132 @@
+"""Faults of the data that make noise look like an edge, each known by its own signature."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._research.persistence import augmented_dickey_fuller, autocorrelations
+
+_FEWEST_ROWS = 30
+
+
+class Suspect(NamedTuple):
+    text: str
+    decisive: bool
+    """Whether it voids any edge. Otherwise it voids one that does not survive trading a row late."""
+
+
+class Bar(NamedTuple):
+    """How large a correlation must be to count: in itself, and in standard errors."""
+
+    size: float = 0.1
+    sigmas: float = 4.0
+
+    def cleared_by(self, found: float, error: float) -> bool:
+        return found > max(self.size, self.sigmas * error)
+
+
+# Once an edge is known to vanish within a row, less evidence will do to name the cause.
+WARY = Bar(0.03, 2.5)
+
+
+def find_suspects(signal: Floats, returns: Floats, bar: Bar = Bar()) -> Iterator[Suspect]:  # noqa: B008
+    echo = echo_in(returns, bar)
+    # An echo lets any signal made from prices see part of the next return, which is then no leak.
+    if (leak := _look_ahead(signal, returns, bar)) and (
+        echo is None or (leak.decisive and not echo.decisive)
+    ):
+        yield leak
+    if echo is not None:
+        yield echo
+
+
+def echo_in(returns: Floats, bar: Bar = Bar()) -> Suspect | None:  # noqa: B008
+    """What ties each return to the one before, if that fades faster than a real predictor would."""
+    known = returns[~np.isnan(returns)]
+    if len(known) < _FEWEST_ROWS or np.ptp(np.diff(known)) == 0:
+        return None
+    (first, error), (second, _) = (correlation(known[lag:], known[:-lag]) for lag in (1, 2))
+    seen = f"each return has a correlation of {first:.2f} with the one before"
+    if bar.cleared_by(first, error):
+        # The changes of sums over h rows share one term with those h rows on, and with no others.
+        changes = (
+            autocorrelations(np.diff(known))[2 : min(len(known) // 4, 300)] if first > 0.35 else np.zeros(1)
+        )
+        if changes.min() < -max(0.25, 4 / math.sqrt(len(known))):
+            return Suspect(
+                f"overlapping returns suspected: each seems to span {changes.argmin() + 2} rows, so every "
+                "move counts that many times, or else the prices are moving averages; use one-row returns of "
+                "traded prices",
+                decisive=True,
+            )
+        if second < first**2 + max(0.03, 2 * error):
+            return Suspect(
+                f"averaged or stale prices suspected: {seen}, as when a price is an average over its period; "
+                "nobody can trade at such a price",
+                decisive=False,
+            )
+    elif Bar(0.4).cleared_by(-first, error) and abs(second) < 0.2:
+        return Suspect(
+            f"returns of returns suspected: {seen}, as when returns are taken for prices and differenced "
+            "again, or when bid-ask bounce is all that moves the price",
+            decisive=True,
+        )
+    elif bar.cleared_by(-first, error) and second > first / 3 - error:
+        return Suspect(
+            f"bid-ask bounce suspected: {seen}, a reversal that cannot be traded if it is the spread; use "
+            "mid prices",
+            decisive=False,
+        )
+    return None
+
+
+def _look_ahead(signal: Floats, returns: Floats, bar: Bar) -> Suspect | None:
+    """A return that has leaked into a slow signal shows best in what is new in that signal."""
+    known = np.flatnonzero(~np.isnan(signal))
+    if len(known) < _FEWEST_ROWS or np.ptp(signal[known]) == 0:
+        return None
+    signal, returns = signal[known], returns[known]
+    residuals = augmented_dickey_fuller(signal).residuals
+    news = np.append(np.full(len(signal) - len(residuals), np.nan), residuals)
+    level, fresh = correlation(signal, returns), correlation(news, returns)
+    leak, error = max(level, fresh, key=lambda pair: abs(pair[0]))
+    # A spread that is its own signal moves with the return a row later, and against it: no leak does that.
+    reaction = correlation(news[1:], returns[:-1])[0]
+    if reaction * leak < 0 and abs(reaction) > 0.8 * abs(leak):
+        return None
+    advice = "returns[t] must run from t to t + 1, so shift a pct_change() or diff() by -1"
+    if Bar(0.3).cleared_by(abs(leak), error):
+        return Suspect(
+            f"look-ahead suspected: a correlation of {leak:.2f} with the returns still to come is so high "
+            f"that the signal probably contains them; {advice}",
+            decisive=abs(fresh[0]) > 0.3,  # a slow signal could be that good honestly; its news could not
+        )
+    # Honest news predicts by the signal's own slope, and no more.
+    if bar.cleared_by(abs(fresh[0] - level[0] * correlation(news, signal)[0]), fresh[1]):
+        return Suspect(
+            f"look-ahead suspected: the signal's latest change has a correlation of {fresh[0]:.2f} with the "
+            f"return on the same row, far more than its level explains; {advice}",
+            decisive=False,
+        )
+    return None
+
+
+def correlation(x: Floats, y: Floats) -> tuple[float, float]:
+    """Over the rows that have both, with a standard error that allows for changing volatility."""
+    both = ~(np.isnan(x) | np.isnan(y))
+    if not both.all():
+        x, y = x[both], y[both]
+    if len(x) < 10 or np.ptp(x) == 0 or np.ptp(y) == 0:
+        return 0.0, math.inf
+    product = standardised(x) * standardised(y)
+    return float(product.mean()), float(product.std()) / math.sqrt(len(product))
+
+
+def standardised(x: Floats) -> Floats:
+    x = (x - float(x.mean())) / float(np.ptp(x))
+    return x / float(x.std())
