@@ -31,47 +31,78 @@ def dates_of(index: Any) -> Any:
 
 
 def readings(index: Any) -> list[Any]:
-    """Each way to read all of an index as times: by its type, from text, or from numbers such as 20240115."""
+    """Each way to read an index as times, good for their order: by its type, from text, or from numbers."""
     if (dates := dates_of(index)) is not None:
         return [dates]
-    if index.inferred_type in ("timedelta64", "timedelta", "time"):
+    if index.inferred_type in ("timedelta64", "timedelta"):
         return [index]
     if index.inferred_type == "categorical":
         index = index.astype(index.categories.dtype)
     if not len(index):
         return []
     pandas = sys.modules["pandas"]
-    if index.inferred_type == "integer" and 1800_01_01 <= index[0] <= 2200_12_31:
-        tries: list[dict[str, Any]] = [{"format": "%Y%m%d"}]
-    elif index.inferred_type != "string" or not isinstance(index[0], str):
+    if index.inferred_type == "integer":
+        return [index] if not isinstance(index, pandas.RangeIndex) and _count_time(index) else []
+    if index.inferred_type not in ("string", "time"):
         return []
-    elif _CLOCK.fullmatch(index[0]):
-        tries = [{"format": "mixed"}]
-    elif _WRITTEN_DATE.search(index[0]) and not (index[0].isdecimal() and len(index[0]) != 8):
-        tries = [{"format": "ISO8601"}, {"dayfirst": False}, {"dayfirst": True}]
-    else:
-        return []
-    found = []
-    for options in tries:
+    text = index.astype(str)
+    middle = str(text[len(text) // 2])
+    if middle.isdecimal():
+        numbers = pandas.Index(pandas.to_numeric(text, errors="coerce"))
+        return [numbers] if len(middle) < 20 and _count_time(numbers.dropna()) else []
+    if _CLOCK.fullmatch(middle):  # each step is taken the short way round the clock
+        times = pandas.to_datetime(text, format="mixed", errors="coerce")
+        return [pandas.Index(np.unwrap((times - times.min()).total_seconds(), period=86400))]
+    return (
+        _parsed(text.str.replace("[年月]", "-", regex=True).str.rstrip("日-"))
+        if _WRITTEN_DATE.search(middle)
+        else []
+    )
+
+
+def _count_time(numbers: Any) -> bool:
+    """Whether all are years, months such as 202401, days such as 20240115, or Unix times."""
+    low, high = numbers.min(), numbers.max()
+    if low >= 1800_01 and high <= 2200_12:
+        return bool(np.isin(numbers % 100, range(1, 13)).all())
+    return bool((low >= 1900 and high <= 2100) or (low >= 1800_01_01 and high <= 2200_12_31) or low >= 10**8)
+
+
+def _parsed(text: Any) -> list[Any]:
+    """The readings that leave out fewest labels, if that is only a footer or two."""
+    pandas, found = sys.modules["pandas"], []
+    # pandas takes the format from the first label, and "May" misleads it; hence the slower "mixed" at the
+    # end.
+    for form, orders in (("ISO8601", [False]), (None, [False, True]), ("mixed", [False, True])):
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # pandas remarks on each format that it has to work out
-            try:
-                found.append(pandas.DatetimeIndex(pandas.to_datetime(index.astype(str), utc=True, **options)))
-            except (ValueError, OverflowError):
-                continue
-        if "format" in options:
-            break
-    return found
+            warnings.simplefilter("ignore")  # it remarks on each format that it has to work out
+            found += [
+                pandas.to_datetime(text, format=form, dayfirst=first, utc=True, errors="coerce")
+                for first in orders
+            ]
+        fewest = min(times.isna().sum() for times in found)
+        if fewest <= min(2, len(text) // 10):
+            return [times for times in found if times.isna().sum() == fewest]
+    return []
 
 
 def check_order(name: str, index: Any) -> None:
     """Times must rise, under some reading of them."""
     ways = readings(index)
+    if not ways and index.inferred_type == "string":  # the year is written alike in every language
+        years = index.str.extract(r"\b((?:19|20)\d\d)\b", expand=False).dropna()
+        if 2 * len(years) > len(index) and years.is_monotonic_decreasing and years[0] != years[-1]:
+            raise ValueError(
+                f"{name} must run from oldest to newest, but goes from {index[0]} to {index[-1]}"
+            )
     if not ways or any(times.is_monotonic_increasing and times.is_unique for times in ways):
         return
     times = ways[0]
     if times.hasnans:
-        raise ValueError(f"{name} has no date at row {int(np.argmax(times.isna()))}; drop such rows")
+        raise ValueError(
+            f"{name} has {index[times.isna()][0]!r} for a date at row {int(np.argmax(times.isna()))}; drop "
+            "such rows"
+        )
     if not times.is_unique:
         raise ValueError(
             f"{name} has the time {index[int(np.argmax(times.duplicated()))]} more than once. For several "

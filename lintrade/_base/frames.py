@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import sys
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +17,36 @@ _TIME_NAMES = frozenset(["date", "dates", "time", "timestamp", "datetime"])
 _ASSET_NAMES = frozenset(["asset", "ticker", "symbol", "instrument", "permno", "sid", "id", "code"])
 
 
-class NamedColumns(NamedTuple):
-    """A table with no dates, from a library with no index. Its names serve only to match columns."""
+class NamedColumns(np.ndarray[Any, np.dtype[np.float64]]):
+    """A table without dates, from a library without an index: an array that remembers its columns' names.
 
-    names: list[str]
-    values: Floats
+    They serve only to match columns, and outlive nothing but a slice of the rows.
+    """
+
+    names: list[str] | None = None
+
+    @classmethod
+    def of(cls, values: Floats, names: list[str] | None) -> NamedColumns:
+        table = values.view(cls)
+        table.names = names
+        return table
+
+    def __getitem__(self, key: Any) -> Any:
+        part = np.asarray(self)[key]
+        return self.of(part, self.names) if isinstance(key, slice) else part
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()]
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return np.asarray(self).__reduce_ex__(protocol)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def names_of(values: Any) -> list[str] | None:
+    return values.names if isinstance(values, NamedColumns) else None
 
 
 def tidy(name: str, values: Any) -> Any:
@@ -47,19 +73,21 @@ def indexed(name: str, values: Any) -> Any:
     if not isinstance(frame, nw.DataFrame):
         return values
     numeric = all(kind.is_numeric() or kind == nw.Boolean for kind in frame.schema.dtypes())
-    if numeric and not _TIME_NAMES.intersection(map(str.casefold, frame.columns)):
-        return NamedColumns(
-            frame.columns, checks.floats(name, frame.select(nw.all().cast(nw.Float64)).to_numpy())
+    if numeric and not any(_names_time(label) for label in frame.columns):
+        return NamedColumns.of(
+            checks.floats(name, frame.select(nw.all().cast(nw.Float64)).to_numpy()), frame.columns
         )
     require("pandas", "data")
     return _labels_to_index(name, frame.to_pandas())
 
 
 def _from_xarray(name: str, values: Any) -> Any:
-    if not values.indexes or len(values.dims) > 2:
+    if len(values.dims) > 2:
         return values
     timed = [d for d in values.dims if d in values.indexes and readings(values.indexes[d])]
-    timed = timed or [d for d in values.dims if str(d).casefold() in _TIME_NAMES]
+    timed = [d for d in values.dims if _names_time(d)] or timed
+    if not values.indexes:
+        return values.transpose(*timed, ...)
     if len(timed) > 1:
         raise ValueError(f"{name} has times along both {timed[0]!r} and {timed[1]!r}; keep one")
     if hasattr(values, "data_vars") and len(values.dims) > 1:
@@ -72,17 +100,23 @@ def _from_xarray(name: str, values: Any) -> Any:
 def _labels_to_index(name: str, frame: Any) -> Any:
     """A column of dates, and one of tickers beside it, are labels and not data."""
     pandas, kinds = sys.modules["pandas"], frame.dtypes
-    if all(kind.kind == "f" for kind in set(kinds)) and not _TIME_NAMES.intersection(_keys(frame.columns)):
+    dated = frame.index.nlevels == 1 and dates_of(frame.index) is not None
+    if all(kind.kind == "f" for kind in set(kinds)) and (dated or not any(map(_names_time, frame.columns))):
         return frame
     times, assets = [], []
-    for label, key, kind in zip(frame.columns, _keys(frame.columns), kinds, strict=True):
-        if key in _TIME_NAMES or (kind.kind not in "biuf" and readings(pandas.Index(frame[label]))):
-            times.append(label)
-        elif (key in _ASSET_NAMES and kind.kind != "f") or (
-            kind.kind not in "biuf" and _is_text(pandas.Index(frame[label]))
-        ):
+    for place, (label, kind) in enumerate(kinds.items()):
+        if kind.kind not in "biuf":
+            cells = pandas.Index(frame.iloc[:, place])
+            if str(label).casefold() not in _ASSET_NAMES and (readings(cells) or _names_time(label)):
+                times.append(label)
+            elif _is_text(cells):
+                assets.append(label)
+        elif _names_time(label) and not dated:
+            cells = pandas.Index(frame.iloc[:, place])
+            if cells.is_monotonic_increasing or cells.is_monotonic_decreasing or readings(cells):
+                times.append(label)
+        elif kind.kind in "iu" and str(label).casefold() in _ASSET_NAMES:
             assets.append(label)
-    dated = frame.index.nlevels == 1 and dates_of(frame.index) is not None
     if not times and not (dated and assets):
         return frame
     if len(times) > 1 or len(assets) > 1:
@@ -92,8 +126,9 @@ def _labels_to_index(name: str, frame: Any) -> Any:
     return frame.iloc[:, 0] if frame.shape[1] == 1 else frame
 
 
-def _keys(columns: Any) -> list[str]:
-    return [label.casefold() if isinstance(label, str) else "" for label in columns.tolist()]
+def _names_time(label: Any) -> bool:
+    """As `Date`, `trade_date` and `open_time` do."""
+    return isinstance(label, str) and re.split(r"[\W_]", label.casefold())[-1] in _TIME_NAMES
 
 
 def _is_text(index: Any) -> bool:
@@ -102,7 +137,9 @@ def _is_text(index: Any) -> bool:
 
 def _unstacked(name: str, values: Any) -> Any:
     index = values.index
-    timed = [bool(readings(level)) for level in index.levels]
+    timed = [
+        str(level.name).casefold() not in _ASSET_NAMES and bool(readings(level)) for level in index.levels
+    ]
     named = [_is_text(level) or str(level.name).casefold() in _ASSET_NAMES for level in index.levels]
     assets = [k for k in range(index.nlevels) if named[k] and not timed[k]]
     if index.nlevels != 2 or len(assets) != 1:

@@ -11,7 +11,7 @@ import numpy as np
 from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.dates import check_order, dates_of
-from lintrade._base.frames import NamedColumns, indexed, tidy
+from lintrade._base.frames import NamedColumns, indexed, names_of, tidy
 
 
 class Labels(NamedTuple):
@@ -20,10 +20,16 @@ class Labels(NamedTuple):
     index: Any = None
     columns: Any = None
     name: Any = None
+    names: list[str] | None = None
+    """Of the columns of a table that has no index."""
 
     def over_time(self, values: Any) -> Any:
         if self.index is None:
-            return values
+            return (
+                values
+                if self.names is None or values.ndim != 2 or values.shape[1] != len(self.names)
+                else NamedColumns.of(values, self.names)
+            )
         pandas = sys.modules["pandas"]
         if values.ndim == 1:
             return pandas.Series(values, index=self.index, name=self.name, copy=False)
@@ -38,7 +44,7 @@ UNLABELLED = Labels()
 
 def labels_of(values: Any) -> Labels:
     if not checks.is_pandas(values):
-        return UNLABELLED
+        return UNLABELLED if names_of(values) is None else Labels(names=values.names)
     if values.ndim == 1:
         return Labels(values.index, None, values.name)
     return Labels(values.index, values.columns)
@@ -47,7 +53,7 @@ def labels_of(values: Any) -> Labels:
 def elementwise(name: str, values: Any, function: checks.ArrayFunction) -> Any:
     """`function` of a number or an array, in the caller's shape and labels. NaN gives NaN."""
     values = indexed(name, values)
-    array = checks.floats(name, values.values if isinstance(values, NamedColumns) else values)
+    array = checks.floats(name, values)
     checks.refuse(name, array, np.isinf, "not be infinite")
     known = ~np.isnan(array)
     out = np.full(array.shape, np.nan)
@@ -77,12 +83,14 @@ def align(**inputs: Any) -> tuple[list[Floats], Labels]:
         tidied[name] = values
     names = None
     for name, values in tidied.items():
-        if isinstance(values, NamedColumns):
+        if names_of(values) is not None:
             if names is None and labels.columns is not None:
                 names = list(labels.columns)
             elif names is None or len(names) == 1:
                 names, column_owner = values.names, name
-            tidied[name] = _by_name(name, values, names, column_owner)
+            tidied[name] = by_name(name, values, names, column_owner)
+    if names is not None and labels.index is None:
+        labels = Labels(names=names)
     return [checks.floats(name, values) for name, values in tidied.items()], labels
 
 
@@ -96,17 +104,18 @@ def _labels_columns(index: Any, labels: Labels) -> bool:
     )
 
 
-def _by_name(name: str, table: NamedColumns, names: list[Any], owner: str) -> Floats:
-    if table.names == names or 1 in (len(names), len(table.names)):
-        return table.values
-    if odd := set(names).symmetric_difference(table.names):
+def by_name(name: str, table: NamedColumns, names: list[Any], owner: str) -> Floats:
+    own = table.names or []
+    if own == names or 1 in (len(names), len(own)):
+        return np.asarray(table)
+    if odd := set(names).symmetric_difference(own):
         only = min(odd, key=str)
         raise ValueError(
             f"{name} and {owner} have different columns ({only} is only in "
             f"{owner if only in names else name}); rename them, or pass arrays to match them by position"
         )
-    places = {label: place for place, label in enumerate(table.names)}
-    return table.values[:, [places[label] for label in names]]
+    places = {label: place for place, label in enumerate(own)}
+    return np.asarray(table)[:, [places[label] for label in names]]
 
 
 def matched(name: str, values: Any, axis: int, target: Any, owner: str) -> Any:

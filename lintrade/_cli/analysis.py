@@ -107,9 +107,7 @@ def analyse(args: argparse.Namespace) -> Analysis:
         rule=rule,
         in_sample=in_sample,
         test=test,
-        warnings=tuple(
-            _one_of_each_kind([*cautions(data, returns, args.cost), *test.warnings, *fit.warnings])
-        ),
+        warnings=tuple(_one_of_each_kind([*cautions(data, returns, args), *test.warnings, *fit.warnings])),
         max_position=caps,
     )
 

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import argparse
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from lintrade._base.dates import when
+from lintrade._base.dates import bars_per_year, when
 from lintrade._base.slips import look_like_returns
-from lintrade._cli.arguments import Cost
 from lintrade._io.prices.reader import PriceTable
 
 _WILD_MOVE = 25  # times the mean size of a move; the S&P 500's largest from 1999 to 2018 is 14
+_WILD_VOLATILITY = 1.5  # a year
 _TINY_COST = 1e-5  # of the price
 
 
-def cautions(data: PriceTable, returns: Any, cost: Cost) -> Iterator[str]:
+def cautions(data: PriceTable, returns: Any, args: argparse.Namespace) -> Iterator[str]:
+    cost, spread = args.cost, float(returns.std())
+    yearly = spread * (bars_per_year(returns.index) or 1) ** 0.5
+    if args.returns is not None and cost.relative and not args.percent and yearly > _WILD_VOLATILITY:
+        yield (
+            f"huge returns: as fractions they vary by {spread:.0%} a row; if they are in percent, pass "
+            "--percent"
+        )
     prices, sizes = data.prices, abs(returns.to_numpy()[:-1])
     row = int(sizes.argmax())
     if sizes[row] > _WILD_MOVE * sizes.mean():
@@ -41,4 +49,4 @@ def cautions(data: PriceTable, returns: Any, cost: Cost) -> Iterator[str]:
         spacing = np.diff(np.flatnonzero(data.signal.notna()))
         overdue = len(data.signal.loc[last:]) - 1 > (spacing.max() if len(spacing) else 0) - 1
         stale = "" if not overdue else f", and it ends on {when(last)}, before the prices do"
-        yield f"missing signal: {missing} of {len(prices)} rows have none and hold the position{stale}"
+        yield f"missing signal: {missing} of {len(prices)} rows have none{stale}"

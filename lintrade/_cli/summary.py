@@ -181,7 +181,11 @@ def _rule(analysis: Analysis, summary: dict[str, Any]) -> list[str]:
     last = analysis.signal.last_valid_index()
     long, short = (">=", "<=") if analysis.fit.slope > 0 else ("<=", ">=")
     sell = "go flat" if analysis.args.long_only else "go short"
-    verbs = ("go long", sell) if now["band"] is None else ("leave a flat position to buy", "to sell")
+    verbs = (
+        ("go long", sell)
+        if now["band"] is None
+        else ("leave a flat position to buy", "be flat" if analysis.args.long_only else "to sell")
+    )
     if now["position_after_refit"] != now["position"]:
         state = f"the rule above, refitted just now, would move it to {now['position_after_refit']:+.4g}"
     elif now["band"] is not None:

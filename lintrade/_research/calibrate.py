@@ -109,6 +109,9 @@ class Calibrations(ByColumn[Calibration]):
             if labels.columns is None or self._labels.columns is None
             else list(labels.columns)
         )
+        if labels.names and (known := self._labels.names or self._labels.columns) is not None:
+            by_label = dict(zip(known, self._results, strict=True))
+            keys = [by_label.get(name) for name in labels.names]
         if values.shape[1:] != (len(keys),) or not set(keys) <= set(self._results):
             raise ValueError(f"signal must have columns among those calibrated, {list(self)}")
         return labels.over_time(

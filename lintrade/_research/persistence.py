@@ -6,14 +6,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 
 # Critical values of the Dickey-Fuller t for large samples (Fuller 1976): with a constant, and without.
-UNIT_ROOT_5_PERCENT, UNIT_ROOT_1_PERCENT, AROUND_ZERO_10_PERCENT = -2.86, -3.43, -1.62
+UNIT_ROOT_5_PERCENT, UNIT_ROOT_1_PERCENT, AROUND_ZERO_5_PERCENT = -2.86, -3.43, -1.95
 
 # The moving average of a random walk falls below this about one time in twenty.
 _SMOOTH_AROUND_ANY_MEAN = -4.0
+_PATIENCE = 21  # rows
 _SPANS = (1, 2, 4)
 # An AR(1) that agrees with a crossover where its autocorrelation has fallen to this earns over 90% of the
 # best threshold's P&L, at costs from 1 to 60 times the predictor's size. At 1/2 it can be 78%.
@@ -73,7 +75,7 @@ def reverts(values: Floats) -> bool:
     if augmented_dickey_fuller(values).t < (UNIT_ROOT_1_PERCENT if plain else _SMOOTH_AROUND_ANY_MEAN):
         return True
     swings = values.min() < 0 < values.max()
-    return bool(swings and augmented_dickey_fuller(values, constant=False).t < AROUND_ZERO_10_PERCENT)
+    return bool(swings and augmented_dickey_fuller(values, constant=False).t < AROUND_ZERO_5_PERCENT)
 
 
 def matched_autocorrelation(values: Floats) -> float:
@@ -97,3 +99,12 @@ def carried_forward(signal: Floats, returns: Floats) -> tuple[Floats, Floats]:
     latest = np.maximum.accumulate(np.where(known[kept], rows, 0))
     spacing = np.median(np.diff(rows[known[kept]]))
     return np.where(rows - latest < 2 * spacing, signal[latest], np.nan), returns
+
+
+def lapsed(signal: Floats, returns: Floats) -> NDArray[np.bool_]:
+    """The rows by which a signal has been missing, while the market was open, far longer than it ever was."""
+    known = ~np.isnan(signal)
+    clock = np.cumsum(~np.isnan(returns))
+    age = clock - np.maximum.accumulate(np.where(known, clock, 0))
+    longest = np.maximum.accumulate(np.where(known, np.append(0, age[:-1]), 0))
+    return np.asarray(age > np.maximum(2 * longest, _PATIENCE))

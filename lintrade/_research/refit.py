@@ -12,7 +12,7 @@ from lintrade._base.parallel import check_stop
 from lintrade._base.progress import track
 from lintrade._models.risks import Risk
 from lintrade._research.fit import FitError, fit, student_t_model
-from lintrade._research.persistence import carried_forward
+from lintrade._research.persistence import carried_forward, lapsed
 from lintrade._research.windows import Windows
 from lintrade._solvers.band.solve import solve_band
 from lintrade._solvers.threshold.solve import solve
@@ -33,7 +33,8 @@ class Plan(NamedTuple):
 class Refits:
     """What was known at each row of one column; NaN where no window could be fitted.
 
-    A position is held through one such window. `closed` marks the rows of any that follow it, which are flat.
+    A position is held through one such window. `closed` marks the rows of any that follow it, and those on
+    which the signal has lapsed; they are flat.
     """
 
     def __init__(self, column: Panel, plan: Plan, progress: bool) -> None:
@@ -57,6 +58,10 @@ class Refits:
                 self.predictor[ahead] = self.epsilon[ahead] = np.nan
                 self.band_positions[ahead] = 0.0 if failed_before else self.band_positions[ahead.start - 1]
                 self.closed[ahead], failed_before = failed_before, True
+        self.lapsed = lapsed(column.signal, column.returns)
+        self.closed |= self.lapsed
+        self.epsilon[self.lapsed] = self.threshold[self.lapsed] = np.nan
+        self.promise[self.lapsed] = self.band_positions[self.lapsed] = 0.0
 
     def _refit(self, column: Panel, plan: Plan, past: slice, ahead: slice) -> None:
         signal, returns = carried_forward(column.signal[past], _known_by_then(column.returns, past))

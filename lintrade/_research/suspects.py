@@ -12,6 +12,7 @@ from lintrade._base.checks import Floats
 from lintrade._research.persistence import augmented_dickey_fuller, autocorrelations
 
 _FEWEST_ROWS = 30
+_LONGEST_SLIP = 5
 
 
 class Suspect(NamedTuple):
@@ -35,7 +36,7 @@ WARY = Bar(0.03, 2.5)
 
 
 def find_suspects(signal: Floats, returns: Floats, bar: Bar = Bar()) -> Iterator[Suspect]:  # noqa: B008
-    echo = echo_in(returns, bar)
+    echo = echo_in(returns, bar, explained=correlation(signal, returns)[0] ** 2)
     # An echo lets any signal made from prices see part of the next return, which is then no leak.
     if (leak := _look_ahead(signal, returns, bar)) and (
         echo is None or (leak.decisive and not echo.decisive)
@@ -45,8 +46,8 @@ def find_suspects(signal: Floats, returns: Floats, bar: Bar = Bar()) -> Iterator
         yield echo
 
 
-def echo_in(returns: Floats, bar: Bar = Bar()) -> Suspect | None:  # noqa: B008
-    """What ties each return to the one before, if that fades faster than a real predictor would."""
+def echo_in(returns: Floats, bar: Bar, explained: float = 0.0) -> Suspect | None:
+    """What ties each return to the one before. An honest signal does, by the variance it `explained`."""
     known = returns[~np.isnan(returns)]
     if len(known) < _FEWEST_ROWS or np.ptp(np.diff(known)) == 0:
         return None
@@ -64,11 +65,11 @@ def echo_in(returns: Floats, bar: Bar = Bar()) -> Suspect | None:  # noqa: B008
                 "traded prices",
                 decisive=True,
             )
-        if second < first**2 + max(0.03, 2 * error):
+        if first > explained + 2 * error and (first > 0.3 or second < first**2 + max(0.03, 2 * error)):
             return Suspect(
                 f"averaged or stale prices suspected: {seen}, as when a price is an average over its period; "
                 "nobody can trade at such a price",
-                decisive=False,
+                decisive=first > 0.3,
             )
     elif Bar(0.4).cleared_by(-first, error) and abs(second) < 0.2:
         return Suspect(
@@ -76,7 +77,7 @@ def echo_in(returns: Floats, bar: Bar = Bar()) -> Suspect | None:  # noqa: B008
             "again, or when bid-ask bounce is all that moves the price",
             decisive=True,
         )
-    elif bar.cleared_by(-first, error) and second > first / 3 - error:
+    elif bar.cleared_by(-first, error) and (second > first / 3 or first < -0.2):
         return Suspect(
             f"bid-ask bounce suspected: {seen}, a reversal that cannot be traded if it is the spread; use "
             "mid prices",
@@ -90,16 +91,27 @@ def _look_ahead(signal: Floats, returns: Floats, bar: Bar) -> Suspect | None:
     known = np.flatnonzero(~np.isnan(signal))
     if len(known) < _FEWEST_ROWS or np.ptp(signal[known]) == 0:
         return None
+    until_next = np.add.reduceat(np.nan_to_num(returns), known)
     signal, returns = signal[known], returns[known]
     residuals = augmented_dickey_fuller(signal).residuals
     news = np.append(np.full(len(signal) - len(residuals), np.nan), residuals)
     level, fresh = correlation(signal, returns), correlation(news, returns)
     leak, error = max(level, fresh, key=lambda pair: abs(pair[0]))
     # A spread that is its own signal moves with the return a row later, and against it: no leak does that.
-    reaction = correlation(news[1:], returns[:-1])[0]
+    reaction = correlation(news[1:], until_next[:-1])[0]
     if reaction * leak < 0 and abs(reaction) > 0.8 * abs(leak):
         return None
     advice = "returns[t] must run from t to t + 1, so shift a pct_change() or diff() by -1"
+    for lag in range(1, _LONGEST_SLIP + 1):
+        stale, stale_error = correlation(news[:-lag], returns[lag:])
+        if Bar(0.15).cleared_by(
+            abs(stale - level[0] * correlation(news[:-lag], signal[lag:])[0]), stale_error
+        ):
+            return Suspect(
+                f"look-ahead suspected: each return has a correlation of {stale:.2f} with the signal's "
+                f"change {lag} rows before, so the returns are probably {lag + 1} rows late; {advice}",
+                decisive=True,
+            )
     if Bar(0.3).cleared_by(abs(leak), error):
         return Suspect(
             f"look-ahead suspected: a correlation of {leak:.2f} with the returns still to come is so high "

@@ -113,6 +113,10 @@ class _Trial:
             f"failed refits: {count} of {refits.count} because {cause}"
             for cause, count in refits.failures.items()
         ]
+        if rows := int(refits.lapsed[self.tested].sum()):
+            warnings.append(
+                f"lapsed signal: {rows} rows came long after its last value; they are flat, and not judged"
+            )
         return edge, verdict, warnings
 
     def _following(self, thresholds: Floats) -> Outcome:

@@ -114,3 +114,45 @@ def test_a_day_without_a_midnight():
     hours = pd.date_range("2023-04-20", periods=400, freq="h", tz="UTC")
     in_utc = SIGNAL["a"].set_axis(hours)
     assert run(in_utc.tz_convert("Africa/Cairo"), None).sharpe() == run(in_utc, None).sharpe()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.bdate_range(end="2024-05-31", periods=400).strftime("%b %d, %Y"),
+        pd.period_range("1990", periods=400, freq="M").strftime("%Y%m"),
+        pd.period_range("1990", periods=400, freq="M").strftime("%Y%m").astype(int),
+        pd.Index(1_700_000_000 + 60 * np.arange(400)),
+        pd.Index([f"{day.day}. Mär {day.year}" for day in DAYS]),
+        pd.Index([f"{day.year}年{day.month}月{day.day}日" for day in DAYS]),
+        pd.date_range("2020-01-01 22:00", periods=400, freq="min").strftime("%H:%M"),
+    ],
+)
+def test_other_ways_to_write_times_must_run_forwards_too(index):
+    signal = SIGNAL["a"].set_axis(index)
+    assert run(signal, None).net == run(SIGNAL["a"], None).net
+    with pytest.raises(ValueError, match="oldest to newest"):
+        run(signal[::-1], None)
+
+
+def test_names_without_dates_last_from_call_to_call():
+    prices, signal = pl.from_pandas(100 + RETURNS.cumsum()), pl.from_pandas(SIGNAL)
+    returns = lt.forward_returns(prices.select("c", "a", "b"))
+    assert (
+        run(signal[5:], returns[5:]).net.tolist()
+        == run(signal[5:], lt.forward_returns(prices.to_numpy())[5:]).net.tolist()
+    )
+    assert (type(returns[:, 0]), type(np.nansum(returns)), type(2 * returns)) == (
+        np.ndarray,
+        np.float64,
+        np.ndarray,
+    )
+    fit = lt.calibrate(signal, returns)
+    assert fit.predictor(signal.select("b", "a"))[:, 0].tolist() == fit[1].predictor(signal["b"]).tolist()
+
+
+def test_a_column_is_taken_for_times_only_if_it_holds_them():
+    assert list(run(SIGNAL.rename(columns={"c": "TIME"}), None).net.index) == ["a", "b", "TIME"]
+    dated = pl.from_pandas(SIGNAL).with_columns(trade_date=DAYS.strftime("%Y%m%d").astype(int).to_numpy())
+    for signal in (dated, xr.DataArray(SIGNAL.to_numpy().T, dims=["asset", "time"])):
+        assert run(signal, None).net.tolist() == run(SIGNAL, None).net.tolist()

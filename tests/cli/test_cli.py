@@ -276,3 +276,22 @@ def test_negative_midpoints_and_a_time_zone(data, run, frame):
     found = data("run", "mids.csv", "--cost", "5bp", "--negative", "midpoint", "--timezone", "Asia/Tokyo")
     assert found["threshold"] == data("run", "prices.csv", "--cost", "5bp")["threshold"]
     assert found["data"]["first"] == "2015-01-01T00:00:00+09:00"
+
+
+def test_a_forecast_made_on_sundays_is_traded_on_mondays(data, frame):
+    mondays = frame[NASTY][frame.index.day_of_week == 0]
+    for name, shift in (("monday", 0), ("sunday", -1)):
+        pd.concat([frame["Close"], mondays.shift(shift, "D").rename("f")], axis=1, sort=True).to_csv(
+            f"{name}.csv"
+        )
+    monday, sunday = (
+        data("run", f"{name}.csv", "--cost", "5bp", "--signal", "f") for name in ("monday", "sunday")
+    )
+    assert sunday["out_of_sample"] == monday["out_of_sample"]
+
+
+def test_small_returns_in_percent_are_pointed_out(data, frame):
+    (15 * frame["Close"].pct_change()).to_csv("bonds.csv")
+    assert "pass --percent" in " ".join(
+        data("run", "bonds.csv", "--cost", "1bp", "--returns", "1")["warnings"]
+    )

@@ -21,6 +21,10 @@ def unshifted(seed):
     return (prices > prices.rolling(100).mean()).astype(float), prices.pct_change()
 
 
+def above_its_mean(prices):
+    return prices > prices.rolling(100).mean(), lt.forward_returns(prices)
+
+
 def bouncing(seed):
     return own(noise(seed) * (1 + 0.006 * np.random.default_rng([seed, 1]).choice([-1, 1], 4000)))
 
@@ -38,6 +42,9 @@ def overlapping(seed, rows=5):
     ("data", "cause"),
     [
         (unshifted, "look-ahead"),
+        (lambda seed: (unshifted(seed)[0], unshifted(seed)[1].shift(1)), "2 rows late"),
+        (lambda seed: above_its_mean(noise(seed).ewm(span=5).mean()), "averaged"),
+        (lambda seed: above_its_mean(noise(seed).rolling(5).median()), "average"),
         (bouncing, "bid-ask bounce"),
         (averaged, "averaged"),
         (overlapping, "overlapping returns suspected: each seems to span 5 rows"),
@@ -62,6 +69,7 @@ def test_a_spread_that_is_its_own_signal_is_not_accused(half_life):
     returns = lt.forward_returns(spread, "difference")
     found = lt.walk_forward(spread, returns, 0.02)
     assert (found.edge, found.warnings, lt.calibrate(spread, returns).warnings) == (True, (), ())
+    assert lt.walk_forward(np.where(np.arange(4000) % 5, np.nan, spread), returns, 0.02).edge
     assert "look-ahead" in lt.walk_forward(spread[1:], returns[:-1], 0.02).verdict
 
 

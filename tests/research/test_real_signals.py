@@ -140,3 +140,16 @@ def test_buy_and_hold_earns_what_the_price_did(kind):
     assert found.baselines["always_long"].gross == pytest.approx(
         np.nansum(lt.forward_returns(prices, kind)[300:])
     )
+
+
+def test_a_signal_that_stops_is_not_held_or_judged_for_ever():
+    signal, returns = planted(0, 5000)
+    signal[1500:] = np.nan
+    up, down = (
+        lt.walk_forward(signal, returns + drift * (np.arange(5000) > 1530), 1e-4, window="expanding")
+        for drift in (1e-3, -1e-3)
+    )
+    assert (up.verdict, up.edge) == (down.verdict, False)
+    assert up.positions[1520] != 0
+    assert not up.positions[1521:].any()
+    assert up.warnings[-1].startswith("lapsed signal: 3479 rows")

@@ -148,6 +148,7 @@ def _read(source: Source, options: _Options, unit: str) -> PriceTable:
         raise PriceFileError(f"column {quote(name)} holds no price", option="column")
     rows = _in_order(index, present, lines, options, unit)
 
+    unpriced = index[absent]
     index = index[rows].rename(columns.date_name(choice.date[0]) if len(choice.date) == 1 else None)
     prices = pd.Series(price[rows], index, name=name)
     attrs = {
@@ -168,7 +169,10 @@ def _read(source: Source, options: _Options, unit: str) -> PriceTable:
     if choice.signal is None:
         return PriceTable(prices, None, lines, unit)
     signal = pd.Series(values[choice.signal][rows], index, name=columns.name(choice.signal))
-    return PriceTable(prices, signal, lines, unit)
+    # A signal dated on a row without a price is first of use at the next price, unless that has its own.
+    early = pd.Series(values[choice.signal][absent], unpriced).dropna().sort_index(kind="stable")
+    usable = early.groupby(index.searchsorted(early.index)).last().reindex(range(len(index)))
+    return PriceTable(prices, signal.where(signal.notna(), usable.set_axis(index)), lines, unit)
 
 
 def _prices(
