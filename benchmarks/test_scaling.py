@@ -2,11 +2,11 @@
 
 import subprocess
 import sys
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import pytest
+from measure import peak_memory
 
 import lintrade as lt
 from lintrade._bench.runner import best_time
@@ -34,14 +34,6 @@ def simulate(steps):
 
 def search(steps):
     return partial(lt.search_threshold, SLOW, 1.0, steps, rng=0)
-
-
-def peak_memory(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 @pytest.mark.parametrize(

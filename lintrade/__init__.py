@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from lintrade import analytic, plot, reference
     from lintrade._io.prices import read_prices
     from lintrade._io.store import load, save
+    from lintrade._models.covariance import FactorCovariance
+    from lintrade._models.factors import Factors
     from lintrade._models.noise import JumpNoise
     from lintrade._models.predictors import OU, MarkovPredictor
     from lintrade._models.risks import ConvexRisk, PowerRisk
@@ -26,12 +28,14 @@ if TYPE_CHECKING:
     from lintrade._research.outcome import Outcome, WalkForwardResult
     from lintrade._research.signals import ema_signal, forward_returns
     from lintrade._research.walk_forward import walk_forward
+    from lintrade._solvers.aim.solve import Aim, solve_factors
     from lintrade._solvers.band.solve import Band, solve_band
     from lintrade._solvers.horizon.solve import HorizonSolution, solve_horizon
     from lintrade._solvers.threshold.evaluate import Evaluation, evaluate
     from lintrade._solvers.threshold.exits import ExitStatistics, exit_statistics
     from lintrade._solvers.threshold.solve import Solution, solve
     from lintrade._trading.backtest import BacktestResult, backtest
+    from lintrade._trading.rebalance import rebalance
     from lintrade._trading.search import SearchResult, search_threshold
     from lintrade._trading.simulate import simulate
     from lintrade._trading.sweep import SweepResult, sweep
@@ -58,11 +62,19 @@ _HOMES = {
     "_solvers.threshold.solve": ("Solution", "solve"),
     "_io.store": ("load", "save"),
     "_trading.sweep": ("SweepResult", "sweep"),
+    "_models.factors": ("Factors",),
+    "_models.covariance": ("FactorCovariance",),
+    "_solvers.aim.solve": (
+        "Aim",
+        "solve_factors",
+    ),
+    "_trading.rebalance": ("rebalance",),
     "_trading.trader": ("Trader", "get_include"),
 }
 
 __all__ = [
     "OU",
+    "Aim",
     "BacktestResult",
     "Band",
     "ByColumn",
@@ -71,6 +83,8 @@ __all__ = [
     "ConvexRisk",
     "Evaluation",
     "ExitStatistics",
+    "FactorCovariance",
+    "Factors",
     "HorizonSolution",
     "JumpNoise",
     "MarkovPredictor",
@@ -93,12 +107,14 @@ __all__ = [
     "load",
     "plot",
     "read_prices",
+    "rebalance",
     "reference",
     "save",
     "search_threshold",
     "simulate",
     "solve",
     "solve_band",
+    "solve_factors",
     "solve_horizon",
     "sweep",
     "walk_forward",

@@ -12,6 +12,7 @@ cdef extern from "simd/forms.h" nogil:
         LT_SCAN
         LT_BLOCK
         LT_RUN
+        LT_BANDS
 
     ctypedef struct lt_generator:
         uint64_t a[8]
@@ -55,6 +56,23 @@ cdef extern from "simd/forms.h" nogil:
         double squares
         int64_t flips
 
+    ctypedef struct lt_system:
+        const double *columns
+        size_t size
+        size_t shocks
+        size_t width
+        size_t *spans
+
+    ctypedef struct lt_replay:
+        double scale
+        double low
+        double high
+        double reach[16]
+        double position[16]
+        double gross[16]
+        double turnover[16]
+        double squares[16]
+
     ctypedef struct lt_form:
         const char *name
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
@@ -69,6 +87,10 @@ cdef extern from "simd/forms.h" nogil:
         void (*bell)(const double *, const double *, size_t, double, double *) noexcept nogil
         double (*bell_sum)(const double *, const double *, size_t, double) noexcept nogil
         void (*eliminate)(double **, double *, size_t, size_t, size_t, double) noexcept nogil
+        double (*dot)(const double *, const double *, size_t) noexcept nogil
+        void (*add_multiple)(double *, const double *, size_t, double) noexcept nogil
+        void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
+        void (*replay)(lt_replay *, const double *, const double *, size_t) noexcept nogil
 
     const lt_form *lt_supported_form(int index)
 

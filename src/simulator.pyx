@@ -4,12 +4,18 @@ from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from forms cimport LT_DRAW, LT_LANES, LT_SCAN, active_form, lt_form, lt_generator
+from forms cimport LT_DRAW, LT_LANES, LT_SCAN, active_form, lt_form, lt_generator, lt_system
+
+import numpy as np
 
 cdef const lt_form *form = active_form()
 
 # 64-bit words that seed one stream: three for each lane.
 SEED_WORDS = 3 * LT_LANES
+
+
+cdef enum:
+    BATCH = 128  # steps of a vector path made at a time. Changing it changes every such path.
 
 
 cdef void seed_lanes(lt_generator *state, const uint64_t *words) noexcept nogil:
@@ -111,6 +117,60 @@ def driven_paths(
                 last = staged[n - 1]
                 for t in range(n):
                     out[path, at + t] = staged[t]
+
+
+cdef object aligned_zeros(Py_ssize_t rows, Py_ssize_t width):
+    """On a cache line, so that no vector straddles two."""
+    cdef double[::1] space = np.zeros(rows * width + 8)
+    cdef Py_ssize_t skip = (-<Py_ssize_t>&space[0] & 63) // 8
+    return np.asarray(space)[skip : skip + rows * width].reshape(rows, width)
+
+
+def vector_path(
+    const uint64_t[::1] seed,
+    const double[:, ::1] noise,
+    const double[:, :] transition not None,
+    const double[:, :] loadings not None,
+    const double[:] previous not None,
+    double[:, :] out not None,
+):
+    """Fill out[t] with the states that follow `previous` under x' = transition x + loadings noise.
+
+    The noise is standard normal, drawn from the seed, unless it is given.
+    """
+    cdef Py_ssize_t size = transition.shape[0], shocks = loadings.shape[1], steps = out.shape[0]
+    cdef Py_ssize_t width = (size + LT_LANES - 1) // LT_LANES * LT_LANES, at = 0, n, t, i
+    cdef bint drawn = noise is None
+    cdef lt_generator state
+    if not (size and shocks and size == transition.shape[1] == loadings.shape[0] == previous.shape[0]):
+        raise ValueError("transition, loadings and previous disagree in shape")
+    if out.shape[1] != size or not (
+        seed is not None and seed.shape[0] == SEED_WORDS if drawn
+        else noise.shape[0] == steps and noise.shape[1] == shocks
+    ):
+        raise ValueError("out, the seed or the noise has the wrong shape")
+    cdef double[:, ::1] columns = aligned_zeros(size + shocks, width)
+    cdef double[:, ::1] states = aligned_zeros(BATCH + 1, width)
+    cdef double[::1] normals = np.empty(BATCH * shocks)
+    cdef size_t[::1] spans = np.empty(width, np.uintp)
+    cdef lt_system system = lt_system(&columns[0, 0], size, shocks, width, &spans[0])
+    np.asarray(columns)[:, :size] = np.hstack([transition, loadings]).T
+    states[0, :size] = previous
+    if drawn:
+        seed_lanes(&state, &seed[0])
+    with nogil:
+        while at < steps:
+            n = min(steps - at, <Py_ssize_t>BATCH)
+            for i in range(shocks if drawn else 0):
+                form.normals(&state, &normals[i * BATCH], BATCH, &normals[0])
+            if not drawn:
+                memcpy(&normals[0], &noise[at, 0], n * shocks * sizeof(double))
+            form.propagate(&system, &normals[0], &states[0, 0], n)
+            for t in range(n):
+                for i in range(size):
+                    out[at + t, i] = states[t + 1, i]
+            memcpy(&states[0, 0], &states[n, 0], width * sizeof(double))
+            at += n
 
 
 def add_memory(double[:] path not None, double decay, double previous):

@@ -228,12 +228,50 @@ static void try_eliminate(const lt_form *form)
     note(sides, COUNT(sides));
 }
 
+static void try_dot(const lt_form *form)
+{
+    fill_market(0);
+    const size_t offset = below(8), n = below(STEPS - 8);
+    note((double[]){form->dot(signal + offset, returns, n)}, 1);
+}
+
+static void try_add_multiple(const lt_form *form)
+{
+    const size_t n = below(STEPS);
+    fill_market(0);
+    form->add_multiple(signal, returns, n, uniform());
+    note(signal, STEPS);
+}
+
+static void try_propagate(const lt_form *form)
+{
+    const size_t size = 1 + below(12), shocks = below(size + 1), width = size > LT_LANES ? 16 : LT_LANES;
+    size_t spans[16];
+    const lt_system system = {signal, size, shocks, width, spans};
+    fill_market(0);
+    fill(positions, STEPS, 1);
+    form->propagate(&system, returns, positions, below(STEPS / 16));
+    note(positions, STEPS);
+}
+
+static void try_replay(const lt_form *form)
+{
+    lt_replay state = {.scale = 0.0};
+    state.scale = random_size(), state.low = -random_size(), state.high = random_size();
+    for (int k = 0; k < LT_BANDS; k++) state.reach[k] = random_size();
+    fill_market(1);
+    for (int piece = 0; piece < 2; piece++) form->replay(&state, signal, returns, below(STEPS));
+    note(state.position, LT_BANDS), note(state.gross, LT_BANDS);
+    note(state.turnover, LT_BANDS), note(state.squares, LT_BANDS);
+}
+
 #define CHECK(function) {#function, try_##function}
 static const struct {
     const char *name;
     void (*run)(const lt_form *);
 } checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
-              CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate)};
+              CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
+              CHECK(dot),         CHECK(add_multiple), CHECK(propagate), CHECK(replay)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

@@ -162,7 +162,8 @@ Model: TypeAlias = OU | MarkovPredictor
 
 def law_of(model: Any) -> Law:
     if not isinstance(model, (OU, MarkovPredictor)):
-        raise TypeError(f"model must be an OU or a MarkovPredictor, not {type(model).__name__}")
+        advice = "; use solve_factors" if hasattr(model, "loadings") else ""
+        raise TypeError(f"model must be an OU or a MarkovPredictor, not {type(model).__name__}{advice}")
     return model._law
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from lintrade._base import checks
 from lintrade._models.risks import Risk
+from lintrade._solvers.aim.solve import Aim
 from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
 from lintrade._solvers.horizon.solve import HorizonSolution
@@ -37,6 +38,10 @@ def rule_of(rule: Any, max_position: Any) -> Rule:
     """A schedule that the caller wrote comes back as given, for the caller's function to check."""
     if isinstance(rule, Band):
         return Rule(_band_caps(rule, max_position), table=rule._table, risk=rule.risk)
+    if isinstance(rule, Aim):
+        own = rule.max_position or (math.inf, math.inf)
+        caps = own if max_position is None else checks.caps(max_position, open_ended=rule.risk is not None)
+        return Rule(caps, rule.threshold if rule._table is None else 0.0, table=rule._table, risk=rule.risk)
     caps = (1.0, 1.0) if max_position is None else checks.caps(max_position)
     if isinstance(rule, (Solution, SearchResult)):
         rule = rule.threshold

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from lintrade._base.labels import labels_of, matched
 from lintrade._base.parallel import SERIAL, Pool, check_stop, make_pool
 from lintrade._base.types import Column
 from lintrade._kernels import simulator
+from lintrade._models.factors import Factors
 from lintrade._models.laws import Law, LinearLaw, ShockLaw
 from lintrade._models.noise import NormalNoise
 from lintrade._models.predictors import Model, law_of
@@ -59,8 +60,17 @@ def simulate(
     innovations: ArrayLike | None = None,
     **options: Unpack[_Options],
 ) -> Any: ...
+@overload
 def simulate(
-    model: Model,
+    model: Factors,
+    steps: int,
+    *,
+    paths: int | None = None,
+    innovations: ArrayLike | None = None,
+    **options: Unpack[_Options],
+) -> Floats: ...
+def simulate(
+    model: Model | Factors,
     steps: int,
     *,
     rng: Any = None,
@@ -75,7 +85,8 @@ def simulate(
 
     Parameters
     ----------
-    model : OU or MarkovPredictor
+    model : OU, MarkovPredictor or Factors
+        `Factors` give their state, along a last axis; `start` and `innovations` have that axis too.
     steps : int
         The length of a path, its starting value included.
     rng : seed or numpy.random.Generator, optional
@@ -97,14 +108,17 @@ def simulate(
 
     Returns
     -------
-    array of shape (steps,) or (steps, paths)
+    array of shape (steps,) or (steps, paths), and for `Factors` (steps, factors) or (steps, paths, factors)
 
     Examples
     --------
     >>> lt.simulate(lt.OU(0.5, 1.0), 4, start=8.0, innovations=[0, 0, 1])
     array([8., 4., 2., 2.])
     """
-    law, steps, pool = law_of(model), checks.count("steps", steps), make_pool(workers, executor)
+    steps, pool = checks.count("steps", steps), make_pool(workers, executor)
+    if isinstance(model, Factors):
+        return _simulate_factors(model, steps, rng, paths, start, innovations, out)
+    law = law_of(model)
     shocks = None if innovations is None else checks.finite_floats("innovations", innovations)
     if checks.is_pandas(start) and (columns := labels_of(innovations).columns) is not None:
         start = matched("start", start, 0, columns, "the columns of innovations")
@@ -112,13 +126,7 @@ def simulate(
     shape = _shape(steps, paths, first, shocks, out)
     if shocks is not None and not isinstance(law, ShockLaw):
         raise ValueError("innovations need a model with a noise term, not one given by its transition law")
-    if out is None:
-        out = np.empty(shape, order="F")
-    elif not (isinstance(out, np.ndarray) and out.dtype == np.float64 and out.flags.behaved):
-        raise ValueError("out must be a writable, aligned float64 array in native byte order")
-    elif out.shape != shape:
-        raise ValueError(f"out must have shape {shape}, not {out.shape}")
-
+    out = _output(out, shape, "F")
     if out.size:
         generator = np.random.default_rng(rng)
         rows = np.atleast_2d(np.asarray(out).T)
@@ -130,6 +138,54 @@ def simulate(
             raise ValueError("the path overflowed: beta, start or the innovations are too large")
     labels = labels_of(innovations)
     return labels.over_time(out) if labels.index is not None and len(labels.index) == steps else out
+
+
+def _output(out: Any, shape: tuple[int, ...], order: Literal["C", "F"]) -> Floats:
+    if out is None:
+        return np.empty(shape, order=order)
+    if not (isinstance(out, np.ndarray) and out.dtype == np.float64 and out.flags.behaved):
+        raise ValueError("out must be a writable, aligned float64 array in native byte order")
+    if out.shape != shape:
+        raise ValueError(f"out must have shape {shape}, not {out.shape}")
+    return out
+
+
+def _simulate_factors(
+    model: Factors, steps: int, rng: Any, paths: Any, start: Any, innovations: Any, out: Any
+) -> Floats:
+    size, generator = len(model.loadings), np.random.default_rng(rng)
+    row = (size,) if paths is None else (checks.count("paths", paths), size)
+    result = _output(out, (steps, *row), "C")
+    states = result[:, np.newaxis] if paths is None else result
+    first = None if start is None else checks.finite_floats("start", start)
+    if first is not None and first.shape not in ((), (size,), row):
+        raise ValueError(f"start must have shape {row}, not {first.shape}")
+    shocks = None if innovations is None else np.array(checks.finite_floats("innovations", innovations))
+    if shocks is not None and shocks.shape not in ((steps, *row), (steps - 1, *row)):
+        raise ValueError(
+            f"innovations must have shape {(steps - 1, *row)} or {(steps, *row)}, not {shocks.shape}"
+        )
+    for path in range(states.shape[1] if steps else 0):
+        own = states[:, path]
+        own[0] = (
+            model._stationary_start(generator)
+            if first is None
+            else np.broadcast_to(first, states.shape[1:])[path]
+        )
+        if shocks is None:
+            at = 1
+            for piece in model._pieces(generator, own[0], steps - 1):
+                own[at : at + len(piece)], at = piece, at + len(piece)
+        else:  # in units of each factor's own shock, as for an OU
+            given = np.ascontiguousarray(
+                shocks.reshape(len(shocks), states.shape[1], size)[: steps - 1, path]
+            )
+            simulator.vector_path(
+                None, given, model.transition, np.diag(model.covariance.diagonal() ** 0.5), own[0], own[1:]
+            )
+    if not np.isfinite(result[-1:]).all():
+        raise ValueError("the path overflowed: start or the innovations are too large")
+    return result
 
 
 def _shape(steps: int, paths: Any, first: Floats | None, shocks: Floats | None, out: Any) -> tuple[int, ...]:

@@ -59,8 +59,11 @@ INLINE double sum_lanes(const vec *parts)
 
 #include "blocks_backtest.h"
 #include "blocks_band.h"
+#include "blocks_linear.h"
 #include "blocks_operator.h"
+#include "blocks_replay.h"
 #include "blocks_simulate.h"
 #include "blocks_sweep.h"
 
-const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, within, records, follow, bell, bell_sum, eliminate};
+const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, within, records, follow, bell, bell_sum, eliminate,
+                      dot, add_multiple, propagate, replay};

@@ -23,6 +23,7 @@
 #define LT_SCAN 512   /* longest run of the AR(1) scan */
 #define LT_BLOCK 64   /* steps whose positions fit one integer */
 #define LT_RUN 32     /* steps that a sweep searches for records at a time */
+#define LT_BANDS 16   /* bands that are replayed side by side */
 
 /* Eight SFC64 generators (Doty-Humphrey), the algorithm of numpy.random.SFC64. */
 typedef struct {
@@ -63,6 +64,19 @@ typedef struct {
     int64_t flips;
 } lt_following;
 
+/* x' = A x + L noise. `columns` holds those of A and then of L, each padded with zeros to `width`. */
+typedef struct {
+    const double *columns;
+    size_t size, shocks, width; /* width is a multiple of LT_LANES */
+    size_t *spans;              /* room for `width` values */
+} lt_system;
+
+/* Bands from scale * signal - reach to scale * signal + reach, within the caps; positions start within them. */
+typedef struct {
+    double scale, low, high;
+    double reach[LT_BANDS], position[LT_BANDS], gross[LT_BANDS], turnover[LT_BANDS], squares[LT_BANDS];
+} lt_replay;
+
 typedef struct {
     const char *name;
     /* rounds * LT_LANES raw outputs, lane by lane. */
@@ -91,6 +105,13 @@ typedef struct {
      * each row i below it. last_column is a multiple of LT_LANES. */
     void (*eliminate)(double *const *rows, double *sides, size_t pivot, size_t last_row, size_t last_column,
                       double inverse);
+    double (*dot)(const double *a, const double *b, size_t n);
+    /* out += factor * x */
+    void (*add_multiple)(double *out, const double *x, size_t n, double factor);
+    /* Fills rows 1 to `steps` of states from row 0. A row of noise has `shocks` values. */
+    void (*propagate)(const lt_system *, const double *noise, double *states, size_t steps);
+    /* Adds n finite steps to the totals. */
+    void (*replay)(lt_replay *, const double *signal, const double *returns, size_t n);
 } lt_form;
 
 /* The forms that this CPU and OS can run, fastest first; NULL after the last. */

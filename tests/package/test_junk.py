@@ -30,6 +30,21 @@ CALLS = [
     (lt.sweep, DATA | {"thresholds": None, "cost": 0.1, "max_position": 1}),
     (lt.ema_signal, {"prices": 10 + SIGNAL, "half_life": 5, "kind": "log"}),
     (lt.calibrate, DATA),
+    (lt.Factors.from_var, {"transition": [[0.5]], "covariance": [[1]], "loadings": [1]}),
+    (lt.FactorCovariance, {"loadings": np.ones((300, 2)), "specific": 1}),
+    (
+        lt.rebalance,
+        {
+            "forecast": [1, -1],
+            "positions": 0,
+            "cost": 0.1,
+            "covariance": np.eye(2),
+            "risk_aversion": 1,
+            "bounds": None,
+            "neutral": None,
+            "holding_cost": None,
+        },
+    ),
     (lt.walk_forward, DATA | {"cost": 1e-3, "train": 200, "refit": 50, "max_position": None}),
     (
         lambda signal, **given: lt.Trader(**given).update(signal),

@@ -14,7 +14,7 @@ from lintrade._base import checks
 from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._base.display import describe
 from lintrade._base.labels import elementwise
-from lintrade._base.public import Record, public
+from lintrade._base.public import public
 from lintrade._base.types import AnySeries, Column, Series
 from lintrade._kernels import band as kernel
 from lintrade._models.predictors import OU, Model
@@ -22,7 +22,7 @@ from lintrade._models.risks import PowerRisk, Risk, as_risk
 from lintrade._solvers.band.marginal import exact_marginal
 from lintrade._solvers.band.rates import layer_rates
 from lintrade._solvers.band.sizing import TOO_FLAT, sizing_for
-from lintrade._solvers.band.table import EdgeTable, tabulate
+from lintrade._solvers.band.table import EdgeTable, Tabled, tabulate
 from lintrade._solvers.problem import Problem
 from lintrade._solvers.threshold.root import stationary_threshold
 
@@ -32,7 +32,7 @@ _LARGEST_POSITION = 1e250
 
 @public
 @dataclass(frozen=True, repr=False, eq=False)
-class Band(Record):
+class Band(Tabled):
     """A no-trade band; a rule for `backtest` and `Trader`: trade to the nearest edge, otherwise hold.
 
     Attributes
@@ -133,14 +133,6 @@ class Band(Record):
             )
         gross, penalty, turnover = total.tolist()
         return gross, penalty + self.risk(base), turnover
-
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_table": self._table.pieces()}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        table = state["_table"]
-        pieces = table.pieces() if isinstance(table, EdgeTable) else table
-        super().__setstate__(state | {"_table": EdgeTable.from_pieces(**pieces)})
 
     def __repr__(self) -> str:
         optional = (name for name in ("half_width", "max_position") if getattr(self, name) is not None)

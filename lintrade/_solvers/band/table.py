@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
+from lintrade._base.public import Record
 
 _BUCKETS = 8192
 _MOST_PIECES = 200_000
@@ -45,6 +46,27 @@ class EdgeTable(NamedTuple):
         for array in arrays:
             array.flags.writeable = False
         return cls(*arrays, buckets_per_unit)
+
+
+class Tabled(Record):
+    """A rule with a `_table`, or None, which is pickled as plain arrays."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return state | {"_table": state["_table"] and state["_table"].pieces()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        table = state["_table"]
+        pieces = table.pieces() if isinstance(table, EdgeTable) else table
+        super().__setstate__(state | {"_table": pieces and EdgeTable.from_pieces(**pieces)})
+
+
+def straight_band(scale: float, half_width: float) -> EdgeTable:
+    """The band from ``scale * (p - half_width)`` to ``scale * (p + half_width)``."""
+    coefficients = np.zeros((1, 2, 4, 2))
+    coefficients[0, :, 0] = -scale * half_width, scale * half_width
+    coefficients[0, :, 1] = scale * _DIRECTION
+    return EdgeTable.from_pieces(np.zeros(1), coefficients, 1.0)
 
 
 def tabulate(edges: Callable[[Floats], Floats], knots: Floats, bulk: float, size: float) -> EdgeTable:

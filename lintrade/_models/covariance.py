@@ -1,0 +1,146 @@
+"""The covariance of several assets' returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.labels import matched
+from lintrade._base.public import Record, public
+
+# Shares of each variance to try as the asset's own. The more it can be, the fewer Newton steps follow.
+_OWN_SHARES = (0.2, 0.02, 1e-3, 1e-6)
+
+
+class Split(NamedTuple):
+    """A covariance as diag(specific) plus a common part: ``factors.T @ factors``, or the rest of `matrix`."""
+
+    factors: Floats
+    matrix: Floats | None
+    specific: Floats
+    sizes: Floats
+    """Volatilities, with a stand-in for any that is zero."""
+
+    def take(self, order: Any) -> Split:
+        matrix = None if self.matrix is None else self.matrix[np.ix_(order, order)]
+        return Split(
+            np.ascontiguousarray(self.factors[:, order]), matrix, self.specific[order], self.sizes[order]
+        )
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class FactorCovariance(Record):
+    """The covariance ``F @ F.T + diag(d)``, which is never formed.
+
+    Parameters
+    ----------
+    loadings : array of shape (assets, factors)
+        F, for uncorrelated factors of unit variance. For exposures B to factors of covariance C, it is
+        ``B @ numpy.linalg.cholesky(C)``.
+    specific : float or array of shape (assets,)
+        The variances d. With pandas labels on either, assets are matched by name.
+
+    Examples
+    --------
+    >>> lt.FactorCovariance([[1.0], [2.0]], [0.5, 0.25]).matrix()
+    array([[1.5 , 2.  ],
+           [2.  , 4.25]])
+    """
+
+    loadings: Any
+    specific: Any
+
+    def __post_init__(self) -> None:
+        loadings, specific = self.loadings, self.specific
+        names = next((given.index for given in (loadings, specific) if checks.is_pandas(given)), None)
+        if checks.is_pandas(specific):
+            specific = matched("specific", specific, 0, names, "loadings")
+        loadings, specific = (
+            np.array(checks.finite_floats("loadings", loadings)),
+            checks.sizes("specific", specific),
+        )
+        loadings = loadings[:, np.newaxis] if loadings.ndim == 1 else loadings
+        if loadings.ndim != 2 or not len(loadings) or specific.shape not in ((), loadings.shape[:1]):
+            raise ValueError(
+                f"loadings must have shape (assets, factors) and specific (assets,), not {loadings.shape} "
+                f"and {specific.shape}"
+            )
+        specific = np.array(np.broadcast_to(specific, len(loadings)))
+        loadings.flags.writeable = specific.flags.writeable = False
+        vars(self).update(loadings=loadings, specific=specific, assets=names)
+
+    def matrix(self) -> Floats:
+        """The whole matrix, as an array."""
+        return np.asarray(self.loadings @ self.loadings.T + np.diag(self.specific))
+
+    @cached_property
+    def _split(self) -> Split:
+        factors = np.ascontiguousarray(self.loadings.T)
+        return Split(
+            factors, None, self.specific, _sizes(np.einsum("ki,ki->i", factors, factors) + self.specific)
+        )
+
+    def __repr__(self) -> str:
+        return "FactorCovariance({} assets, {} factors)".format(*self.loadings.shape)
+
+
+def split_covariance(covariance: Any) -> tuple[Split, Any]:
+    """And the names of its assets, if it has any."""
+    if isinstance(covariance, FactorCovariance):
+        return covariance._split, vars(covariance)["assets"]
+    names = covariance.index if checks.is_pandas(covariance) else None
+    if names is not None and covariance.ndim == 2:
+        covariance = matched("the columns of covariance", covariance, 1, names, "its rows")
+    matrix = symmetric("covariance", covariance)
+    sizes, none = _sizes(matrix.diagonal()), np.empty((0, len(matrix)))
+    if not matrix[0, 1:].any() and np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return Split(none, None, matrix.diagonal().copy(), sizes), names
+    from scipy.linalg.lapack import dpotrf
+
+    for share in (*_OWN_SHARES, -1e-10):
+        common = matrix.copy()
+        common.flat[:: len(common) + 1] -= share * sizes**2
+        if dpotrf(common.T, lower=True, clean=False, overwrite_a=True)[1] == 0:
+            return Split(none, matrix, max(share, 0.0) * sizes**2, sizes), names
+    raise not_semidefinite("covariance", matrix)
+
+
+def symmetric(name: str, values: Any) -> Floats:
+    """A square matrix that could be a covariance, made exactly symmetric."""
+    matrix = checks.finite_floats(name, values)
+    if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
+        raise ValueError(f"{name} must be a square matrix, not shape {matrix.shape}")
+    if matrix.diagonal().min() < 0:
+        raise ValueError(
+            f"{name} is not a covariance: it has the negative variance {matrix.diagonal().min():.6g}"
+        )
+    if (matrix == matrix.T).all():
+        return np.ascontiguousarray(matrix)
+    sizes = _sizes(matrix.diagonal())
+    gap = abs(matrix - matrix.T) / np.outer(sizes, sizes)
+    if gap.max() > 1e-6:
+        i, j = np.unravel_index(gap.argmax(), gap.shape)
+        raise ValueError(
+            f"{name} must be symmetric, but is {matrix[i, j]:.6g} at [{i}, {j}] and {matrix[j, i]:.6g} at "
+            f"[{j}, {i}]"
+        )
+    return np.ascontiguousarray((matrix + matrix.T) / 2)
+
+
+def not_semidefinite(name: str, matrix: Floats) -> ValueError:
+    sizes = _sizes(matrix.diagonal())
+    lowest = np.linalg.eigvalsh(matrix / np.outer(sizes, sizes))[0]
+    return ValueError(
+        f"{name} must be positive semidefinite, but its correlations have the eigenvalue {lowest:.3g}; "
+        "estimates from different rows for each pair often do that"
+    )
+
+
+def _sizes(variances: Floats) -> Floats:
+    return np.sqrt(np.where(variances > 0, variances, variances.max() or 1.0))

@@ -1,0 +1,1 @@
+"""Several signals, traded as one: their forecast averaged over a horizon."""

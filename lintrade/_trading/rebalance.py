@@ -1,0 +1,309 @@
+"""The best next portfolio under linear costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, NoReturn, TypedDict, Unpack, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.labels import UNLABELLED, Labels, align, matched
+from lintrade._base.parallel import worker
+from lintrade._base.types import AnySeries, Column, Frame, Series
+from lintrade._kernels.portfolio import Optimiser
+from lintrade._models.covariance import FactorCovariance, Split, split_covariance
+
+
+class Terms(NamedTuple):
+    """What the kernel reads for each step. Each is a number, a value for each asset, or a table."""
+
+    forecast: Floats
+    start: float | Floats
+    buy: float | Floats
+    sell: float | Floats
+    short_cost: float | Floats = 0.0
+    long_cost: float | Floats = 0.0
+    low: float | Floats = -math.inf
+    high: float | Floats = math.inf
+    carry: float | Floats = 1.0
+    """What a unit held after one step has become by the next."""
+
+
+class _Options(TypedDict, total=False):
+    risk_aversion: float
+    bounds: tuple[Any, Any] | None
+    neutral: Any
+    holding_cost: Any
+
+
+@overload
+def rebalance(
+    forecast: Floats | Column, positions: Any, cost: Any, covariance: Any, **options: Unpack[_Options]
+) -> Floats: ...
+@overload
+def rebalance(
+    forecast: AnySeries, positions: Any, cost: Any, covariance: Any, **options: Unpack[_Options]
+) -> Series: ...
+@overload
+def rebalance(
+    forecast: Frame, positions: Any, cost: Any, covariance: Any, **options: Unpack[_Options]
+) -> Frame: ...
+@overload
+def rebalance(
+    forecast: ArrayLike,
+    positions: Any,
+    cost: Any,
+    covariance: Any,
+    risk_aversion: float = 1.0,
+    *,
+    bounds: tuple[Any, Any] | None = None,
+    neutral: Any = None,
+    holding_cost: Any = None,
+) -> Any: ...
+def rebalance(
+    forecast: ArrayLike,
+    positions: Any,
+    cost: Any,
+    covariance: FactorCovariance | ArrayLike,
+    risk_aversion: float = 1.0,
+    *,
+    bounds: tuple[Any, Any] | None = None,
+    neutral: Any = None,
+    holding_cost: Any = None,
+) -> Any:
+    """The positions x that maximise ``forecast·x - risk_aversion x'Σx - cost·|x - positions|``, exactly.
+
+    An asset that should not trade keeps its position to the last bit. Whatever is given for each asset may be
+    one number, and for a history a table. pandas inputs are matched by label.
+
+    Parameters
+    ----------
+    forecast : array of shape (assets,) or (steps, assets)
+        The expected return of a unit. NaN means that the asset cannot trade, though its risk counts. With a
+        row for each step, each starts from the result of the one before.
+    positions : array of shape (assets,)
+        What is held now.
+    cost : array, or a tuple (buy, sell)
+        Per unit traded, in the units of the forecast.
+    covariance : FactorCovariance or array of shape (assets, assets)
+        Σ, of the returns of a unit over one step. It may be singular.
+    risk_aversion : float
+    bounds : (low, high), optional
+        On the positions; either may be None. ``(0, None)`` is long-only.
+    neutral : array of shape (assets,) or (assets, exposures), or True, optional
+        Exposures to hold at zero. True is the sum of the positions.
+    holding_cost : (short, long), optional
+        Per unit held over the step. One may be negative, if their sum is not.
+
+    Returns
+    -------
+    array, in the shape and labels of `forecast`
+
+    Raises
+    ------
+    ValueError
+        If the constraints cannot be met, or a portfolio without risk makes the gain unlimited.
+    RuntimeError
+        If the solver does not converge.
+
+    Examples
+    --------
+    >>> lt.rebalance([0.5, 0.25, -0.5], [0.0, 0.1, 0.0], 0.1, np.eye(3), bounds=(0, None))
+    array([0.2, 0.1, 0. ])
+    """
+    aversion = checks.positive("risk_aversion", risk_aversion)
+    split, covered = split_covariance(covariance)
+    shape = _Shape(forecast, [positions, covered])
+    if covered is not None:
+        split = shape.in_order(split, covered)
+    if len(split.sizes) != shape.assets:
+        raise ValueError(f"covariance has {len(split.sizes)} assets and forecast has {shape.assets}")
+    buy, sell = _costs(cost, shape)
+    short, long = (
+        (0.0, 0.0)
+        if holding_cost is None
+        else shape.pair("holding_cost", holding_cost, "short", "long", (0.0, 0.0))
+    )
+    low, high = (
+        (-math.inf, math.inf)
+        if bounds is None
+        else shape.pair("bounds", bounds, "low", "high", (-math.inf, math.inf))
+    )
+    terms = Terms(
+        shape.forecast, shape.each("positions", positions, table=False), buy, sell, short, long, low, high
+    )
+    exposures = exposures_of(neutral, shape.labels.columns, shape.assets)
+    out = np.empty((shape.steps, shape.assets))
+    done, valid = optimiser_for(split, exposures, aversion).run(*terms, out, worker.stop)
+    if done < shape.steps:
+        _explain(terms, exposures, split, out, done, valid, shape.labels)
+    if shape.forecast.ndim == 2:
+        return shape.labels.over_time(out)
+    return Labels(shape.labels.columns, None, getattr(forecast, "name", None)).over_time(out[0])
+
+
+def optimiser_for(split: Split, exposures: Floats | None, aversion: float) -> Optimiser:
+    basis = split.factors if exposures is None else np.vstack([split.factors, exposures])
+    return Optimiser(
+        np.ascontiguousarray(basis), len(split.factors), split.matrix, split.specific, split.sizes, aversion
+    )
+
+
+def exposures_of(neutral: Any, names: Any, assets: int) -> Floats | None:
+    """A row for each exposure that is to be held at zero."""
+    if neutral is None or neutral is False:
+        return None
+    if neutral is True:
+        return np.ones((1, assets))
+    if checks.is_pandas(neutral) and names is not None:
+        across = (
+            neutral.ndim == 2 and names.isin(neutral.columns).all() and not names.isin(neutral.index).all()
+        )
+        neutral = matched("neutral", neutral.T if across else neutral, 0, names, "the assets")
+    values = checks.finite_floats("neutral", neutral)
+    if values.ndim not in (1, 2) or assets not in values.shape:
+        raise ValueError(f"neutral must have shape ({assets},) or ({assets}, exposures), not {values.shape}")
+    return np.atleast_2d(values.T if len(values) == assets else values)
+
+
+class _Shape:
+    """The steps and assets of one call, which bring every other argument into line."""
+
+    def __init__(self, forecast: Any, others: list[Any]) -> None:
+        self.labels = UNLABELLED
+        if checks.is_ready(forecast):
+            self.forecast = forecast
+        elif checks.is_pandas(forecast) and forecast.ndim == 1 and forecast.index.nlevels == 1:
+            self.forecast, self.labels = checks.floats("forecast", forecast), Labels(columns=forecast.index)
+        else:
+            (self.forecast,), self.labels = align(forecast=forecast)
+        if not 1 <= self.forecast.ndim <= 2:
+            raise ValueError(
+                f"forecast must have shape (assets,) or (steps, assets), not {self.forecast.shape}"
+            )
+        self.steps, self.assets = (
+            len(self.forecast) if self.forecast.ndim == 2 else 1,
+            self.forecast.shape[-1],
+        )
+        if self.labels.columns is None:  # an array follows the first argument that has names
+            positions, covered = others
+            names = positions.index if checks.is_pandas(positions) else covered
+            if self.labels.names is not None and names is not None:
+                names = type(names)(self.labels.names)
+            if names is not None and len(names) == self.assets:
+                self.labels = self.labels._replace(columns=names)
+
+    def in_order(self, split: Split, covered: Any) -> Split:
+        if (names := self.labels.columns) is None or covered.equals(names):
+            return split
+        places = covered.to_series().pipe(lambda labels: type(labels)(range(len(covered)), covered))
+        return split.take(matched("covariance", places, 0, names, "forecast").to_numpy())
+
+    def each(self, name: str, values: Any, table: bool = True) -> float | Floats:
+        if type(values) is float:
+            return values
+        if not checks.is_ready(values):
+            values = self._matched(name, values)
+            if not values.ndim:
+                return float(values)
+        if values.shape == (self.assets,) or (table and values.shape == self.forecast.shape):
+            return values  # type: ignore[no-any-return]
+        if not values.ndim:
+            return float(values)
+        raise ValueError(
+            f"{name} must be one number or one for each of {self.assets} assets, not shape {values.shape}"
+        )
+
+    def _matched(self, name: str, values: Any) -> Floats:
+        names = self.labels.columns
+        if isinstance(values, Mapping) and names is not None:
+            values = type(names.to_series())(values)
+        if checks.is_pandas(values):
+            if names is None and values.shape[-1] == self.assets:
+                self.labels = self.labels._replace(columns=values.axes[-1])
+            elif names is not None:
+                values = matched(name, values, values.ndim - 1, names, "forecast")
+            if values.ndim == 2 and self.labels.index is not None:
+                values = matched(name, values, 0, self.labels.index, "forecast")
+        return checks.floats(name, values)
+
+    def pair(
+        self, name: str, values: Any, first: str, second: str, absent: tuple[float, float]
+    ) -> tuple[float | Floats, float | Floats]:
+        if not isinstance(values, (tuple, list)) or len(values) != 2:
+            raise ValueError(f"{name} must be a pair ({first}, {second})")
+        one, other = values
+        return absent[0] if one is None else self.each(name, one), absent[1] if other is None else self.each(
+            name, other
+        )
+
+
+def _costs(cost: Any, shape: _Shape) -> tuple[float | Floats, float | Floats]:
+    if not (isinstance(cost, tuple) and len(cost) == 2):
+        both = shape.each("cost", cost)
+        return both, both
+    if shape.assets == 2 and not (np.ndim(cost[0]) or np.ndim(cost[1])):
+        raise ValueError(
+            "with two assets, a pair of costs is ambiguous: give a list for the assets, or ([buy, buy], "
+            "[sell, sell])"
+        )
+    return shape.each("cost", cost[0]), shape.each("cost", cost[1])
+
+
+def _explain(
+    terms: Terms, exposures: Floats | None, split: Split, out: Floats, step: int, valid: bool, labels: Labels
+) -> NoReturn:
+    """The kernel only stops; finding out why is left for when it does."""
+    row = Terms._make(np.broadcast_to(values, out.shape)[step] for values in terms)
+    old, live = out[step - 1] if step else np.asarray(row.start), ~np.isnan(row.forecast)
+    when = (
+        ""
+        if terms.forecast.ndim == 1
+        else f" at row {step}" + ("" if labels.index is None else f" ({labels.index[step]})")
+    )
+    with np.errstate(invalid="ignore"):
+        holding = row.short_cost + row.long_cost
+    faults = {
+        "positions must be finite": ~np.isfinite(old),
+        "forecast must not be infinite": np.isinf(row.forecast),
+        "cost must be finite and not negative": live
+        & ~((np.minimum(row.buy, row.sell) >= 0) & np.isfinite(np.maximum(row.buy, row.sell))),
+        "holding_cost must be finite, with a sum that is not negative": live
+        & ~((holding >= 0) & np.isfinite(holding)),
+        "bounds are infeasible: low must be a number no higher than high": live
+        & ~((row.low <= row.high) & (row.low < np.inf) & (row.high > -np.inf)),
+    }
+    for fault, found in faults.items():
+        if not valid and found.any():
+            asset = int(found.argmax())
+            raise ValueError(
+                f"{fault}, which fails for asset "
+                f"{asset if labels.columns is None else labels.columns[asset]}{when}"
+            )
+    if exposures is not None:
+        from scipy.optimize import linprog
+
+        limits = np.column_stack([np.where(live, row.low, old), np.where(live, row.high, old)])
+        scaled = exposures / np.maximum(abs(exposures).max(axis=1, keepdims=True), 1e-300)
+        size = abs(limits[np.isfinite(limits)]).max(initial=0) or 1.0
+        if (
+            linprog(np.zeros(len(old)), A_eq=scaled, b_eq=np.zeros(len(scaled)), bounds=limits / size).status
+            == 2
+        ):
+            frozen = "" if live.all() else ", and the assets that cannot trade,"
+            raise ValueError(
+                f"neutral is infeasible{when}: the bounds{frozen} leave no portfolio with those exposures at "
+                "zero"
+            )
+    if (split.specific < 1e-9 * split.sizes**2).any() and not (
+        np.isfinite(row.low) & np.isfinite(row.high)
+    ).all():
+        raise ValueError(
+            f"the gain is unbounded{when}: covariance is singular, and some portfolio without risk earns "
+            "more than it costs; give bounds, or add specific variance"
+        )
+    raise RuntimeError(f"rebalance did not converge{when}")

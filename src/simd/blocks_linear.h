@@ -1,0 +1,81 @@
+/* Dense linear algebra, and the recursion of a vector autoregression. */
+
+static TARGET double dot(const double *a, const double *b, size_t n)
+{
+    vec even[PARTS], odd[PARTS];
+    size_t at = 0;
+    double total;
+    for (int h = 0; h < PARTS; h++) even[h] = odd[h] = v_set(0.0);
+    for (; at + 2 * LT_LANES <= n; at += 2 * LT_LANES) {
+        UNROLL
+        for (int h = 0; h < PARTS; h++) {
+            const size_t i = at + h * WIDTH, j = i + LT_LANES;
+            even[h] = v_mul_add(v_load(a + i), v_load(b + i), even[h]);
+            odd[h] = v_mul_add(v_load(a + j), v_load(b + j), odd[h]);
+        }
+    }
+    if (at + LT_LANES <= n) {
+        UNROLL
+        for (int h = 0; h < PARTS; h++)
+            even[h] = v_mul_add(v_load(a + at + h * WIDTH), v_load(b + at + h * WIDTH), even[h]);
+        at += LT_LANES;
+    }
+    for (int h = 0; h < PARTS; h++) even[h] = v_add(even[h], odd[h]);
+    for (total = sum_lanes(even); at < n; at++) total += a[at] * b[at];
+    return total;
+}
+
+static TARGET void add_multiple(double *out, const double *x, size_t n, double factor)
+{
+    size_t at = 0;
+    for (; at + WIDTH <= n; at += WIDTH) v_store(out + at, v_mul_add(v_set(factor), v_load(x + at), v_load(out + at)));
+    for (; at < n; at++) out[at] += factor * x[at];
+}
+
+/* The sum of values[k] times column k, from row i on, over the columns in `span`; in two chains. */
+INLINE vec combination(const double *values, const double *columns, size_t width, const size_t *span)
+{
+    vec even = v_set(0.0), odd = v_set(0.0);
+    size_t k = span[0];
+    for (columns += k * width; k + 2 <= span[1]; k += 2, columns += 2 * width) {
+        even = v_mul_add(v_set(values[k]), v_load(columns), even);
+        odd = v_mul_add(v_set(values[k + 1]), v_load(columns + width), odd);
+    }
+    if (k < span[1]) even = v_mul_add(v_set(values[k]), v_load(columns), even);
+    return v_add(even, odd);
+}
+
+/* The first column that is not zero in the LT_LANES rows at `columns`, and the one after the last. */
+INLINE void find_span(const double *columns, size_t width, size_t count, size_t *span)
+{
+    span[0] = span[1] = 0;
+    for (size_t k = 0; k < count; k++) {
+        int used = 0;
+        for (int lane = 0; lane < LT_LANES; lane++) used |= columns[k * width + lane] != 0.0;
+        if (used && !span[1]) span[0] = k;
+        if (used) span[1] = k + 1;
+    }
+}
+
+static TARGET void propagate(const lt_system *system, const double *noise, double *states, size_t steps)
+{
+    const size_t width = system->width, shocks = system->shocks;
+    const double *columns = system->columns, *loadings = columns + system->size * width;
+    size_t *spans = system->spans;
+    /* The shocks come first, in a pass in which no step waits for another. */
+    for (size_t i = 0; i < width; i += LT_LANES) {
+        size_t span[2];
+        find_span(columns + i, width, system->size, spans + 2 * (i / LT_LANES));
+        find_span(loadings + i, width, shocks, span);
+        for (size_t t = 0; t < steps; t++) {
+            for (size_t at = i; at < i + LT_LANES; at += WIDTH)
+                v_store(states + (t + 1) * width + at, combination(noise + t * shocks, loadings + at, width, span));
+        }
+    }
+    for (size_t t = 0; t < steps; t++, states += width) {
+        for (size_t at = 0; at < width; at += WIDTH) {
+            const vec mean = combination(states, columns + at, width, spans + 2 * (at / LT_LANES));
+            v_store(states + width + at, v_add(mean, v_load(states + width + at)));
+        }
+    }
+}

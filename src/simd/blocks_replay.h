@@ -1,0 +1,35 @@
+/* Many straight bands on one signal, a lane for each. */
+
+static TARGET void replay(lt_replay *state, const double *signal, const double *returns, size_t n)
+{
+    const vec low = v_set(state->low), high = v_set(state->high);
+    /* Two registers of lanes at a time: one alone waits on itself, and more would spill. */
+    for (int lane = 0; lane < LT_BANDS; lane += 2 * WIDTH) {
+        vec reach[2], position[2], gross[2], turnover[2], squares[2];
+        for (int h = 0; h < 2; h++) {
+            reach[h] = v_load(state->reach + lane + h * WIDTH);
+            position[h] = v_load(state->position + lane + h * WIDTH);
+            gross[h] = turnover[h] = squares[h] = v_set(0.0);
+        }
+        for (size_t t = 0; t < n; t++) {
+            const vec centre = v_set(state->scale * signal[t]), r = v_set(returns[t]);
+            UNROLL
+            for (int h = 0; h < 2; h++) {
+                /* The caps go on the edges, which keeps them out of the chain from step to step. */
+                const vec lower = v_min(v_sub(centre, reach[h]), high), upper = v_max(v_add(centre, reach[h]), low);
+                const vec next = v_min(v_max(position[h], lower), upper);
+                turnover[h] = v_add(turnover[h], v_abs(v_sub(next, position[h])));
+                gross[h] = v_mul_add(next, r, gross[h]);
+                squares[h] = v_mul_add(next, next, squares[h]);
+                position[h] = next;
+            }
+        }
+        for (int h = 0; h < 2; h++) {
+            const int at = lane + h * WIDTH;
+            v_store(state->position + at, position[h]);
+            v_store(state->gross + at, v_add(v_load(state->gross + at), gross[h]));
+            v_store(state->turnover + at, v_add(v_load(state->turnover + at), turnover[h]));
+            v_store(state->squares + at, v_add(v_load(state->squares + at), squares[h]));
+        }
+    }
+}
