@@ -73,7 +73,7 @@ cdef class Optimiser:
         const double[:] sizes not None,
         double aversion,
     ):
-        cdef Py_ssize_t i, k, n = specific.shape[0], rows = basis.shape[0]
+        cdef Py_ssize_t i, n = specific.shape[0], rows = basis.shape[0]
         cdef bint dense = matrix is not None
         if not (n and basis.shape[1] == sizes.shape[0] == n and 0 <= factors <= (0 if dense else rows)):
             raise ValueError("the parts of the covariance disagree in shape")
@@ -99,9 +99,18 @@ cdef class Optimiser:
         for i in range(n):
             self.assets[i].size, self.assets[i].specific = sizes[i], self.stiffness * specific[i]
             self.proximal |= specific[i] < FIRST_PROXIMAL * sizes[i] * sizes[i]
-            # A neutral exposure that no free asset can move has no curvature; this gives it a long step.
-            for k in range(factors, rows):
-                self.ridge[k] += 1e-10 * (basis[k, i] / sizes[i]) ** 2 / self.stiffness
+        self.find_ridges()
+
+    cdef void find_ridges(self) noexcept nogil:
+        """An exposure that no free asset can move has no curvature: give it less than any asset would."""
+        cdef Py_ssize_t i, k
+        cdef double least, reach
+        for k in range(self.factors, self.rows):
+            least = INFINITY
+            for i in range(self.n):
+                reach = fabs(self.basis[k * self.n + i]) / self.assets[i].size
+                least = min(least, reach) if reach > 0.0 else least
+            self.ridge[k] = 1e-10 * max(least * least, 1e-100) / self.stiffness if least < INFINITY else 1.0
 
     cdef double *cut(self, Py_ssize_t count) noexcept:
         self.unused += count
@@ -157,7 +166,8 @@ cdef class Optimiser:
 
     cdef bint solve(self, bint cold) noexcept nogil:
         cdef Py_ssize_t i, k, _round
-        cdef double level = FIRST_PROXIMAL, pull, weight
+        cdef double level = FIRST_PROXIMAL, pull, weight, last_pull = INFINITY
+        cdef int stalled = 0
         cdef Asset *asset
         self.forecast_scale = 0.0
         for i in range(self.n):
@@ -191,7 +201,11 @@ cdef class Optimiser:
                 self.centre[i] = self.x[i]
             if pull <= 1e-13 * self.forecast_scale + 1e-17 * self.scale:
                 return True
-            level = max(0.03 * level, LAST_PROXIMAL)
+            # A pull that stays the same is a gain without limit.
+            stalled = stalled + 1 if level == LAST_PROXIMAL and pull > 0.999 * last_pull else 0
+            if stalled > 10:
+                break
+            level, last_pull = max(0.03 * level, LAST_PROXIMAL), pull
         return False
 
     cdef void sweep_shadow(self) noexcept nogil:
@@ -253,8 +267,8 @@ cdef class Optimiser:
             allowed = 0.0
             for i in range(n):
                 allowed += fabs(self.basis[k * n + i]) * (
-                    fabs(self.x[i]) + fabs(self.assets[i].old)
-                    + (self.slope[i] > 0.0) * 0.1 * unit / self.assets[i].size
+                    fabs(self.x[i])
+                    + (self.slope[i] > 0.0) * (fabs(self.assets[i].old) + 0.1 * unit / self.assets[i].size)
                 )
             if fabs(self.gradient[k]) <= neutrality * allowed:
                 self.gradient[k] = 0.0  # or the ridge would turn rounding into a long step
@@ -282,7 +296,10 @@ cdef class Optimiser:
                 self.packed[k * n + j] = self.basis[k * n + self.free[j]] * self.work[j]
             for j in range(k + 1):
                 self.small[k * rows + j] = inner(self.packed + k * n, self.packed + j * n, count)
-            self.small[k * rows + k] += 1.0 / self.stiffness if k < self.factors else self.ridge[k]
+            if k < self.factors:
+                self.small[k * rows + k] += 1.0 / self.stiffness
+            else:
+                self.small[k * rows + k] = (1.0 + 1e-12) * self.small[k * rows + k] + self.ridge[k]
             self.price_step[k] = -self.gradient[k]
         factorise(self.small, rows, rows)
         substitute(self.small, rows, rows, self.price_step)
@@ -317,7 +334,7 @@ cdef class Optimiser:
             substitute(self.large, count, count, self.packed + k * n)
             for j in range(k + 1):
                 self.small[k * rows + j] = inner(self.trial_slope, self.packed + j * n, count)
-            self.small[k * rows + k] += self.ridge[k]
+            self.small[k * rows + k] = (1.0 + 1e-12) * self.small[k * rows + k] + self.ridge[k]
         factorise(self.small, rows, rows)
         substitute(self.small, rows, rows, self.price_step)
         for k in range(rows):
@@ -384,7 +401,8 @@ cdef class Optimiser:
         cdef bint only_rounding = True
         cdef Asset *asset
         for i in range(self.n):
-            largest = max(largest, self.assets[i].size * max(fabs(self.x[i]), fabs(self.assets[i].old)))
+            asset = self.assets + i
+            largest = max(largest, asset.size * max(fabs(self.x[i]), fabs(asset.old)))
         for i in range(self.n):
             asset = self.assets + i
             # An ill-conditioned problem magnifies rounding. That is allowed for if nothing else trades.

@@ -49,6 +49,16 @@ def names_of(values: Any) -> list[str] | None:
     return values.names if isinstance(values, NamedColumns) else None
 
 
+def with_columns(name: str, values: Any) -> Any:
+    """As `tidy`, but a table with names and no dates becomes a pandas one too."""
+    values = tidy(name, values)
+    return (
+        values
+        if names_of(values) is None
+        else require("pandas", "data").DataFrame(np.asarray(values), columns=values.names)
+    )
+
+
 def tidy(name: str, values: Any) -> Any:
     """A wide pandas object if `values` has times; else `NamedColumns` if it has names; else itself."""
     values = indexed(name, values)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
+from lintrade._base.frames import with_columns
 from lintrade._base.labels import matched
 from lintrade._base.public import Record, public
 
@@ -94,10 +95,16 @@ def split_covariance(covariance: Any) -> tuple[Split, Any]:
     """And the names of its assets, if it has any."""
     if isinstance(covariance, FactorCovariance):
         return covariance._split, vars(covariance)["assets"]
+    if not (checks.is_pandas(covariance) or isinstance(covariance, np.ndarray)):
+        covariance = with_columns("covariance", covariance)
+        if checks.is_pandas(covariance) and covariance.ndim == 2 and len(covariance) == covariance.shape[1]:
+            covariance = covariance.set_axis(covariance.columns)  # its rows have no names of their own
     names = covariance.index if checks.is_pandas(covariance) else None
     if names is not None and covariance.ndim == 2:
         covariance = matched("the columns of covariance", covariance, 1, names, "its rows")
     matrix = symmetric("covariance", covariance)
+    if np.asarray(covariance).dtype == np.float32:  # whose rounding can make a singular matrix indefinite
+        matrix = matrix + np.diag(2e-7 * np.sqrt(len(matrix)) * matrix.diagonal())
     sizes, none = _sizes(matrix.diagonal()), np.empty((0, len(matrix)))
     if not matrix[0, 1:].any() and np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
         return Split(none, None, matrix.diagonal().copy(), sizes), names

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
+from lintrade._base.labels import labels_of, matched
 from lintrade._base.parallel import check_stop
 from lintrade._base.public import public
 from lintrade._kernels import simulator
@@ -48,6 +49,7 @@ class Factors:
     covariance: Floats
     loadings: Floats
     stationary_covariance: Floats
+    names: tuple[Any, ...] | None
 
     def __init__(self, factors: Iterable[OU]) -> None:
         models = list(factors) if isinstance(factors, Iterable) else []
@@ -62,19 +64,33 @@ class Factors:
         )
 
     @classmethod
-    def from_var(cls, transition: ArrayLike, covariance: ArrayLike, loadings: ArrayLike) -> Factors:
+    def from_var(
+        cls,
+        transition: ArrayLike,
+        covariance: ArrayLike,
+        loadings: ArrayLike,
+        names: Sequence[Any] | None = None,
+    ) -> Factors:
         """Any stable vector autoregression. The noise may be correlated, or singular.
 
+        pandas inputs are matched by label. Those labels, or `names`, then pick the columns in `Aim.signal`.
         A crossover of two moving averages of the same returns has one shock:
 
         >>> lt.Factors.from_var(np.diag([0.9, 0.98]), np.outer([0.1, 0.02], [0.1, 0.02]), [1, -1])
         Factors(2 factors, std=0.17)
         """
         model = cls.__new__(cls)
-        model._set(transition, covariance, loadings)
+        given = {"transition": transition, "covariance": covariance, "loadings": loadings}
+        labelled = {name: values for name, values in given.items() if checks.is_pandas(values)}
+        order = next((labels_of(values).index for values in labelled.values()), None)
+        for name in labelled:
+            for axis in range(np.ndim(given[name])):
+                given[name] = matched(name, given[name], axis, order, next(iter(labelled)))
+        model._set(**given, names=names if names is not None or order is None else order.tolist())
         return model
 
-    def _set(self, transition: Any, covariance: Any, loadings: Any) -> None:
+    def _set(self, transition: Any, covariance: Any, loadings: Any, names: Any = None) -> None:
+        self.names = None if names is None else tuple(names)
         transition, loadings = (
             np.array(checks.finite_floats("transition", transition)),
             np.array(checks.finite_floats("loadings", loadings)),
@@ -88,6 +104,8 @@ class Factors:
         ):
             if found != due:
                 raise ValueError(f"{name} must have shape {due} to go with the transition, not {found}")
+        if self.names is not None and len(set(self.names)) != len(loadings):
+            raise ValueError(f"names must be {len(loadings)} different labels, not {self.names}")
         self._radius = float(abs(np.linalg.eigvals(transition)).max())
         if self._radius > 1 - 1e-12:
             raise ValueError(
@@ -137,7 +155,12 @@ class Factors:
             yield piece
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"transition": self.transition, "covariance": self.covariance, "loadings": self.loadings}
+        return {
+            "transition": self.transition,
+            "covariance": self.covariance,
+            "loadings": self.loadings,
+            "names": self.names,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)

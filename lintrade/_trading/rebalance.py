@@ -4,33 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, NoReturn, TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
+from lintrade._base.extras import require
+from lintrade._base.frames import with_columns
 from lintrade._base.labels import UNLABELLED, Labels, align, matched
 from lintrade._base.parallel import worker
 from lintrade._base.types import AnySeries, Column, Frame, Series
-from lintrade._kernels.portfolio import Optimiser
 from lintrade._models.covariance import FactorCovariance, Split, split_covariance
-
-
-class Terms(NamedTuple):
-    """What the kernel reads for each step. Each is a number, a value for each asset, or a table."""
-
-    forecast: Floats
-    start: float | Floats
-    buy: float | Floats
-    sell: float | Floats
-    short_cost: float | Floats = 0.0
-    long_cost: float | Floats = 0.0
-    low: float | Floats = -math.inf
-    high: float | Floats = math.inf
-    carry: float | Floats = 1.0
-    """What a unit held after one step has become by the next."""
+from lintrade._trading.optimiser import Terms, explain_stop, exposures_of, optimiser_for
 
 
 class _Options(TypedDict, total=False):
@@ -117,7 +104,7 @@ def rebalance(
     """
     aversion = checks.positive("risk_aversion", risk_aversion)
     split, covered = split_covariance(covariance)
-    shape = _Shape(forecast, [positions, covered])
+    shape = _Shape(forecast, positions, covered)
     if covered is not None:
         split = shape.in_order(split, covered)
     if len(split.sizes) != shape.assets:
@@ -137,43 +124,33 @@ def rebalance(
         shape.forecast, shape.each("positions", positions, table=False), buy, sell, short, long, low, high
     )
     exposures = exposures_of(neutral, shape.labels.columns, shape.assets)
+    split = _with_fair_sizes(split, shape.forecast, exposures)
     out = np.empty((shape.steps, shape.assets))
     done, valid = optimiser_for(split, exposures, aversion).run(*terms, out, worker.stop)
     if done < shape.steps:
-        _explain(terms, exposures, split, out, done, valid, shape.labels)
+        explain_stop(terms, exposures, split, out, done, valid, shape.labels)
     if shape.forecast.ndim == 2:
         return shape.labels.over_time(out)
     return Labels(shape.labels.columns, None, getattr(forecast, "name", None)).over_time(out[0])
 
 
-def optimiser_for(split: Split, exposures: Floats | None, aversion: float) -> Optimiser:
-    basis = split.factors if exposures is None else np.vstack([split.factors, exposures])
-    return Optimiser(
-        np.ascontiguousarray(basis), len(split.factors), split.matrix, split.specific, split.sizes, aversion
-    )
-
-
-def exposures_of(neutral: Any, names: Any, assets: int) -> Floats | None:
-    """A row for each exposure that is to be held at zero."""
-    if neutral is None or neutral is False:
-        return None
-    if neutral is True:
-        return np.ones((1, assets))
-    if checks.is_pandas(neutral) and names is not None:
-        across = (
-            neutral.ndim == 2 and names.isin(neutral.columns).all() and not names.isin(neutral.index).all()
-        )
-        neutral = matched("neutral", neutral.T if across else neutral, 0, names, "the assets")
-    values = checks.finite_floats("neutral", neutral)
-    if values.ndim not in (1, 2) or assets not in values.shape:
-        raise ValueError(f"neutral must have shape ({assets},) or ({assets}, exposures), not {values.shape}")
-    return np.atleast_2d(values.T if len(values) == assets else values)
+def _with_fair_sizes(split: Split, forecast: Floats, exposures: Floats | None) -> Split:
+    """Tolerances go by volatility. That of cash may be a rounding error, and then gets a stand-in."""
+    sizes = split.sizes
+    if sizes.min() > 1e-4 * sizes.max():
+        return split
+    largest = np.fmax.reduce(abs(np.atleast_2d(forecast)), initial=0.0)
+    for measure in [largest, *([] if exposures is None else abs(exposures))]:
+        if (known := np.isfinite(measure) & (measure > 0)).any():
+            fair = np.where(known, measure, 0.0) * np.median(sizes[known] / measure[known])
+            sizes = np.where(sizes < 1e-6 * fair, fair, sizes)
+    return split._replace(sizes=sizes)
 
 
 class _Shape:
     """The steps and assets of one call, which bring every other argument into line."""
 
-    def __init__(self, forecast: Any, others: list[Any]) -> None:
+    def __init__(self, forecast: Any, positions: Any, covered: Any) -> None:
         self.labels = UNLABELLED
         if checks.is_ready(forecast):
             self.forecast = forecast
@@ -190,10 +167,9 @@ class _Shape:
             self.forecast.shape[-1],
         )
         if self.labels.columns is None:  # an array follows the first argument that has names
-            positions, covered = others
             names = positions.index if checks.is_pandas(positions) else covered
-            if self.labels.names is not None and names is not None:
-                names = type(names)(self.labels.names)
+            if self.labels.names is not None:
+                names = require("pandas", "data").Index(self.labels.names)
             if names is not None and len(names) == self.assets:
                 self.labels = self.labels._replace(columns=names)
 
@@ -219,7 +195,9 @@ class _Shape:
         )
 
     def _matched(self, name: str, values: Any) -> Floats:
-        names = self.labels.columns
+        names, values = self.labels.columns, with_columns(name, values)
+        if checks.is_pandas(values) and values.ndim == 2 and len(values) == 1:
+            values = values.iloc[0]
         if isinstance(values, Mapping) and names is not None:
             values = type(names.to_series())(values)
         if checks.is_pandas(values):
@@ -236,6 +214,11 @@ class _Shape:
     ) -> tuple[float | Floats, float | Floats]:
         if not isinstance(values, (tuple, list)) or len(values) != 2:
             raise ValueError(f"{name} must be a pair ({first}, {second})")
+        if self.assets == 2 and isinstance(values, list) and all(isinstance(item, tuple) for item in values):
+            raise ValueError(
+                f"{name} must be ({first}, {second}), each with a value for each asset, not a pair for each "
+                "asset"
+            )
         one, other = values
         return absent[0] if one is None else self.each(name, one), absent[1] if other is None else self.each(
             name, other
@@ -252,58 +235,3 @@ def _costs(cost: Any, shape: _Shape) -> tuple[float | Floats, float | Floats]:
             "[sell, sell])"
         )
     return shape.each("cost", cost[0]), shape.each("cost", cost[1])
-
-
-def _explain(
-    terms: Terms, exposures: Floats | None, split: Split, out: Floats, step: int, valid: bool, labels: Labels
-) -> NoReturn:
-    """The kernel only stops; finding out why is left for when it does."""
-    row = Terms._make(np.broadcast_to(values, out.shape)[step] for values in terms)
-    old, live = out[step - 1] if step else np.asarray(row.start), ~np.isnan(row.forecast)
-    when = (
-        ""
-        if terms.forecast.ndim == 1
-        else f" at row {step}" + ("" if labels.index is None else f" ({labels.index[step]})")
-    )
-    with np.errstate(invalid="ignore"):
-        holding = row.short_cost + row.long_cost
-    faults = {
-        "positions must be finite": ~np.isfinite(old),
-        "forecast must not be infinite": np.isinf(row.forecast),
-        "cost must be finite and not negative": live
-        & ~((np.minimum(row.buy, row.sell) >= 0) & np.isfinite(np.maximum(row.buy, row.sell))),
-        "holding_cost must be finite, with a sum that is not negative": live
-        & ~((holding >= 0) & np.isfinite(holding)),
-        "bounds are infeasible: low must be a number no higher than high": live
-        & ~((row.low <= row.high) & (row.low < np.inf) & (row.high > -np.inf)),
-    }
-    for fault, found in faults.items():
-        if not valid and found.any():
-            asset = int(found.argmax())
-            raise ValueError(
-                f"{fault}, which fails for asset "
-                f"{asset if labels.columns is None else labels.columns[asset]}{when}"
-            )
-    if exposures is not None:
-        from scipy.optimize import linprog
-
-        limits = np.column_stack([np.where(live, row.low, old), np.where(live, row.high, old)])
-        scaled = exposures / np.maximum(abs(exposures).max(axis=1, keepdims=True), 1e-300)
-        size = abs(limits[np.isfinite(limits)]).max(initial=0) or 1.0
-        if (
-            linprog(np.zeros(len(old)), A_eq=scaled, b_eq=np.zeros(len(scaled)), bounds=limits / size).status
-            == 2
-        ):
-            frozen = "" if live.all() else ", and the assets that cannot trade,"
-            raise ValueError(
-                f"neutral is infeasible{when}: the bounds{frozen} leave no portfolio with those exposures at "
-                "zero"
-            )
-    if (split.specific < 1e-9 * split.sizes**2).any() and not (
-        np.isfinite(row.low) & np.isfinite(row.high)
-    ).all():
-        raise ValueError(
-            f"the gain is unbounded{when}: covariance is singular, and some portfolio without risk earns "
-            "more than it costs; give bounds, or add specific variance"
-        )
-    raise RuntimeError(f"rebalance did not converge{when}")

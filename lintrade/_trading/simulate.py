@@ -86,7 +86,8 @@ def simulate(
     Parameters
     ----------
     model : OU, MarkovPredictor or Factors
-        `Factors` give their state, along a last axis; `start` and `innovations` have that axis too.
+        `Factors` give their state, along a last axis; `start` and `innovations` have that axis too. Each
+        innovation is in units of its factor's own shock, and any correlation between them is yours to put in.
     steps : int
         The length of a path, its starting value included.
     rng : seed or numpy.random.Generator, optional

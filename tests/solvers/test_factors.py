@@ -176,3 +176,12 @@ def test_paths_start_from_the_stationary_law_or_as_given():
 def test_bad_models_are_refused_by_name(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_labelled_factors_are_matched_by_name():
+    transition, covariance = (
+        pd.DataFrame(m, ["fast", "slow"], ["fast", "slow"]) for m in (MIX.transition, MIX.covariance)
+    )
+    model = lt.Factors.from_var(transition, covariance.iloc[::-1, ::-1], pd.Series({"slow": 0, "fast": 1}))
+    assert model.std == pytest.approx(lt.OU(0.5, 0.3).std)
+    assert lt.solve_factors(model, 1).signal(pd.DataFrame({"slow": [7], "fast": [2]})).tolist() == [2]

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import linalg
 from scipy.optimize import linprog
 from support import on_each_form
 
@@ -169,6 +170,10 @@ def test_labels_are_matched_and_kept():
         ({"covariance": np.triu(np.ones((3, 3)))}, "must be symmetric"),
         ({"covariance": 2 * np.eye(3) - 1}, "positive semidefinite.*-1"),
         ({"covariance": np.ones((3, 3))}, "unbounded: covariance is singular"),
+        (
+            {"forecast": [1, 2], "bounds": [(-1, 1), (-1, 1)], "covariance": np.eye(2)},
+            "not a pair for each asset",
+        ),
         ({"risk_aversion": 0}, "risk_aversion must be positive"),
         ({"forecast": [1, 2], "cost": (0.1, 0.2), "covariance": np.eye(2)}, "ambiguous"),
     ],
@@ -178,3 +183,57 @@ def test_bad_input_is_refused_by_name(change, message):
         lt.rebalance(
             **{"forecast": [1, -1, 0.5], "positions": 0, "cost": 0.1, "covariance": np.eye(3)} | change
         )
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_long_only_and_neutral_is_flat_whatever_the_units(plain):
+    for seed in range(60):
+        given, _ = problem("mixed units", seed)
+        covariance = given["covariance"].matrix() if plain else given["covariance"]
+        x = lt.rebalance(
+            given["forecast"],
+            abs(given["positions"]),
+            given["cost"],
+            covariance,
+            bounds=(0, None),
+            neutral=True,
+        )
+        assert not x.any(), seed
+
+
+@pytest.mark.parametrize("variance", [1e-37, 1e-20])
+@pytest.mark.parametrize("neutral", [None, True])
+@pytest.mark.parametrize("interest", [0, 1e-4])
+def test_cash_with_a_rounding_error_for_a_variance(variance, neutral, interest):
+    def solve(variance):
+        covariance = linalg.block_diag(1e-4 * (np.eye(3) + 0.3), variance)
+        return lt.rebalance(
+            [5e-4, 3e-4, -4e-4, interest],
+            [0.2, 0.2, 0.2, 0],
+            1e-5,
+            covariance,
+            5,
+            bounds=(-1, 1),
+            neutral=neutral,
+        )
+
+    np.testing.assert_allclose(solve(variance), solve(0), atol=1e-10)
+
+
+def test_polars_tables_are_matched_by_name():
+    frame = pytest.importorskip("polars").DataFrame
+    forecast, covariance = (
+        frame({"c": [-1.0], "b": [0.5], "a": [1.0]}),
+        frame({"a": [2.0, 0, 0], "b": [0.0, 1, 0], "c": [0.0, 0, 1]}),
+    )
+    for cost in (frame({"a": [0.0], "b": [0.0], "c": [9.0]}), pd.Series({"a": 0, "b": 0, "c": 9})):
+        assert lt.rebalance(forecast, 0, cost, covariance).tolist() == [[0, 0.25, 0.25]]
+
+
+def test_a_singular_covariance_in_float32():
+    returns = np.random.default_rng(0).normal(size=(5, 20))
+    found, exact = (
+        lt.rebalance(returns[0], 0, 0.1, np.cov(returns.T).astype(kind), bounds=(-1, 1))
+        for kind in ("f4", "f8")
+    )
+    np.testing.assert_allclose(found, exact, atol=1e-3)

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.display import describe
-from lintrade._base.labels import Labels, elementwise, labels_of
+from lintrade._base.frames import tidy, with_columns
+from lintrade._base.labels import Labels, elementwise, labels_of, matched
 from lintrade._base.public import public
 from lintrade._kernels import band as kernel
 from lintrade._models.factors import Factors
@@ -63,14 +64,19 @@ class Aim(Tabled):
 
     def signal(self, x: ArrayLike) -> Any:
         """The aim, for states along the last axis of `x`. It is NaN where any factor is."""
-        states = checks.floats("x", x)
+        given, names = with_columns("x", x), self.model.names
+        if names is not None and checks.is_pandas(given):
+            given = matched(
+                "x", given, given.ndim - 1, type(given.axes[-1][:0].astype(object))(names), "the factors"
+            )
+        states = checks.floats("x", given)
         if states.shape[-1:] != self.weights.shape:
             raise ValueError(
                 f"x must have the {len(self.weights)} factors on its last axis, not shape {states.shape}"
             )
         checks.refuse("x", states, np.isinf, "not be infinite")
         aim = states @ self.weights
-        return Labels(labels_of(x).index).over_time(aim) if aim.ndim else float(aim)
+        return Labels(labels_of(tidy("x", x)).index).over_time(aim) if aim.ndim else float(aim)
 
     def bounds(self, aim: ArrayLike) -> tuple[Any, Any]:
         """The lowest and the highest position to hold at each value of the aim."""
