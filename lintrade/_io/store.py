@@ -7,16 +7,18 @@ import json
 import math
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lintrade._base import checks
 from lintrade._io.atomic import write_whole
+from lintrade._models.factors import Factors
 from lintrade._models.noise import JumpNoise
 from lintrade._models.predictors import OU
 from lintrade._models.risks import PowerRisk
 from lintrade._research.calibrate import Calibration
+from lintrade._solvers.aim.solve import Aim
 from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
 from lintrade._solvers.horizon.solve import HorizonSolution
@@ -25,28 +27,42 @@ from lintrade._trading.rules import Rule
 from lintrade._trading.search import SearchResult
 from lintrade._trading.trader import Trader, restore
 
-VERSION = 1
+VERSION = 2
 
-# The stored name of each type, what rebuilds it, and its stored fields. Changing any is a new version.
-_TYPES: dict[str, tuple[type, Callable[..., Any], str]] = {
-    "OU": (OU, OU, "epsilon beta noise"),
-    "JumpNoise": (JumpNoise, JumpNoise, "rate size"),
-    "PowerRisk": (PowerRisk, PowerRisk, "aversion exponent"),
-    "Calibration": (
-        Calibration,
-        Calibration,
-        "model slope center slope_t epsilon_stderr shock_relative_stderr rows warnings",
+
+class _Stored(NamedTuple):
+    """A type's stored fields, and the format version that first had it. Neither may change."""
+
+    kind: type
+    fields: str
+    version: int = 1
+    build: Callable[..., Any] | None = None
+    """What takes the fields, if not the type itself."""
+
+
+_TYPES = {
+    "OU": _Stored(OU, "epsilon beta noise"),
+    "JumpNoise": _Stored(JumpNoise, "rate size"),
+    "PowerRisk": _Stored(PowerRisk, "aversion exponent"),
+    "Calibration": _Stored(
+        Calibration, "model slope center slope_t epsilon_stderr shock_relative_stderr rows warnings"
     ),
-    "Solution": (Solution, Solution, "threshold error iterations residual model cost expected_return method"),
-    "HorizonSolution": (HorizonSolution, HorizonSolution, "thresholds cost model terminal expected_return"),
-    "SearchResult": (SearchResult, SearchResult, "threshold stderr flips thresholds pnl_rates pnl_stderrs"),
-    "Band": (
-        Band,
+    "Solution": _Stored(Solution, "threshold error iterations residual model cost expected_return method"),
+    "HorizonSolution": _Stored(HorizonSolution, "thresholds cost model terminal expected_return"),
+    "SearchResult": _Stored(SearchResult, "threshold stderr flips thresholds pnl_rates pnl_stderrs"),
+    "Band": _Stored(
         Band,
         "threshold model cost risk method max_position expected_return half_width _table _table_is_capped",
     ),
-    "EdgeTable": (EdgeTable, EdgeTable.from_pieces, "knots coefficients buckets_per_unit"),
-    "Rule": (Rule, Rule, "caps threshold schedule table"),
+    "EdgeTable": _Stored(EdgeTable, "knots coefficients buckets_per_unit", build=EdgeTable.from_pieces),
+    "Rule": _Stored(Rule, "caps threshold schedule table"),
+    "Factors": _Stored(Factors, "transition covariance loadings names", 2, Factors.from_var),
+    "Aim": _Stored(
+        Aim,
+        "weights horizon threshold pnl_rate utility_rate turnover_rate pnl_error error turnover_error model "
+        "cost risk max_position _table",
+        2,
+    ),
 }
 _TRADER_FIELDS = ("rule", "slope", "center", "position", "step", "max_position")
 
@@ -73,7 +89,12 @@ def dumps(obj: Any) -> str:
     if isinstance(obj, (list, np.ndarray)):
         obj = checks.sizes("the thresholds", obj)
     content = _encode(obj)
-    document = {"format": "lintrade", "version": VERSION, "sha256": _digest(content), "content": content}
+    document = {
+        "format": "lintrade",
+        "version": _version(content),
+        "sha256": _digest(content),
+        "content": content,
+    }
     return json.dumps(document, allow_nan=False) + "\n"
 
 
@@ -110,6 +131,18 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"{name} is damaged: {cause}") from None
 
 
+def _version(content: Any) -> int:
+    """The oldest format that can hold this, so that older releases go on reading what they can."""
+    if isinstance(content, dict):
+        own = _TYPES[content["type"]].version if content.get("type") in _TYPES else 1
+        return max(own, _version(list(content.values())))
+    return (
+        max((_version(item) for item in content if isinstance(item, (list, dict))), default=1)
+        if isinstance(content, list)
+        else 1
+    )
+
+
 def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
@@ -134,7 +167,7 @@ def _encode(value: Any) -> Any:
             "type": "Trader",
             **dict(zip(_TRADER_FIELDS, map(_encode, value._state()), strict=True)),
         }
-    for name, (kind, _, fields) in _TYPES.items():
+    for name, (kind, fields, _, _) in _TYPES.items():
         if type(value) is kind:
             return {
                 "type": name,
@@ -189,5 +222,5 @@ def _decode(value: Any) -> Any:
         )
     if name == "Trader":
         return restore(*(_decode(value[field]) for field in _TRADER_FIELDS))
-    _, build, fields = _TYPES[name]
-    return build(*(_decode(value[field.lstrip("_")]) for field in fields.split()))
+    kind, fields, _, build = _TYPES[name]
+    return (build or kind)(*(_decode(value[field.lstrip("_")]) for field in fields.split()))

@@ -84,7 +84,7 @@ def test_version_1_files_still_open():
         (lambda text: "[1]", "not a lintrade file"),
         (lambda text: text.replace('"beta": 0.1', '"beta": 0.7'), "does not match its checksum"),
         (lambda text: text.replace('"content"', '"contents"'), "damaged: 'content' is missing"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, newer.*upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "version 99, newer.*upgrade"),
         (lambda text: text.replace('"version": 1', '"version": "1"'), "damaged"),
     ],
 )
@@ -137,3 +137,21 @@ def test_any_failed_step_of_a_write_names_the_users_file(path, monkeypatch, step
         lt.save(MODEL, path)
     assert (caught.value.filename, caught.value.filename2) == (str(path), None)
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_an_aim_comes_back_whole_and_older_kinds_keep_their_version(reloaded, path):
+    model = lt.Factors([lt.OU(0.5, 0.3), lt.OU(0.02, 0.02)])
+    for risk in (None, lt.PowerRisk(0.3)):
+        aim = lt.solve_factors(model, 1, risk=risk, steps=200_000)
+        loaded = reloaded(aim)
+        assert (loaded.model, repr(loaded), json.loads(path.read_text())["version"]) == (model, repr(aim), 2)
+        np.testing.assert_array_equal(loaded.bounds(P), aim.bounds(P))
+    assert reloaded(lt.Trader(aim)).update(0.5) == aim.bounds(0.5)[0]
+    assert json.loads(path.read_text())["version"] == 1
+
+
+def test_version_2_files_still_open():
+    aim = lt.load(VERSION_1.with_name("2") / "aim.json")
+    assert aim.model == lt.Factors([lt.OU(0.5, 0.3), lt.OU(0.02, 0.02)])
+    assert (aim.signal([1, 0]), aim.risk) == (pytest.approx(2 / (1 + aim.horizon)), lt.PowerRisk(0.3))
+    assert aim.bounds(aim.threshold)[0] == pytest.approx(0, abs=1e-15)
