@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from lintrade import read_prices
+from lintrade._io.prices import read_panel
 
 ROWS = 10**6
 
@@ -50,6 +51,39 @@ def test_pandas_read_csv(benchmark, kind, path):
     # No index_col: with it, pandas takes a much slower route.
     options = {"parse_dates": ["Date"], **KINDS[kind][1]}
     assert benchmark.pedantic(pd.read_csv, (path,), options, rounds=3)["Date"].dtype.kind == "M"
+
+
+# Rows, assets, and whether the file has a row for each date and asset.
+PANELS = {"wide": (5000, 500, False), "very wide": (500, 5000, False), "long": (5000, 500, True)}
+
+
+@pytest.fixture(scope="module", params=PANELS)
+def panel(request, tmp_path_factory):
+    rows, assets, long = PANELS[request.param]
+    steps = 0.01 * np.random.default_rng(0).standard_normal((rows, assets))
+    days = pd.date_range("2000-01-01", periods=rows, name="date")
+    symbols = pd.Index([f"S{i}" for i in range(assets)], name="symbol")
+    frame = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), days, symbols).round(4)
+    path = tmp_path_factory.mktemp("panel") / "prices.csv"
+    (frame.unstack().rename("close") if long else frame).to_csv(path)
+    return request.param, path
+
+
+def test_read_panel(benchmark, panel):
+    name, path = panel
+    benchmark.group = f"panel: {name}"
+    assert benchmark.pedantic(read_panel, (path,), rounds=3).shape == PANELS[name][:2]
+
+
+def test_pandas_read_panel(benchmark, panel):
+    name, path = panel
+    benchmark.group = f"panel: {name}"
+
+    def read():
+        frame = pd.read_csv(path, parse_dates=["date"])
+        return frame.pivot(index="date", columns="symbol") if "symbol" in frame else frame.set_index("date")
+
+    assert benchmark.pedantic(read, rounds=3).shape == PANELS[name][:2]
 
 
 # Linux's own count, since ru_maxrss starts at the peak of the parent process.

@@ -3,6 +3,9 @@
 `unpack` finds out what a file is. `delimited`, `workbook` and `parquet` present it as a `Source`, whose
 header `layout` locates. `columns` picks the columns, with `counts` to judge numbers that may be times.
 `numbers`, `quotes`, `dates` and `zones` convert their cells, and `rows` and `reader` account for every row.
+
+For several assets, `assets` picks the columns, `panel` puts their values side by side, and `folder` does so
+for a file each. `by_asset` reads a list that has no dates.
 """
 
 from __future__ import annotations
@@ -120,3 +123,89 @@ def read_prices(
         timezone=timezone,
         negative=negative,
     ).prices
+
+
+def read_panel(
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    date_column: str | int | None = None,
+    symbol_column: str | int | None = None,
+    symbol: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    dayfirst: bool | None = None,
+    duplicates: Literal["raise", "first", "last"] = "raise",
+    bad_rows: Literal["raise", "drop"] = "raise",
+    timezone: str | None = None,
+    negative: Literal["keep", "midpoint"] | None = None,
+) -> pd.DataFrame:
+    """Read the prices, or a signal, of several assets from a wide file, a long file or a folder.
+
+    A wide file has columns for each asset, and a long one a row for each date and asset. A folder has a file
+    for each asset, named after it. True and yes are read as 1, and false and no as 0.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file in any format that `read_prices` takes, or a folder of them. Hidden files and subfolders are
+        ignored.
+    column : str or int, optional
+        The field to take for each asset, such as ``"Open"``; by default its price, chosen as in
+        `read_prices`. Where each asset has just one column, the only asset to take.
+    symbol_column : str or int, optional
+        The column that names each row's asset in a long file, by name or position.
+    symbol : str, optional
+        The only asset to take from a file. ``"*"`` reads the rows of all symbols as one asset.
+    date_column, sheet, encoding, decimal, dayfirst, duplicates, bad_rows, timezone, negative : optional
+        As for `read_prices`. A duplicate is a second row for one asset and time. A bad row is dropped whole.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Float64 values on a unique DatetimeIndex, oldest first, with a column for each asset in the file's
+        order and NaN where it has no value. Rows without any value are left out. ``attrs`` gives the
+        ``layout`` (``"wide"``, ``"long"`` or ``"folder"``), and counts rows as for `read_prices`.
+
+    Raises
+    ------
+    ValueError
+        If a file is damaged, ambiguous or too large.
+    OSError
+        If one cannot be opened.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> rows = ["date,symbol,close", "2024-01-15,OIL,72.5", "2024-01-16,OIL,72.4", "2024-01-16,GAS,2.9"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "energy.csv")
+    ...     _ = path.write_text("\\n".join(rows))
+    ...     prices = lt.read_panel(path)
+    >>> prices.loc["2024-01-15"].to_dict()
+    {'OIL': 72.5, 'GAS': nan}
+    >>> prices.shape, prices.attrs["layout"]
+    ((2, 2), 'long')
+    """
+    require_libraries()
+    from lintrade._io.prices.folder import read_folder
+    from lintrade._io.prices.panel import read_file
+    from lintrade._io.prices.reader import Options
+
+    options = Options(
+        column=column,
+        date_column=date_column,
+        symbol_column=symbol_column,
+        symbol=symbol,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        dayfirst=dayfirst,
+        duplicates=duplicates,
+        bad_rows=bad_rows,
+        timezone=timezone,
+        negative=negative,
+    )
+    path = os.fsdecode(path)
+    return (read_folder if os.path.isdir(os.path.expanduser(path)) else read_file)(path, options)

@@ -62,6 +62,9 @@ class Columns:
         """Return the columns that have one of these names."""
         return self._ranked([keys], self._all)
 
+    def key(self, position: int) -> str:
+        return self._keys[position]
+
     def name(self, position: int) -> str | int:
         """Return a column's heading, with its ticker if it needs that to be unique, or else its position."""
         heading = self._layout.header[position]
@@ -142,7 +145,7 @@ class Columns:
         return f"the columns are {listing([self.name(i) for i in positions])}"
 
     def _mostly(self, position: int, test: Callable[[str], object]) -> bool:
-        cells = self._layout.cells(position)[:25]
+        cells = self._layout.cells(position, 25)
         return 2 * sum(bool(test(text)) for text in cells) > len(cells)
 
     def _ranked(self, tiers: Sequence[Collection[str]], positions: Sequence[int]) -> list[int]:

@@ -76,13 +76,22 @@ def date_type(sample: Sequence[str]) -> Any:
 
 
 def to_index(
-    cells: Cells, clock: Cells | None, dayfirst: bool | None, timezone: str | None = None
+    cells: Cells,
+    clock: Cells | None,
+    dayfirst: bool | None,
+    timezone: str | None = None,
+    assets: Integers | None = None,
 ) -> tuple[pd.DatetimeIndex, Fault]:
-    """Return the timestamps of a date column and an optional time column, with NaT for faulty cells."""
+    """Return the timestamps of a date column and an optional time column, with NaT for faulty cells.
+
+    `assets` numbers the asset of each row, if the rows are those of several.
+    """
     index = _convert(cells, clock, dayfirst)
     readable = np.asarray(index.notna())
-    if timezone is not None:
-        index = zones.localize(index, timezone) if index.tz is None else index.tz_convert(timezone)
+    if timezone is not None and index.tz is not None:
+        index = index.tz_convert(timezone)
+    elif timezone is not None:
+        index = zones.localize(index, timezone) if assets is None else _localize_each(index, timezone, assets)
 
     def cause(row: int) -> str:
         written = cells[row] if clock is None else f"{cells[row]} {clock[row]}"
@@ -94,6 +103,16 @@ def to_index(
         return f"{quote(written)} is not a valid date{' and time' if clock else ''}{order}"
 
     return index, Fault(np.asarray(index.isna()), cause)
+
+
+def _localize_each(local: pd.DatetimeIndex, zone: str, assets: Integers) -> pd.DatetimeIndex:
+    """Localize asset by asset, lest two assets at one time pass for the two passes through an hour."""
+    plain = local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    stamps = plain.to_numpy("M8[ns]").view(np.int64).copy()
+    for asset in np.unique(assets[np.logical_and(plain.isna(), local.notna())]):
+        rows = assets == asset
+        stamps[rows] = zones.localize(local[rows], zone).to_numpy("M8[ns]").view(np.int64)
+    return _index(stamps, zone)
 
 
 def _convert(cells: Cells, clock: Cells | None, dayfirst: bool | None) -> pd.DatetimeIndex:

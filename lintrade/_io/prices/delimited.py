@@ -35,14 +35,14 @@ _SEPARATORS = "\t;|, "
 class Delimited:
     """UTF-8 text with line feeds, as a `Source`."""
 
-    def __init__(self, data: bytes, encoding: str, date_column: str | int | None) -> None:
+    def __init__(self, data: bytes, encoding: str, date_column: str | int | None, truths: bool) -> None:
         head = list(itertools.islice(io.BytesIO(data), HEAD_ROWS))
-        self._data, self._separator = data, _separator(head)
+        self._data, self._separator = data, find_separator(head)
         if self._separator == " ":
             self._data = re.sub(rb"(?m)^ +| +$", b"", data.replace(b"\t", b" "))
         records = list(itertools.islice(self._records(0, len(self._data), 1), HEAD_ROWS))
         rows = [_trimmed(row) for _, row in records]
-        layout = locate(rows, date_column)
+        layout = locate(rows, date_column, truths)
         if layout is None:
             raise _no_table(data)
         self.layout = layout
@@ -140,14 +140,18 @@ class Delimited:
         try:
             for batch in pyarrow.csv.open_csv(
                 pa.BufferReader(pa.py_buffer(self._data)[offset:end]),
-                pyarrow.csv.ReadOptions(column_names=list(map(str, range(self._width))), use_threads=False),
+                pyarrow.csv.ReadOptions(
+                    column_names=list(map(str, range(self._width))),
+                    use_threads=False,
+                    # Each block costs a step for every column, so it should hold many rows.
+                    block_size=min(max(2**20, 2**13 * len(wanted)), 2**26),
+                ),
                 pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
                     include_columns=list(wanted), column_types=wanted, null_values=MISSING_SPELLINGS
                 ),
             ):
-                for position, part in parts.items():
-                    column = batch[str(position)]
+                for part, column in zip(parts.values(), batch.columns, strict=True):
                     # A date that is left out may be a blank line or a fault, which takes the text to tell.
                     if column.null_count and not pa.types.is_floating(column.type):
                         return None
@@ -228,7 +232,7 @@ def _split(line: str, separator: str) -> list[str]:
     )
 
 
-def _separator(head: list[bytes]) -> str:
+def find_separator(head: list[bytes]) -> str:
     """Return the separator that yields the most rows of a date and a value."""
     # Both ends: the top may be all notes.
     lines = [line.decode()[:10_000] for line in head[:25] + head[25:][-25:]]

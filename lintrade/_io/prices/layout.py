@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 from lintrade._io.prices import names
 from lintrade._io.prices.cells import Cells, Integers, is_missing
 from lintrade._io.prices.dates import is_date
-from lintrade._io.prices.numbers import is_number
+from lintrade._io.prices.numbers import is_number, is_truth
 
 HEAD_ROWS = 1000  # searched for the start of the data
 SAMPLE_ROWS = 200  # of data, to tell what each column holds
@@ -31,9 +31,10 @@ class Layout:
     data_width: int  # fields in most rows of data
     header_line: int | None = None  # of the header, or of the first row of data if there is none
 
-    def cells(self, position: int) -> list[str]:
-        """Return the sampled cells of a column that are not missing."""
-        return [row[position] for row in self.sample if not is_missing(row[position])]
+    def cells(self, position: int, most: int | None = None) -> list[str]:
+        """Return the sampled cells of a column that are not missing, or the first `most` of them."""
+        present = (text for row in self.sample if (text := row[position]) and not is_missing(text))
+        return list(itertools.islice(present, most))
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,12 @@ def date_position(row: Row) -> int | None:
     return None
 
 
-def locate(rows: Sequence[Row], date_column: str | int | None) -> Layout | None:
-    """Return the layout of the table that starts within `rows`, if there is one."""
-    found = _by_content(rows) or _by_name(rows, date_column)
+def locate(rows: Sequence[Row], date_column: str | int | None, truths: bool = False) -> Layout | None:
+    """Return the layout of the table that starts within `rows`, if there is one.
+
+    With `truths`, its values may all be words such as true and false.
+    """
+    found = _by_content(rows) or _by_name(rows, date_column) or (_by_truths(rows) if truths else None)
     if found is None:
         return None
     start, date = found
@@ -109,7 +113,7 @@ def locate(rows: Sequence[Row], date_column: str | int | None) -> Layout | None:
     header_width, width = len(header), max(data_width, len(header))
 
     def pad(row: Row) -> list[str]:
-        return [cell(row, i) for i in range(width)]
+        return [*row[:width], *[""] * (width - len(row))]
 
     header = pad(header)
     near = [] if top is None else [i for i in (top + 1, top - 1) if 0 <= i < start]
@@ -158,6 +162,12 @@ def _by_name(rows: Sequence[Row], date_column: str | int | None) -> tuple[int, i
             if cell(rows[i], position)[:1].isdigit() and len(rows[i]) > 1:
                 return i, position
     return None
+
+
+def _by_truths(rows: Sequence[Row]) -> tuple[int, int] | None:
+    """Do the same for dates beside true and false."""
+    flagged = ((i, row) for i, row in enumerate(rows) if any(map(is_truth, row)))
+    return next(((i, j) for i, row in flagged for j, text in enumerate(row) if is_date(text)), None)
 
 
 def _names_date(row: Row, date: int) -> bool:

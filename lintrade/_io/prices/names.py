@@ -35,7 +35,14 @@ def mentions_time(name: str) -> bool:
 def split_prefix(name: str) -> tuple[str, str] | None:
     """Split a heading such as ``ACME.Close`` into the asset and the field."""
     parts = ((name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"(?<=.)[._: ]+", name))
-    return next(((asset, field) for asset, field in parts if key(field) in KNOWN - ANY_DATE), None)
+    return next(((asset, field) for asset, field in parts if key(field) in FIELD), None)
+
+
+def split_suffix(name: str) -> tuple[str, str] | None:
+    """Split a heading such as ``Close_ACME`` into the asset and the field."""
+    gaps = reversed(list(re.finditer(r"[._: ]+(?=.)", name)))
+    parts = ((name[gap.end() :], name[: gap.start()]) for gap in gaps)
+    return next(((asset, field) for asset, field in parts if key(field) in FIELD), None)
 
 
 def _keys(names: str) -> frozenset[str]:
@@ -83,6 +90,9 @@ DAYS = DATE[0] | _keys("day month year")
 _TIME_WORDS = _keys("date ts dt unix epoch utc gmt when start end created updated snapped")
 SYMBOL = _keys("symbol ticker tscode code isin permno 股票代码 证券代码 代码 銘柄コード コード 종목코드")
 ASSET = _keys("instrument security secid ric tic pair asset stock name")
+IDENTIFIER = (
+    SYMBOL | ASSET | _keys("id sid assetid securityid instrumentid stockid permco gvkey cusip sedol conid")
+)
 VOLUME = _keys("volume vol tickvol volumen umsatz wolumen объем 出来高 成交量 거래량 openint openinterest")
 SUMMARY = _keys(
     "total totals sum average avg mean median min minimum max maximum high highest low lowest count rows "
@@ -92,3 +102,4 @@ SUMMARY = _keys(
 
 ANY_DATE = frozenset[str]().union(*DATE)
 KNOWN = ANY_DATE.union(ADJUSTED, CLOSE, LAST, VOLUME, BID, ASK, _keys("open high low"))
+FIELD = KNOWN - ANY_DATE

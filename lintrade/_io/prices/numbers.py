@@ -5,7 +5,7 @@ Text is only ever rewritten into plain decimal notation. Arrow does the conversi
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,11 @@ def is_number(cell: str) -> bool:
     return _LOOSE.fullmatch(cell) is not None
 
 
+def is_truth(cell: str) -> bool:
+    """Tell whether a cell says true, false, yes or no."""
+    return any(cell.lower() in words for words in _TRUTHS.values())
+
+
 def number_type(sample: Sequence[str], decimal: str | None) -> Any:
     """Return the Arrow type to try for a column of numbers that starts like this."""
     plain = (decimal or _shown(pa.array(sample, pa.string()))) == "."
@@ -107,6 +112,31 @@ def to_floats(
         return f"{cell} is neither a finite number nor a marker of a missing value"
 
     return numbers, Fault(unreadable, cause)
+
+
+def to_floats_together(
+    columns: Mapping[int, Cells], decimal: str | None, usual: str | None
+) -> dict[int, Floats]:
+    """Convert columns of text, all of one length, many at a time: each call has patterns to compile.
+
+    Columns that may need a closer look are left out, for `to_floats` to convert or to refuse.
+    """
+    texts = [i for i, cells in columns.items() if cells.is_text and cells.stored is None]
+    if len(texts) < 2:
+        return {}
+    step = max(2**18 // max(len(columns[texts[0]].lines), 1), 1)
+    converted: dict[int, Floats] = {}
+    for start in range(0, len(texts), step):
+        block = texts[start : start + step]
+        text = pa.concat_arrays([columns[i].values for i in block])
+        if decimal is None and usual == "." and pc.any(pc.match_substring(text, ",")).as_py():
+            continue  # one column's commas must not overrule the format for another
+        with contextlib.suppress(PriceFileError):
+            cells = Cells(text, np.zeros(len(text), dtype=np.int64))
+            numbers, fault = to_floats(cells, "", decimal, (), None)
+            if not fault.rows.any():
+                converted.update(zip(block, np.split(numbers, len(block)), strict=True))
+    return converted
 
 
 def _cast(values: Array) -> Floats:

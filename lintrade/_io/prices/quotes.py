@@ -15,7 +15,7 @@ def mid(bid: Floats, ask: Floats) -> Floats:
 
 def has_crsp_signs(prices: Floats, cells: Cells, position: int, columns: Columns) -> bool:
     """Tell whether a minus sign marks a midpoint and a zero no price, or refuse if that is in doubt."""
-    if position not in columns.has(names.CRSP_PRICE):
+    if columns.key(position) not in names.CRSP_PRICE:
         return False
     if columns.has(names.CRSP_ASSET):
         return True

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -48,10 +50,11 @@ class PriceTable:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Options:
+class Options:
     column: str | int | None
     signal: str | int | None = None
     date_column: str | int | None = None
+    symbol_column: str | int | None = None
     symbol: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None
@@ -63,7 +66,7 @@ class _Options:
     bad_rows: Literal["raise", "drop"] = "raise"
 
     def __post_init__(self) -> None:
-        for name in ("column", "signal", "date_column", "sheet"):
+        for name in ("column", "signal", "date_column", "symbol_column", "sheet"):
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, str | numbers.Integral | None):
                 raise TypeError(f"{name} must be a name or a position, not {value!r}")
@@ -95,40 +98,47 @@ def read_table(path: str | os.PathLike[str], column: str | int | None = None, **
     The signal is given by name or position, and is never taken as the default price. In it, true and yes
     are 1, and false and no are 0.
     """
-    options = _Options(column=column, **given)
-    path, unit = os.fsdecode(path), "line"
-    try:
-        source = _open(path, options)
-        unit = "line" if isinstance(source, Delimited) else "row"
+    options = Options(column=column, **given)
+    with opened(os.fsdecode(path), options) as (source, unit):
         return _read(source, options, unit)
+
+
+@contextlib.contextmanager
+def opened(path: str, options: Options, truths: bool = False) -> Iterator[tuple[Source, str]]:
+    """Yield a file's table and what its lines are called, and name the file in any error.
+
+    With `truths`, a table may hold true and false in place of numbers.
+    """
+    unit = "line"
+    try:
+        source = _open(path, options, truths)
+        unit = "line" if isinstance(source, Delimited) else "row"
+        yield source, unit
     except PriceFileError as error:
         error.path, error.unit = path, unit
         raise
 
 
-def _open(path: str, options: _Options) -> Source:
+def _open(path: str, options: Options, truths: bool) -> Source:
     kind, data = unpack.load(os.path.expanduser(path), options.sheet)
     if kind == "parquet":
         return Parquet(data, options.timezone)
     if kind != "text":
         sheets = xlsx_sheets(data) if kind == "xlsx" else other_sheets(data)
-        return Workbook(sheets, options.sheet, options.date_column)
+        return Workbook(sheets, options.sheet, options.date_column, truths)
     wanted = [name for name in (options.column, options.signal, options.date_column) if isinstance(name, str)]
-    return Delimited(*to_utf8(data, options.encoding, wanted), options.date_column)
+    return Delimited(*to_utf8(data, options.encoding, wanted), options.date_column, truths)
 
 
-def _read(source: Source, options: _Options, unit: str) -> PriceTable:
+def _read(source: Source, options: Options, unit: str) -> PriceTable:
     columns = Columns(source.layout)
     choice = columns.choose(options.column, options.signal, options.date_column, options.symbol)
     body = source.read(columns.types(choice, options.decimal))
-    keep, counts = _select(body, source.layout, columns, choice, options)
+    keep, counts = select_rows(body, source.layout, columns, [choice], options)
     cells = {position: column.where(keep) for position, column in body.columns.items()}
     lines = cells[choice.price].lines
 
-    clock = None if choice.clock is None else cells[choice.clock]
-    index, date_fault = to_index(
-        _joined([cells[i] for i in choice.date]), clock, options.dayfirst, options.timezone
-    )
+    index, date_fault = timestamps(cells, choice, options)
     if choice.signal is not None and choice.signal not in (choice.price, choice.ask):
         cells[choice.signal] = truths_as_digits(cells[choice.signal])
     # Numbers that a workbook or a Parquet file stores say nothing about how its text is written.
@@ -139,14 +149,14 @@ def _read(source: Source, options: _Options, unit: str) -> PriceTable:
             cells[i], quote(columns.name(i)), options.decimal, neighbours, source.usual_decimal
         )
         faults.append(fault)
-    bad = _bad_rows(faults, lines, options)
+    bad = refuse_or_mark(faults, lines, options)
     name = columns.name(choice.price) if choice.ask is None else "mid"
-    price, midpoints = _prices(values, cells[choice.price], columns, choice, options)
+    price, midpoints = to_prices(values, cells[choice.price], columns, choice, options)
     absent = np.isnan(price) & ~bad
     present = ~bad & ~absent
     if not present.any():
         raise PriceFileError(f"column {quote(name)} holds no price", option="column")
-    rows = _in_order(index, present, lines, options, unit)
+    rows = in_order(index, present, lines, options, unit)
 
     unpriced = index[absent]
     index = index[rows].rename(columns.date_name(choice.date[0]) if len(choice.date) == 1 else None)
@@ -175,8 +185,17 @@ def _read(source: Source, options: _Options, unit: str) -> PriceTable:
     return PriceTable(prices, signal.where(signal.notna(), usable.set_axis(index)), lines, unit)
 
 
-def _prices(
-    values: dict[int, Floats], cells: Cells, columns: Columns, choice: Choice, options: _Options
+def timestamps(
+    cells: dict[int, Cells], choice: Choice, options: Options, assets: Integers | None = None
+) -> tuple[pd.DatetimeIndex, Fault]:
+    """Convert the chosen columns of dates and times. `assets` numbers the asset of each row."""
+    clock = None if choice.clock is None else cells[choice.clock]
+    dates = _joined([cells[i] for i in choice.date])
+    return to_index(dates, clock, options.dayfirst, options.timezone, assets)
+
+
+def to_prices(
+    values: dict[int, Floats], cells: Cells, columns: Columns, choice: Choice, options: Options
 ) -> tuple[Floats, Mask | None]:
     """Return the prices, and the rows that were marked as midpoints if the column has such marks."""
     price = values[choice.price]
@@ -189,14 +208,15 @@ def _prices(
     return price, None
 
 
-def _select(
-    body: Body, layout: Layout, columns: Columns, choice: Choice, options: _Options
+def select_rows(
+    body: Body, layout: Layout, columns: Columns, choices: Sequence[Choice], options: Options
 ) -> tuple[Mask, dict[str, int]]:
-    """Mark the rows worth converting, and count the others."""
-    data = data_rows(body, layout, choice)
+    """Mark the rows worth converting, and count the others. The `choices` share their dates and symbols."""
+    choice = choices[0]
+    data = data_rows(body, layout, choice.date[0], [each.price for each in choices])
     broken = np.zeros_like(data)
     broken[list(body.broken)] = True
-    broken = _bad_rows([Fault(broken & data, body.broken.__getitem__)], body.lines, options)
+    broken = refuse_or_mark([Fault(broken & data, body.broken.__getitem__)], body.lines, options)
     intact = data & ~broken
     if not intact.any():
         raise PriceFileError("no row is whole", line=body.lines[0])
@@ -204,7 +224,7 @@ def _select(
     keep, unnamed = symbol_rows(symbols, options.symbol, intact)
     if unnamed.any():
         unnamed &= ~missing(as_text(body.columns[choice.price].values))
-        _bad_rows([Fault(unnamed, lambda row: "this price has no symbol")], body.lines, options)
+        refuse_or_mark([Fault(unnamed, lambda row: "this price has no symbol")], body.lines, options)
     return keep, {
         "skipped_lines": body.total - int(data.sum()),
         "other_symbol_rows": int(intact.sum() - keep.sum() - unnamed.sum()),
@@ -222,7 +242,7 @@ def _joined(parts: list[Cells]) -> Cells:
     )
 
 
-def _bad_rows(faults: list[Fault], lines: Integers, options: _Options) -> Mask:
+def refuse_or_mark(faults: list[Fault], lines: Integers, options: Options) -> Mask:
     """Mark the rows that have a fault, or refuse the first."""
     bad: Mask = np.logical_or.reduce([fault.rows for fault in faults])
     if bad.any() and (options.bad_rows == "raise" or bad.all()):
@@ -235,8 +255,8 @@ def _bad_rows(faults: list[Fault], lines: Integers, options: _Options) -> Mask:
     return bad
 
 
-def _in_order(
-    index: pd.DatetimeIndex, present: Mask, lines: Integers, options: _Options, unit: str
+def in_order(
+    index: pd.DatetimeIndex, present: Mask, lines: Integers, options: Options, unit: str
 ) -> Integers | Mask | slice:
     """Return the `present` rows oldest first, with one for each timestamp."""
     stamps = index.to_numpy("M8[ns]").view(np.int64)

@@ -1,7 +1,7 @@
 """Decide which rows of a table are data, and which of those belong to the symbol asked for."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,21 +9,21 @@ import pyarrow.compute as pc
 
 from lintrade._io.prices import names
 from lintrade._io.prices.cells import Array, Cells, Mask, as_text, first, is_missing, mask
-from lintrade._io.prices.columns import ALL_SYMBOLS, Choice
+from lintrade._io.prices.columns import ALL_SYMBOLS
 from lintrade._io.prices.errors import PriceFileError, listing, quote
 from lintrade._io.prices.layout import Body, Layout, claims_data
 from lintrade._io.prices.numbers import is_number
 
 
-def data_rows(body: Body, layout: Layout, choice: Choice) -> Mask:
+def data_rows(body: Body, layout: Layout, date_at: int, prices_at: Sequence[int]) -> Mask:
     """Mark all rows but blank lines, comments, repeated headers and the footer."""
-    dates, prices = body.columns[choice.date[0]], body.columns[choice.price]
+    dates, prices = body.columns[date_at], [body.columns[i] for i in prices_at]
     keep = np.ones(len(body.lines), dtype=np.bool_)
     if not dates.is_text:
         return keep
 
     def is_note(row: int) -> bool:
-        date, priced = dates[row], is_number(prices[row])
+        date, priced = dates[row], any(is_number(column[row]) for column in prices)
         # A row with a price must say that it is not data.
         return not claims_data(date, priced) and (not priced or date.startswith("#") or _is_summary(date))
 
@@ -32,12 +32,12 @@ def data_rows(body: Body, layout: Layout, choice: Choice) -> Mask:
         end -= 1
     keep[end:] = False
 
-    date_heading, price_heading = layout.header[choice.date[0]], layout.header[choice.price]
+    date_heading, price_heading = layout.header[date_at], layout.header[prices_at[0]]
     text = dates.values[:end]
     suspects = mask(pc.equal(text, "")) | mask(pc.equal(text, date_heading)) | mask(pc.starts_with(text, "#"))
     for row in np.flatnonzero(suspects).tolist():
-        date, price = dates[row], prices[row]
-        blank = not date and is_missing(price) and row not in body.broken
+        date, price = dates[row], prices[0][row]
+        blank = not date and all(is_missing(column[row]) for column in prices) and row not in body.broken
         comment = date.startswith("#") and is_note(row)
         keep[row] = not (blank or comment or (price and (date, price) == (date_heading, price_heading)))
     return keep

@@ -31,7 +31,7 @@ class Sheet(NamedTuple):
 def xlsx_sheets(data: bytes) -> dict[str, Sheet]:
     """Open a workbook in the usual xlsx format."""
     openpyxl = require("openpyxl", "data")
-    with _guarded():
+    with guarded():
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     for page in book.worksheets:
         # Some programs declare a wrong size, at which openpyxl would stop without a word.
@@ -45,7 +45,7 @@ def xlsx_sheets(data: bytes) -> dict[str, Sheet]:
 def other_sheets(data: bytes) -> dict[str, Sheet]:
     """Open a Strict Open XML, xls, xlsb or ods workbook."""
     calamine = require("python_calamine", "data")
-    with _guarded():
+    with guarded():
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
 
     def rows(title: str) -> Any:
@@ -66,13 +66,14 @@ class Workbook:
     usual_decimal: str | None = None
 
     def __init__(
-        self, sheets: dict[str, Sheet], sheet: str | int | None, date_column: str | int | None
+        self, sheets: dict[str, Sheet], sheet: str | int | None, date_column: str | int | None, truths: bool
     ) -> None:
         if sheet is None:
             titles = [title for title, page in sheets.items() if page.visible]
         else:
             titles = [find_sheet(list(sheets), sheet)]
-        tables = {title: layout for title in titles if (layout := _layout(sheets[title], date_column))}
+        layouts = ((title, _layout(sheets[title], date_column, truths)) for title in titles)
+        tables = {title: layout for title, layout in layouts if layout}
         if len(tables) > 1:
             raise PriceFileError(
                 f"several sheets hold dated numbers: {listing(list(tables))}", option="sheet"
@@ -89,13 +90,13 @@ class Workbook:
 
     def read(self, types: Types) -> Body:
         start = self.layout.start
-        with _guarded():
+        with guarded():
             rows = itertools.islice(self._sheet.rows(), start, None)
             picked = [[cell(row, position) for position in types] for row in rows]
         lines = np.arange(len(picked), dtype=np.int64) + start + 1
         columns = {
             position: Cells(
-                pa.array(map(_text, values), pa.string()),
+                pa.array(map(cell_text, values), pa.string()),
                 lines,
                 np.array([type(value) in (int, float) for value in values]),
             )
@@ -105,7 +106,7 @@ class Workbook:
 
 
 @contextlib.contextmanager
-def _guarded() -> Iterator[None]:
+def guarded() -> Iterator[None]:
     with warnings.catch_warnings():
         # These are about styles and extensions that would be lost on saving.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
@@ -117,14 +118,14 @@ def _guarded() -> Iterator[None]:
             raise PriceFileError(f"the workbook is damaged or protected by a password ({error})") from error
 
 
-def _layout(sheet: Sheet, date_column: str | int | None) -> Layout | None:
-    with _guarded():
-        rows = [list(map(_text, row)) for row in itertools.islice(sheet.rows(), HEAD_ROWS)]
+def _layout(sheet: Sheet, date_column: str | int | None, truths: bool) -> Layout | None:
+    with guarded():
+        rows = [list(map(cell_text, row)) for row in itertools.islice(sheet.rows(), HEAD_ROWS)]
     width = max(map(len, rows), default=0)
-    return locate([row + [""] * (width - len(row)) for row in rows], date_column)
+    return locate([row + [""] * (width - len(row)) for row in rows], date_column, truths)
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
     elif isinstance(value, float) and value.is_integer():
