@@ -16,7 +16,7 @@ from lintrade._version import __version__
 
 if TYPE_CHECKING:
     from lintrade import analytic, plot, reference
-    from lintrade._io.prices import read_prices
+    from lintrade._io.prices import read_panel, read_prices
     from lintrade._io.store import load, save
     from lintrade._models.covariance import FactorCovariance
     from lintrade._models.factors import Factors
@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from lintrade._research.calibrate import Calibration, Calibrations, calibrate
     from lintrade._research.outcome import Outcome, WalkForwardResult
     from lintrade._research.signals import ema_signal, forward_returns
+    from lintrade._research.study.book import Book
+    from lintrade._research.study.result import StudyResult
+    from lintrade._research.study.run import study
     from lintrade._research.walk_forward import walk_forward
     from lintrade._solvers.aim.solve import Aim, solve_factors
     from lintrade._solvers.band.solve import Band, solve_band
@@ -48,7 +51,6 @@ _HOMES = {
     "_solvers.band.solve": ("Band", "solve_band"),
     "_solvers.threshold.evaluate": ("Evaluation", "evaluate"),
     "_solvers.threshold.exits": ("ExitStatistics", "exit_statistics"),
-    "_io.prices": ("read_prices",),
     "_solvers.horizon.solve": ("HorizonSolution", "solve_horizon"),
     "_models.predictors": ("OU", "MarkovPredictor"),
     "_models.noise": ("JumpNoise",),
@@ -69,6 +71,10 @@ _HOMES = {
         "solve_factors",
     ),
     "_trading.rebalance": ("rebalance",),
+    "_research.study.run": ("study",),
+    "_research.study.book": ("Book",),
+    "_research.study.result": ("StudyResult",),
+    "_io.prices": ("read_panel", "read_prices"),
     "_trading.trader": ("Trader", "get_include"),
 }
 
@@ -77,6 +83,7 @@ __all__ = [
     "Aim",
     "BacktestResult",
     "Band",
+    "Book",
     "ByColumn",
     "Calibration",
     "Calibrations",
@@ -92,6 +99,7 @@ __all__ = [
     "PowerRisk",
     "SearchResult",
     "Solution",
+    "StudyResult",
     "SweepResult",
     "Trader",
     "WalkForwardResult",
@@ -106,6 +114,7 @@ __all__ = [
     "get_include",
     "load",
     "plot",
+    "read_panel",
     "read_prices",
     "rebalance",
     "reference",
@@ -116,6 +125,7 @@ __all__ = [
     "solve_band",
     "solve_factors",
     "solve_horizon",
+    "study",
     "sweep",
     "walk_forward",
 ]

@@ -31,11 +31,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from lintrade._research.outcome import WalkForwardResult
+    from lintrade._research.study.result import StudyResult
 
-__all__ = ["band", "equity", "gain", "path", "pnl_curve", "regimes", "simulation_comparison"]
+__all__ = [
+    "band",
+    "cost_curve",
+    "equity",
+    "gain",
+    "path",
+    "pnl_curve",
+    "promise",
+    "regimes",
+    "simulation_comparison",
+]
 
 _EXACT, _PAPER, _SAMPLE, _GUIDE = "#0b5394", "#d55e00", "#1b7837", "#777777"
 _MOST_POINTS = 4000
+_PERCENT = "summed net P&L, % of capital"
 
 
 def regimes(epsilon: float = 1e-3, cost: float = 1.0, *, ax: Axes | None = None) -> Axes:
@@ -172,17 +184,45 @@ def band(band: Band, *, ax: Axes | None = None) -> Axes:
     return _finish(ax, "predictor p", "position")
 
 
-def equity(result: WalkForwardResult, *, ax: Axes | None = None) -> Axes:
-    """The summed net P&L out of sample, beside the baselines'."""
+def equity(result: WalkForwardResult | StudyResult, *, ax: Axes | None = None) -> Axes:
+    """The summed net P&L out of sample, beside the baselines'; for a study, in percent of its capital."""
     ax, time = _axes(ax), _times(result.pnl)[result.start :]
+    capital = getattr(result, "capital", None)
     colours = itertools.cycle(("#999999", "#cc79a7", _PAPER, _SAMPLE, "black", "#56b4e9", "#e6ab02"))
-    for name, one in {**result.baselines, "optimal": result}.items():
-        colour = _EXACT if one is result else next(colours)
-        curve = np.cumsum(np.asarray(one.pnl)[result.start :])
-        shown = _outline(curve)
+    for name, one in {**result.baselines, "book" if capital else "optimal": result}.items():
+        curve = np.cumsum(np.asarray(one.pnl)[result.start :]) * (100 / capital if capital else 1)
+        shown, colour = _outline(curve), _EXACT if one is result else next(colours)
         ax.plot(time[shown], curve[shown], color=colour, linewidth=2 if one is result else 0.8, label=name)
     ax.axhline(0, color=_GUIDE, linewidth=0.7)
-    return _finish(ax, _time_label(result.pnl), "summed net P&L")
+    return _finish(ax, _time_label(result.pnl), _PERCENT if capital else "summed net P&L")
+
+
+def promise(result: StudyResult, *, ax: Axes | None = None) -> Axes:
+    """What a study's refits promised, summed over time, beside what its book earned."""
+    ax, time = _axes(ax), _times(result.pnl)[result.start :]
+    for values, name, colour, style in (
+        (result.promised_pnl, "promised", _PAPER, "--"),
+        (result.pnl, "earned", _EXACT, "-"),
+    ):
+        curve = np.cumsum(np.asarray(values)[result.start :]) * 100 / result.capital
+        shown = _outline(curve)
+        ax.plot(time[shown], curve[shown], style, color=colour, label=name)
+    ends = np.multiply(result.promised_interval, 100 / result.capital)
+    ax.plot(time[[-1, -1]], ends, "_-", color=_PAPER, markersize=8, label=f"{100 * result.level:g}% interval")
+    ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    return _finish(ax, _time_label(result.pnl), _PERCENT)
+
+
+def cost_curve(result: StudyResult, *, ax: Axes | None = None) -> Axes:
+    """The Sharpe ratio of a study's trades against what they cost, up to where they break even."""
+    ax, even = _axes(ax), result.break_even
+    multiples = np.linspace(0, 1.05 * max(even if np.isfinite(even) else 1, 1), 50)
+    ax.plot(multiples, result.sharpe_at(multiples), color=_EXACT, label="the same trades")
+    ax.plot(1, result.sharpe(), "o", color=_EXACT, label="costs as given")
+    if 0 < even < np.inf:
+        ax.plot(even, 0, "v", color=_PAPER, label=f"break-even, at {even:.3g} times")
+    ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    return _finish(ax, "multiple of the trading costs", "net Sharpe ratio")
 
 
 def _axes(ax: Axes | None) -> Axes:

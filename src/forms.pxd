@@ -73,6 +73,13 @@ cdef extern from "simd/forms.h" nogil:
         double turnover[16]
         double squares[16]
 
+    ctypedef struct lt_course:
+        const double *signal
+        const double *returns
+        const double *widths
+        const double *carries
+        const double *costs
+
     ctypedef struct lt_form:
         const char *name
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
@@ -90,7 +97,7 @@ cdef extern from "simd/forms.h" nogil:
         double (*dot)(const double *, const double *, size_t) noexcept nogil
         void (*add_multiple)(double *, const double *, size_t, double) noexcept nogil
         void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
-        void (*replay)(lt_replay *, const double *, const double *, size_t) noexcept nogil
+        void (*replay)(lt_replay *, const lt_course *, size_t) noexcept nogil
 
     const lt_form *lt_supported_form(int index)
 

@@ -14,7 +14,7 @@ no effect. Convergence is always judged on the positions themselves.
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from columns cimport check_interrupt
 from forms cimport active_form, lt_form
@@ -32,7 +32,7 @@ cdef class Optimiser:
     """`basis` has a row for each factor and then each neutral exposure. A whole `matrix` replaces factors."""
 
     cdef const double[:, ::1] basis_view, matrix_view
-    cdef const double *basis
+    cdef double *basis
     cdef const double *matrix
     cdef Py_ssize_t n, factors, rows  # rows of the basis
     cdef double stiffness
@@ -80,11 +80,13 @@ cdef class Optimiser:
         if dense and not matrix.shape[0] == matrix.shape[1] == n:
             raise ValueError("the parts of the covariance disagree in shape")
         self.basis_view, self.matrix_view = basis, matrix
-        self.basis, self.matrix = &basis[0, 0] if rows else NULL, &matrix[0, 0] if dense else NULL
+        self.matrix = &matrix[0, 0] if dense else NULL
         self.n, self.factors, self.rows, self.stiffness = n, factors, rows, 2 * aversion
         self.assets = <Asset *>PyMem_Calloc(n, sizeof(Asset))
         self.free = <Py_ssize_t *>PyMem_Calloc(n, sizeof(Py_ssize_t))
-        self.space = <double *>PyMem_Calloc((11 + rows + n * dense) * n + (4 + rows) * rows, sizeof(double))
+        self.space = <double *>PyMem_Calloc(
+            (11 + 2 * rows + n * dense) * n + (4 + rows) * rows, sizeof(double)
+        )
         if not (self.assets and self.free and self.space):
             raise MemoryError
         self.unused = self.space
@@ -95,11 +97,12 @@ cdef class Optimiser:
         self.prices, self.price_step = self.cut(rows), self.cut(rows)
         self.gradient, self.ridge = self.cut(rows), self.cut(rows)
         self.small, self.packed = self.cut(rows * rows), self.cut(rows * n)
-        self.large = self.cut(n * n * dense)
+        self.large, self.basis = self.cut(n * n * dense), self.cut(rows * n)
+        if rows:
+            memcpy(self.basis, &basis[0, 0], rows * n * sizeof(double))
         for i in range(n):
             self.assets[i].size, self.assets[i].specific = sizes[i], self.stiffness * specific[i]
             self.proximal |= specific[i] < FIRST_PROXIMAL * sizes[i] * sizes[i]
-        self.find_ridges()
 
     cdef void find_ridges(self) noexcept nogil:
         """An exposure that no free asset can move has no curvature: give it less than any asset would."""
@@ -122,21 +125,23 @@ cdef class Optimiser:
         PyMem_Free(self.space)
 
     def run(
-        self, forecast, start, buy, sell, short_cost, long_cost, low, high, carry,
+        self, forecast, start, buy, sell, short_cost, long_cost, low, high, carry, units,
         double[:, ::1] out not None, stop,
     ):
         """Fill each row of out, starting from the one before times carry, or for the first from start.
 
-        The arguments are each a float, a row or a table. A NaN forecast freezes its asset. Return the rows
-        done, and for the next, if there is one, whether its input was valid.
+        The arguments are each a float, a row or a table. A NaN forecast freezes its asset. Positions,
+        bounds and neutral exposures are in the caller's units, each of which is `units` of the covariance's.
+        Return the rows done, and for the next, if there is one, whether its input was valid.
         """
-        cdef Py_ssize_t t = 0, i, end, steps = out.shape[0], n = self.n
+        cdef Py_ssize_t t = 0, i, k, end, steps = out.shape[0], n = self.n
         cdef Py_ssize_t between_looks = 1 + (1000000 // (n * (n if self.matrix != NULL else 1 + self.rows)))
         cdef Table forecasts = table_of(forecast, steps, n), starts = table_of(start, 1, n)
         cdef Table buys = table_of(buy, steps, n), sells = table_of(sell, steps, n)
         cdef Table shorts = table_of(short_cost, steps, n), longs = table_of(long_cost, steps, n)
         cdef Table lows = table_of(low, steps, n), highs = table_of(high, steps, n)
-        cdef Table carries = table_of(carry, steps, n)
+        cdef Table carries = table_of(carry, steps, n), unit_sizes = table_of(units, steps, n)
+        cdef double unit
         cdef bint valid = True, solved = True
         cdef Asset *asset
         if out.shape[1] != n:
@@ -147,19 +152,28 @@ cdef class Optimiser:
                 while t < end:
                     for i in range(n):
                         asset = self.assets + i
-                        asset.old = (out[t - 1, i] if t else cell(&starts, 0, i)) * cell(&carries, t, i)
+                        unit = cell(&unit_sizes, t, i)
+                        out[t, i] = (out[t - 1, i] if t else cell(&starts, 0, i)) * cell(&carries, t, i)
+                        asset.old = out[t, i] * unit
                         asset.forecast = cell(&forecasts, t, i)
                         asset.buy, asset.sell = cell(&buys, t, i), cell(&sells, t, i)
                         asset.short_cost, asset.long_cost = cell(&shorts, t, i), cell(&longs, t, i)
-                        asset.low, asset.high = cell(&lows, t, i), cell(&highs, t, i)
+                        asset.low, asset.high = cell(&lows, t, i) * unit, cell(&highs, t, i) * unit
+                        for k in range(self.factors, self.rows):
+                            self.basis[k * n + i] = self.basis_view[k, i] / unit
                         if isnan(asset.forecast):
                             freeze(asset)
-                        valid &= is_valid(asset) & (isfinite(asset.old) != 0)
+                        valid &= is_valid(asset) & (isfinite(asset.old) != 0) & (unit > 0.0)
+                    self.find_ridges()
                     # Prices that are far from this step's can be a worse start than none.
                     solved = valid and ((t and self.solve(False)) or self.solve(True))
                     if not solved:
                         break
-                    self.write(&out[t, 0])
+                    self.tidy(self.work)
+                    for i in range(n):
+                        if self.work[i] != self.assets[i].old:
+                            unit = self.work[i] / cell(&unit_sizes, t, i)
+                            out[t, i] = min(max(unit, cell(&lows, t, i)), cell(&highs, t, i)) + 0.0
                     t += 1
             check_interrupt(stop)
         return t, valid
@@ -358,7 +372,7 @@ cdef class Optimiser:
         for i in range(self.n):
             asset, change = self.assets + i, length * self.gain_step[i]
             response = respond(asset, self.gain[i] + change)
-            # Following the slope, where that agrees within rounding, moves x by less than the gain's last bit.
+            # Following the slope, where that agrees within rounding, resolves x beyond the gain's last bit.
             straight = min(max(self.x[i] + self.slope[i] * change, asset.low), asset.high)
             if (response.slope > 0.0) & (
                 fabs(straight - response.position) <= response.slope * rounding * asset.size
@@ -394,7 +408,7 @@ cdef class Optimiser:
         self.slope, self.trial_slope = self.trial_slope, self.slope
         return True
 
-    cdef void write(self, double *out) noexcept nogil:
+    cdef void tidy(self, double *out) noexcept nogil:
         """An asset on the very edge of its band would otherwise trade its rounding error."""
         cdef Py_ssize_t i
         cdef double largest = 0.0, unit = self.forecast_scale / self.stiffness, dust, trade

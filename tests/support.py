@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ import lintrade as lt
 from lintrade._kernels import simd
 
 ROOT = Path(__file__).parent.parent
+
+NASTY = '=cmd|"<script>alert(1)</script>$\\x$'
 
 # Around every block size of the kernels.
 LENGTHS = [0, 1, 2, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 127, 128, 129, 511, 512, 513, 1025, 2100]
@@ -81,3 +84,17 @@ def python(code, cwd, **environment):
         text=True,
         timeout=300,
     )
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.sources, self.text = [], [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data

@@ -260,7 +260,10 @@ static void try_replay(const lt_form *form)
     state.scale = random_size(), state.low = -random_size(), state.high = random_size();
     for (int k = 0; k < LT_BANDS; k++) state.reach[k] = random_size();
     fill_market(1);
-    for (int piece = 0; piece < 2; piece++) form->replay(&state, signal, returns, below(STEPS));
+    for (int varying = 0; varying < 2; varying++) {
+        const lt_course course = {signal, returns, varying ? thresholds : NULL, costs, costs};
+        form->replay(&state, &course, below(STEPS));
+    }
     note(state.position, LT_BANDS), note(state.gross, LT_BANDS);
     note(state.turnover, LT_BANDS), note(state.squares, LT_BANDS);
 }

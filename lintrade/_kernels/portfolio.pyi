@@ -26,6 +26,7 @@ class Optimiser:
         low: _Table,
         high: _Table,
         carry: _Table,
+        units: _Table,
         out: Floats,
         stop: Event | None,
     ) -> tuple[int, bool]: ...

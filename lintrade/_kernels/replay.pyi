@@ -1,3 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from lintrade._base.checks import Floats
 
 BANDS: int
@@ -5,3 +8,15 @@ BANDS: int
 class Bands:
     def __init__(self, widths: Floats, scale: float, short_size: float, long_size: float) -> None: ...
     def feed(self, signal: Floats, returns: Floats) -> Floats: ...
+
+def replay_assets(
+    aims: Floats,
+    returns: Floats,
+    carries: Floats,
+    costs: Floats,
+    grades: NDArray[np.int16],
+    widths: Floats,
+    multiples: Floats,
+    long_only: bool,
+    positions: Floats,
+) -> Floats: ...

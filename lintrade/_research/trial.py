@@ -14,7 +14,7 @@ from lintrade._research.refit import Plan, Refits
 from lintrade._research.suspects import WARY, Bar, find_suspects
 from lintrade._research.verdict import Bootstrap, Finding, cross_examine, failures_lead, is_fleeting, judge
 from lintrade._trading.backtest import backtest
-from lintrade._trading.ledger import count_flips, settle
+from lintrade._trading.ledger import count_flips, one_row_late, settle
 
 
 def run_trial(
@@ -45,7 +45,7 @@ class _Trial:
         else:
             own = self._outcome(refits.band_positions[tested])
         positions = own.positions[self.span]
-        delayed = self._late(positions)
+        delayed = one_row_late(positions, ~np.isnan(self.test.returns))
         edge, verdict, warnings = self._verdict(positions, delayed)
         return WalkForwardResult(
             **vars(own),
@@ -79,13 +79,6 @@ class _Trial:
         simple = np.expm1(self.test.returns) if self.plan.kind == "log" else self.test.returns
         held = np.cumprod(np.append(self.caps[1], 1 + np.nan_to_num(simple[:-1])))
         return found | {"buy_and_hold": self._outcome(held, simple), "always_long": always_long}
-
-    def _late(self, positions: Floats) -> Floats:
-        """Each position, taken on the next row that has a return, and so a price."""
-        rows = np.flatnonzero(~np.isnan(self.test.returns))
-        taken = np.zeros(len(positions), np.intp)
-        taken[rows[1:]] = rows[:-1] + 1
-        return np.append(0.0, positions)[np.maximum.accumulate(taken)]
 
     def _verdict(self, positions: Floats, delayed: Floats) -> tuple[bool, str, list[str]]:
         """On the rows that had a fit, as if the rule had been flat on the others and paid for that."""
@@ -131,7 +124,8 @@ class _Trial:
     def _outcome(self, positions: Floats, drifting_with: Floats | None = None) -> Outcome:
         test, risk, exposed = self.test, self.plan.risk, ~np.isnan(self.test.returns)
         returns = test.returns if drifting_with is None else drifting_with
-        ledger = settle(positions, returns, test.cost, drifting=drifting_with is not None)
+        growth = None if drifting_with is None else np.append(1.0, 1 + np.nan_to_num(drifting_with[:-1]))
+        ledger = settle(positions, returns, test.cost, growth=growth)
         pnl, gross, costs = ledger.pnl, float(ledger.gross.sum()), float(ledger.costs.sum())
         penalty = None if risk is None else float(np.sum(risk(positions[exposed])))
         return Outcome(

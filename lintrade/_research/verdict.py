@@ -45,11 +45,20 @@ class Bootstrap:
     def total(self, pnl: Floats) -> tuple[float, float]:
         return self._interval(self._means(pnl) * self.steps)
 
-    def sharpe(self, pnl: Floats, periods_per_year: float) -> tuple[float, float]:
+    def _sharpes(self, pnl: Floats, periods_per_year: float) -> Floats:
         mean = self._means(pnl)
         variance = self._means(pnl * pnl) - mean * mean
         varies = variance > 1e-12 * pnl.var()
-        return self._interval(mean[varies] / np.sqrt(variance[varies]) * math.sqrt(periods_per_year))
+        return np.where(varies, mean / np.sqrt(np.where(varies, variance, 1.0)), np.nan) * math.sqrt(
+            periods_per_year
+        )
+
+    def sharpe(self, pnl: Floats, periods_per_year: float, less: Floats | None = None) -> tuple[float, float]:
+        """Of the Sharpe ratio, or of its lead over another P&L's on the same rows."""
+        draws = self._sharpes(pnl, periods_per_year)
+        if less is not None:
+            draws = draws - self._sharpes(less, periods_per_year)
+        return self._interval(draws[~np.isnan(draws)])
 
 
 class Finding(NamedTuple):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 
@@ -15,22 +16,41 @@ class Ledger(NamedTuple):
     gross: Floats
     traded: Floats
     costs: Floats
+    """Of trading and of holding."""
 
     @property
     def pnl(self) -> Floats:
         return self.gross - self.costs
 
 
-def settle(positions: Floats, returns: Floats, cost: float | Floats, *, drifting: bool = False) -> Ledger:
+def settle(
+    positions: Floats,
+    returns: Floats,
+    cost: float | Floats,
+    *,
+    growth: Floats | None = None,
+    holding: tuple[Any, Any] | None = None,
+) -> Ledger:
     """From a flat start, ``positions[t]`` earns ``returns[t]``; a missing return earns nothing.
 
-    A `drifting` position is money, which grows with its simple return until it is traded.
+    A position that is money has grown by ``growth[t]`` since the row before, without a trade. `holding` is
+    what a short and a long unit cost a row.
     """
-    moves = np.nan_to_num(returns)
-    inherited = np.zeros_like(positions)
-    inherited[1:] = positions[:-1] * (1 + moves[:-1]) if drifting else positions[:-1]
-    traded = abs(positions - inherited)
-    return Ledger(gross=positions * moves, traded=traded, costs=cost * traded)
+    traded = np.zeros_like(positions)
+    traded[1:] = positions[:-1] if growth is None else positions[:-1] * growth[1:]
+    np.abs(np.subtract(positions, traded, out=traded), out=traded)
+    costs = cost * traded
+    if holding is not None:
+        costs += positions * np.where(positions > 0, holding[1], np.negative(holding[0]))
+    return Ledger(gross=positions * np.where(np.isnan(returns), 0.0, returns), traded=traded, costs=costs)
+
+
+def one_row_late(positions: Floats, can_trade: NDArray[np.bool_]) -> Floats:
+    """Each position of one column, taken on the next row that can trade."""
+    rows = np.flatnonzero(can_trade)
+    taken = np.zeros(len(positions), np.intp)
+    taken[rows[1:]] = rows[:-1] + 1
+    return np.append(0.0, positions)[np.maximum.accumulate(taken)]
 
 
 def count_flips(positions: Floats) -> int:

@@ -27,6 +27,8 @@ class Terms(NamedTuple):
     high: float | Floats = math.inf
     carry: float | Floats = 1.0
     """What a unit held after one step has become by the next."""
+    units: float | Floats = 1.0
+    """How many of the covariance's units one unit of position is. Forecasts and costs are in the former."""
 
 
 def optimiser_for(split: Split, exposures: Floats | None, aversion: float) -> Optimiser:

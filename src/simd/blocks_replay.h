@@ -1,7 +1,8 @@
 /* Many straight bands on one signal, a lane for each. */
 
-static TARGET void replay(lt_replay *state, const double *signal, const double *returns, size_t n)
+INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, const int varying)
 {
+    const lt_course in = *course;
     const vec low = v_set(state->low), high = v_set(state->high);
     /* Two registers of lanes at a time: one alone waits on itself, and more would spill. */
     for (int lane = 0; lane < LT_BANDS; lane += 2 * WIDTH) {
@@ -12,13 +13,15 @@ static TARGET void replay(lt_replay *state, const double *signal, const double *
             gross[h] = turnover[h] = squares[h] = v_set(0.0);
         }
         for (size_t t = 0; t < n; t++) {
-            const vec centre = v_set(state->scale * signal[t]), r = v_set(returns[t]);
+            const vec centre = v_set(state->scale * in.signal[t]), r = v_set(in.returns[t]);
             UNROLL
             for (int h = 0; h < 2; h++) {
+                const vec width = varying ? v_mul(reach[h], v_set(in.widths[t])) : reach[h];
+                const vec old = varying ? v_mul(position[h], v_set(in.carries[t])) : position[h];
                 /* The caps go on the edges, which keeps them out of the chain from step to step. */
-                const vec lower = v_min(v_sub(centre, reach[h]), high), upper = v_max(v_add(centre, reach[h]), low);
-                const vec next = v_min(v_max(position[h], lower), upper);
-                turnover[h] = v_add(turnover[h], v_abs(v_sub(next, position[h])));
+                const vec lower = v_min(v_sub(centre, width), high), upper = v_max(v_add(centre, width), low);
+                const vec next = v_min(v_max(old, lower), upper), traded = v_abs(v_sub(next, old));
+                turnover[h] = v_add(turnover[h], varying ? v_mul(traded, v_set(in.costs[t])) : traded);
                 gross[h] = v_mul_add(next, r, gross[h]);
                 squares[h] = v_mul_add(next, next, squares[h]);
                 position[h] = next;
@@ -32,4 +35,10 @@ static TARGET void replay(lt_replay *state, const double *signal, const double *
             v_store(state->squares + at, v_add(v_load(state->squares + at), squares[h]));
         }
     }
+}
+
+static TARGET void replay(lt_replay *state, const lt_course *course, size_t n)
+{
+    if (course->widths) replay_steps(state, course, n, 1);
+    else replay_steps(state, course, n, 0);
 }

@@ -77,6 +77,12 @@ typedef struct {
     double reach[LT_BANDS], position[LT_BANDS], gross[LT_BANDS], turnover[LT_BANDS], squares[LT_BANDS];
 } lt_replay;
 
+/* What a replay runs over. The last three are NULL together; if not, each step multiplies the reach by its
+ * width, the inherited position by its carry, and the turnover by its cost. */
+typedef struct {
+    const double *signal, *returns, *widths, *carries, *costs;
+} lt_course;
+
 typedef struct {
     const char *name;
     /* rounds * LT_LANES raw outputs, lane by lane. */
@@ -111,7 +117,7 @@ typedef struct {
     /* Fills rows 1 to `steps` of states from row 0. A row of noise has `shocks` values. */
     void (*propagate)(const lt_system *, const double *noise, double *states, size_t steps);
     /* Adds n finite steps to the totals. */
-    void (*replay)(lt_replay *, const double *signal, const double *returns, size_t n);
+    void (*replay)(lt_replay *, const lt_course *, size_t n);
 } lt_form;
 
 /* The forms that this CPU and OS can run, fastest first; NULL after the last. */

@@ -1,0 +1,95 @@
+"""The horizon of the aim and the width of the band, by replaying past signals.
+
+The forecast stands in for the returns, so the choice holds no return noise.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._base.parallel import check_stop
+from lintrade._kernels.replay import BANDS, replay_assets
+from lintrade._models.predictors import OU
+from lintrade._research.study.feed import Rows
+from lintrade._research.study.forecast import Forecast
+from lintrade._solvers.aim.search import aim_weights, best_of
+from lintrade._solvers.threshold.solve import solve
+
+# Costs in volatilities, at which a band's half-width is tabulated.
+COSTS = np.geomspace(1e-6, 1e2, 17)
+_HORIZONS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)
+_MULTIPLES = 1.25 ** (np.arange(BANDS) - 9.0)
+_GRADES = 64  # of cost, for each factor of e
+
+
+class Tuning(NamedTuple):
+    horizon: float
+    aim: Floats
+    """Weights on the state, sized so that the forecast has a slope of 1 on the aim."""
+    widths: Floats
+    """At each of `COSTS`."""
+
+
+def widths_at(costs: Floats, widths: Floats) -> Floats:
+    """Beyond the table, a width goes as the cube root of a small cost and in line with a large one."""
+    if not widths.any():
+        return np.zeros_like(costs)
+    knots = np.concatenate([[-700.0], np.log(COSTS), [700.0]])
+    logs = np.log(widths)
+    values = np.concatenate([[logs[0] + (knots[0] - knots[1]) / 3], logs, [logs[-1] + knots[-1] - knots[-2]]])
+    return np.where(costs > 0, np.exp(np.interp(np.log(np.maximum(costs, 1e-300)), knots, values)), 0.0)
+
+
+def tune(forecast: Forecast, history: Sequence[Rows], long_only: bool) -> Tuning:
+    loadings = np.append(forecast.weights, np.zeros(len(forecast.weights)))
+    if not loadings @ forecast.moments @ loadings > 0:
+        return Tuning(1.0, 0 * loadings, np.zeros(len(COSTS)))
+    candidates = [_candidate(forecast, loadings, horizon) for horizon in _HORIZONS]
+    graded = np.append(0.0, np.exp(np.arange(-20 * _GRADES, 10 * _GRADES) / _GRADES))
+    tables = [widths_at(graded, one.widths) for one in candidates]
+    totals = np.zeros((len(candidates), 3, BANDS))
+    positions = np.zeros((len(candidates), history[0].cost.shape[1], BANDS))
+    for rows in history:
+        check_stop()
+        costs = rows.cost * rows.known[1:]
+        grades = np.clip(
+            np.log(np.maximum(costs, 1e-300)) * _GRADES + (20 * _GRADES + 1.5), 0, len(graded) - 1
+        ).astype(np.int16)
+        carries = np.where(rows.known[:-1], rows.carry * rows.volatility[1:] / rows.volatility[:-1], 0.0)
+        terms = [
+            np.ascontiguousarray(table.T)
+            for table in (rows.combined(forecast.weights) * rows.open, carries, costs, grades)
+        ]
+        listed = rows.carry > 0
+        for k, one in enumerate(candidates):
+            aims = np.multiply(rows.combined(one.aim).T, listed.T, order="C")
+            totals[k] += replay_assets(
+                aims, terms[0], terms[1], terms[2], terms[3], tables[k], _MULTIPLES, long_only, positions[k]
+            )
+    gross, costs, squares = totals.swapaxes(0, 1)
+    rungs, ratios = np.transpose(
+        [best_of(row) for row in (gross - costs) / np.sqrt(np.maximum(squares, 1e-300))]
+    )
+    best = int(np.argmax(ratios.round(9)))
+    if not ratios[best] > 0:  # nothing pays, so trade as little as can be
+        best, rungs = len(candidates) - 1, np.full(len(candidates), BANDS - 1)
+    return candidates[best]._replace(widths=candidates[best].widths * _MULTIPLES[0] * 1.25 ** rungs[best])
+
+
+def _candidate(forecast: Forecast, loadings: Floats, horizon: float) -> Tuning:
+    """With the exact thresholds of the OU predictor that is most like the aim."""
+    aim = aim_weights(forecast.transition, loadings, horizon)
+    aim *= (loadings @ forecast.moments @ aim) / max(float(aim @ forecast.moments @ aim), 1e-300)
+    spread = forecast.moments @ aim
+    variance = max(float(aim @ spread), 1e-300)
+    power, lag = forecast.transition, 1
+    while (left := float(aim @ power @ spread) / variance) > 0.8 and lag < 4096:
+        power, lag = power @ power, 2 * lag
+    epsilon = min(max(1 - max(left, 0.0) ** (1 / lag), 1e-5), 1.0)
+    model = OU(epsilon, math.sqrt(variance * epsilon * (2 - epsilon)))
+    return Tuning(horizon, aim, np.array([solve(model, cost).threshold for cost in COSTS.tolist()]))

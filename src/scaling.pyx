@@ -1,0 +1,141 @@
+"""Volatilities and scaled signals as they were known on each row. A state carries on from call to call.
+
+Tables are (rows, assets). A state has a row for each asset, and starts as zeros.
+"""
+
+from libc.math cimport NAN, fabs, isnan, sqrt
+
+from forms cimport active_form, lt_form
+
+import numpy as np
+
+cdef const lt_form *form = active_form()
+
+
+cdef struct Volatility:
+    double price, age  # the last price, and the rows since
+    double prices, moves  # how many have been seen; of the moves, those that were not zero
+    double fast, fast_weight, slow, slow_weight  # running sums of squared returns, and of ones
+
+
+cdef struct Signal:
+    double raw, seen, age  # the last value, how many there have been, and the priced rows since
+    double mean, squares, weight
+    double level, change
+
+
+STATE_SIZE = 8
+assert sizeof(Volatility) == sizeof(Signal) == STATE_SIZE * sizeof(double)
+
+cdef double FAST = 1.0 - 2.0 / 37, SLOW = 1.0 - 2.0 / 2521  # spans of 36 and 2,520 prices
+cdef double FAST_SHARE = 0.7
+cdef double FEWEST_PRICES = 21, FEWEST_MOVES = 5
+cdef double MEMORY = 0.5 ** (1.0 / 2520)  # of a signal's scale
+cdef double CLIP = 2.5, OUTLIER = 5.0
+cdef double PATIENCE = 65  # priced rows for which a signal's last value stands
+
+
+cdef int check_shapes(const double[:, ::1] state, const double[:, :] first, tuple others) except -1:
+    if state.shape[0] != first.shape[1] or state.shape[1] != STATE_SIZE:
+        raise ValueError("the state has the wrong shape")
+    for table in others:
+        if table is not None and (table.shape[0] != first.shape[0] or table.shape[1] != first.shape[1]):
+            raise ValueError("tables of unequal shapes")
+    return 0
+
+
+def volatility(
+    const double[:, :] prices not None,
+    bint relative,
+    double[:, ::1] state not None,
+    double[:, :] volatilities not None,
+    double[:, :] returns not None,
+    double[:, :] ages not None,
+):
+    """Fill in each row's volatility (NaN until known), the return that ends on it, and its price's age."""
+    cdef Py_ssize_t asset, t
+    cdef Volatility *own
+    cdef double price, move, size
+    check_shapes(state, prices, (volatilities, returns, ages))
+    with nogil:
+        for asset in range(prices.shape[1]):
+            own = <Volatility *>&state[asset, 0]
+            for t in range(prices.shape[0]):
+                price, move, size = prices[t, asset], NAN, NAN
+                own.age += 1
+                if not isnan(price):
+                    if own.prices:
+                        move = (price - own.price) / own.price if relative else price - own.price
+                        own.fast, own.fast_weight = FAST * own.fast + move * move, FAST * own.fast_weight + 1
+                        own.slow, own.slow_weight = SLOW * own.slow + move * move, SLOW * own.slow_weight + 1
+                        own.moves += move != 0.0
+                    own.price, own.age = price, 0
+                    own.prices += 1
+                if own.prices >= FEWEST_PRICES and own.moves >= FEWEST_MOVES:
+                    size = FAST_SHARE * sqrt(own.fast / own.fast_weight)
+                    size += (1 - FAST_SHARE) * sqrt(own.slow / own.slow_weight)
+                volatilities[t, asset], returns[t, asset], ages[t, asset] = size, move, own.age
+
+
+def scale(
+    const double[:, :] raw not None,
+    const double[:, :] divisors not None,
+    bint centred,
+    bint as_given,
+    double smoothing,
+    double[:, ::1] state not None,
+    double[:, :] levels not None,
+    double[:, :] changes not None,
+):
+    """Fill in raw / divisor over its own root mean square, clipped, and its last change.
+
+    Both move only where there is a divisor, and a level is NaN while there is no signal. `smoothing` is the
+    share of a moving average of raw that is kept at each value. A signal `as_given` is only divided.
+    """
+    cdef Py_ssize_t asset, t
+    cdef Signal *own
+    cdef double value, level, typical
+    check_shapes(state, raw, (divisors, levels, changes))
+    with nogil:
+        for asset in range(raw.shape[1]):
+            own = <Signal *>&state[asset, 0]
+            for t in range(raw.shape[0]):
+                value = raw[t, asset]
+                if not isnan(value):
+                    own.raw, own.age = smoothing * own.raw + (1 - smoothing) * value, 0
+                    own.seen += 1
+                if not isnan(divisors[t, asset]):
+                    own.age += 1
+                    level = 0.0
+                    if own.seen and own.age <= PATIENCE:
+                        level = value = own.raw / divisors[t, asset]
+                        if not as_given:
+                            typical = own.squares / own.weight if own.weight > 20 else 0.0
+                            own.weight = MEMORY * own.weight + 1
+                            if centred:
+                                value -= own.mean
+                            # One wild value must not shrink the signal for years.
+                            if value * value > OUTLIER * OUTLIER * typical > 0.0:
+                                value *= OUTLIER * sqrt(typical) / fabs(value)
+                            if centred:
+                                own.mean += value / own.weight
+                                value -= value / own.weight
+                            own.squares = MEMORY * own.squares + value * value
+                            level = value * sqrt(own.weight / own.squares) if own.squares > 0.0 else 0.0
+                            level = min(max(level, -CLIP), CLIP)
+                    own.level, own.change = level, level - own.level
+                levels[t, asset] = own.level if own.seen and own.age <= PATIENCE else NAN
+                changes[t, asset] = own.change
+
+
+def combine(const double[:, :, :] tables not None, const double[:] weights not None):
+    """The weighted sum of tables whose rows are contiguous."""
+    cdef Py_ssize_t row, k, n = tables.shape[2]
+    cdef double[:, ::1] total = np.zeros((tables.shape[1], n))
+    if weights.shape[0] != tables.shape[0] or (n > 1 and tables.strides[2] != sizeof(double)):
+        raise ValueError("tables of the wrong shape")
+    with nogil:
+        for row in range(tables.shape[1] if n else 0):
+            for k in range(tables.shape[0]):
+                form.add_multiple(&total[row, 0], &tables[k, row, 0], n, weights[k])
+    return np.asarray(total)
