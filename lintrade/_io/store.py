@@ -18,6 +18,7 @@ from lintrade._models.noise import JumpNoise
 from lintrade._models.predictors import OU
 from lintrade._models.risks import PowerRisk
 from lintrade._research.calibrate import Calibration
+from lintrade._research.study.book import Book, restore_book
 from lintrade._solvers.aim.solve import Aim
 from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
@@ -27,7 +28,7 @@ from lintrade._trading.rules import Rule
 from lintrade._trading.search import SearchResult
 from lintrade._trading.trader import Trader, restore
 
-VERSION = 2
+VERSION = 3
 
 
 class _Stored(NamedTuple):
@@ -64,11 +65,12 @@ _TYPES = {
         2,
     ),
 }
+_VERSIONS = {name: stored.version for name, stored in _TYPES.items()} | {"Book": 3}
 _TRADER_FIELDS = ("rule", "slope", "center", "position", "step", "max_position")
 
 
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
-    """Write a model, a calibration, a rule or a trader to a JSON file, whole or not at all.
+    """Write a model, a calibration, a rule, a trader or a book to a JSON file, whole or not at all.
 
     Numbers keep every bit. Python functions cannot be saved; a `Trader` holds none, so one made from any
     rule can be.
@@ -134,7 +136,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _version(content: Any) -> int:
     """The oldest format that can hold this, so that older releases go on reading what they can."""
     if isinstance(content, dict):
-        own = _TYPES[content["type"]].version if content.get("type") in _TYPES else 1
+        own = _VERSIONS.get(content.get("type", ""), 1)
         return max(own, _version(list(content.values())))
     return (
         max((_version(item) for item in content if isinstance(item, (list, dict))), default=1)
@@ -167,6 +169,8 @@ def _encode(value: Any) -> Any:
             "type": "Trader",
             **dict(zip(_TRADER_FIELDS, map(_encode, value._state()), strict=True)),
         }
+    if isinstance(value, Book):
+        return {"type": "Book", "state": _encode_parts(value.__getstate__())}
     for name, (kind, fields, _, _) in _TYPES.items():
         if type(value) is kind:
             return {
@@ -185,10 +189,16 @@ def _encode(value: Any) -> Any:
             "keywords": keywords,
         }
     raise TypeError(
-        f"a {type(value).__name__} cannot be saved. Models, calibrations, rules and traders can, "
+        f"a {type(value).__name__} cannot be saved. Models, calibrations, rules, traders and books can, "
         "unless they hold Python functions or objects of your own; lt.Trader(rule) holds none, and "
         "can always be saved"
     )
+
+
+def _encode_parts(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return _encode(value)
+    return {"type": "parts", "parts": {name: _encode_parts(part) for name, part in value.items()}}
 
 
 def _scipy_family(name: Any) -> Any:
@@ -220,6 +230,10 @@ def _decode(value: Any) -> Any:
         return family(
             *_decode(value["args"]), **{key: _decode(item) for key, item in value["keywords"].items()}
         )
+    if name == "parts":
+        return {key: _decode(part) for key, part in value["parts"].items()}
+    if name == "Book":
+        return restore_book(_decode(value["state"]))
     if name == "Trader":
         return restore(*(_decode(value[field]) for field in _TRADER_FIELDS))
     kind, fields, _, build = _TYPES[name]
