@@ -9,7 +9,7 @@ SOURCES := pyproject.toml setup.py $(wildcard src/*.p* src/simd/* lintrade/*.pxd
 .PRECIOUS: $(VENV)/group-%
 
 demo: $(VENV)/group-demo
-	$(BIN)/python examples/sp500.py
+	$(BIN)/python examples/stocks.py
 
 test: $(VENV)/group-test
 	$(BIN)/pytest --numprocesses auto

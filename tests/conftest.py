@@ -1,7 +1,9 @@
+import json
 import os
 
 import pytest
 
+from lintrade._cli.main import main
 from lintrade._kernels import simd
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -14,3 +16,25 @@ def form(request):
     simd.select(request.param)
     yield request.param
     simd.select(before)
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*args):
+        try:
+            code = main(args)
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def data(run):
+    def call(*args):
+        code, out, err = run(*args, "--json")
+        assert (code, err) == (0, "")
+        return json.loads(out, parse_constant=pytest.fail)
+
+    return call

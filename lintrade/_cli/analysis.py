@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import shlex
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from lintrade._base import checks
 from lintrade._base.dates import when
 from lintrade._base.progress import can_show
 from lintrade._base.slips import look_like_returns
-from lintrade._cli.arguments import READER_OPTIONS
+from lintrade._cli.arguments import flag, reader_options
 from lintrade._cli.cautions import cautions
 from lintrade._io.prices.errors import PriceFileError
 from lintrade._io.prices.reader import PriceTable, read_table
@@ -112,14 +111,6 @@ def analyse(args: argparse.Namespace) -> Analysis:
     )
 
 
-def flag(option: str, value: object) -> str:
-    """How the command line spells an option of the reader."""
-    name = {"column": "price"}.get(option, option).replace("_", "-")
-    if isinstance(value, bool):
-        return f"--{name}" if value else f"--no-{name}"
-    return f"--{name} {'...' if value is ... else shlex.quote(str(value))}"
-
-
 def _one_of_each_kind(warnings: list[str]) -> list[str]:
     """The test and the fit may both see a fault."""
     kinds = [text.partition(":")[0] for text in warnings]
@@ -189,7 +180,7 @@ def _check_options(args: argparse.Namespace) -> None:
 
 
 def _read(args: argparse.Namespace) -> PriceTable:
-    options = {name: getattr(args, name) for name in READER_OPTIONS if getattr(args, name) is not None}
+    options = reader_options(args)
     try:
         return read_table(
             args.file, args.price if args.returns is None else args.returns, signal=args.signal, **options

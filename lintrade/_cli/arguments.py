@@ -5,14 +5,16 @@ from __future__ import annotations
 import argparse
 import math
 import re
-from typing import NamedTuple
+import shlex
+from typing import Any, NamedTuple
 
 from lintrade._version import __version__
 
-# The options of `run` that go to the file reader under the same name.
+# The options that go to the file reader under the same name.
 READER_OPTIONS = (
     "date_column",
     "symbol",
+    "symbol_column",
     "sheet",
     "encoding",
     "decimal",
@@ -50,7 +52,7 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lintrade",
         description="When to trade a signal that pays linear costs, and whether the data bears it out.",
-        epilog="Try: lintrade run prices.csv --cost 5bp --report report.html",
+        epilog="Try: lintrade study prices.csv --cost 5bp --report report.html",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"lintrade {__version__}")
@@ -64,6 +66,9 @@ def make_parser() -> argparse.ArgumentParser:
         return added
 
     _run_arguments(command("run", "find the threshold for a price file, and test it out of sample"))
+
+    _study_arguments(command("study", "fit, trade and judge a book on a universe of assets"))
+    _trade_arguments(command("trade", "print the orders of a saved book for the newest prices"))
 
     solve = command("solve", "find the threshold for the predictor p' = (1 - epsilon) p + beta xi")
     solve.add_argument(
@@ -153,9 +158,92 @@ def _run_arguments(run: argparse.ArgumentParser) -> None:
         help="for the Sharpe ratio (default: as observed in the file)",
     )
 
-    file = run.add_argument_group("for a file that can be read in more than one way")
+    _reader_arguments(run).add_argument("--symbol", help="the asset, in a file of several")
+
+
+def parse_share(text: str) -> float:
+    try:
+        return parse_cost(text).value
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share such as 10%, 0.1 or 50bp") from None
+
+
+def _universe_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", help="prices: a wide file, a long file, or a folder with a file for each asset"
+    )
+    parser.add_argument(
+        "--price", metavar="COL", help="in a long file or a folder (default: adjusted close, or close)"
+    )
+    signals = parser.add_mutually_exclusive_group()
+    signals.add_argument(
+        "--signal",
+        metavar="[NAME=]SOURCE",
+        action="append",
+        help="a file like the prices', or another of their columns; give it once for each signal",
+    )
+    signals.add_argument(
+        "--forecast", metavar="SOURCE", help="expected returns over the next row, used as given"
+    )
+    _reader_arguments(parser).add_argument(
+        "--symbol-column", metavar="COL", help="the column of assets in a long file"
+    )
+
+
+def _study_arguments(study: argparse.ArgumentParser) -> None:
+    _universe_arguments(study)
+    study.add_argument(
+        "--cost",
+        required=True,
+        help="one-way: 5bp or 0.05%% of the money traded; a plain number in price units; or a file "
+        "with a cost for each asset, or for each date and asset",
+    )
+    study.add_argument(
+        "--kind",
+        choices=("simple", "difference"),
+        help="positions in money, or in units (default: simple for a cost in bp or %%, else difference)",
+    )
+    study.add_argument("--report", metavar="HTML", help="write a self-contained report")
+    study.add_argument("--positions", metavar="CSV", help="write each row's positions")
+    study.add_argument("--save", metavar="JSON", help="write the book, for lintrade trade")
+    book = study.add_argument_group("the book")
+    book.add_argument("--capital", metavar="MONEY", type=float, default=1e6, help="default: 1,000,000")
+    book.add_argument(
+        "--volatility", metavar="SHARE", type=parse_share, default=0.1, help="a year (default: 10%%)"
+    )
+    book.add_argument("--long-only", action="store_true", help="no short positions")
+    book.add_argument("--neutral", action="store_true", help="keep the sum of the positions at zero")
+    book.add_argument("--max-position", metavar="SIZE", type=float, help="in each asset: money, or units")
+    book.add_argument(
+        "--borrow-cost", metavar="SHARE", type=parse_share, help="of the money held short, a year"
+    )
+    book.add_argument(
+        "--covariance", choices=("fitted", "independent"), default="fitted", help="the correlations"
+    )
+    test = study.add_argument_group("the out-of-sample test")
+    test.add_argument("--drift", action="store_true", help="add a constant as one more signal")
+    test.add_argument("--delay", metavar="ROWS", type=int, default=0, help="trade on signals this old")
+    test.add_argument("--train", metavar="ROWS", type=int, help="before the first trade (default: two years)")
+    test.add_argument("--refit", metavar="ROWS", type=int, help="between fits (default: a year)")
+    test.add_argument(
+        "--delist-after", metavar="ROWS", type=int, help="without a price (default: two months)"
+    )
+    test.add_argument("--periods-per-year", metavar="N", type=float, help="default: as observed in the file")
+    test.add_argument("--workers", metavar="N", type=int, default=1, help="threads; -1 for one per core")
+
+
+def _trade_arguments(trade: argparse.ArgumentParser) -> None:
+    trade.add_argument("book", help="from lintrade study --save; it is brought up to date")
+    _universe_arguments(trade)
+    trade.add_argument(
+        "--held", metavar="FILE", help="what is really held: an asset and its position on each row"
+    )
+    trade.add_argument("--dry-run", action="store_true", help="print the orders and leave the book as it is")
+
+
+def _reader_arguments(parser: argparse.ArgumentParser) -> Any:
+    file = parser.add_argument_group("for a file that can be read in more than one way")
     file.add_argument("--date-column", metavar="COL", help="the column of dates")
-    file.add_argument("--symbol", help="the asset, in a file of several")
     file.add_argument("--sheet", help="the sheet of a workbook, or the member of a zip archive")
     file.add_argument("--encoding", help="such as utf-8 or cp1252")
     file.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
@@ -172,3 +260,16 @@ def _run_arguments(run: argparse.ArgumentParser) -> None:
         help="whether a negative price is one, or marks a midpoint of bid and ask as in CRSP",
     )
     file.add_argument("--bad-rows", choices=("drop",), help="drop and count unreadable rows")
+    return file
+
+
+def reader_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in READER_OPTIONS if (value := getattr(args, name, None)) is not None}
+
+
+def flag(option: str, value: object) -> str:
+    """How the command line spells an option."""
+    name = {"column": "price"}.get(option, option).replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{name}" if value else f"--no-{name}"
+    return f"--{name} {'...' if value is ... else shlex.quote(str(value))}"

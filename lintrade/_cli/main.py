@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import io
 import json
 import math
@@ -28,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name need not exist in the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        data, text = {"run": _run, "solve": _solve, "info": _info, "bench": _bench}[args.command](args)
+        data, text = {"solve": _solve, "info": _info, "bench": _bench}.get(args.command, _on_files)(args)
         print(
             json.dumps(_strict(data), indent=2, allow_nan=False) if args.json else printable(text), flush=True
         )
@@ -70,11 +71,11 @@ def _pairs(data: dict[str, Any]) -> str:
     return "\n".join(f"{key:<{width}}  {value}" for key, value in shown.items())
 
 
-def _run(args: argparse.Namespace) -> tuple[Any, str]:
+def _on_files(args: argparse.Namespace) -> tuple[Any, str]:
+    """Each of these commands is the function `run` of the module of its name."""
     require_libraries()
-    from lintrade._cli.run import run
-
-    return run(args)
+    found: tuple[Any, str] = importlib.import_module(f"lintrade._cli.{args.command}").run(args)
+    return found
 
 
 def _solve(args: argparse.Namespace) -> tuple[Any, str]:

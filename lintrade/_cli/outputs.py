@@ -7,6 +7,7 @@ import re
 import textwrap
 from collections.abc import Mapping, Sequence
 
+from lintrade._base.display import table
 from lintrade._base.extras import require
 
 _WIDTH = 100
@@ -47,3 +48,23 @@ def check_outputs(inputs: Mapping[str, str], **outputs: str | None) -> None:
         taken[f"the file of --{option}"] = path
     if outputs.get("report") is not None:
         require("matplotlib", "plot")
+
+
+def text_table(rows: list[list[str]]) -> str:
+    """Indented, with each name on one line."""
+    return textwrap.indent(
+        table([[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]), "  "
+    )
+
+
+def inert(name: object) -> str:
+    """A heading that a spreadsheet shows and does not run."""
+    text = printable(str(name)).replace("\n", "\\n")
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def ends_of(rows: list[list[str]], most: int) -> list[list[str]]:
+    """A header with its first and last rows."""
+    if (hidden := len(rows) - 1 - most) < 2:
+        return rows
+    return [*rows[: 1 + most // 2], [f"({hidden} more)", *[""] * (len(rows[0]) - 1)], *rows[-most // 2 :]]

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import textwrap
 from typing import Any
 
-from lintrade._base.display import table
 from lintrade._cli.analysis import Analysis, analyse
-from lintrade._cli.outputs import check_outputs, sections
+from lintrade._cli.outputs import check_outputs, sections, text_table
 from lintrade._cli.summary import sentences, summarise
 from lintrade._io.atomic import write_whole
 from lintrade._io.store import dumps
@@ -32,7 +30,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     write_whole(files)
 
     lines = sections(analysis.test.verdict, {"Warnings": analysis.warnings, **findings})
-    lines += ["", textwrap.indent(table(summary_rows(analysis.test)), "  ")]
+    lines += ["", text_table(summary_rows(analysis.test))]
     lines += ["", f"Wrote {' and '.join(files)}."] if files else []
     return summary, "\n".join(lines)
 

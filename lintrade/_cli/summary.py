@@ -9,8 +9,8 @@ import numpy as np
 
 import lintrade as lt
 from lintrade._base.dates import when
-from lintrade._cli.analysis import Analysis, flag
-from lintrade._cli.arguments import READER_OPTIONS
+from lintrade._cli.analysis import Analysis
+from lintrade._cli.arguments import READER_OPTIONS, flag
 from lintrade._research.outcome import Outcome, promise_text
 
 _DROPPED = {
@@ -67,12 +67,12 @@ def summarise(analysis: Analysis) -> dict[str, Any]:
             "first": prices.index[test.start].isoformat(),
             "rows": len(prices) - test.start,
             "promised": test.promised,
-            **_figures(test),
+            **figures(test),
             "periods_per_year": test.periods_per_year,
             "refits": test.refits,
             "failed_refits": test.failed_refits,
             "failures": test.failures,
-            "baselines": {name: _figures(one) for name, one in test.baselines.items()},
+            "baselines": {name: figures(one) for name, one in test.baselines.items()},
         },
         "command": _command(analysis),
         "version": lt.__version__,
@@ -106,7 +106,7 @@ def _sample_best(analysis: Analysis) -> dict[str, float | None]:
     return {"best_threshold": curve.best, "best_net": float(np.max(curve.net))}
 
 
-def _figures(one: Outcome) -> dict[str, Any]:
+def figures(one: Outcome) -> dict[str, Any]:
     names = ("gross", "costs", "net", "net_interval", "turnover", "flips", "sharpe_interval", "max_drawdown")
     return {**{name: getattr(one, name) for name in names}, "sharpe": one.sharpe()}
 
@@ -125,7 +125,7 @@ def _command(analysis: Analysis) -> str:
         "refit",
     ]
     names += ["window", "noise", "periods_per_year", *READER_OPTIONS]
-    flags = [flag(name, options[name]) for name in names if options[name] is not None]
+    flags = [flag(name, options[name]) for name in names if options.get(name) is not None]
     flags += [flag(name, True) for name in ("percent", "long_only") if options[name]]
     return " ".join(["lintrade run", shlex.quote(analysis.args.file), *flags])
 

@@ -1,18 +1,13 @@
 import glob
-import json
 import os
 import shlex
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import planted
+from support import NASTY, Page, planted
 
 import lintrade as lt
-from lintrade._cli.main import main
-
-NASTY = '=cmd|"<script>alert(1)</script>$\\x$'
 
 
 @pytest.fixture(autouse=True)
@@ -25,28 +20,6 @@ def frame(tmp_path, monkeypatch):
     )
     frame.to_csv("prices.csv")
     return frame
-
-
-@pytest.fixture
-def run(capsys):
-    def call(*args):
-        try:
-            code = main(args)
-        except SystemExit as stop:
-            code = stop.code
-        return code, *capsys.readouterr()
-
-    return call
-
-
-@pytest.fixture
-def data(run):
-    def call(*args):
-        code, out, err = run(*args, "--json")
-        assert (code, err) == (0, "")
-        return json.loads(out, parse_constant=pytest.fail)
-
-    return call
 
 
 @pytest.mark.parametrize(
@@ -100,20 +73,6 @@ def test_later_rows_change_no_earlier_position(data, frame):
     whole, short = (pd.read_csv(f"{name}.out")["position"] for name in ("prices", "short"))
     assert short.any()
     assert short.tolist() == whole[:900].tolist()
-
-
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.sources, self.text = [], [], ""
-        self.feed(text)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append(tag)
-        self.sources += [value for name, value in attrs if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,201 @@
+"""`lintrade study`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import shlex
+from typing import Any
+
+import numpy as np
+
+import lintrade as lt
+from lintrade._base.dates import bars_per_year, when
+from lintrade._base.progress import can_show
+from lintrade._cli import universe
+from lintrade._cli.arguments import flag, parse_cost
+from lintrade._cli.outputs import check_outputs, ends_of, inert, sections, text_table
+from lintrade._cli.summary import figures
+from lintrade._io.atomic import write_whole
+from lintrade._io.store import dumps
+from lintrade._research.study.inputs import some
+from lintrade._research.study.result import asset_rows, book_rows, promise_sentence, signal_rows
+
+_PASSED_ON = (
+    "drift",
+    "delay",
+    "capital",
+    "volatility",
+    "covariance",
+    "long_only",
+    "max_position",
+    "neutral",
+    "train",
+    "refit",
+    "delist_after",
+    "periods_per_year",
+    "workers",
+)
+_ASSETS_SHOWN = 10
+_COLUMNS = {"column": "The prices are from the column", "text_columns": "Left out, as text:"}
+
+
+def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
+    sources = universe.sources(args)
+    inputs = {"the prices": args.file, "the costs": args.cost} | {
+        f"the signal {name}": path for name, path in sources.items()
+    }
+    check_outputs(
+        {what: path for what, path in inputs.items() if os.path.exists(path)},
+        report=args.report,
+        positions=args.positions,
+        save=args.save,
+    )
+    prices = universe.read_prices(args)
+    cost, kind = _cost(args)
+    option = "signal" if args.forecast is None else "forecast"
+    tables = {name: universe.read_source(source, args, prices, option) for name, source in sources.items()}
+    given: dict[str, Any] = tables if args.forecast is not None else {"signals": tables or None}
+    if args.borrow_cost is not None:
+        if kind != "simple":
+            raise ValueError("--borrow-cost is a share of the money held, so it needs --kind simple")
+        given["holding_cost"] = (
+            args.borrow_cost / (args.periods_per_year or bars_per_year(prices.index[:250]) or 252),
+            0.0,
+        )
+    result = lt.study(
+        prices,
+        **given,
+        cost=cost,
+        kind=kind,
+        progress=can_show(),
+        **{name: getattr(args, name) for name in _PASSED_ON},
+    )
+    summary, findings = (
+        _summary(result, prices, args),
+        {"Costs": _costs(result), "Data": _data(result, prices)},
+    )
+    files: dict[Any, str] = {}
+    if args.report is not None:
+        from lintrade._cli.study_report import render
+
+        files[args.report] = render(result, args.file, findings, summary["command"])
+    if args.positions is not None:
+        files[args.positions] = result.positions.rename(columns=inert).to_csv(
+            index_label="time", lineterminator="\n"
+        )
+    if args.save is not None:
+        files[args.save] = dumps(result.book)
+    write_whole(files)
+
+    lines = sections(result.verdict, {"Warnings": result.warnings, "Promise": [promise_sentence(result)]})
+    for rows in (book_rows(result), signal_rows(result), ends_of(asset_rows(result), _ASSETS_SHOWN)):
+        lines += ["", text_table(rows)]
+    lines += sections("", findings)[1:]
+    return summary, "\n".join(lines + (["", f"Wrote {' and '.join(files)}."] if files else []))
+
+
+def _cost(args: argparse.Namespace) -> tuple[Any, str]:
+    try:
+        cost = parse_cost(args.cost)
+    except argparse.ArgumentTypeError as error:
+        if not os.path.exists(args.cost):
+            raise ValueError(f"--cost: {error}; nor is it a file") from None
+        return universe.read_numbers(args.cost, ("cost",), args, "cost"), args.kind or "difference"
+    if cost.relative and args.kind == "difference":
+        raise ValueError(f"--kind difference needs a cost in price units, not {cost.text}")
+    return cost.value, args.kind or ("simple" if cost.relative else "difference")
+
+
+def _costs(result: lt.StudyResult) -> list[str]:
+    if not result.turnover:
+        return ["Nothing was traded."]
+    lines = [f"The same trades break even at {result.break_even:.3g} times the costs."]
+    if result.break_even in (0, math.inf):
+        lines = [
+            "Trading cost nothing." if result.break_even else "The trades lost money even before their costs."
+        ]
+    if result.book.kind == "simple":
+        leverage = result.positions.iloc[result.start :].abs().sum(axis=1).mean() / result.capital
+        lines.append(
+            f"The book trades {result.turnover / result.capital / result.years:.3g} times its capital a "
+            f"year, and earns {1e4 * result.gross / result.turnover:.3g} bp before costs on what it trades. "
+            f"Its positions add up to {leverage:.3g} times the capital on average."
+        )
+    return lines
+
+
+def _data(result: lt.StudyResult, prices: Any) -> list[str]:
+    dropped = ", ".join(
+        f"{prices.attrs[key]} {words}"
+        for key, words in (("bad_rows", "unreadable"), ("duplicate_rows", "repeated"))
+        if prices.attrs.get(key)
+    )
+    units = "Positions are money, and costs are fractions of the money traded."
+    if result.book.kind != "simple":
+        units = (
+            "Positions are units of each asset, and costs are in price units; for fractions, pass --kind "
+            "simple."
+        )
+    first, start, last = (when(prices.index[row]) for row in (0, result.start, -1))
+    return [
+        f"{prices.shape[1]} asset{'s' * (prices.shape[1] > 1)} on {len(prices)} rows, {first} to {last}; "
+        f"traded from {start}, with {len(result.refits)} fits on past rows only.",
+        *([f"Rows dropped: {dropped}."] if dropped else []),
+        *(
+            f"{words} {some(np.ravel(prices.attrs[key]).tolist())}."
+            for key, words in _COLUMNS.items()
+            if prices.attrs.get(key)
+        ),
+        f"The capital is {result.capital:,.10g}. {units}",
+        f"The last fit has a horizon of {result.refits['horizon'].iloc[-1]:g}, and the next is due in "
+        f"{result.book.rows_to_refit} rows.",
+    ]
+
+
+def _summary(result: lt.StudyResult, prices: Any, args: argparse.Namespace) -> dict[str, Any]:
+    settings = {
+        name: value
+        for name, value in vars(args).items()
+        if name not in ("command", "file", "json", "report", "positions", "save")
+    }
+    flags = [
+        flag(name, one)
+        for name, value in settings.items()
+        for one in (value if isinstance(value, list) else [value])
+        if one is not None and (one is not False or name == "dayfirst")
+    ]
+    leads = {
+        name: {"sharpe_lead": lead, "sharpe_lead_interval": ends}
+        for name, (lead, *ends) in result.leads.items()
+    }
+    return {
+        "verdict": result.verdict,
+        "edge": result.edge,
+        "warnings": result.warnings,
+        **figures(result),
+        "capital": result.capital,
+        "years": result.years,
+        "volatility": result.volatility,
+        "promised": result.promised,
+        "promised_interval": result.promised_interval,
+        "break_even": result.break_even,
+        "baselines": {name: figures(one) | leads[name] for name, one in result.baselines.items()},
+        "weights": result.weights.to_dict(),
+        "contributions": result.contributions.to_dict(),
+        "by_asset": result.by_asset.to_dict("index"),
+        "positions": result.book.positions.to_dict(),
+        "rows_to_refit": result.book.rows_to_refit,
+        "data": {
+            "file": args.file,
+            "kind": result.book.kind,
+            "rows": len(prices),
+            "first": prices.index[0].isoformat(),
+            "start": prices.index[result.start].isoformat(),
+            "last": prices.index[-1].isoformat(),
+            **prices.attrs,
+        },
+        "command": " ".join(["lintrade study", shlex.quote(args.file), *flags]),
+        "version": lt.__version__,
+    }

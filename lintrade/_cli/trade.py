@@ -1,0 +1,102 @@
+"""`lintrade trade`."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from typing import Any
+
+import lintrade as lt
+from lintrade._base.dates import when
+from lintrade._cli import universe
+from lintrade._cli.outputs import text_table
+from lintrade._research.study.inputs import some
+
+
+def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
+    book = lt.load(args.book)
+    if not isinstance(book, lt.Book) or book.time is None:
+        raise ValueError(
+            f"{args.book} is not the book of a study with dates; make one with lintrade study --save"
+        )
+    whole, before = universe.read_prices(args), book.time
+    names = {str(asset): asset for asset in book.assets}
+    if not any(name in names for name in whole.columns):
+        raise ValueError(f"{args.file} has none of the book's assets, such as {some(list(names))}")
+    prices = whole.filter(list(names)).rename(columns=names)
+    # A signal that is not given may be a column of the same name.
+    sources = universe.sources(args) or {name: name for name in book.signals}
+    signals = {
+        name: universe.read_source(source, args, whole, "signal").rename(columns=names)
+        for name, source in sources.items()
+    }
+    held = None if args.held is None else _held(args).rename(names)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        rows = len(book.update(prices, signals or None, held=held))
+    notes = [str(warning.message) for warning in caught]
+    if unknown := [name for name in whole.columns if name not in names]:
+        notes.append(f"not in the book, and ignored: {some(unknown)}")
+    unpriced = prices.iloc[-1].reindex(list(book.assets)).isna() & (book.positions != 0)
+    if unpriced.any():
+        notes.append(
+            f"held, but without a price on {when(book.time)}: {some(unpriced.index[unpriced].tolist())}"
+        )
+    if rows > 1 and held is None:
+        notes.append(f"{rows} rows are new: the orders start from the positions of {when(before)}")
+    if rows and not args.dry_run:
+        lt.save(book, args.book)
+
+    orders = book.orders[book.orders != 0]
+    summary = {
+        "time": book.time.isoformat(),
+        "new_rows": rows,
+        "kind": book.kind,
+        "orders": orders.to_dict(),
+        "units": (orders / book.prices[orders.index] if book.kind == "simple" else orders).to_dict(),
+        "positions": book.positions.to_dict(),
+        "rows_to_refit": book.rows_to_refit,
+        "refit_due": book.refit_due,
+        "warnings": notes,
+    }
+    lines = [f"{len(orders) or 'No'} order{'s' * (len(orders) != 1)} for {when(book.time)}."]
+    lines += (
+        [] if rows else ["There is no new row, so these are the last orders again: do not place them twice."]
+    )
+    lines += ["", text_table(_order_rows(book, summary["units"])), ""] if len(orders) else []
+    due = (
+        "A refit is due: run lintrade study again."
+        if book.refit_due
+        else f"The next refit is due in {book.rows_to_refit} rows."
+    )
+    return summary, "\n".join([*lines, due, *(f"warning: {note}" for note in notes)])
+
+
+def _held(args: argparse.Namespace) -> Any:
+    held = universe.read_numbers(args.held, ("position", "held"), args, "held")
+    if held.ndim != 1:
+        raise ValueError(f"--held {args.held} must have an asset and its position on each row, and no dates")
+    return held
+
+
+def _order_rows(book: lt.Book, units: dict[Any, float]) -> list[list[str]]:
+    orders, positions, prices = book.orders, book.positions, book.prices
+    rows = [
+        [
+            "asset",
+            "",
+            "units",
+            "price",
+            *(["money", "money after"] if book.kind == "simple" else ["units after"]),
+        ]
+    ]
+    for asset, size in units.items():
+        after = [abs(orders[asset]), positions[asset]] if book.kind == "simple" else [positions[asset]]
+        rows.append(
+            [str(asset), "buy" if size > 0 else "sell", *map(_amount, (abs(size), prices[asset], *after))]
+        )
+    return rows
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"

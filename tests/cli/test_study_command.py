@@ -1,0 +1,154 @@
+import json
+import os
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from support import NASTY, Page
+from universe import universe
+
+import lintrade as lt
+
+NAME = NASTY.replace("=", "@")  # the reader takes a leading = for a spreadsheet's wrapping
+PRICES, SIGNALS, _, _ = universe(0, 700, 4, planted=((10, 0.15),))
+PRICES, SIGNAL = (
+    table.rename(columns={"a1": NAME}).rename_axis("date") for table in (PRICES, SIGNALS["true 10"])
+)
+SIGNAL = SIGNAL.where(PRICES.notna())
+STUDY = ["study", "wide.csv", "--cost", "5bp", "--signal", "alpha.csv", "--train", "300"]
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    PRICES.to_csv("wide.csv")
+    SIGNAL.to_csv("alpha.csv")
+
+
+def test_a_wide_file_a_long_file_and_a_folder_give_the_librarys_result(data):
+    expected = lt.study(PRICES, SIGNAL, cost=5e-4, train=300, capital=1e6)
+    long = (
+        pd.DataFrame({"close": PRICES.stack(), "alpha": SIGNAL.stack()})
+        .dropna()
+        .rename_axis(["date", "ticker"])
+    )
+    long.to_csv("long.csv")
+    os.mkdir("folder")
+    for number, (_, one) in enumerate(long.groupby("ticker")):
+        one.droplevel("ticker").to_csv(f"folder/asset{number}.csv")
+    for file, signal in (("wide.csv", "alpha.csv"), ("long.csv", "alpha"), ("folder", "mine=alpha")):
+        found = data("study", file, "--cost", "5bp", "--signal", signal, "--train", "300")
+        assert (found["net"], found["promised"]) == pytest.approx((expected.net, expected.promised))
+        assert (found["verdict"], found["edge"]) == (expected.verdict, True)
+    assert data(*shlex.split(found["command"])[1:]) == found
+
+
+def test_costs_from_a_file_and_the_books_options(data):
+    costs = pd.Series([0.01, 0.02, 0.03, 0.04], PRICES.columns, name="cost")
+    costs[::-1].rename_axis("asset").to_csv("costs.csv")
+    found = data(
+        *shlex.split(
+            "study wide.csv --cost costs.csv --train 300 --long-only --drift --delay 1 --capital 5 "
+            "--volatility 20%"
+        )
+    )
+    expected = lt.study(
+        PRICES,
+        cost=costs,
+        kind="difference",
+        train=300,
+        long_only=True,
+        drift=True,
+        delay=1,
+        capital=5,
+        volatility=0.2,
+    )
+    assert found["net"] == pytest.approx(expected.net)
+    assert data(*STUDY, "--borrow-cost", "5%")["net"] < data(*STUDY)["net"]
+
+
+def test_names_stay_text_in_the_page_the_csv_and_the_terminal(run):
+    PRICES.rename(columns={"a0": "a\x1b[2J"}).to_csv("wide.csv")
+    code, out, _ = run(*STUDY, "--report", "report.html", "--positions", "out.csv")
+    page = Page(Path("report.html").read_text("utf-8"))
+    assert (code, out[:19], out.replace("\n", "").isprintable()) == (0, "Evidence of an edge", True)
+    assert ("script" in page.tags, NAME in page.text, len(page.sources)) == (False, True, 3)
+    places = [
+        page.text.index(words)
+        for words in ("Evidence of", "Promised and", "Baselines", "Signals", "Assets", "break even")
+    ]
+    assert places == sorted(places)
+    assert pd.read_csv("out.csv").columns.tolist() == ["time", "a\\x1b[2J", f"'{NAME}", "a2", "a3"]
+
+
+def test_trade_goes_on_from_the_study_and_a_rerun_changes_nothing(data, run):
+    expected = lt.study(PRICES, SIGNAL, cost=5e-4, train=300, capital=1e6).positions
+    PRICES[:650].to_csv("wide.csv")
+    data(*STUDY, "--save", "book.json")
+    trade = ["trade", "book.json", "wide.csv", "--signal", "alpha.csv"]
+    for rows in (651, 655):
+        PRICES[:rows].to_csv("wide.csv")
+        saved = Path("book.json").read_bytes()
+        dry = data(*trade, "--dry-run")
+        assert Path("book.json").read_bytes() == saved
+        found, saved = data(*trade), Path("book.json").read_bytes()
+        assert found == dry
+        assert found["positions"] == pytest.approx(expected.iloc[rows - 1].to_dict())
+        assert (data(*trade)["orders"], Path("book.json").read_bytes()) == (found["orders"], saved)
+    assert found["orders"]
+    assert found["units"] == pytest.approx(
+        {name: money / PRICES[name].iloc[654] for name, money in found["orders"].items()}
+    )
+    assert "do not place them twice" in run(*trade)[1]
+    PRICES[:656].to_csv("wide.csv")
+    Path("held.csv").write_text("asset,position\na0,1e8\n")
+    assert data(*trade, "--held", "held.csv")["orders"]["a0"] == pytest.approx(-1e8, rel=0.05)
+
+
+def test_a_crash_while_saving_leaves_the_book_as_it_was(data, run, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    PRICES[:650].to_csv("old.csv")
+    data("study", "old.csv", "--cost", "5bp", "--train", "300", "--save", "book.json")
+    saved = json.loads(Path("book.json").read_text())
+    monkeypatch.setattr(os, "fsync", full)
+    assert run("trade", "book.json", "wide.csv") == (
+        1,
+        "",
+        "lintrade: error: book.json: No space left on device\n",
+    )
+    assert json.loads(Path("book.json").read_text()) == saved
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("study wide.csv --cost cheap", "nor is it a file"),
+        ("study wide.csv --cost 5bp --kind difference", "price units"),
+        ("study wide.csv --cost 5bp --signal a0", "each column is an asset"),
+        ("study wide.csv --cost 5bp --signal nothing.csv", "nothing.csv"),
+        (
+            "study wide.csv --cost 5bp --signal alpha.csv --positions alpha.csv",
+            "would overwrite the signal alpha",
+        ),
+        ("study wide.csv --cost 0.1 --borrow-cost 1%", "--kind simple"),
+        ("study wide.csv --cost 5bp --train 900", "too few rows"),
+        ("trade wide.csv wide.csv", "not a lintrade file"),
+    ],
+)
+def test_a_mistake_gets_a_message(run, line, words):
+    code, out, err = run(*line.split())
+    assert (code, out) == (1, "")
+    assert words in err
+
+
+def test_the_promise_is_drawn_in_percent_of_the_capital():
+    result = lt.study(PRICES, SIGNAL, cost=5e-4, train=300, capital=50)
+    lines = lt.plot.promise(result, ax=Figure().subplots()).lines
+    np.testing.assert_allclose(
+        [line.get_ydata()[-1] for line in lines[:2]], [2 * result.promised, 2 * result.net]
+    )
