@@ -1,4 +1,4 @@
-"""Simulated universes with what real ones have: fat tails, clustered volatility, a common factor, ragged ends."""
+"""Simulated universes with fat tails, clustered volatility, a common factor and ragged ends."""
 
 from typing import NamedTuple
 
@@ -16,8 +16,10 @@ class Universe(NamedTuple):
     covariance: lt.FactorCovariance
 
 
-def universe(seed, rows=1500, assets=8, planted=((3, 0.04), (60, 0.03)), useless=0, market=0.3, drift=0.0, ragged=True):
-    """`planted` has each signal's half-life and weight; `market` is the common factor's share of the variance."""
+def universe(
+    seed, rows=1500, assets=8, planted=((3, 0.04), (60, 0.03)), useless=0, market=0.3, drift=0.0, ragged=True
+):
+    """`planted` has each signal's half-life and weight; `market` is the common share of the variance."""
     rng = np.random.default_rng(seed)
 
     def paths(half_life):
@@ -39,7 +41,11 @@ def universe(seed, rows=1500, assets=8, planted=((3, 0.04), (60, 0.03)), useless
         prices[rows - 300 : rows - 290, 0] = np.nan
 
     def frame(values):
-        return pd.DataFrame(values, pd.bdate_range("2000-01-03", periods=rows), [f"a{k}" for k in range(assets)])
+        return pd.DataFrame(
+            values, pd.bdate_range("2000-01-03", periods=rows), [f"a{k}" for k in range(assets)]
+        )
 
     true = lt.FactorCovariance(np.full(assets, market**0.5), 1 - market)
-    return Universe(frame(prices), {name: frame(x) for name, x in signals.items()}, frame(volatility * mean), true)
+    return Universe(
+        frame(prices), {name: frame(x) for name, x in signals.items()}, frame(volatility * mean), true
+    )

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     # A signal that is not given may be a column of the same name.
     sources = universe.sources(args) or {name: name for name in book.signals}
     signals = {
-        name: universe.read_source(source, args, whole, "signal").rename(columns=names)
+        name: _renamed(universe.read_source(source, args, whole, "signal"), names)
         for name, source in sources.items()
     }
     held = None if args.held is None else _held(args).rename(names)
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         )
     if rows > 1 and held is None:
         notes.append(f"{rows} rows are new: the orders start from the positions of {when(before)}")
-    if rows and not args.dry_run:
+    if (rows or held is not None) and not args.dry_run:
         lt.save(book, args.book)
 
     orders = book.orders[book.orders != 0]
@@ -61,15 +61,25 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     }
     lines = [f"{len(orders) or 'No'} order{'s' * (len(orders) != 1)} for {when(book.time)}."]
     lines += (
-        [] if rows else ["There is no new row, so these are the last orders again: do not place them twice."]
+        []
+        if rows or held is not None
+        else ["There is no new row, so these are the last orders again: do not place them twice."]
     )
     lines += ["", text_table(_order_rows(book, summary["units"])), ""] if len(orders) else []
+    if held is None:
+        lines.append(
+            "That takes the book's own positions as held. On the first day and after a refit, pass --held."
+        )
     due = (
         "A refit is due: run lintrade study again."
         if book.refit_due
         else f"The next refit is due in {book.rows_to_refit} rows."
     )
     return summary, "\n".join([*lines, due, *(f"warning: {note}" for note in notes)])
+
+
+def _renamed(signal: Any, names: dict[str, Any]) -> Any:
+    return signal.rename(columns=names) if signal.ndim == 2 else signal
 
 
 def _held(args: argparse.Namespace) -> Any:

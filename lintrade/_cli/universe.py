@@ -39,7 +39,10 @@ def read_source(source: str, args: argparse.Namespace, prices: Any, option: str)
     """A file of its own if there is one of that name, else a column beside the prices."""
     with _in_flags(option):
         if os.path.exists(source):
-            return lt.read_panel(source, **_shared_options(args))
+            table = lt.read_panel(source, **_shared_options(args))
+            # A single column that is no asset's serves them all, as a Series does.
+            shared = table.shape[1] == 1 and table.columns[0] not in prices.columns
+            return table.iloc[:, 0] if shared else table
         if prices.attrs["layout"] == "wide" and source in prices.columns:
             raise ValueError(
                 f"--{option} {source}: in a wide file each column is an asset; give the signal a file of its "

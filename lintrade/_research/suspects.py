@@ -32,13 +32,16 @@ class Bar(NamedTuple):
 
 
 # Once an edge is known to vanish within a row, less evidence will do to name the cause.
-WARY = Bar(0.03, 2.5)
+WARY, PLAIN = Bar(0.03, 2.5), Bar()
+_SHIFT = "returns[t] must run from t to t + 1, so shift a pct_change() or diff() by -1"
 
 
-def find_suspects(signal: Floats, returns: Floats, bar: Bar = Bar()) -> Iterator[Suspect]:  # noqa: B008
+def find_suspects(
+    signal: Floats, returns: Floats, bar: Bar = PLAIN, advice: str = _SHIFT
+) -> Iterator[Suspect]:
     echo = echo_in(returns, bar, explained=correlation(signal, returns)[0] ** 2)
     # An echo lets any signal made from prices see part of the next return, which is then no leak.
-    if (leak := _look_ahead(signal, returns, bar)) and (
+    if (leak := dated_early("the signal", signal, returns) or _look_ahead(signal, returns, bar, advice)) and (
         echo is None or (leak.decisive and not echo.decisive)
     ):
         yield leak
@@ -86,7 +89,26 @@ def echo_in(returns: Floats, bar: Bar, explained: float = 0.0) -> Suspect | None
     return None
 
 
-def _look_ahead(signal: Floats, returns: Floats, bar: Bar) -> Suspect | None:
+def dated_early(name: str, signal: Floats, returns: Floats) -> Suspect | None:
+    """A month's figure that is dated on the month's first day, say."""
+    known = np.flatnonzero(~np.isnan(signal))
+    if not _FEWEST_ROWS <= len(known) < 0.5 * (~np.isnan(returns)).sum():
+        return None
+    values, sums = signal[known], np.add.reduceat(np.nan_to_num(returns), known)
+    ahead, error = max(
+        correlation(values, sums), correlation(np.diff(values), sums[1:]), key=lambda pair: abs(pair[0])
+    )
+    reaction = correlation(np.diff(values), sums[:-1])[0]  # as for a spread
+    if not Bar(0.55).cleared_by(abs(ahead), error) or abs(reaction) > 0.9 * abs(ahead):
+        return None
+    return Suspect(
+        f"look-ahead suspected: {name} has a correlation of {ahead:.2f} with the return up to its next "
+        "value; date each value at the end of its period, not at the start",
+        decisive=abs(ahead) > 0.8,
+    )
+
+
+def _look_ahead(signal: Floats, returns: Floats, bar: Bar, advice: str) -> Suspect | None:
     """A return that has leaked into a slow signal shows best in what is new in that signal."""
     known = np.flatnonzero(~np.isnan(signal))
     if len(known) < _FEWEST_ROWS or np.ptp(signal[known]) == 0:
@@ -101,7 +123,6 @@ def _look_ahead(signal: Floats, returns: Floats, bar: Bar) -> Suspect | None:
     reaction = correlation(news[1:], until_next[:-1])[0]
     if reaction * leak < 0 and abs(reaction) > 0.8 * abs(leak):
         return None
-    advice = "returns[t] must run from t to t + 1, so shift a pct_change() or diff() by -1"
     for lag in range(1, _LONGEST_SLIP + 1):
         stale, stale_error = correlation(news[:-lag], returns[lag:])
         if Bar(0.15).cleared_by(

@@ -87,19 +87,54 @@ def test_it_trades_from_what_is_really_held(book):
 
 def test_restated_prices_are_no_return(book):
     expected = copy.deepcopy(book).update(PRICES[:625], SIGNALS)
-    pd.testing.assert_frame_equal(book.update(PRICES[:625] / 4, SIGNALS), expected)
+    with pytest.warns(UserWarning, match="restated prices"):
+        pd.testing.assert_frame_equal(book.update(PRICES[:625] / 4, SIGNALS), expected)
+
+
+def test_a_price_that_comes_in_late_is_no_restatement(book):
+    early = PRICES[:621].copy()
+    early.iloc[-1, 1] = np.nan
+    units = book.positions["a1"] / book.prices["a1"]
+    book.update(early, SIGNALS)
+    book.update(PRICES[:622], SIGNALS)
+    assert (book.positions - book.orders)["a1"] == pytest.approx(units * PRICES["a1"].iloc[621])
+
+
+def test_a_signal_that_comes_in_late_is_used_and_one_that_stops_is_warned_of(book):
+    lagged = copy.deepcopy(book).update(PRICES[:640], {name: x.shift() for name, x in SIGNALS.items()})
+    for row in range(621, 641):
+        book.update(PRICES[:row], rows(SIGNALS, slice(row - 1)))
+    np.testing.assert_allclose(book.positions, lagged.iloc[-1], atol=1e-9)
+    with pytest.warns(UserWarning, match="stale signal"):
+        book.update(PRICES[:650], rows(SIGNALS, slice(639)))
+
+
+def test_the_last_row_can_be_traded_again_from_what_is_held(book):
+    own, last = book.positions, (PRICES.iloc[619], rows(SIGNALS, 619))
+    np.testing.assert_allclose(book.update(*last, held=own - book.orders), own, atol=1e-12)
+    bought = book.update(*last, held={})
+    assert bought.any()
+    assert book.orders.tolist() == bought.tolist()
+
+
+def test_a_jump_is_warned_of_and_dates_are_not_guessed(book):
+    with pytest.warns(UserWarning, match="extreme move in 'a0'"):
+        book.update((PRICES.iloc[620] * [100, 1, 1, 1, 1, 1]).to_dict(), rows(SIGNALS, 620))
+    with pytest.raises(ValueError, match="cannot tell which rows are new"):
+        book.update(PRICES[:622], SIGNALS)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"prices": PRICES.iloc[600]}, "before the book's last row"),
+        ({"prices": PRICES.iloc[600], "signals": rows(SIGNALS, 600)}, "before the book's last row"),
         ({"prices": -PRICES.iloc[620]}, "must be positive"),
         ({"prices": PRICES.iloc[620].rename({"a0": "new"})}, "'new', which the study did not"),
         ({"prices": [1.0, 2.0]}, "each of 6 assets"),
         ({"signals": None}, "signals must be 'true 3', 'true 40'"),
         ({"signals": {"true 3": np.inf, "true 40": 0}}, "infinite"),
         ({"held": {"new": 1}}, "does not trade"),
+        ({"signals": rows(SIGNALS, 650)}, "after the prices"),
         ({"cost": -1}, "negative"),
     ],
 )

@@ -243,3 +243,19 @@ def test_it_shows_itself_with_names_as_text_and_pickles():
 def test_bad_input_is_refused_by_name(options, message):
     with pytest.raises(ValueError, match=message):
         study(**options)
+
+
+def test_a_months_value_is_not_used_before_the_month_is_over():
+    prices = universe(1, 1500, 6, planted=(), ragged=False).prices
+    by_period = prices.to_period("D")
+    monthly = by_period.groupby(by_period.index.asfreq("M")).last().pct_change()
+    assert not study(by_period, monthly).edge
+    early = study(prices, monthly.to_timestamp())
+    assert (early.edge, early.sharpe() > 2) == (False, True)
+    assert "date each value at the end of its period" in early.verdict
+
+
+def test_a_signal_that_ends_is_warned_of_and_promises_nothing_more():
+    result = study(signals={name: x[:400] for name, x in SIGNALS.items()})
+    assert any(text.startswith("signal ended: true 3 has no value after 2001") for text in result.warnings)
+    assert not result.promised_pnl[500:].any()

@@ -113,3 +113,24 @@ def test_a_false_edge_is_named(cause):
     result = lt.study(prices, signals, cost=1e-5)
     assert (result.edge, result.net > 0) == (False, True)
     assert cause in result.verdict
+
+
+def test_an_oscillator_is_centred_though_it_starts_late_or_has_a_stray_sign():
+    world = universe(0, 2500, 6, ((20, 0.1),), useless=1)
+    signal = world.signals["true 20"].copy()
+    signal[:1100] = np.nan
+    oscillator = 50 + 10 * signal
+    oscillator.iloc[1200, 0] = -1
+    plain, shifted = (
+        lt.study(world.prices, world.signals | {"true 20": x}, cost=5e-4).pnl[1600:]
+        for x in (signal, oscillator)
+    )
+    assert shifted.sum() > 0.8 * plain.sum() > 0
+
+
+def test_a_rank_that_never_changes_still_tells_the_assets_apart():
+    ranks = np.tile(np.arange(1.0, 9), (1500, 1))
+    result = lt.study(
+        universe(0, planted=(), drift=0.03 * (ranks - 4.5), ragged=False).prices, ranks, cost=5e-4
+    )
+    assert result.sharpe() > 2

@@ -16,7 +16,7 @@ from lintrade._research.study.book import Book
 from lintrade._research.study.cautions import cautions
 from lintrade._research.study.result import StudyResult
 from lintrade._research.study.walk import Walk
-from lintrade._research.suspects import WARY, Bar, Suspect, find_suspects
+from lintrade._research.suspects import WARY, Bar, Suspect, dated_early, find_suspects
 from lintrade._research.verdict import Bootstrap, Finding, cross_examine, is_fleeting, judge
 from lintrade._trading.ledger import Ledger, count_flips, one_row_late, settle
 from lintrade._trading.performance import sharpe_ratio
@@ -60,6 +60,12 @@ class Accounts:
         signs = cautions(
             walk.market, walk.volatility, walk.returns, labels, walk.plan.delist_after, walk.plan.relative
         )
+        if (abs(walk.forecasts) > walk.volatility).sum() > 0.25 * (~np.isnan(walk.forecasts)).sum():
+            notes = [
+                *notes,
+                "huge forecast: it is larger than a row's volatility; is it in percent, or for a longer "
+                "period?",
+            ]
         traded = [window for window in walk.windows if window.rows.start < span.stop]
         weights = np.array([window.refit.forecast.weights for window in traded])
         starts = [window.rows.start for window in traded]
@@ -180,7 +186,8 @@ class Accounts:
         if self.walk.positions["book"].any():
             finding = judge(pnl, pnl - self._drift(), "its average positions", self.bootstrap, figures)
         else:
-            finding = Finding(False, "the book never traded, as no forecast covered its costs")
+            hedged = "" if self.walk.plan.limits.exposures is None else ", or no trade could keep it neutral"
+            finding = Finding(False, f"the book never traded, as no forecast covered its costs{hedged}")
         fleeting = finding.edge and is_fleeting(pnl, delayed, self.bootstrap)
         return cross_examine(finding, fleeting, self._suspects(WARY if fleeting else Bar()))
 
@@ -202,4 +209,10 @@ class Accounts:
         rows = slice(max(self.span.start, self.span.stop - max(_EXAMINED // walk.ahead.shape[1], 400)), None)
         unit = walk.volatility[rows]
         forecasts, moves = ((table[rows] / unit).T.ravel() for table in (walk.forecasts, walk.ahead))
-        return list(find_suspects(forecasts, np.clip(moves, -6, 6), bar))
+        moves, found = np.clip(moves, -6, 6), list[Suspect]()
+        for name, table in walk.market.signals.items():
+            values = table[rows] / np.sqrt(np.maximum(np.nansum(table[rows] ** 2, axis=0), 1e-300))
+            found += filter(None, [dated_early(name, values.T.ravel(), moves)])
+        return found or list(
+            find_suspects(forecasts, moves, bar, "a signal must be known at its row's price; try delay=1")
+        )

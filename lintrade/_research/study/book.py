@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,11 @@ from lintrade._base.labels import Labels
 from lintrade._base.public import public
 from lintrade._models.covariance import Split
 from lintrade._research.signals import check_prices
-from lintrade._research.study.feed import Feed, Recipe
+from lintrade._research.study.feed import Feed, Recipe, Rows
 from lintrade._research.study.inputs import Limits, Market, for_each_asset, named_signals, onto_prices, some
 from lintrade._research.study.rule import Rule
+
+_SUDDEN = 10  # volatilities
 
 
 @public
@@ -101,14 +103,14 @@ class Book:
             The study's signals under their names, or its forecast.
         held : row, optional
             What is really held at the last row's prices, before its trades. By default the book's own
-            positions.
+            positions. With no new row, the last is traded again from there.
         cost : number or row, optional
             The costs from now on.
 
         Warns
         -----
         UserWarning
-            If a refit was due before these rows.
+            If a refit is overdue, a signal is stale, or a price has jumped or been restated.
         """
         prices = prices if isinstance(prices, Mapping) else with_columns("prices", prices)
         single = np.ndim(prices) < 2 and (len(self.assets) > 1 or np.size(prices) == 1)
@@ -124,45 +126,72 @@ class Book:
             np.broadcast_to(costs, table.shape),
         )
         start = None if held is None else self._holdings(held, labels)
-        feed, dates, seen = copy.deepcopy(self._feed), dates_of(labels.index), 0
-        if dates is not None and self._time is not None:
-            seen = self._rows_seen(dates)
-            if seen and dates[seen - 1] == self.time:
-                feed.restate(table[seen - 1])
-        if seen == len(table):
-            if start is not None and not np.allclose(
-                start, self._positions - self._orders, 1e-9, 1e-12 * abs(self._positions).max()
-            ):
-                raise ValueError(
-                    f"there is no row after {when(self.time)}; held can only be given with a new one"
-                )
-            return self.positions if single else self._rows(np.empty((0, len(self.assets))), labels, seen)
-        if (overdue := len(table) - seen - self.rows_to_refit) > 0:
-            warnings.warn(
-                f"a refit is overdue by {overdue} rows: run the study again on the longer history",
-                stacklevel=2,
-            )
-        rows = feed.advance(market.take(slice(seen, None)))
-        out = self._rule.trade(rows, self._positions, self._limits)
-        # Only the last row can still be traded, from what was held before all of them.
-        inherited = self._positions * np.prod(np.where(rows.carry > 0, rows.carry, 1.0), axis=0)
+        feed, dates, notes = copy.deepcopy(self._feed), dates_of(labels.index), list[str]()
+        seen = 0 if dates is None else self._rows_seen(dates)
+        if 0 < seen < len(table) and dates[seen - 1] == self.time:
+            notes += self._restate(feed, table[:seen])
+        out, inherited = np.empty((0, len(self.assets))), self._positions
+        if seen < len(table):
+            rows = feed.advance(self._new_rows(market, seen))
+            out = self._rule.trade(rows, self._positions, self._limits)
+            # Only the last row can still be traded, from what was held before all of them.
+            inherited = inherited * np.prod(np.where(rows.carry > 0, rows.carry, 1.0), axis=0)
+            notes += self._doubts(feed, rows)
+        elif start is None:
+            return self.positions if single else self._rows(out, labels, seen)
         if start is not None:
-            last = rows.last()
-            inherited, out[-1] = (
-                start,
-                self._rule.trade(last._replace(carry=np.sign(last.carry)), start, self._limits)[0],
+            inherited = start
+            out = np.vstack(
+                [out[:-1], self._rule.trade(feed.last_row(market.take(slice(-1, None))), start, self._limits)]
             )
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
         self._feed, self._cost, self._positions, self._orders = (
             feed,
             np.array(costs),
             out[-1].copy(),
             out[-1] - inherited,
         )
-        self._time, self.rows_to_refit = (
-            None if dates is None else dates[-1].isoformat(),
-            self.rows_to_refit - len(out),
-        )
-        return self.positions if single else self._rows(out, labels, seen)
+        self._time = None if dates is None else dates[-1].isoformat()
+        self.rows_to_refit -= len(table) - seen
+        return self.positions if single else self._rows(out[: len(table) - seen], labels, seen)
+
+    def _restate(self, feed: Feed, old: Floats) -> list[str]:
+        """Each asset's last price is looked up on its own row, since a later one may have come in since."""
+        rows, before = len(old) - 1 - feed.ages.astype(np.intp), feed.last_prices
+        prices = np.where((rows >= 0) & ~np.isnan(before), old[np.maximum(rows, 0), range(len(rows))], np.nan)
+        feed.restate(prices)
+        moved = np.flatnonzero((abs(prices - before) > 1e-5 * abs(before)) & (self._positions != 0))
+        if not (len(moved) and feed.relative):
+            return []
+        return [
+            f"restated prices: {some([self.assets[k] for k in moved])}. That is taken for a dividend or a "
+            "split, which leaves the money held unchanged; after a mere correction, pass what is held"
+        ]
+
+    def _new_rows(self, market: Market, seen: int) -> Market:
+        """A signal that comes in too late for its own row is used on the next."""
+        new = market.take(slice(seen, None))
+        for k, recipe in enumerate(self._feed.recipes):
+            if seen and recipe.name in new.signals:
+                old, values = market.signals[recipe.name][:seen], new.signals[recipe.name].copy()
+                latest = old[seen - 1 - np.isnan(old[::-1]).argmin(axis=0), range(old.shape[1])]
+                late = np.isnan(values[0]) & (latest != self._feed.last_values(k))
+                values[0, late], new.signals[recipe.name] = latest[late], values
+        return new
+
+    def _doubts(self, feed: Feed, rows: Rows) -> Iterator[str]:
+        if (overdue := len(rows.cost) - self.rows_to_refit) > 0:
+            yield f"a refit is overdue by {overdue} rows: run the study again on the longer history"
+        sudden = (abs(rows.returns) > _SUDDEN * rows.volatility[:-1]) & rows.known[:-1]
+        if len(moved := np.flatnonzero(sudden.any(axis=0))):
+            yield (
+                f"extreme move in {some([self.assets[k] for k in moved])}: check for a split or a bad price "
+                "before trading"
+            )
+        for k, recipe in enumerate(feed.recipes):
+            if recipe.name in self.signals and feed.is_overdue(k):
+                yield f"stale signal: {recipe.name} has had no new value for longer than usual"
 
     def _labelled(self, values: Floats) -> Any:
         return (
@@ -177,6 +206,13 @@ class Book:
         )
 
     def _rows_seen(self, dates: Any) -> int:
+        if self._time is None:
+            if len(dates) > 1:
+                raise ValueError(
+                    "the book's last row had no date, so it cannot tell which rows are new: give one at a "
+                    "time"
+                )
+            return 0
         if (dates.tz is None) != (self.time.tz is None):
             raise ValueError(
                 f"the book's times are like {self.time}, and the prices' like {dates[0]}: only one has a zone"
@@ -237,6 +273,13 @@ class Book:
             )
         if not single:
             return {name: onto_prices(name, values, shape, labels, None) for name, values in given.items()}
+        for name, values in given.items():
+            if (
+                dates_of(labels.index) is not None
+                and hasattr(dated := getattr(values, "name", None), "tzinfo")
+                and dated > labels.index[0]
+            ):
+                raise ValueError(f"{name} is dated {when(dated)}, after the prices, {when(labels.index[0])}")
         rows = {name: self._row(name, values, labels, np.nan)[np.newaxis] for name, values in given.items()}
         for name, row in rows.items():
             checks.refuse(name, row, np.isinf, "not be infinite")

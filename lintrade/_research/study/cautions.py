@@ -44,10 +44,18 @@ def cautions(
             before, after = prices[k - 1 : k + 1].tolist()
             ratio = max(before / after, after / before) if min(before, after) > 0 else 0.0
             usual = sizes[k - 1] / (1 if relative else abs(before) or 1)
-            split = usual < 0.1 and (abs(ratio / _SPLITS - 1) < 0.01 + 2 * usual).any()
+            split = usual < 0.1 and prices.min() > 0 and (abs(ratio / _SPLITS - 1) < 0.01 + 2 * usual).any()
             if split or abs(moves[k]) > _WILD * sizes[k - 1]:
                 time = f"row {rows[k]}" if labels.index is None else when(labels.index[rows[k]])
                 jumps["split" if split else "wild"].append(f"{name!r} from {before:g} to {after:g} at {time}")
+    for name, table in market.signals.items():
+        given = np.flatnonzero(~np.isnan(table).all(axis=1))
+        if len(table) - 1 - given[-1] > max(2 * np.diff(given).max(initial=1), 5):
+            last = f"row {given[-1]}" if labels.index is None else when(labels.index[given[-1]])
+            yield (
+                f"signal ended: {name} has no value after {last}; the last stands for 65 rows, and is then "
+                "zero"
+            )
     for kind, lead in (("split", "possible unadjusted split"), ("wild", "extreme move, perhaps a bad price")):
         if jumps[kind]:
             more = f"; and {len(jumps[kind]) - 3} more" if len(jumps[kind]) > 3 else ""

@@ -28,6 +28,8 @@ class Recipe(NamedTuple):
     """What its size goes with: "none", "volatility", or "price", which is the volatility in price units."""
     centred: bool = False
     smoothing: float = 0.0
+    ranked: bool = False
+    """Whether it is scaled across the assets on each row, rather than by each one's past."""
 
 
 class Rows(NamedTuple):
@@ -55,10 +57,6 @@ class Rows(NamedTuple):
     share: Floats
     """For each row, one over the root of the number of assets in play, which keeps the book's risk level."""
 
-    def last(self) -> Rows:
-        lagged = self.state[:, -2:], self.volatility[-2:], self.known[-2:], self.fresh[-2:]
-        return Rows._make([*lagged, *(table[-1:] for table in self[len(lagged) :])])
-
     def combined(self, weights: Floats) -> Floats:
         """Term by term, so that a row's result does not depend on how many rows there are."""
         return scaling.combine(self.state.swapaxes(1, 2)[: len(weights), :, 1:], weights).T
@@ -79,6 +77,22 @@ def volatilities(prices: Floats, relative: bool, state: Floats | None = None) ->
     state = np.zeros((prices.shape[1], scaling.STATE_SIZE)) if state is None else state
     scaling.volatility(prices, relative, state, out[0], out[1], out[2])
     return out
+
+
+def _across_assets(ranks: Floats) -> Floats:
+    ranks = np.ascontiguousarray(ranks)
+    counts = np.maximum((~np.isnan(ranks)).sum(axis=1, keepdims=True), 1)
+    centred = ranks - np.nansum(ranks, axis=1, keepdims=True) / counts
+    spread = np.sqrt(np.nansum(centred**2, axis=1, keepdims=True) / counts)
+    return np.asarray(
+        centred / np.where(spread > 1e-9 * np.nansum(abs(ranks), axis=1, keepdims=True), spread, np.inf)
+    )
+
+
+def _are_ranks(rows: Floats) -> bool:
+    """Whether most rows hold four or more evenly spaced values."""
+    steps = [np.diff(np.unique(row[~np.isnan(row)])) for row in rows]
+    return 2 * sum(len(step) > 2 and np.ptp(step) < 1e-3 * step.min() for step in steps) > len(steps)
 
 
 def _tables(count: int, rows: int, assets: int) -> Floats:
@@ -106,14 +120,54 @@ class Feed:
         states = np.zeros((1 + len(recipes), assets, scaling.STATE_SIZE))
         return cls(recipes, relative, delist_after, states[0], states[1:], recent)
 
+    # The first fields of the kernels' states.
     @property
     def last_prices(self) -> Floats:
-        prices, _, counts = self.volatility.T[:3]  # the first fields of the kernel's state
+        prices, _, counts = self.volatility.T[:3]
         return np.where(counts > 0, prices, np.nan)
 
+    @property
+    def ages(self) -> Floats:
+        """The rows since each asset's last price."""
+        return self.volatility[:, 1]
+
+    def last_values(self, k: int) -> Floats:
+        return self.signals[k, :, 0]
+
+    def is_overdue(self, k: int) -> bool:
+        """Whether signal k has been missing, for every asset, for over twice its usual spacing."""
+        _, seen, age = self.signals[k].T[:3]
+        return bool(
+            (age > 2 * np.maximum(self.volatility[:, 2] / np.maximum(seen, 1), 1))[
+                (seen > 0) & (self.ages == 0)
+            ].all()
+            and (self.ages == 0).any()
+        )
+
     def restate(self, prices: Floats) -> None:
-        """Replace the prices of the last row, where there are any."""
+        """Replace the last prices, where there are any."""
         self.volatility[:, 0] = np.where(np.isnan(prices), self.volatility[:, 0], prices)
+
+    def last_row(self, market: Market) -> Rows:
+        """Again, for a position that is valued at its prices."""
+        lagged, ages = _tables(len(self.recent), 2, len(self.ages)), self.ages[np.newaxis]
+        lagged[:] = self.recent[:, :1]
+        return self._rows(lagged, market, ages, np.zeros_like(ages))
+
+    def _rows(self, lagged: Floats, market: Market, ages: Floats, returns: Floats) -> Rows:
+        known, listed = lagged[-2] > 0, ages < self.delist_after
+        growth = 1 + np.nan_to_num(returns) if self.relative else 1.0
+        return Rows(
+            state=lagged[:-3],
+            volatility=lagged[-3],
+            known=known,
+            fresh=lagged[-1] > 0,
+            open=ages == 0,
+            returns=returns.copy("F"),
+            carry=np.where(listed, growth, 0.0),
+            cost=np.asfortranarray(market.cost / lagged[-3, 1:]),
+            share=np.maximum((known[1:] & listed).sum(axis=1), 1) ** -0.5,
+        )
 
     def advance(self, market: Market) -> Rows:
         prices, count, lead = market.prices, len(self.recipes), self.recent.shape[1]
@@ -128,7 +182,8 @@ class Feed:
                 raw = np.clip(returns / current, -_LARGEST_MOVE, _LARGEST_MOVE)
             else:
                 raw = divisors["none"] if recipe.source == "constant" else market.signals[recipe.name]
-            as_given = recipe.source in ("forecast", "constant")
+            raw = _across_assets(raw) if recipe.ranked else raw
+            as_given = recipe.ranked or recipe.source in ("forecast", "constant")
             scaling.scale(
                 raw,
                 divisors[recipe.divisor],
@@ -147,29 +202,19 @@ class Feed:
             ~np.isnan(current),
         )
         self.recent = whole[:, -lead:].copy()
-        lagged, listed = whole[:, : len(prices) + 1], ages < self.delist_after
-        known = lagged[-2] > 0
-        growth = 1 + np.nan_to_num(returns) if self.relative else 1.0
-        return Rows(
-            state=lagged[:-3],
-            volatility=lagged[-3],
-            known=known,
-            fresh=lagged[-1] > 0,
-            open=priced,
-            returns=returns.copy("F"),
-            carry=listed * growth,
-            cost=np.asfortranarray(market.cost / lagged[-3, 1:]),
-            share=np.maximum((known[1:] & listed).sum(axis=1), 1) ** -0.5,
-        )
+        return self._rows(whole[:, : len(prices) + 1], market, ages, returns)
 
 
 def recipe_for(name: str, raw: Floats, prices: Floats, volatility: Floats, relative: bool) -> Recipe:
-    """From past rows: centre a signal that never changes sign, and divide any other by what its size follows.
+    """From past rows: find a rank, centre a signal that keeps its sign, and find any other's divisor.
 
-    That is the divisor which leaves each asset's values the most even in size.
+    That is the one which leaves each asset's values the most even in size.
     """
-    if not np.nanmin(raw, initial=np.inf) < 0 < np.nanmax(raw, initial=-np.inf):
-        return Recipe(name, "given", centred=bool(np.nanmax(abs(raw), initial=0) > 0))
+    if _are_ranks(raw[~np.isnan(raw).all(axis=1)][-100:]):
+        return Recipe(name, "given", ranked=True)
+    up, down = int((raw > 0).sum()), int((raw < 0).sum())
+    if min(up, down) <= 0.005 * (up + down):  # a stray code for a missing value does not make a sign
+        return Recipe(name, "given", centred=True)
     rows = slice(None, None, max(len(raw) // 500, 1) | 1)
     size, volatility = abs(raw[rows]), volatility[rows]
     divisors = {"volatility": volatility, "none": np.ones_like(volatility)}

@@ -45,7 +45,7 @@ class Sums:
             [] if exposures is None else [row[:, np.newaxis] / rows.volatility[:-1].T for row in exposures]
         )
         values = whiten(
-            np.array([np.where(seen, table, 0.0) for table in tables]), correlations, seen.any(axis=1)
+            np.array([np.where(seen, table, 0.0) for table in tables]), correlations, seen.sum(axis=1) > 0
         )
         for last in range(len(values) - 1, count, -1):
             size = np.linalg.norm(values[last], axis=0)

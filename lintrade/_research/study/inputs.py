@@ -109,7 +109,7 @@ def onto_prices(
 
 def _onto_labels(name: str, values: Any, labels: Labels, notes: list[str]) -> Any:
     assets = labels.columns
-    if values.ndim == 2 and not values.columns.equals(assets) and not values.shape[1] == len(assets) == 1:
+    if values.ndim == 2 and not values.columns.equals(assets):
         if not values.columns.is_unique or not assets.isin(values.columns).any():
             raise ValueError(
                 f"{name} must have a column for each asset, such as {assets[0]!r}, but has "
@@ -125,8 +125,11 @@ def _onto_labels(name: str, values: Any, labels: Labels, notes: list[str]) -> An
         if own is None and rows is None and values.index.isin(labels.index).all():
             return values.reindex(labels.index)
         return matched(name, values, 0, labels.index, "prices")
-    if values.index.inferred_type == "period" and labels.index.inferred_type != "period":
-        own = values.index.to_timestamp(how="end")  # a month's value is not known before the month is over
+    # A month's value is not known before the month is over.
+    own, rows = (
+        index.to_timestamp(how="end") if index.inferred_type == "period" else dates
+        for index, dates in ((values.index, own), (labels.index, rows))
+    )
     places = np.searchsorted(rows.as_unit("ns").asi8, own.as_unit("ns").asi8)
     return values.groupby(places).last().reindex(range(len(rows)))
 
@@ -167,7 +170,10 @@ def read_costs(cost: Any, prices: Floats, labels: Labels) -> Floats:
         return np.broadcast_to(
             checks.sizes("cost", for_each_asset("cost", cost, labels, prices.shape[1])), prices.shape
         )
-    table = onto_prices("cost", cost, prices.shape, labels, [])
+    notes: list[str] = []
+    table = onto_prices("cost", cost, prices.shape, labels, notes)
+    if notes:
+        raise ValueError(notes[0])
     checks.refuse("cost", table, lambda x: x < 0, "not be negative", labels.index)
     if np.isnan(table).any():
         table = np.take_along_axis(

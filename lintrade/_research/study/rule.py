@@ -183,7 +183,7 @@ def refit(
         rule=sized,
         forecast=forecast,
         horizon=tuning.horizon,
-        promise=promise,
+        promise=promise if history[-1].known[-1].any() else 0.0,
         plain_aversion=plain_aversion,
         usual=plain.usual / plain_aversion,
         long_size=risk / long.risk if long.risk else 0.0,

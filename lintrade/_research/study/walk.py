@@ -83,14 +83,19 @@ class Walk:
             self._trade(span, fitted, self._waiting.popleft())
 
     def _tasks(self, spans: list[slice]) -> Iterator[tuple[Any, ...]]:
-        plan, decided = self.plan, 0
+        plan, tables = self.plan, self.market.signals.values()
+        counts = np.cumsum(
+            [np.arange(len(self.ages)) >= plan.first, *(~np.isnan(t).all(axis=1) for t in tables)], axis=1
+        )
+        decided = np.zeros(len(counts))
         for span in spans:
-            # Deciding again means going over the past again, so it waits until the past is twice as long.
-            if (seen := span.start - plan.first) >= 2 * decided:
+            # Deciding again means going over the past again, so it waits until some signal's is twice as
+            # long.
+            if ((seen := counts[:, span.start - 1]) > 2 * decided).any():
                 recipes = tuple(self._decided(recipe, span.start) for recipe in plan.recipes)
-                if not decided or recipes != self.feed.recipes:
+                if not decided.any() or recipes != self.feed.recipes:
                     self._restart(recipes, span.start)
-                decided = seen
+                decided[:] = seen
             periods = (
                 bars_per_year(None if plan.index is None else plan.index[plan.first : span.start])
                 or plan.periods_per_year
