@@ -29,6 +29,7 @@ bench: $(VENV)/group-bench
 figures: $(VENV)/built
 	$(BIN)/python examples/paper_figures.py docs/images
 	$(BIN)/python examples/aim_boundary.py docs/images
+	$(BIN)/python examples/impact.py docs/images
 
 clean:
 	rm -rf $(VENV) build dist wheelhouse *.egg-info lintrade/_kernels/*.so

@@ -1,5 +1,6 @@
 """What several benchmarks share."""
 
+import time
 import tracemalloc
 
 
@@ -10,3 +11,9 @@ def peak_memory(call):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
+
+
+def seconds(call):
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start

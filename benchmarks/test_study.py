@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from measure import peak_memory
+from measure import peak_memory, seconds
 
 import lintrade as lt
 
@@ -23,12 +23,6 @@ def world(assets):
     forecast = 1e-4 * sum(signals[:3])
     returns = forecast + 0.01 * (rng.standard_normal((ROWS, 1)) + rng.standard_normal((ROWS, assets)))
     return np.cumprod(1 + np.roll(returns, 1, axis=0), axis=0), signals, forecast, returns
-
-
-def seconds(call):
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
 
 
 def test_against_cvxportfolio(benchmark, report):

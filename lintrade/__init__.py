@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lintrade._io.store import load, save
     from lintrade._models.covariance import FactorCovariance
     from lintrade._models.factors import Factors
+    from lintrade._models.impact import Impact
     from lintrade._models.noise import JumpNoise
     from lintrade._models.predictors import OU, MarkovPredictor
     from lintrade._models.risks import ConvexRisk, PowerRisk
@@ -28,12 +29,14 @@ if TYPE_CHECKING:
     from lintrade._research.outcome import Outcome, WalkForwardResult
     from lintrade._research.signals import ema_signal, forward_returns
     from lintrade._research.study.book import Book
+    from lintrade._research.study.capacity import Capacity
     from lintrade._research.study.result import StudyResult
     from lintrade._research.study.run import study
     from lintrade._research.walk_forward import walk_forward
     from lintrade._solvers.aim.solve import Aim, solve_factors
     from lintrade._solvers.band.solve import Band, solve_band
     from lintrade._solvers.horizon.solve import HorizonSolution, solve_horizon
+    from lintrade._solvers.impact.solve import ImpactPolicy, solve_impact
     from lintrade._solvers.threshold.evaluate import Evaluation, evaluate
     from lintrade._solvers.threshold.exits import ExitStatistics, exit_statistics
     from lintrade._solvers.threshold.solve import Solution, solve
@@ -75,6 +78,12 @@ _HOMES = {
     "_research.study.book": ("Book",),
     "_research.study.result": ("StudyResult",),
     "_io.prices": ("read_panel", "read_prices"),
+    "_models.impact": ("Impact",),
+    "_solvers.impact.solve": (
+        "ImpactPolicy",
+        "solve_impact",
+    ),
+    "_research.study.capacity": ("Capacity",),
     "_trading.trader": ("Trader", "get_include"),
 }
 
@@ -87,12 +96,15 @@ __all__ = [
     "ByColumn",
     "Calibration",
     "Calibrations",
+    "Capacity",
     "ConvexRisk",
     "Evaluation",
     "ExitStatistics",
     "FactorCovariance",
     "Factors",
     "HorizonSolution",
+    "Impact",
+    "ImpactPolicy",
     "JumpNoise",
     "MarkovPredictor",
     "Outcome",
@@ -125,6 +137,7 @@ __all__ = [
     "solve_band",
     "solve_factors",
     "solve_horizon",
+    "solve_impact",
     "study",
     "sweep",
     "walk_forward",

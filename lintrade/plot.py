@@ -20,6 +20,7 @@ from lintrade._base.frames import tidy
 from lintrade._base.labels import align, labels_of
 from lintrade._models.predictors import OU, Model, law_of
 from lintrade._solvers.band.solve import Band, solve_band
+from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.evaluate import evaluate
 from lintrade._solvers.threshold.solve import Solution, solve
 from lintrade._trading.backtest import backtest
@@ -43,6 +44,7 @@ __all__ = [
     "promise",
     "regimes",
     "simulation_comparison",
+    "trades",
 ]
 
 _EXACT, _PAPER, _SAMPLE, _GUIDE = "#0b5394", "#d55e00", "#1b7837", "#777777"
@@ -145,7 +147,7 @@ def path(signal: ArrayLike, rule: Any, *, ax: Axes | None = None) -> Axes:
     time, signs = _times(signal), np.sign(np.asarray(backtest(signal, None, rule, cost=0.0).positions))
     shown = _outline(p)
     ax.plot(time[shown], p[shown], color=_GUIDE, linewidth=0.6, label="predictor")
-    if compiled.table is None:
+    if compiled.table is None and compiled.policy is None:
         q = np.broadcast_to(
             compiled.threshold if compiled.schedule is None else np.asarray(compiled.schedule), p.shape
         )
@@ -182,6 +184,20 @@ def band(band: Band, *, ax: Axes | None = None) -> Axes:
         ax.plot(p, lower, "--", color=_PAPER, linewidth=1, label="symmetric band")
         ax.plot(p, upper, "--", color=_PAPER, linewidth=1)
     return _finish(ax, "predictor p", "position")
+
+
+def trades(policy: ImpactPolicy, *, ax: Axes | None = None) -> Axes:
+    """The trade against the position at three predictors, each with its no-trade zone drawn thick."""
+    ax, scale = _axes(ax), law_of(policy.model).scale
+    lower, upper = policy.bounds([-2 * scale, 2 * scale])
+    positions = np.linspace(lower[0], upper[1], 401)
+    for multiple in (-1, 0, 1):
+        p = multiple * scale
+        (line,) = ax.plot(positions, policy.step(p, positions) - positions, label=f"p = {p:.3g}")
+        zone = np.clip(policy.bounds(p), positions[0], positions[-1])
+        ax.plot(zone, [0, 0], color=line.get_color(), linewidth=7, alpha=0.5, solid_capstyle="butt")
+    ax.plot([], [], color="grey", linewidth=7, alpha=0.5, label="no-trade zone")
+    return _finish(ax, "position", "trade")
 
 
 def equity(result: WalkForwardResult | StudyResult, *, ax: Axes | None = None) -> Axes:

@@ -8,11 +8,12 @@ They take lists and numbers and check nothing. lintrade itself never falls back 
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-__all__ = ["Account", "backtest", "band_backtest", "bellman", "simulate", "sweep"]
+__all__ = ["Account", "backtest", "band_backtest", "bellman", "impact_backtest", "simulate", "sweep"]
 
 
 class Account(NamedTuple):
@@ -82,6 +83,43 @@ def band_backtest(
             position = min(max(position, lower), upper)
         positions.append(position)
     return _account(positions, positions, signal if returns is None else returns, cost)
+
+
+def impact_backtest(
+    signal: Sequence[float],
+    returns: Sequence[float] | None,
+    table: Sequence[float],
+    cost: float | Sequence[float],
+    coefficient: float,
+    exponent: float,
+    short: float = math.inf,
+    long: float = math.inf,
+) -> Account:
+    """An impact policy, from its table: trade in proportion to what the gain exceeds the linear cost by."""
+    rows, columns = int(table[1]), int(table[5])
+    predictors, rest = table[9 : 9 + 2 * rows : 2], table[9 + 2 * rows :]
+    holdings, gains, rates = rest[: 2 * columns : 2], rest[2 * columns :: 2], rest[2 * columns + 1 :: 2]
+
+    def place(knots: Sequence[float], value: float) -> tuple[int, float]:
+        cell = min(max(bisect.bisect(knots, value) - 1, 0), len(knots) - 2)
+        return cell, (value - knots[cell]) / (knots[cell + 1] - knots[cell])
+
+    def between(values: Sequence[float], at: int, u: float, v: float) -> float:
+        left, right = ((1 - u) * values[k] + u * values[k + columns] for k in (at, at + 1))
+        return (1 - v) * left + v * right
+
+    position, positions, charges = 0.0, [], []
+    for p, linear in zip(signal, _each_step(cost, len(signal)), strict=True):
+        before = position
+        if not math.isnan(p):
+            (row, u), (column, v) = place(predictors, p), place(holdings, position)
+            gain = between(gains, row * columns + column, u, v)
+            rate = between(rates, row * columns + column, min(max(u, 0), 1), min(max(v, 0), 1))
+            excess = gain - min(max(gain, -table[0]), table[0])
+            position = min(max(position + rate * excess, -short), long)
+        positions.append(position)
+        charges.append(linear + coefficient * abs(position - before) ** (exponent - 1))
+    return _account(positions, positions, signal if returns is None else returns, charges)
 
 
 def bellman(epsilon: float, beta: float, cost: float, steps: int, intervals: int = 64) -> list[float]:

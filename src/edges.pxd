@@ -1,4 +1,4 @@
-# A band's table of edges, checked so that no lookup can leave its arrays.
+# The tables of a band and of an impact policy, checked so that no lookup can leave its arrays.
 from libc.stdint cimport int32_t
 
 from lintrade.capi cimport lt_band
@@ -18,3 +18,14 @@ cdef inline lt_band band_of(table) except *:
     if not valid:
         raise ValueError("the table of a band is damaged")
     return lt_band(&knots[0], &coefficients[0, 0, 0, 0], &first_piece[0], per_unit, first_piece.shape[0] - 3)
+
+
+cdef inline const double *policy_of(const double[::1] table) except NULL:
+    """`table` must outlive the result."""
+    if table is None or table.shape[0] < 9 or not (
+        2 <= table[1] <= 1e4 and 2 <= table[5] <= 1e4
+        and table[1] == <int>table[1] and table[5] == <int>table[5]
+        and table.shape[0] == 9 + 2 * (table[1] + table[5] + table[1] * table[5])
+    ):
+        raise ValueError("the table of an impact policy is damaged")
+    return &table[0]

@@ -13,6 +13,7 @@ cdef extern from "simd/forms.h" nogil:
         LT_BLOCK
         LT_RUN
         LT_BANDS
+        LT_PATHS
 
     ctypedef struct lt_generator:
         uint64_t a[8]
@@ -96,8 +97,10 @@ cdef extern from "simd/forms.h" nogil:
         void (*eliminate)(double **, double *, size_t, size_t, size_t, double) noexcept nogil
         double (*dot)(const double *, const double *, size_t) noexcept nogil
         void (*add_multiple)(double *, const double *, size_t, double) noexcept nogil
+        void (*combine_rows)(double *, const double *, size_t, const double *, size_t) noexcept nogil
         void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
         void (*replay)(lt_replay *, const lt_course *, size_t) noexcept nogil
+        void (*steer)(const double *, double, double, const double *, double *, size_t) noexcept nogil
 
     const lt_form *lt_supported_form(int index)
 

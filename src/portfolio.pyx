@@ -18,6 +18,7 @@ from libc.string cimport memcpy, memset
 
 from columns cimport check_interrupt
 from forms cimport active_form, lt_form
+from powers cimport balanced_trade, raised
 from tables cimport Table, cell, table_of
 
 cdef const lt_form *form = active_form()
@@ -125,8 +126,8 @@ cdef class Optimiser:
         PyMem_Free(self.space)
 
     def run(
-        self, forecast, start, buy, sell, short_cost, long_cost, low, high, carry, units,
-        double[:, ::1] out not None, stop,
+        self, forecast, start, buy, sell, short_cost, long_cost, low, high, carry, units, impact,
+        double exponent, double[:, ::1] out not None, stop,
     ):
         """Fill each row of out, starting from the one before times carry, or for the first from start.
 
@@ -141,6 +142,7 @@ cdef class Optimiser:
         cdef Table shorts = table_of(short_cost, steps, n), longs = table_of(long_cost, steps, n)
         cdef Table lows = table_of(low, steps, n), highs = table_of(high, steps, n)
         cdef Table carries = table_of(carry, steps, n), unit_sizes = table_of(units, steps, n)
+        cdef Table impacts = table_of(impact, steps, n)
         cdef double unit
         cdef bint valid = True, solved = True
         cdef Asset *asset
@@ -161,6 +163,7 @@ cdef class Optimiser:
                         asset.low, asset.high = cell(&lows, t, i) * unit, cell(&highs, t, i) * unit
                         for k in range(self.factors, self.rows):
                             self.basis[k * n + i] = self.basis_view[k, i] / unit
+                        asset.impact, asset.power = exponent * cell(&impacts, t, i), exponent - 1
                         if isnan(asset.forecast):
                             freeze(asset)
                         valid &= is_valid(asset) & (isfinite(asset.old) != 0) & (unit > 0.0)

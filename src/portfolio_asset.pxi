@@ -3,6 +3,7 @@
 cdef struct Asset:
     double forecast, old
     double buy, sell, short_cost, long_cost  # what a unit costs to trade, and to hold
+    double impact, power  # the marginal cost of a trade d is that much more: impact d^power
     double low, high
     double size  # the volatility, which makes assets comparable whatever their units
     double specific  # 2 aversion times the variance that is this asset's alone
@@ -18,7 +19,28 @@ cdef inline double ideal(const Asset *asset, double gain) noexcept nogil:
     return (max(gain - asset.long_cost, 0.0) + min(gain + asset.short_cost, 0.0)) * asset.softness
 
 
+cdef Response respond_with_impact(const Asset *asset, double gain) noexcept nogil:
+    """The trade that would be made without impact gives its direction, and bounds its size."""
+    cdef double lowest = ideal(asset, gain - asset.buy), highest = ideal(asset, gain + asset.sell)
+    cdef double sign = 1.0 if lowest > asset.old else -1.0, old = sign * asset.old, size = 0.0, x, slope = 0.0
+    cdef double before = asset.short_cost if sign > 0 else asset.long_cost  # holding, on either side of zero
+    cdef double after = asset.long_cost if sign > 0 else asset.short_cost
+    cdef double excess = sign * gain - (asset.buy if sign > 0 else asset.sell) - asset.curvature * old
+    cdef bint moving = lowest > asset.old or highest < asset.old
+    if moving:
+        if old < 0.0 and excess + before > 0.0:
+            size = min(balanced_trade(excess + before, asset.curvature, asset.impact, asset.power), -old)
+        if old + size >= 0.0 and excess - after > 0.0:
+            size = max(balanced_trade(excess - after, asset.curvature, asset.impact, asset.power), size)
+    x = min(max(asset.old + sign * size, asset.low), asset.high)
+    if size > 0.0 and asset.low < x < asset.high and (x != 0.0 or before + after == 0.0):
+        slope = size / (asset.curvature * size + asset.power * asset.impact * raised(size, asset.power))
+    return Response(x, slope)
+
+
 cdef inline Response respond(const Asset *asset, double gain) noexcept nogil:
+    if asset.impact > 0.0:
+        return respond_with_impact(asset, gain)
     cdef double lowest = ideal(asset, gain - asset.buy), highest = ideal(asset, gain + asset.sell)
     cdef double x = min(max(min(max(asset.old, lowest), highest), asset.low), asset.high)
     cdef bint on_edge = (x == lowest) | (x == highest)
@@ -31,10 +53,11 @@ cdef inline bint is_valid(const Asset *asset) noexcept nogil:
     return (
         isfinite(asset.forecast) & (0.0 <= asset.buy) & (0.0 <= asset.sell) & isfinite(asset.buy + asset.sell)
         & (0.0 <= asset.short_cost + asset.long_cost) & isfinite(asset.short_cost + asset.long_cost)
+        & (0.0 <= asset.impact) & isfinite(asset.impact)
         & (asset.low <= asset.high) & (asset.low < INFINITY) & (asset.high > -INFINITY)
     )
 
 
 cdef inline void freeze(Asset *asset) noexcept nogil:
-    asset.forecast = asset.buy = asset.sell = asset.short_cost = asset.long_cost = 0.0
+    asset.forecast = asset.buy = asset.sell = asset.short_cost = asset.long_cost = asset.impact = 0.0
     asset.low = asset.high = asset.old

@@ -4,9 +4,10 @@
 from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport NAN, isinf
 
-from edges cimport band_of
+from edges cimport band_of, policy_of
 from lintrade.capi cimport (
-    LT_BAND, LT_CAPSULE_NAME, LT_SCHEDULE, lt_threshold_trader, lt_trader, lt_update,
+    LT_BAND, LT_CAPSULE_NAME, LT_IMPACT, LT_IMPACT_CAPSULE_NAME, LT_SCHEDULE,
+    lt_threshold_trader, lt_trader, lt_update,
 )
 
 
@@ -28,7 +29,7 @@ cdef class Core:
             raise ValueError(f"signal must not be infinite, or overflow the predictor, but is {signal}")
         if self.state.kind == LT_SCHEDULE and self.state.step >= self.state.steps:
             raise ValueError(f"the rule ends after {self.state.steps} steps; give another with set_rule")
-        if p == 0.0 and self.state.kind != LT_BAND:
+        if p == 0.0 and self.state.kind < LT_BAND:
             signal = NAN  # holds too, even if some other library has the CPU flush subnormals
         return lt_update(&self.state, signal)
 
@@ -40,6 +41,8 @@ cdef class Core:
     @property
     def capsule(self):
         """A capsule of the ``lt_trader`` inside, for C extensions; valid while this trader lives."""
+        if self.state.kind == LT_IMPACT:
+            return PyCapsule_New(&self.state, LT_IMPACT_CAPSULE_NAME, NULL)
         return PyCapsule_New(&self.state, LT_CAPSULE_NAME, NULL)
 
     def _install(self, rule, double slope, double center, double position, long long step):
@@ -48,6 +51,8 @@ cdef class Core:
         state.slope, state.center, state.position = slope, center, position
         if rule.table is not None:
             state.kind, state.band = LT_BAND, band_of(rule.table)
+        elif rule.policy is not None:
+            state.kind, state.schedule = LT_IMPACT, policy_of(rule.policy)
         elif rule.schedule is not None:
             schedule = rule.schedule
             if not 0 <= step <= schedule.shape[0] or not schedule.shape[0]:

@@ -243,6 +243,26 @@ static void try_add_multiple(const lt_form *form)
     note(signal, STEPS);
 }
 
+static void try_combine_rows(const lt_form *form)
+{
+    const size_t n = below(80), count = below(7);
+    fill_market(0);
+    form->combine_rows(positions, signal, n, returns, count);
+    note(positions, n);
+}
+
+static void try_steer(const lt_form *form)
+{
+    /* Three knots on each axis, at -1, 0 and 1. */
+    double table[LT_IMPACT_HEADER + 12 + 18] = {0.2, 3, 1, 2, 1, 3, 1, 2, 1, -1, 1, 0, 1, 1, 0, -1, 1, 0, 1, 1, 0};
+    const size_t steps = below(STEPS / LT_PATHS - 1);
+    fill_market(0);
+    memcpy(table + LT_IMPACT_HEADER + 12, returns, 18 * sizeof(double));
+    memset(positions, 0, LT_PATHS * sizeof(double));
+    form->steer(table, -1.5, 2.0, signal, positions, steps);
+    note(positions, (steps + 1) * LT_PATHS);
+}
+
 static void try_propagate(const lt_form *form)
 {
     const size_t size = 1 + below(12), shocks = below(size + 1), width = size > LT_LANES ? 16 : LT_LANES;
@@ -274,7 +294,7 @@ static const struct {
     void (*run)(const lt_form *);
 } checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
               CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
-              CHECK(dot),         CHECK(add_multiple), CHECK(propagate), CHECK(replay)};
+              CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

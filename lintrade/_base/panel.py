@@ -19,6 +19,9 @@ class Panel(NamedTuple):
     cost: float | Floats
     rule: float | Floats
     labels: Labels = UNLABELLED
+    impact: float | Floats = 0.0
+    """Its coefficient."""
+    exponent: float = 2.0
 
     def take(self, key: Any) -> Panel:
         return Panel(
@@ -26,6 +29,8 @@ class Panel(NamedTuple):
             self.returns[key],
             self.cost if isinstance(self.cost, float) else self.cost[key],
             self.rule if isinstance(self.rule, float) else self.rule[key],
+            impact=self.impact if isinstance(self.impact, float) else self.impact[key],
+            exponent=self.exponent,
         )
 
     def columns(self) -> list[Panel]:
@@ -43,16 +48,18 @@ class Panel(NamedTuple):
         raise ValueError("signal, returns, cost or max_position is so large that the totals overflow")
 
 
-def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0) -> Panel:
+def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0, impact: Any = 0.0) -> Panel:
     """`returns=None` stands for the signal itself. One-dimensional inputs apply to every column."""
     if (
-        type(cost) is type(rule) is float
+        type(cost) is type(rule) is type(impact) is float
         and 0 < cost < np.inf
         and 0 <= rule < np.inf
         and _ready(signal, returns)
     ):
-        return Panel(signal, signal if returns is None else returns, cost, rule)  # the usual call, cheaply
-    settings: dict[str, Any] = {"cost": cost, "rule": rule}
+        return Panel(
+            signal, signal if returns is None else returns, cost, rule, UNLABELLED, impact
+        )  # cheaply
+    settings: dict[str, Any] = {"cost": cost, "rule": rule, "impact": impact}
     inputs = {"signal": signal} if returns is None else {"signal": signal, "returns": returns}
     for name, value in settings.items():
         if type(value) is float or not (
@@ -70,7 +77,12 @@ def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0) -> P
         if name in arrays:
             settings[name] = _checked_setting(name, arrays[name], arrays["signal"], labels)
     return Panel(
-        arrays["signal"], arrays.get("returns", arrays["signal"]), settings["cost"], settings["rule"], labels
+        arrays["signal"],
+        arrays.get("returns", arrays["signal"]),
+        settings["cost"],
+        settings["rule"],
+        labels,
+        settings["impact"],
     )
 
 
@@ -87,7 +99,7 @@ def _broadcast(arrays: dict[str, Floats]) -> dict[str, Floats]:
     steps = len(arrays["signal"])
     wide = {name: array.shape[1] for name, array in arrays.items() if array.ndim == 2}
     for name, array in arrays.items():
-        one_per_column = name in ("cost", "rule") and array.ndim == 2 and len(array) == 1
+        one_per_column = name in ("cost", "rule", "impact") and array.ndim == 2 and len(array) == 1
         if len(array) != steps and not one_per_column:
             raise ValueError(
                 f"{name} has {len(array)} rows and signal has {steps}: the lengths must be equal"

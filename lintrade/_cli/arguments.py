@@ -185,6 +185,19 @@ def _universe_arguments(parser: argparse.ArgumentParser) -> None:
     signals.add_argument(
         "--forecast", metavar="SOURCE", help="expected returns over the next row, used as given"
     )
+    impact = parser.add_argument_group("impact, by the square-root law")
+    impact.add_argument(
+        "--volume", metavar="SOURCE", help="shares or contracts traded on each row: a file or a column"
+    )
+    impact.add_argument(
+        "--volume-rows", metavar="N", type=int, help="average the volume over the last N rows"
+    )
+    impact.add_argument(
+        "--impact-scale",
+        metavar="Y",
+        type=float,
+        help="trading a row's whole volume moves the price by Y volatilities (default: 1)",
+    )
     _reader_arguments(parser).add_argument(
         "--symbol-column", metavar="COL", help="the column of assets in a long file"
     )

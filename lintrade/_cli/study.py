@@ -19,6 +19,7 @@ from lintrade._cli.outputs import check_outputs, ends_of, inert, sections, text_
 from lintrade._cli.summary import figures
 from lintrade._io.atomic import write_whole
 from lintrade._io.store import dumps
+from lintrade._research.study.capacity import halving_sentence
 from lintrade._research.study.inputs import some
 from lintrade._research.study.result import asset_rows, book_rows, promise_sentence, signal_rows
 
@@ -43,7 +44,7 @@ _COLUMNS = {"column": "The prices are from the column", "text_columns": "Left ou
 
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     sources = universe.sources(args)
-    inputs = {"the prices": args.file, "the costs": args.cost} | {
+    inputs = {"the prices": args.file, "the costs": args.cost, "the volumes": args.volume or ""} | {
         f"the signal {name}": path for name, path in sources.items()
     }
     check_outputs(
@@ -54,6 +55,8 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     )
     prices = universe.read_prices(args)
     cost, kind = _cost(args)
+    if args.volume is not None and args.capital == 1:
+        raise ValueError("impact depends on the size of the book: with --volume, give --capital")
     option = "signal" if args.forecast is None else "forecast"
     tables = {name: universe.read_source(source, args, prices, option) for name, source in sources.items()}
     given: dict[str, Any] = tables if args.forecast is not None else {"signals": tables or None}
@@ -69,6 +72,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         **given,
         cost=cost,
         kind=kind,
+        impact=universe.read_impact(args, prices, kind),
         progress=can_show(),
         **{name: getattr(args, name) for name in _PASSED_ON},
     )
@@ -77,10 +81,14 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         {"Costs": _costs(result), "Data": _data(result, prices)},
     )
     files: dict[Any, str] = {}
+    capacity = None if args.volume is None or args.report is None else result.capacity()
+    if capacity is not None:
+        summary["capacity"] = {name: np.asarray(value).tolist() for name, value in vars(capacity).items()}
+        findings["Capacity"] = [halving_sentence(capacity)]
     if args.report is not None:
         from lintrade._cli.study_report import render
 
-        files[args.report] = render(result, args.file, findings, summary["command"])
+        files[args.report] = render(result, args.file, findings, summary["command"], capacity)
     if args.positions is not None:
         files[args.positions] = result.positions.rename(columns=inert).to_csv(
             index_label="time", lineterminator="\n"
@@ -180,6 +188,7 @@ def _summary(result: lt.StudyResult, prices: Any, args: argparse.Namespace) -> d
         "volatility": result.volatility,
         "promised": result.promised,
         "promised_interval": result.promised_interval,
+        "impact_costs": result.impact_costs,
         "break_even": result.break_even,
         "baselines": {name: figures(one) | leads[name] for name, one in result.baselines.items()},
         "weights": result.weights.to_dict(),

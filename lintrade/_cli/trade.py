@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import warnings
 from typing import Any
 
@@ -31,9 +32,12 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         for name, source in sources.items()
     }
     held = None if args.held is None else _held(args).rename(names)
+    impact = universe.read_impact(args, whole, book.kind)
+    if impact is not None:
+        impact = dataclasses.replace(impact, coefficient=_renamed(impact.coefficient, names))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        rows = len(book.update(prices, signals or None, held=held))
+        rows = len(book.update(prices, signals or None, held=held, impact=impact))
     notes = [str(warning.message) for warning in caught]
     if unknown := [name for name in whole.columns if name not in names]:
         notes.append(f"not in the book, and ignored: {some(unknown)}")

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import lintrade as lt
+from lintrade._base import checks
 from lintrade._cli.arguments import flag, reader_options
 from lintrade._io.prices.by_asset import read_by_asset
 from lintrade._io.prices.errors import PriceFileError
@@ -51,6 +52,29 @@ def read_source(source: str, args: argparse.Namespace, prices: Any, option: str)
         options = reader_options(args)
         options["negative"] = "keep"
         return lt.read_panel(args.file, source, **options)
+
+
+def read_impact(args: argparse.Namespace, prices: Any, kind: str) -> lt.Impact | None:
+    """Files give volumes in shares or contracts; positions that are money need them in money."""
+    if args.volume is None:
+        if args.volume_rows is not None or args.impact_scale is not None:
+            raise ValueError("--volume-rows and --impact-scale need --volume")
+        return None
+    volume = read_source(args.volume, args, prices, "volume")
+    if volume.ndim == 1 and prices.shape[1] > 1:
+        raise ValueError(
+            f"--volume {args.volume} must have a column for each asset, such as {prices.columns[0]!r}"
+        )
+    volume = volume.to_frame(prices.columns[0]) if volume.ndim == 1 else volume.filter(list(prices.columns))
+    if kind == "simple":
+        volume = volume * prices.ffill().reindex(volume.index, method="ffill")[volume.columns]
+    if args.volume_rows is not None:
+        volume = volume.rolling(checks.count("--volume-rows", args.volume_rows, 1), min_periods=1).mean()
+    try:
+        return lt.Impact.square_root(None, volume, 1.0 if args.impact_scale is None else args.impact_scale)
+    except ValueError as error:
+        advice = "; or average it, with --volume-rows 21" * str(error).startswith("volume must be positive")
+        raise ValueError(f"{error}{advice}") from None
 
 
 def sources(args: argparse.Namespace) -> dict[str, str]:

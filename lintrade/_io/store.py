@@ -14,6 +14,7 @@ import numpy as np
 from lintrade._base import checks
 from lintrade._io.atomic import write_whole
 from lintrade._models.factors import Factors
+from lintrade._models.impact import Impact, restore_impact
 from lintrade._models.noise import JumpNoise
 from lintrade._models.predictors import OU
 from lintrade._models.risks import PowerRisk
@@ -23,12 +24,13 @@ from lintrade._solvers.aim.solve import Aim
 from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
 from lintrade._solvers.horizon.solve import HorizonSolution
+from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.solve import Solution
 from lintrade._trading.rules import Rule
 from lintrade._trading.search import SearchResult
 from lintrade._trading.trader import Trader, restore
 
-VERSION = 3
+VERSION = 4
 
 
 class _Stored(NamedTuple):
@@ -64,8 +66,15 @@ _TYPES = {
         "cost risk max_position _table",
         2,
     ),
+    "Impact": _Stored(Impact, "coefficient exponent _per_volatility", 4, restore_impact),
+    "ImpactPolicy": _Stored(
+        ImpactPolicy,
+        "utility_rate error table model cost impact risk max_position expected_return",
+        4,
+    ),
+    "ImpactRule": _Stored(Rule, "caps policy", 4, lambda caps, policy: Rule(caps, policy=policy)),
 }
-_VERSIONS = {name: stored.version for name, stored in _TYPES.items()} | {"Book": 3}
+_VERSIONS = {name: stored.version for name, stored in _TYPES.items()} | {"Book": 3, "ImpactBook": 4}
 _TRADER_FIELDS = ("rule", "slope", "center", "position", "step", "max_position")
 
 
@@ -170,9 +179,11 @@ def _encode(value: Any) -> Any:
             **dict(zip(_TRADER_FIELDS, map(_encode, value._state()), strict=True)),
         }
     if isinstance(value, Book):
-        return {"type": "Book", "state": _encode_parts(value.__getstate__())}
+        state = value.__getstate__()
+        return {"type": "ImpactBook" if "impact" in state else "Book", "state": _encode_parts(state)}
+    steered = isinstance(value, Rule) and value.policy is not None
     for name, (kind, fields, _, _) in _TYPES.items():
-        if type(value) is kind:
+        if type(value) is kind and not (name == "Rule" and steered):
             return {
                 "type": name,
                 **{field.lstrip("_"): _encode(getattr(value, field)) for field in fields.split()},
@@ -232,7 +243,7 @@ def _decode(value: Any) -> Any:
         )
     if name == "parts":
         return {key: _decode(part) for key, part in value["parts"].items()}
-    if name == "Book":
+    if name in ("Book", "ImpactBook"):
         return restore_book(_decode(value["state"]))
     if name == "Trader":
         return restore(*(_decode(value[field]) for field in _TRADER_FIELDS))

@@ -27,6 +27,8 @@ class Optimiser:
         high: _Table,
         carry: _Table,
         units: _Table,
+        impact: _Table,
+        exponent: float,
         out: Floats,
         stop: Event | None,
     ) -> tuple[int, bool]: ...

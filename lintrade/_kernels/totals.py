@@ -16,6 +16,8 @@ class Totals(NamedTuple):
     missing_signals: int
     missing_returns: int
     penalty: float = 0.0
+    impact: float = 0.0
+    """It is part of the costs."""
 
 
 class SweepTotals(NamedTuple):

@@ -33,8 +33,9 @@ from lintrade._base.types import (
     Total,
     Values,
 )
-from lintrade._kernels import band, threshold
+from lintrade._kernels import band, policy, threshold
 from lintrade._kernels.totals import Totals
+from lintrade._models.impact import Impact, coefficient_of
 from lintrade._models.risks import PowerRisk
 from lintrade._solvers.horizon.solve import HorizonSolution
 from lintrade._trading.performance import max_drawdown, sharpe_ratio
@@ -54,6 +55,8 @@ class BacktestResult(Record, Generic[Total, Count, Values]):
     net : float
         ``gross - costs``.
     gross, costs : float
+    impact_costs : float or None
+        The part of the costs that is impact, if any was charged.
     turnover : float
         Units traded.
     flips : int
@@ -61,7 +64,7 @@ class BacktestResult(Record, Generic[Total, Count, Values]):
     missing_signals, missing_returns : int
         The NaNs: a missing signal holds the position, and a missing return earns nothing.
     penalty, utility : float or None
-        For a band: the risk penalty over the steps that have a return, and ``net - penalty``.
+        Under a risk penalty: the risk penalty over the steps that have a return, and ``net - penalty``.
     positions, pnl : array or None
         The position and the net P&L of each step, unless ``record=False``.
     """
@@ -78,6 +81,7 @@ class BacktestResult(Record, Generic[Total, Count, Values]):
     positions: Values
     pnl: Values
     _spans: list[slice] = field(repr=False)
+    impact_costs: Total | None = field(default=None, kw_only=True)
 
     def sharpe(self, periods_per_year: float | None = None) -> Total:
         """The mean of the net P&L over its standard deviation, times ``sqrt(periods_per_year)``.
@@ -111,6 +115,7 @@ class BacktestResult(Record, Generic[Total, Count, Values]):
 
     def __repr__(self) -> str:
         names = ["net", "gross", "costs", "turnover", "flips"]
+        names += [] if self.impact_costs is None else ["impact_costs"]
         names += [] if self.penalty is None else ["penalty", "utility"]
         return describe(
             self, *names, *(n for n in ("missing_signals", "missing_returns") if np.any(getattr(self, n)))
@@ -121,6 +126,7 @@ class _Options(TypedDict, total=False):
     cost: Required[ArrayLike]
     max_position: Any
     position: Any
+    impact: Impact | None
     record: bool
     workers: int
     executor: Executor | None
@@ -161,6 +167,7 @@ def backtest(
     cost: ArrayLike,
     max_position: Any = None,
     position: Any = 0.0,
+    impact: Impact | None = None,
     record: bool = True,
     workers: int = 1,
     executor: Executor | None = None,
@@ -184,6 +191,9 @@ def backtest(
         By default 1 for a threshold, and for a band what it was solved with.
     position : float, or one for each column
         What is held before the first step, within `max_position`.
+    impact : Impact, optional
+        Charged on every trade, whatever the rule; its coefficient may vary as the cost may. An `ImpactPolicy`
+        is not charged its own unless it is given here.
     record : bool
         Keep the position and P&L of each step.
     workers : int
@@ -203,12 +213,12 @@ def backtest(
     (array([ 0.,  1.,  1., -1.]), 1.75)
     """
     compiled, pool = rule_of(rule, max_position), make_pool(workers, executor)
+    levels = compiled.threshold if compiled.schedule is None else compiled.schedule
     if isinstance(rule, HorizonSolution):  # its infinite thresholds, unlike a caller's, are meant
-        panel = make_panel(signal, returns, cost, np.minimum(rule.thresholds, sys.float_info.max))
-    else:
-        panel = make_panel(
-            signal, returns, cost, compiled.threshold if compiled.schedule is None else compiled.schedule
-        )
+        levels = np.minimum(rule.thresholds, sys.float_info.max)
+    panel = make_panel(signal, returns, cost, levels, 0.0 if impact is None else coefficient_of(impact))
+    if impact is not None:
+        panel = panel._replace(exponent=impact.exponent)
     shape, labels = panel.signal.shape, panel.labels
     recorded = np.empty((2, *shape[::-1])) if record else None
     start = _start(position, panel, compiled.caps)
@@ -225,7 +235,7 @@ def backtest(
             labels.over_columns(np.array([getattr(one, name) for one in each], kind))
             for name, kind in Totals.__annotations__.items()
         )
-    net, banded = totals.gross - totals.costs, compiled.table is not None
+    net, banded = totals.gross - totals.costs, compiled.risk is not None
     positions, pnl = (None, None) if recorded is None else (labels.over_time(v.T) for v in recorded)
     return BacktestResult(
         net=net,
@@ -240,6 +250,7 @@ def backtest(
         positions=positions,
         pnl=pnl,
         _spans=spans,
+        impact_costs=None if impact is None else totals.impact,
     )
 
 
@@ -281,43 +292,42 @@ def _run_columns(
 
 def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0) -> Totals | None:
     """The kernel's totals, or None if anything is infinite."""
+    charged = rule.policy is None and not (isinstance(column.impact, float) and column.impact == 0)
+    if charged and out is None:
+        out = np.empty((2, len(column.signal)))
     positions, pnl = (None, None) if out is None else out
+    signal, returns = column.signal, column.returns
+    ends: tuple[Any, Any, Any] = positions, pnl, worker.stop
     cost, costs = (column.cost, None) if isinstance(column.cost, float) else (0.0, column.cost)
-    if rule.table is None:
-        level, levels = (column.rule, None) if isinstance(column.rule, float) else (0.0, column.rule)
-        totals = threshold.backtest(
-            column.signal,
-            column.returns,
-            level,
-            levels,
-            cost,
-            costs,
-            *rule.caps,
-            start,
-            positions,
-            pnl,
-            worker.stop,
-        )
-    else:
-        assert rule.risk is not None
-        # The kernel sums squares itself; any other penalty is called on its positions, a piece at a time.
-        weight = rule.risk.aversion if isinstance(rule.risk, PowerRisk) and rule.risk.exponent == 2 else None
-        penalty = rule.risk._penalty if weight is None else None
-        totals = band.backtest(
-            column.signal,
-            column.returns,
-            rule.table,
-            cost,
-            costs,
+    # The kernels sum squares themselves; any other penalty is called on the positions, a piece at a time.
+    risk = rule.risk
+    weight = (
+        0.0 if risk is None else risk.aversion if isinstance(risk, PowerRisk) and risk.exponent == 2 else None
+    )
+    penalty = risk._penalty if risk is not None and weight is None else None
+    if rule.policy is not None:
+        totals = policy.backtest(
+            signal,
+            returns,
+            rule.policy,
+            column.cost,
+            column.impact,
+            column.exponent,
             *rule.caps,
             start,
             penalty,
-            positions,
-            pnl,
-            worker.stop,
+            *ends,
         )
-        if totals is not None and weight is not None:
-            totals = totals._replace(penalty=weight * totals.penalty)
+    elif rule.table is not None:
+        totals = band.backtest(signal, returns, rule.table, cost, costs, *rule.caps, start, penalty, *ends)
+    else:
+        level, levels = (column.rule, None) if isinstance(column.rule, float) else (0.0, column.rule)
+        totals = threshold.backtest(signal, returns, level, levels, cost, costs, *rule.caps, start, *ends)
+    if totals is not None and totals.penalty and weight is not None:
+        totals = totals._replace(penalty=weight * totals.penalty)
+    if totals is not None and charged and out is not None:
+        impact = policy.charge(out[0], start, column.impact, column.exponent, out[1])
+        totals = totals._replace(costs=totals.costs + impact, impact=impact)
     return totals if totals is not None and math.isfinite(sum(totals)) else None
 
 

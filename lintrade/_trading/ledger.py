@@ -16,7 +16,8 @@ class Ledger(NamedTuple):
     gross: Floats
     traded: Floats
     costs: Floats
-    """Of trading and of holding."""
+    """Of trading, impact and holding."""
+    impact: Floats | None = None
 
     @property
     def pnl(self) -> Floats:
@@ -30,19 +31,25 @@ def settle(
     *,
     growth: Floats | None = None,
     holding: tuple[Any, Any] | None = None,
+    impact: tuple[Floats, float] | None = None,
 ) -> Ledger:
     """From a flat start, ``positions[t]`` earns ``returns[t]``; a missing return earns nothing.
 
     A position that is money has grown by ``growth[t]`` since the row before, without a trade. `holding` is
-    what a short and a long unit cost a row.
+    what a short and a long unit cost a row. `impact` is a coefficient and an exponent.
     """
     traded = np.zeros_like(positions)
     traded[1:] = positions[:-1] if growth is None else positions[:-1] * growth[1:]
     np.abs(np.subtract(positions, traded, out=traded), out=traded)
     costs = cost * traded
+    pushed = None if impact is None else impact[0] * traded ** impact[1]
+    if pushed is not None:
+        costs += pushed
     if holding is not None:
         costs += positions * np.where(positions > 0, holding[1], np.negative(holding[0]))
-    return Ledger(gross=positions * np.where(np.isnan(returns), 0.0, returns), traded=traded, costs=costs)
+    return Ledger(
+        gross=positions * np.where(np.isnan(returns), 0.0, returns), traded=traded, costs=costs, impact=pushed
+    )
 
 
 def one_row_late(positions: Floats, can_trade: NDArray[np.bool_]) -> Floats:

@@ -29,6 +29,8 @@ class Terms(NamedTuple):
     """What a unit held after one step has become by the next."""
     units: float | Floats = 1.0
     """How many of the covariance's units one unit of position is. Forecasts and costs are in the former."""
+    impact: float | Floats = 0.0
+    exponent: float = 2.0
 
 
 def optimiser_for(split: Split, exposures: Floats | None, aversion: float) -> Optimiser:
@@ -73,6 +75,7 @@ def explain_stop(
         "forecast must not be infinite": np.isinf(row.forecast),
         "cost must be finite and not negative": live
         & ~((np.minimum(row.buy, row.sell) >= 0) & np.isfinite(np.maximum(row.buy, row.sell))),
+        "impact must be finite": live & ~np.isfinite(row.impact),
         "holding_cost must be finite, with a sum that is not negative": live
         & ~((holding >= 0) & np.isfinite(holding)),
         "bounds are infeasible: low must be a number no higher than high": live
@@ -127,7 +130,8 @@ def _has_free_lunch(row: Terms, live: Any, exposures: Floats | None, split: Spli
             (-row.forecast - row.sell - row.short_cost) / sizes,
         ]
     ).ravel()
-    limits = np.append(live & np.isinf(row.high), live & np.isinf(row.low))
+    free = live & (row.impact == 0)
+    limits = np.append(free & np.isinf(row.high), free & np.isinf(row.low))
     best = linprog(
         -gains / (abs(gains).max() or 1),
         A_eq=np.hstack([fixed, -fixed]),

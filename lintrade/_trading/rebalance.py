@@ -17,6 +17,7 @@ from lintrade._base.labels import UNLABELLED, Labels, align, matched
 from lintrade._base.parallel import worker
 from lintrade._base.types import AnySeries, Column, Frame, Series
 from lintrade._models.covariance import FactorCovariance, Split, split_covariance
+from lintrade._models.impact import Impact, coefficient_of
 from lintrade._trading.optimiser import Terms, explain_stop, exposures_of, optimiser_for
 
 
@@ -25,6 +26,7 @@ class _Options(TypedDict, total=False):
     bounds: tuple[Any, Any] | None
     neutral: Any
     holding_cost: Any
+    impact: Impact | None
 
 
 @overload
@@ -50,6 +52,7 @@ def rebalance(
     bounds: tuple[Any, Any] | None = None,
     neutral: Any = None,
     holding_cost: Any = None,
+    impact: Impact | None = None,
 ) -> Any: ...
 def rebalance(
     forecast: ArrayLike,
@@ -61,6 +64,7 @@ def rebalance(
     bounds: tuple[Any, Any] | None = None,
     neutral: Any = None,
     holding_cost: Any = None,
+    impact: Impact | None = None,
 ) -> Any:
     """The positions x that maximise ``forecast·x - risk_aversion x'Σx - cost·|x - positions|``, exactly.
 
@@ -85,6 +89,8 @@ def rebalance(
         Exposures to hold at zero. True is the sum of the positions.
     holding_cost : (short, long), optional
         Per unit held over the step. One may be negative, if their sum is not.
+    impact : Impact, optional
+        A further cost on each trade, with a coefficient for all assets or for each.
 
     Returns
     -------
@@ -123,6 +129,8 @@ def rebalance(
     terms = Terms(
         shape.forecast, shape.each("positions", positions, table=False), buy, sell, short, long, low, high
     )
+    if impact is not None:
+        terms = terms._replace(impact=shape.each("impact", coefficient_of(impact)), exponent=impact.exponent)
     exposures = exposures_of(neutral, shape.labels.columns, shape.assets)
     split = _with_fair_sizes(split, shape.forecast, exposures)
     out = np.empty((shape.steps, shape.assets))

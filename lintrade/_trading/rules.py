@@ -6,28 +6,37 @@ import math
 from typing import Any, NamedTuple
 
 from lintrade._base import checks
+from lintrade._base.checks import Floats
 from lintrade._models.risks import Risk
 from lintrade._solvers.aim.solve import Aim
 from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
 from lintrade._solvers.horizon.solve import HorizonSolution
+from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.solve import Solution
 from lintrade._trading.search import SearchResult
 
 
 class Rule(NamedTuple):
-    """A band's table if there is one, else a schedule of thresholds if there is one, else one threshold."""
+    """Whichever it has first: a band's table, an impact policy, a schedule, or a threshold."""
 
     caps: tuple[float, float]
     threshold: float = 0.0
     schedule: Any = None
     table: EdgeTable | None = None
     risk: Risk | None = None
+    policy: Floats | None = None
 
     def plain(self) -> dict[str, Any]:
         """All but the risk, in types that are not lintrade's."""
         table = None if self.table is None else self.table.pieces()
-        return {"caps": self.caps, "threshold": self.threshold, "schedule": self.schedule, "table": table}
+        return {
+            "caps": self.caps,
+            "threshold": self.threshold,
+            "schedule": self.schedule,
+            "table": table,
+            "policy": self.policy,
+        }
 
     @classmethod
     def from_plain(cls, table: dict[str, Any] | None, **fields: Any) -> Rule:
@@ -37,7 +46,15 @@ class Rule(NamedTuple):
 def rule_of(rule: Any, max_position: Any) -> Rule:
     """A schedule that the caller wrote comes back as given, for the caller's function to check."""
     if isinstance(rule, Band):
-        return Rule(_band_caps(rule, max_position), table=rule._table, risk=rule.risk)
+        return Rule(
+            _caps_within(rule.max_position, max_position, "band" if rule._table_is_capped else None),
+            table=rule._table,
+            risk=rule.risk,
+        )
+    if isinstance(rule, ImpactPolicy):
+        return Rule(
+            _caps_within(rule.max_position, max_position, "policy"), risk=rule.risk, policy=rule.table
+        )
     if isinstance(rule, Aim):
         own = rule.max_position or (math.inf, math.inf)
         caps = own if max_position is None else checks.caps(max_position, open_ended=rule.risk is not None)
@@ -57,11 +74,14 @@ def rule_of(rule: Any, max_position: Any) -> Rule:
     return Rule(caps, checks.non_negative("rule (the threshold)", rule))
 
 
-def _band_caps(band: Band, max_position: Any) -> tuple[float, float]:
-    solved = band.max_position or (math.inf, math.inf)
+def _caps_within(
+    own: tuple[float, float] | None, max_position: Any, bound: str | None
+) -> tuple[float, float]:
+    """`bound` names a rule that holds only within its own caps."""
+    solved = own or (math.inf, math.inf)
     caps = solved if max_position is None else checks.caps(max_position, open_ended=True)
-    if band._table_is_capped and (caps[0] > solved[0] or caps[1] > solved[1]):
+    if bound and (caps[0] > solved[0] or caps[1] > solved[1]):
         raise ValueError(
-            f"max_position {caps} is beyond the {solved} this band was solved for: solve it again"
+            f"max_position {caps} is beyond the {solved} this {bound} was solved for: solve it again"
         )
     return caps

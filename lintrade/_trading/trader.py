@@ -122,6 +122,8 @@ class Trader(Core):
         state = self._state()
         rule = state.rule
         what = f"threshold={rule.threshold:.6g}" if rule.table is None else "band"
+        if rule.policy is not None:
+            what = "impact policy"
         if rule.schedule is not None:
             what = f"step {state.step} of {len(rule.schedule)}"
         return f"Trader({what}, max_position={rule.caps}, position={state.position:.6g})"

@@ -13,6 +13,8 @@
 
 /* The name of Trader.capsule. It would change with the structs below, so a stale build fails cleanly. */
 #define LT_CAPSULE_NAME "lintrade.lt_trader.1"
+/* That of a trader of the kind LT_IMPACT, which a build from an older header must not be handed. */
+#define LT_IMPACT_CAPSULE_NAME "lintrade.lt_trader.2"
 
 /* The position after seeing p. low <= 0 <= high are the short and the long position. */
 static inline double lt_threshold_step(double position, double p, double threshold, double low, double high)
@@ -85,7 +87,42 @@ static inline double lt_band_step(double position, double p, const lt_band *band
     return lt_clip(lt_clip(position, edges[0], edges[1]), low, high);
 }
 
-enum { LT_THRESHOLD, LT_SCHEDULE, LT_BAND };
+/* An impact policy is one array of doubles, ImpactPolicy.table:
+ *   the linear cost; then for the predictor and for the position {knots, scale, gain, offset};
+ *   {knot, 1 / width} for each knot of the predictor, and then of the position;
+ *   {g, trade per unit of |g| beyond the cost} for each position of each predictor.
+ * A value v lies in cell gain * v / (|v| + scale) + offset. Both tables are bilinear; beyond their ends g
+ * goes on straight, and the other stays level.
+ */
+enum { LT_IMPACT_HEADER = 9 };
+
+static inline size_t lt_impact_cell(const double *axis, const double *knots, double value, double *share)
+{
+    const double place = axis[2] * (value / ((value < -value ? -value : value) + axis[1])) + axis[3];
+    const size_t cell = (size_t)(int32_t)lt_clip(place, 0.0, axis[0] - 2.0);
+    *share = lt_clip((value - knots[2 * cell]) * knots[2 * cell + 1], -1e30, 1e30);
+    return cell;
+}
+
+/* The position after seeing p, within the caps. */
+static inline double lt_impact_step(double position, double p, const double *table, double low, double high)
+{
+    const size_t rows = (size_t)(int32_t)table[1], columns = (size_t)(int32_t)table[5];
+    const double *const knots = table + LT_IMPACT_HEADER;
+    const double *a, *b;
+    double u, v, left, right, gain;
+    if (p != p) return position;
+    a = knots + 2 * (rows + columns) + 2 * columns * lt_impact_cell(table + 1, knots, p, &u);
+    a += 2 * lt_impact_cell(table + 5, knots + 2 * rows, position, &v);
+    b = a + 2 * columns;
+    left = a[0] + u * (b[0] - a[0]), right = a[2] + u * (b[2] - a[2]);
+    gain = left + v * (right - left);
+    u = lt_clip(u, 0.0, 1.0), v = lt_clip(v, 0.0, 1.0);
+    left = a[1] + u * (b[1] - a[1]), right = a[3] + u * (b[3] - a[3]);
+    return lt_clip(position + (gain - lt_clip(gain, -table[0], table[0])) * (left + v * (right - left)), low, high);
+}
+
+enum { LT_THRESHOLD, LT_SCHEDULE, LT_BAND, LT_IMPACT };
 
 /* A rule with its position. The arrays it points to belong to the caller. */
 typedef struct {
@@ -93,7 +130,8 @@ typedef struct {
     double low, high;       /* the caps, as positions */
     double slope, center;   /* p = slope * (signal - center) */
     double threshold;       /* LT_THRESHOLD */
-    const double *schedule; /* LT_SCHEDULE: one threshold for each of `steps` ticks, then hold */
+    const double *schedule; /* LT_SCHEDULE: one threshold for each of `steps` ticks, then hold.
+                             * LT_IMPACT: the policy's table */
     int64_t steps, step;
     lt_band band;           /* LT_BAND */
     int kind;
@@ -119,8 +157,10 @@ static inline double lt_update(lt_trader *trader, double signal)
     }
     memcpy(&bits, &p, sizeof bits); /* an integer test runs beside the comparisons instead of before them */
     if (bits << 1 >= UINT64_C(0xffe0000000000000)) return trader->position;
-    if (trader->kind == LT_BAND)
-        return trader->position = lt_band_step(trader->position, p, &trader->band, trader->low, trader->high);
+    if (trader->kind >= LT_BAND)
+        return trader->position = trader->kind == LT_BAND
+                                      ? lt_band_step(trader->position, p, &trader->band, trader->low, trader->high)
+                                      : lt_impact_step(trader->position, p, trader->schedule, trader->low, trader->high);
     return trader->position = lt_threshold_step(trader->position, p, threshold, trader->low, trader->high);
 }
 

@@ -28,6 +28,9 @@ typedef __m512i bits;
 #define v_max _mm512_max_pd
 #define v_less(a, b) ((unsigned)_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ))
 #define v_choose(mask, off, on) _mm512_mask_blend_pd((unsigned char)(mask), off, on)
+#ifndef LT_EMULATED
+#define v_gather(base, at) _mm512_i64gather_pd(at, base, 8)
+#endif
 #define as_vec _mm512_castsi512_pd
 #define as_bits _mm512_castpd_si512
 #define u_load(p) _mm512_loadu_si512((const void *)(p))

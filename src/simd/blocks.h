@@ -59,6 +59,7 @@ INLINE double sum_lanes(const vec *parts)
 
 #include "blocks_backtest.h"
 #include "blocks_band.h"
+#include "blocks_impact.h"
 #include "blocks_linear.h"
 #include "blocks_operator.h"
 #include "blocks_replay.h"
@@ -66,4 +67,4 @@ INLINE double sum_lanes(const vec *parts)
 #include "blocks_sweep.h"
 
 const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, within, records, follow, bell, bell_sum, eliminate,
-                      dot, add_multiple, propagate, replay};
+                      dot, add_multiple, combine_rows, propagate, replay, steer};

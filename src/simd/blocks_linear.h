@@ -32,6 +32,29 @@ static TARGET void add_multiple(double *out, const double *x, size_t n, double f
     for (; at < n; at++) out[at] += factor * x[at];
 }
 
+static TARGET void combine_rows(double *out, const double *rows, size_t n, const double *weights, size_t count)
+{
+    size_t at = 0;
+    for (; at + 4 * WIDTH <= n; at += 4 * WIDTH) {
+        vec sum[4] = {v_set(0.0), v_set(0.0), v_set(0.0), v_set(0.0)};
+        for (size_t k = 0; k < count; k++) {
+            UNROLL
+            for (int h = 0; h < 4; h++) sum[h] = v_mul_add(v_set(weights[k]), v_load(rows + k * n + at + h * WIDTH), sum[h]);
+        }
+        for (int h = 0; h < 4; h++) v_store(out + at + h * WIDTH, sum[h]);
+    }
+    for (; at + WIDTH <= n; at += WIDTH) {
+        vec sum = v_set(0.0);
+        for (size_t k = 0; k < count; k++) sum = v_mul_add(v_set(weights[k]), v_load(rows + k * n + at), sum);
+        v_store(out + at, sum);
+    }
+    for (; at < n; at++) {
+        double sum = 0.0;
+        for (size_t k = 0; k < count; k++) sum = weights[k] * rows[k * n + at] + sum;
+        out[at] = sum;
+    }
+}
+
 /* The sum of values[k] times column k, from row i on, over the columns in `span`; in two chains. */
 INLINE vec combination(const double *values, const double *columns, size_t width, const size_t *span)
 {

@@ -23,6 +23,7 @@
 #define LT_SCAN 512   /* longest run of the AR(1) scan */
 #define LT_BLOCK 64   /* steps whose positions fit one integer */
 #define LT_RUN 32     /* steps that a sweep searches for records at a time */
+#define LT_PATHS 16   /* stretches of a path that an impact policy runs side by side */
 #define LT_BANDS 16   /* bands that are replayed side by side */
 
 /* Eight SFC64 generators (Doty-Humphrey), the algorithm of numpy.random.SFC64. */
@@ -114,10 +115,14 @@ typedef struct {
     double (*dot)(const double *a, const double *b, size_t n);
     /* out += factor * x */
     void (*add_multiple)(double *out, const double *x, size_t n, double factor);
+    /* out = the sum of `count` consecutive rows of n values, each times its weight. */
+    void (*combine_rows)(double *out, const double *rows, size_t n, const double *weights, size_t count);
     /* Fills rows 1 to `steps` of states from row 0. A row of noise has `shocks` values. */
     void (*propagate)(const lt_system *, const double *noise, double *states, size_t steps);
     /* Adds n finite steps to the totals. */
     void (*replay)(lt_replay *, const lt_course *, size_t n);
+    /* From rows of LT_PATHS finite predictors, fills rows 1 to `steps` of held from row 0. */
+    void (*steer)(const double *table, double low, double high, const double *p, double *held, size_t steps);
 } lt_form;
 
 /* The forms that this CPU and OS can run, fastest first; NULL after the last. */

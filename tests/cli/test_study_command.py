@@ -152,3 +152,35 @@ def test_the_promise_is_drawn_in_percent_of_the_capital():
     np.testing.assert_allclose(
         [line.get_ydata()[-1] for line in lines[:2]], [2 * result.promised, 2 * result.net]
     )
+
+
+def test_volumes_give_impact_a_capacity_and_smaller_orders(data):
+    shares = PRICES * 0 + 1e5
+    shares.to_csv("volume.csv")
+    found = data(
+        *STUDY, "--volume", "volume.csv", "--capital", "1e7", "--report", "r.html", "--save", "book.json"
+    )
+    expected = lt.study(
+        PRICES, SIGNAL, cost=5e-4, train=300, capital=1e7, impact=lt.Impact.square_root(None, shares * PRICES)
+    )
+    assert (found["net"], found["impact_costs"]) == pytest.approx((expected.net, expected.impact_costs))
+    assert f"halves at a capital of about {found['capacity']['halving_capital']:.2g}" in Path(
+        "r.html"
+    ).read_text("utf-8")
+    Path("held.csv").write_text("asset,position\na0,0\n")
+    trade = [
+        "trade",
+        "book.json",
+        "wide.csv",
+        "--signal",
+        "alpha.csv",
+        "--held",
+        "held.csv",
+        "--dry-run",
+        "--volume",
+        "volume.csv",
+    ]
+    usual, dear = (
+        sum(map(abs, data(*trade, *more)["orders"].values())) for more in ([], ["--impact-scale", "30"])
+    )
+    assert 0 < dear < usual / 2

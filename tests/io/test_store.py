@@ -155,3 +155,13 @@ def test_version_2_files_still_open():
     assert aim.model == lt.Factors([lt.OU(0.5, 0.3), lt.OU(0.02, 0.02)])
     assert (aim.signal([1, 0]), aim.risk) == (pytest.approx(2 / (1 + aim.horizon)), lt.PowerRisk(0.3))
     assert aim.bounds(aim.threshold)[0] == pytest.approx(0, abs=1e-15)
+
+
+def test_version_4_opens():
+    policy, trader, book = (
+        lt.load(VERSION_1.with_name("4") / f"{name}.json") for name in ("policy", "trader", "book")
+    )
+    assert (policy.impact, policy.max_position) == (lt.Impact(0.5, 2), (1, 1))
+    assert [policy.step(0.34, 0.0), trader.update(0.34)] == pytest.approx([0.563, 0.563], abs=2e-3)
+    row = json.loads((VERSION_1.with_name("4") / "next_row.json").read_text())
+    assert book.update(row["prices"], row["signal"]) == pytest.approx(row["positions"])

@@ -44,10 +44,11 @@ import lintrade as lt
 from replay import replay
 model = lt.OU(0.1, 0.1)
 p = lt.simulate(model, 500, rng=0)
-for rule in (lt.solve(model, 1), lt.solve_horizon(model, 1, 500), lt.solve_band(model, 1, lt.PowerRisk(0.3))):
+rules = [lt.solve(model, 1), lt.solve_horizon(model, 1, 500), lt.solve_band(model, 1, lt.PowerRisk(0.3))]
+for rule in (*rules, lt.solve_impact(model, 1, lt.Impact(0.5), max_position=1)):
     print(list(replay(lt.Trader(rule), p)) == list(lt.backtest(p, None, rule, cost=1).positions))
 """
-    assert python(code, tmp_path).stdout.split() == ["True"] * 3
+    assert python(code, tmp_path).stdout.split() == ["True"] * 4
 
 
 def test_from_numba(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -32,6 +33,8 @@ class Accounts:
         self.span = slice(walk.windows[0].rows.start, len(walk.ahead))
         self.bootstrap = Bootstrap(self.span.stop - self.span.start, level, rng)
         self.growth = 1 + np.nan_to_num(walk.returns) if walk.plan.relative else None
+        charge = walk.market.impact
+        self.impact = None if charge is None else (charge.coefficients(walk.volatility), charge.exponent)
 
     def _settle(self, positions: Floats, returns: Floats) -> Ledger:
         return settle(
@@ -40,9 +43,10 @@ class Accounts:
             self.walk.market.cost,
             growth=self.growth,
             holding=self.walk.plan.limits.holding,
+            impact=self.impact,
         )
 
-    def result(self, book: Book, notes: list[str]) -> StudyResult:
+    def result(self, book: Book, notes: list[str], again: partial[Any] | None) -> StudyResult:
         walk, labels, span = self.walk, self.labels, self.span
         positions = walk.positions["book"]
         others = walk.positions | {"delayed": self._delayed(positions)}
@@ -101,7 +105,9 @@ class Accounts:
             capital=self.capital,
             level=self.bootstrap.level,
             _signals=names,
-            _trading_costs=(ledger.traded * walk.market.cost).sum(axis=1),
+            _trading_costs=(ledger.traded * walk.market.cost).sum(axis=1)
+            + (0.0 if ledger.impact is None else ledger.impact.sum(axis=1)),
+            _again=again,
         )
 
     def _table(self, columns: dict[str, Floats], index: Any) -> Any:
@@ -123,6 +129,7 @@ class Accounts:
             positions=self.labels.over_time(positions),
             pnl=Labels(self.labels.index).over_time(pnl),
             _spans=[span],
+            impact_costs=None if ledger.impact is None else float(ledger.impact.sum()),
             net_interval=self.bootstrap.total(pnl[span]),
             sharpe_interval=self.bootstrap.sharpe(pnl[span], self.periods_per_year),
             periods_per_year=self.periods_per_year,

@@ -17,9 +17,20 @@ from lintrade._base.frames import with_columns
 from lintrade._base.labels import Labels
 from lintrade._base.public import public
 from lintrade._models.covariance import Split
+from lintrade._models.impact import Impact
 from lintrade._research.signals import check_prices
 from lintrade._research.study.feed import Feed, Recipe, Rows
-from lintrade._research.study.inputs import Limits, Market, for_each_asset, named_signals, onto_prices, some
+from lintrade._research.study.inputs import (
+    Charge,
+    Limits,
+    Market,
+    carried_forward,
+    for_each_asset,
+    named_signals,
+    onto_prices,
+    some,
+)
+from lintrade._research.study.pace import Pace
 from lintrade._research.study.rule import Rule
 
 _SUDDEN = 10  # volatilities
@@ -52,7 +63,9 @@ class Book:
         orders: Floats,
         time: Any,
         rows_to_refit: int,
+        impact: Charge | None = None,
     ) -> None:
+        self._impact = impact
         self._feed, self._rule, self._limits, self._names, self._cost = feed, rule, limits, names, cost
         self._positions, self._orders, self._time, self.rows_to_refit = positions, orders, time, rows_to_refit
         self.assets = tuple(range(len(positions))) if names is None else names
@@ -88,7 +101,15 @@ class Book:
         """Whether the study would fit again before the next row."""
         return self.rows_to_refit <= 0
 
-    def update(self, prices: Any, signals: Any = None, *, held: Any = None, cost: Any = None) -> Any:
+    def update(
+        self,
+        prices: Any,
+        signals: Any = None,
+        *,
+        held: Any = None,
+        cost: Any = None,
+        impact: Impact | None = None,
+    ) -> Any:
         """Take the next row, or a table of rows, and return the positions to hold after each.
 
         Rows dated no later than `time` are not traded again, so a rerun changes nothing. If the price at
@@ -106,6 +127,8 @@ class Book:
             positions. With no new row, the last is traded again from there.
         cost : number or row, optional
             The costs from now on.
+        impact : Impact, optional
+            Of the study's form, with a coefficient for each asset or a table. Each one's last value stands.
 
         Warns
         -----
@@ -124,6 +147,7 @@ class Book:
             table,
             self._signal_tables(signals, table.shape, labels, single),
             np.broadcast_to(costs, table.shape),
+            self._charge(impact, table.shape, labels),
         )
         start = None if held is None else self._holdings(held, labels)
         feed, dates, notes = copy.deepcopy(self._feed), dates_of(labels.index), list[str]()
@@ -153,8 +177,27 @@ class Book:
             out[-1] - inherited,
         )
         self._time = None if dates is None else dates[-1].isoformat()
+        self._impact = market.impact and market.impact._replace(table=market.impact.table[-1].copy())
         self.rows_to_refit -= len(table) - seen
         return self.positions if single else self._rows(out[: len(table) - seen], labels, seen)
+
+    def _charge(self, impact: Any, shape: tuple[int, ...], labels: Labels) -> Charge | None:
+        own = self._impact
+        if impact is None:
+            return own and own._replace(table=np.broadcast_to(own.table, shape))
+        if own is None:
+            raise ValueError("this book's study had no impact; run it again with impact")
+        if not isinstance(impact, Impact) or (impact.exponent, impact._per_volatility) != own[1:]:
+            form = (
+                "Impact.square_root(None, volume)" if own.per_volatility else f"Impact(..., {own.exponent:g})"
+            )
+            raise ValueError(f"impact must be of the study's form, {form}")
+        values = impact.coefficient
+        if np.ndim(values) == 2 or dates_of(getattr(values, "index", None)) is not None:
+            table = onto_prices("impact", values, shape, labels, None)
+        else:
+            table = np.broadcast_to(self._row("impact", values, labels, np.nan), shape)
+        return own._replace(table=carried_forward(np.vstack([own.table, table]))[1:])
 
     def _restate(self, feed: Feed, old: Floats) -> list[str]:
         """Each asset's last price is looked up on its own row, since a later one may have come in since."""
@@ -302,9 +345,17 @@ class Book:
 
     def __getstate__(self) -> dict[str, Any]:
         """In types that are not lintrade's."""
-        return {
+        rule = self._rule._asdict() | {"correlations": self._rule.correlations._asdict()}
+        del rule["pace"]
+        pace = self._rule.pace
+        impact = (
+            {}
+            if self._impact is None or pace is None
+            else {"impact": self._impact._asdict(), "pace": pace._asdict()}
+        )
+        return impact | {
             "feed": vars(self._feed) | {"recipes": tuple(map(tuple, self._feed.recipes))},
-            "rule": self._rule._asdict() | {"correlations": self._rule.correlations._asdict()},
+            "rule": rule,
             "limits": self._limits._asdict(),
             "names": self._names,
             "cost": self._cost,
@@ -316,6 +367,8 @@ class Book:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         feed, rule = dict(state["feed"]), dict(state["rule"])
+        if "impact" in (state := dict(state)):
+            state["impact"], rule["pace"] = Charge(**state["impact"]), Pace(**state.pop("pace"))
         feed["recipes"] = tuple(Recipe(*fields) for fields in feed["recipes"])
         rule["correlations"] = Split(**rule["correlations"])
         parts: dict[str, Any] = {

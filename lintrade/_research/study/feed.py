@@ -56,6 +56,9 @@ class Rows(NamedTuple):
     """Per unit of risk."""
     share: Floats
     """For each row, one over the root of the number of assets in play, which keeps the book's risk level."""
+    impact: Floats | None
+    """Its coefficient, for trades in units of risk."""
+    exponent: float
 
     def combined(self, weights: Floats) -> Floats:
         """Term by term, so that a row's result does not depend on how many rows there are."""
@@ -157,6 +160,10 @@ class Feed:
     def _rows(self, lagged: Floats, market: Market, ages: Floats, returns: Floats) -> Rows:
         known, listed = lagged[-2] > 0, ages < self.delist_after
         growth = 1 + np.nan_to_num(returns) if self.relative else 1.0
+        impact, exponent = None, 2.0
+        if market.impact is not None:
+            exponent = market.impact.exponent
+            impact = market.impact.coefficients(lagged[-3, 1:]) / lagged[-3, 1:] ** exponent
         return Rows(
             state=lagged[:-3],
             volatility=lagged[-3],
@@ -167,6 +174,8 @@ class Feed:
             carry=np.where(listed, growth, 0.0),
             cost=np.asfortranarray(market.cost / lagged[-3, 1:]),
             share=np.maximum((known[1:] & listed).sum(axis=1), 1) ** -0.5,
+            impact=impact,
+            exponent=exponent,
         )
 
     def advance(self, market: Market) -> Rows:

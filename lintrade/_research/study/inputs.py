@@ -15,8 +15,20 @@ from lintrade._base.dates import check_order, dates_of
 from lintrade._base.frames import indexed, with_columns
 from lintrade._base.labels import Labels, align, matched, per_column
 from lintrade._models.covariance import Split, split_covariance
+from lintrade._models.impact import Impact
 from lintrade._research.signals import check_prices
 from lintrade._trading.optimiser import exposures_of
+
+
+class Charge(NamedTuple):
+    """An `Impact` on the prices' rows and assets."""
+
+    table: Floats
+    exponent: float
+    per_volatility: bool
+
+    def coefficients(self, volatility: Floats) -> Floats:
+        return self.table * np.nan_to_num(volatility) if self.per_volatility else self.table
 
 
 class Market(NamedTuple):
@@ -25,10 +37,14 @@ class Market(NamedTuple):
     prices: Floats
     signals: dict[str, Floats]
     cost: Floats
+    impact: Charge | None = None
 
     def take(self, rows: slice) -> Market:
         return Market(
-            self.prices[rows], {name: raw[rows] for name, raw in self.signals.items()}, self.cost[rows]
+            self.prices[rows],
+            {name: raw[rows] for name, raw in self.signals.items()},
+            self.cost[rows],
+            self.impact and self.impact._replace(table=self.impact.table[rows]),
         )
 
 
@@ -151,9 +167,25 @@ def for_each_asset(name: str, values: Any, labels: Labels, assets: int) -> Float
     return per_column(name, values, labels, assets)
 
 
-def read_costs(cost: Any, prices: Floats, labels: Labels) -> Floats:
+def carried_forward(table: Floats) -> Floats:
+    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, np.newaxis])
+    return np.take_along_axis(table, np.maximum.accumulate(rows), 0)
+
+
+def read_impact(impact: Any, prices: Floats, labels: Labels) -> Charge | None:
+    if impact is None:
+        return None
+    if not isinstance(impact, Impact):
+        raise TypeError(
+            f"impact must be an Impact, such as Impact.square_root(None, volume), not {type(impact).__name__}"
+        )
+    table = read_costs(impact.coefficient, prices, labels, "volume" if impact._per_volatility else "impact")
+    return Charge(table, impact.exponent, impact._per_volatility)
+
+
+def read_costs(cost: Any, prices: Floats, labels: Labels, name: str = "cost") -> Floats:
     """A cost that is missing from a table stands at its last value."""
-    cost = cost if isinstance(cost, Mapping) else with_columns("cost", cost)
+    cost = cost if isinstance(cost, Mapping) else with_columns(name, cost)
     if checks.is_pandas(cost) and cost.ndim == 1 and labels.index is not None:
         over_time = dates_of(cost.index) is not None or (
             cost.index.equals(labels.index) and len(cost) != prices.shape[1]
@@ -168,23 +200,19 @@ def read_costs(cost: Any, prices: Floats, labels: Labels) -> Floats:
         )
     if not over_time:
         return np.broadcast_to(
-            checks.sizes("cost", for_each_asset("cost", cost, labels, prices.shape[1])), prices.shape
+            checks.sizes(name, for_each_asset(name, cost, labels, prices.shape[1])), prices.shape
         )
     notes: list[str] = []
-    table = onto_prices("cost", cost, prices.shape, labels, notes)
+    table = onto_prices(name, cost, prices.shape, labels, notes)
     if notes:
         raise ValueError(notes[0])
-    checks.refuse("cost", table, lambda x: x < 0, "not be negative", labels.index)
+    checks.refuse(name, table, lambda x: x < 0, "not be negative", labels.index)
     if np.isnan(table).any():
-        table = np.take_along_axis(
-            table,
-            np.maximum.accumulate(np.where(np.isnan(table), 0, np.arange(len(table))[:, np.newaxis])),
-            0,
-        )
+        table = carried_forward(table)
         # Nothing trades before a volatility is known, so a cost that needs a few rows to warm up will do.
         late = np.isnan(table) & (np.cumsum(~np.isnan(prices), axis=0) > 20)
         checks.refuse(
-            "cost", np.where(late, np.nan, 0.0), np.isnan, "be known by an asset's 21st price", labels.index
+            name, np.where(late, np.nan, 0.0), np.isnan, "be known by an asset's 21st price", labels.index
         )
         table = np.nan_to_num(table, copy=False)
     return table

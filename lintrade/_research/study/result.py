@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -15,6 +16,7 @@ from lintrade._base.labels import elementwise
 from lintrade._base.public import public
 from lintrade._research.outcome import Outcome
 from lintrade._research.study.book import Book
+from lintrade._research.study.capacity import Capacity, capacity_of
 from lintrade._trading.performance import sharpe_ratio
 
 
@@ -80,6 +82,7 @@ class StudyResult(Outcome[Any]):
     level: float
     _signals: tuple[str, ...] = field(repr=False)
     _trading_costs: Any = field(repr=False)
+    _again: partial[Any] | None = field(default=None, repr=False)
 
     @property
     def years(self) -> float:
@@ -108,6 +111,18 @@ class StudyResult(Outcome[Any]):
             multiple,
             lambda values: [sharpe_ratio(pnl - (m - 1) * paid, self.periods_per_year or 1) for m in values],
         )
+
+    def capacity(self, capitals: ArrayLike | None = None) -> Capacity:
+        """The net P&L and Sharpe ratio at other capitals, and the capital at which that ratio halves.
+
+        The whole study is run again at each, and a few more times to find the halving. `max_position` grows
+        with the capital. By default the capitals are 0.1, 1, 10 and 100 times the study's.
+        """
+        if self._again is None:
+            raise ValueError(
+                "without impact, size changes nothing: give the study impact=Impact.square_root(None, volume)"
+            )
+        return capacity_of(self, self._again, capitals)
 
     def __repr__(self) -> str:
         lines = [self.verdict, promise_sentence(self), table(book_rows(self))]
@@ -143,7 +158,7 @@ def promise_sentence(result: StudyResult) -> str:
         f"The fits promised {yearly(result, result.promised)} a year ({100 * result.level:g}% interval "
         f"{yearly(result, low)} to {yearly(result, high)}); the book earned {yearly(result, result.net)} "
         f"over {result.years:.3g} years."
-    )
+    ) + ("" if result.impact_costs is None else f" Impact took {yearly(result, result.impact_costs)} a year.")
 
 
 def _ratio(value: float, sign: str = "") -> str:

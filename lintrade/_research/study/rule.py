@@ -14,6 +14,7 @@ from lintrade._models.covariance import Split
 from lintrade._research.study.feed import Rows
 from lintrade._research.study.forecast import Forecast
 from lintrade._research.study.inputs import Limits
+from lintrade._research.study.pace import Pace
 from lintrade._research.study.tuning import tune, widths_at
 from lintrade._trading.ledger import settle
 from lintrade._trading.optimiser import Terms, optimiser_for
@@ -24,23 +25,21 @@ BUFFER = 0.1
 
 
 class Rule(NamedTuple):
-    """On each row, maximise ``aim·x - aversion x'Cx - width·|trade|``, with x in units of risk."""
+    """On each row, maximise ``aim·x - aversion x'Cx - width·|trade| - impact``, with x in units of risk."""
 
     aim: Floats
     widths: Floats
     correlations: Split
     aversion: float
+    pace: Pace | None = None
 
     def trade(self, rows: Rows, start: Floats, limits: Limits) -> Floats:
-        return optimise(
-            rows,
-            rows.combined(self.aim),
-            widths_at(rows.cost, self.widths),
-            self.correlations,
-            self.aversion,
-            start,
-            limits,
-        )
+        widths = widths_at(rows.cost, self.widths)
+        if self.pace is None:
+            gain, impact = rows.combined(self.aim), None
+        else:
+            gain, widths, impact = self.pace.terms(rows, widths, self.aversion)
+        return optimise(rows, gain, widths, self.correlations, self.aversion, start, limits, impact)
 
 
 class Refit(NamedTuple):
@@ -65,6 +64,7 @@ def optimise(
     aversion: float,
     start: Floats,
     limits: Limits,
+    impact: Floats | None = None,
 ) -> Floats:
     """The positions on each row. Where no trade can make the book neutral, only the caps force any."""
     share, volatility, known = rows.share[:, np.newaxis], rows.volatility[1:], rows.known[1:]
@@ -85,6 +85,8 @@ def optimise(
         high=high,
         carry=rows.carry,
         units=volatility,
+        impact=0.0 if impact is None else impact * share,
+        exponent=rows.exponent,
     )
     optimiser, out, at = optimiser_for(correlations, limits.exposures, aversion), np.empty(gain.shape), 0
     while True:
@@ -131,6 +133,9 @@ def _replay(
             np.vstack([before, rows.cost * volatility[1:]]),
             growth=np.vstack([before, rows.carry]),
             holding=limits.holding,
+            impact=None
+            if rows.impact is None
+            else (np.vstack([before, rows.impact * volatility[1:] ** rows.exponent]), rows.exponent),
         )
         expected.append(ledger.pnl[1:].sum(axis=1))
         earned.append((positions[:-1] * volatility[:-1] * np.nan_to_num(rows.moves)).sum(axis=1))
@@ -161,7 +166,6 @@ def refit(
     tuning = tune(forecast, history, long_only=not limits.low.any())
     history, weights, free = history[-recent:], forecast.weights, limits.without_caps()
     rule = Rule(tuning.aim, tuning.widths, correlations, 1.0)
-    own = _replay(history, lambda rows, held: rule.trade(rows, held, free), weights, limits)
     plain = _replay(
         history,
         lambda rows, held: optimise(rows, rows.combined(weights), 0.0, correlations, 1.0, held, free),
@@ -169,15 +173,34 @@ def refit(
         limits,
     )
     long = _replay(history, lambda rows, _: equally_long(rows), weights, limits)
-    # Without caps, positions go as 1 / aversion.
-    sharpe = max(own.promise, 0.0) / max(own.risk, 1e-300) * math.sqrt(periods_per_year)
-    least = plain.risk / _MOST_LEVERAGE
-    aversion = max(own.risk, min(least, own.risk * _GOOD_SHARPE / sharpe) if sharpe else least) / risk or 1.0
-    sized, promise = rule._replace(aversion=aversion), own.promise / aversion
+
+    def replay(rule: Rule, within: Limits) -> _Replay:
+        return _replay(history, lambda rows, held: rule.trade(rows, held, within), weights, limits)
+
+    def excess(own: _Replay, aversion: float) -> float:
+        """How many times too large the book is."""
+        sharpe = max(own.promise, 0.0) / max(own.risk, 1e-300) * math.sqrt(periods_per_year)
+        least = plain.risk / _MOST_LEVERAGE / aversion
+        return max(own.risk, min(least, own.risk * _GOOD_SHARPE / sharpe) if sharpe else least) / risk or 1.0
+
+    if history[0].impact is None:  # then, without caps, positions go as 1 / aversion
+        own = replay(rule, free)
+        sized = rule._replace(aversion=excess(own, 1.0))
+        promise = own.promise / sized.aversion
+    else:
+        pace, slope = Pace.of(tuning, forecast.transition, history[0].exponent), 0.8
+        sized = rule._replace(aversion=plain.risk / risk or 1.0, pace=pace)
+        miss = math.log(excess(own := replay(sized, free), sized.aversion))
+        for _ in range(8):  # by secants, in logs
+            if abs(miss) < 0.01:
+                break
+            step, before = min(max(miss / slope, -2.5), 2.5), miss
+            sized = sized._replace(aversion=sized.aversion * math.exp(step))
+            miss = math.log(excess(own := replay(sized, free), sized.aversion))
+            slope = min(max((before - miss) / step, 0.3), 1.0)
+        promise = own.promise
     if not (np.array_equal(free.low, limits.low) and np.array_equal(free.high, limits.high)):
-        promise = _replay(
-            history, lambda rows, held: sized.trade(rows, held, limits), weights, limits
-        ).promise
+        promise = replay(sized, limits).promise
     plain_aversion = plain.risk / risk or 1.0
     return Refit(
         rule=sized,

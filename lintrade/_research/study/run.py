@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from lintrade._base import checks
 from lintrade._base.dates import bars_per_year, dates_of
 from lintrade._base.labels import Labels
 from lintrade._base.parallel import make_pool
+from lintrade._models.impact import Impact
 from lintrade._research.calibrate import confidence_level
 from lintrade._research.study import inputs
 from lintrade._research.study.accounts import Accounts
@@ -33,6 +36,7 @@ def study(
     *,
     cost: Any,
     kind: str = "simple",
+    impact: Impact | None = None,
     forecast: Any = None,
     drift: bool = False,
     delay: int = 0,
@@ -67,6 +71,9 @@ def study(
         One-way: a fraction of the money traded, or for ``kind="difference"`` in price units.
     kind : {"simple", "difference"}
         Positions are money, which drifts with prices, or units of the asset, which suits futures.
+    impact : Impact, optional
+        Anticipated by the rule, and charged. Its coefficient may vary as the cost may. It makes `capital`
+        matter; the result then keeps a copy of the data, for `StudyResult.capacity`.
     forecast : table, optional
         Instead of signals: the expected return of that `kind` over the next row, used as given.
     drift : bool
@@ -107,6 +114,7 @@ def study(
     >>> result.edge, round(result.volatility, 1)
     (True, 0.1)
     """
+    arguments = dict(locals())
     kind, pool = checks.choice("kind", kind, ("simple", "difference")), make_pool(workers, executor)
     values, labels = inputs.read_prices_table(prices, kind)
     recipes, given = _recipes(signals, forecast, drift)
@@ -114,7 +122,9 @@ def study(
     tables = {
         name: inputs.onto_prices(name, table, values.shape, labels, notes) for name, table in given.items()
     }
-    market = Market(values, tables, inputs.read_costs(cost, values, labels))
+    market = Market(
+        values, tables, inputs.read_costs(cost, values, labels), inputs.read_impact(impact, values, labels)
+    )
     first, capital, level = _first_row(market), checks.positive("capital", capital), confidence_level(level)
     if periods_per_year is not None:
         periods_per_year = checks.positive("periods_per_year", periods_per_year)
@@ -156,7 +166,15 @@ def study(
         raise ValueError(f"delay={delay} leaves no rows to fit on in train={windows.train}")
     walk = Walk(market, plan, pool, progress)
     tested = bars_per_year(None if dates is None else dates[first + windows.train :]) or year
-    return Accounts(walk, labels, capital, tested, level, rng).result(_book(walk, labels), notes)
+    again = None
+    if impact is not None:
+        caps = (0.0 - plan.limits.low, plan.limits.high)
+        arguments |= {"capital": capital, "max_position": caps, "progress": False, "executor": None}
+        again = functools.partial(study, **copy.deepcopy(arguments))
+    return Accounts(walk, labels, capital, tested, level, rng).result(_book(walk, labels), notes, again)
+
+
+study.__module__ = "lintrade"  # a pickled result with impact names it
 
 
 def _rows(name: str, given: Any, default: float, least: int) -> int:
@@ -196,6 +214,7 @@ def _first_row(market: Market) -> int:
 
 def _book(walk: Walk, labels: Labels) -> Book:
     positions, last, dates = walk.positions["book"], walk.windows[-1], dates_of(labels.index)
+    charge = walk.market.impact
     growth = 1 + np.nan_to_num(walk.returns[-1]) if walk.plan.relative else 1.0
     return Book(
         feed=walk.feed,
@@ -206,5 +225,6 @@ def _book(walk: Walk, labels: Labels) -> Book:
         positions=positions[-1].copy(),
         orders=positions[-1] - positions[-2] * growth,
         time=None if dates is None else dates[-1].isoformat(),
+        impact=charge and charge._replace(table=charge.table[-1].copy()),
         rows_to_refit=last.rows.start + (walk.plan.windows.refit or 0) - len(positions),
     )

@@ -33,6 +33,9 @@ class Tuning(NamedTuple):
     """Weights on the state, sized so that the forecast has a slope of 1 on the aim."""
     widths: Floats
     """At each of `COSTS`."""
+    epsilon: float = 1.0
+    std: float = 1.0
+    """Those of the OU predictor that is most like the aim."""
 
 
 def widths_at(costs: Floats, widths: Floats) -> Floats:
@@ -92,4 +95,10 @@ def _candidate(forecast: Forecast, loadings: Floats, horizon: float) -> Tuning:
         power, lag = power @ power, 2 * lag
     epsilon = min(max(1 - max(left, 0.0) ** (1 / lag), 1e-5), 1.0)
     model = OU(epsilon, math.sqrt(variance * epsilon * (2 - epsilon)))
-    return Tuning(horizon, aim, np.array([solve(model, cost).threshold for cost in COSTS.tolist()]))
+    return Tuning(
+        horizon,
+        aim,
+        np.array([solve(model, cost).threshold for cost in COSTS.tolist()]),
+        epsilon,
+        math.sqrt(variance),
+    )

@@ -161,9 +161,9 @@ class Walk:
             held = {name: table[at - 1] for name, table in self.positions.items()}
             now, forecast = slice(at, at + len(rows.cost)), rows.combined(weights)
             found = {"book": fitted.rule.trade(rows, held["book"], limits)}
-            for name, cost in (("frictionless", 0.0), ("myopic", rows.cost)):
+            for name, cost, impact in (("frictionless", 0.0, None), ("myopic", rows.cost, rows.impact)):
                 found[name] = optimise(
-                    rows, forecast, cost, correlations, fitted.plain_aversion, held[name], limits
+                    rows, forecast, cost, correlations, fitted.plain_aversion, held[name], limits, impact
                 )
             found["buffer"] = buffered(rows, found["frictionless"], fitted.usual, held["buffer"], limits)
             unhedged = limits._replace(

@@ -1,0 +1,1 @@
+"""The optimal policy under linear plus impact costs."""

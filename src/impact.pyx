@@ -1,0 +1,316 @@
+"""Bellman's equation under linear plus impact costs, on a grid of predictors (rows) and positions (columns).
+
+    g = source + E[m'],    m(p, old) = g(p, new),    g(p, new) = C'(new - old)
+
+with no trade while |g(p, old)| is within the linear cost, and m = C'(cap - old) where a cap binds. Between
+positions, g is a cubic. Each node's gain says from where a trade would end on it (the endogenous grid), which
+brackets the trade from any start.
+"""
+
+from libc.math cimport fabs, isfinite, sqrt
+from libc.stdint cimport int32_t
+from libc.string cimport memcpy, memset
+
+from columns cimport check_interrupt
+from forms cimport active_form, lt_form
+from powers cimport balanced_trade, raised
+
+import numpy as np
+
+cdef const lt_form *form = active_form()
+
+
+cdef struct Stencil:
+    Py_ssize_t first  # of four nodes
+    double weights[4]
+    double slopes[4]
+
+
+cdef struct Trade:
+    double size  # signed; where a cap binds, what it would be without one
+    double marginal  # m
+    double passed  # how much of a change in g reaches m
+
+
+cdef class Positions:
+    """The nodes, whose ends are the caps, and the costs of moving between them."""
+
+    cdef const double[::1] x
+    cdef double[:, ::1] denominators
+    cdef unsigned char[::1] straight
+    cdef double[::1] reach
+    cdef Py_ssize_t n
+    cdef double cost, scale, power  # C'(d) = cost + scale d^power
+
+    def __init__(self, const double[::1] nodes not None, double cost, double coefficient, double exponent):
+        cdef Py_ssize_t cell, first, a, b
+        gaps = np.diff(nodes)
+        if not (len(gaps) >= 3 and gaps.min() > 0 and coefficient > 0 and exponent > 1):
+            raise ValueError("there must be four rising nodes, and a convex impact")
+        self.x, self.n, self.reach = nodes, nodes.shape[0], np.empty(nodes.shape[0])
+        self.cost, self.scale, self.power = cost, exponent * coefficient, exponent - 1
+        self.denominators, self.straight = np.ones((self.n - 1, 4)), np.zeros(self.n - 1, np.uint8)
+        for cell in range(self.n - 1):
+            first = min(max(cell - 1, 0), self.n - 4)
+            # Where the spacing jumps, as at a kink of the risk, a cubic would swing.
+            self.straight[cell] = gaps[first : first + 3].max() > 8 * gaps[first : first + 3].min()
+            # So it would at a cap, where an impact that is nearly linear makes g jump.
+            self.straight[cell] |= exponent < 1.25 and (first == 0 or first == self.n - 4)
+            for a in range(4):
+                for b in range(4):
+                    if a != b:
+                        self.denominators[cell, a] /= nodes[first + a] - nodes[first + b]
+
+    cdef inline Py_ssize_t cell_of(self, double at) noexcept nogil:
+        cdef Py_ssize_t middle, low = 0, high = self.n - 1
+        while high - low > 1:
+            middle = (low + high) >> 1
+            if self.x[middle] <= at:
+                low = middle
+            else:
+                high = middle
+        return low
+
+    cdef inline double value(self, const double *g, Py_ssize_t cell, double at, Stencil *out) noexcept nogil:
+        cdef Py_ssize_t k, first = min(max(cell - 1, 0), self.n - 4)
+        cdef const double *x = &self.x[first]
+        cdef const double *scale = &self.denominators[cell, 0]
+        cdef double a = at - x[0], b = at - x[1], c = at - x[2], d = at - x[3], width
+        out.first = first
+        if self.straight[cell]:
+            memset(out.weights, 0, sizeof(out.weights))
+            memset(out.slopes, 0, sizeof(out.slopes))
+            k, width = cell - first, self.x[cell + 1] - self.x[cell]
+            out.weights[k], out.weights[k + 1] = (x[k + 1] - at) / width, (at - x[k]) / width
+            out.slopes[k], out.slopes[k + 1] = -1 / width, 1 / width
+        else:
+            out.weights[0], out.slopes[0] = scale[0] * b * c * d, scale[0] * (c * d + b * (c + d))
+            out.weights[1], out.slopes[1] = scale[1] * a * c * d, scale[1] * (c * d + a * (c + d))
+            out.weights[2], out.slopes[2] = scale[2] * a * b * d, scale[2] * (a * b + d * (a + b))
+            out.weights[3], out.slopes[3] = scale[3] * a * b * c, scale[3] * (a * b + c * (a + b))
+        return four(out.weights, g + first)
+
+    cdef void find_reach(self, const double *g) noexcept nogil:
+        """The size of the trade that ends on each node."""
+        cdef Py_ssize_t k
+        cdef double excess
+        for k in range(self.n):
+            excess = fabs(g[k]) - self.cost
+            self.reach[k] = min(raised(excess / self.scale, 1 / self.power), 1e200) if excess > 0.0 else 0.0
+
+    cdef Trade trade(
+        self, const double *g, double old, Py_ssize_t cell, double gain, Stencil *at
+    ) noexcept nogil:
+        """From `old`, which lies in `cell` and has that gain. `at` is left as the stencil where it ends."""
+        cdef double sign = 1.0 if gain > 0.0 else -1.0, near, far, size, excess, slope, impact, curve, guess
+        cdef Py_ssize_t middle, leap, way = 1 if gain > 0.0 else -1, passed, stop
+        cdef int _iteration
+        if fabs(gain) <= self.cost:
+            return Trade(0.0, gain, 1.0)
+        passed, stop = cell + (way < 0), (self.n - 1) * (way > 0)
+        far = sign * (self.x[stop] - old)
+        if sign * g[stop] > self.cost and self.reach[stop] >= far:
+            impact = self.scale * raised(max(far, 0.0), self.power)
+            return Trade(sign * self.reach[stop], sign * (self.cost + impact), 0.0)
+        leap = 1  # most trades end nearby
+        while way * (stop - passed) > 1:
+            middle = passed + way * min(leap, way * (stop - passed) >> 1)
+            leap *= 2
+            if sign * g[middle] > self.cost and self.reach[middle] >= sign * (self.x[middle] - old):
+                passed = middle
+            else:
+                stop = middle
+        cell = min(passed, stop)
+        near, far = max(sign * (self.x[passed] - old), 0.0), max(sign * (self.x[stop] - old), 0.0)
+        size = near
+        # Each round takes g as straight, and solves for the impact exactly.
+        for _iteration in range(40):
+            excess = sign * self.value(g, cell, old + sign * size, at) - self.cost
+            slope = max(-four(at.slopes, g + at.first), 1e-300)
+            impact = self.scale * raised(size, self.power)
+            if excess > impact:
+                near = size
+            else:
+                far = size
+            guess = excess + slope * size
+            guess = balanced_trade(guess, slope, self.scale, self.power) if guess > 0.0 else -1.0
+            if not near <= guess <= far:
+                guess = (near + far) / 2
+            if fabs(guess - size) <= 1e-4 * guess or far - near <= 1e-7 * far:
+                break
+            size = guess
+        curve = self.power * impact / size if size > 0.0 else 1e300 * (self.power <= 1.0)
+        curve = curve / (curve + slope)
+        # Weighted so that the error in the size drops out.
+        return Trade(sign * guess, sign * (self.cost + curve * excess + (1 - curve) * impact), curve)
+
+    def trades(self, const double[:, ::1] gains not None, const double[::1] olds not None):
+        """Two tables: the gain at each old position, and the trade from it before any cap."""
+        cdef double[:, :, ::1] out = np.empty((2, gains.shape[0], olds.shape[0]))
+        cdef Py_ssize_t row, k, cell
+        cdef Stencil at
+        if gains.shape[1] != self.n:
+            raise ValueError("gains has the wrong shape")
+        with nogil:
+            for row in range(gains.shape[0]):
+                self.find_reach(&gains[row, 0])
+                for k in range(olds.shape[0]):
+                    cell = self.cell_of(olds[k])
+                    out[0, row, k] = self.value(&gains[row, 0], cell, olds[k], &at)
+                    out[1, row, k] = self.trade(&gains[row, 0], olds[k], cell, out[0, row, k], &at).size
+        return np.asarray(out)
+
+    def integrals(self, const double[:, ::1] values not None, const double[::1] ends not None):
+        """Of each row from 0 to its end, by Gauss's two points in each cell."""
+        cdef double[::1] out = np.zeros(values.shape[0])
+        cdef Py_ssize_t row, cell
+        cdef double low, high, middle, offset
+        cdef Stencil at
+        if values.shape[1] != self.n or ends.shape[0] != values.shape[0]:
+            raise ValueError("values has the wrong shape")
+        with nogil:
+            for row in range(values.shape[0]):
+                for cell in range(self.cell_of(min(ends[row], 0.0)), self.cell_of(max(ends[row], 0.0)) + 1):
+                    low = max(self.x[cell], min(ends[row], 0.0))
+                    high = min(self.x[cell + 1], max(ends[row], 0.0))
+                    middle, offset = (low + high) / 2, (high - low) / sqrt(12.0)
+                    out[row] += (high - low) / (2 if ends[row] > 0.0 else -2) * (
+                        self.value(&values[row, 0], cell, middle - offset, &at)
+                        + self.value(&values[row, 0], cell, middle + offset, &at)
+                    )
+        return np.asarray(out)
+
+
+cdef inline double four(const double *a, const double *b) noexcept nogil:
+    return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
+
+
+def expect(
+    const double[:, ::1] chances not None,
+    const int32_t[::1] starts not None,
+    const double[:, ::1] values not None,
+):
+    """E[values'], where row i goes to row starts[i] + k with the chance chances[i, k]."""
+    cdef double[:, ::1] out = np.empty((chances.shape[0], values.shape[1]))
+    check_band(chances, starts, values.shape[0])
+    if out.shape[0] and out.shape[1]:
+        with nogil:
+            mix(chances, starts, &values[0, 0], values.shape[1], &out[0, 0])
+    return np.asarray(out)
+
+
+cdef int check_band(const double[:, ::1] chances, const int32_t[::1] starts, Py_ssize_t rows) except -1:
+    if starts.shape[0] != chances.shape[0] or np.min(starts) < 0 or np.max(starts) + chances.shape[1] > rows:
+        raise ValueError("the transition leaves the grid")
+    return 0
+
+
+cdef void mix(
+    const double[:, ::1] chances, const int32_t[::1] starts, const double *values, Py_ssize_t n, double *out
+) noexcept nogil:
+    cdef Py_ssize_t row
+    for row in range(chances.shape[0]):
+        form.combine_rows(out + row * n, values + starts[row] * n, n, &chances[row, 0], chances.shape[1])
+
+
+cdef class Operator:
+    """Bellman's operator, and its derivative at the gain that it was last applied to."""
+
+    cdef Positions positions
+    cdef const double[:, ::1] chances
+    cdef const int32_t[::1] starts
+    cdef int32_t[:, ::1] firsts
+    cdef double[:, :, ::1] weights
+    cdef double[:, ::1] marginals, inner
+    cdef Py_ssize_t rows, n
+
+    def __init__(self, Positions positions not None, const double[:, ::1] chances not None, starts):
+        self.positions, self.chances, self.starts = positions, chances, starts
+        self.rows, self.n = chances.shape[0], positions.n
+        check_band(chances, starts, self.rows)
+        self.firsts, self.weights = np.zeros((self.rows, self.n), np.int32), np.zeros((self.rows, self.n, 4))
+        self.marginals, self.inner = np.zeros((2, self.rows, self.n))
+
+    def apply(self, const double[:, ::1] gains not None):
+        """E[m'], given g."""
+        cdef Py_ssize_t row, j, k, n = self.n
+        cdef Positions grid = self.positions
+        cdef Stencil at
+        cdef Trade trade
+        if gains.shape[0] != self.rows or gains.shape[1] != n:
+            raise ValueError("gains has the wrong shape")
+        with nogil:
+            for row in range(self.rows):
+                grid.find_reach(&gains[row, 0])
+                for j in range(n):
+                    at.first = min(j, n - 4)
+                    for k in range(4):
+                        at.weights[k] = k == j - at.first
+                    k = min(max(j - (gains[row, j] < 0.0), 0), n - 2)
+                    trade = grid.trade(&gains[row, 0], grid.x[j], k, gains[row, j], &at)
+                    self.marginals[row, j] = trade.marginal
+                    self.firsts[row, j] = <int32_t>at.first
+                    for k in range(4):
+                        self.weights[row, j, k] = trade.passed * at.weights[k]
+        return expect(self.chances, self.starts, self.marginals)
+
+    def marginal_worth(self):
+        """m."""
+        return np.asarray(self.marginals)
+
+    cdef void resist(self, const double *change, double diagonal, double *out) noexcept nogil:
+        """diagonal * change, less the change that it makes in E[m']."""
+        cdef Py_ssize_t row, j, n = self.n
+        for row in range(self.rows):
+            for j in range(n):
+                self.inner[row, j] = -four(&self.weights[row, j, 0], change + row * n + self.firsts[row, j])
+        mix(self.chances, self.starts, &self.inner[0, 0], n, out)
+        form.add_multiple(out, change, self.rows * n, diagonal)
+
+    def solve(self, const double[:, ::1] side, const double[:, ::1] care, double damping, double share, stop):
+        """The d with (1 + damping) d - E[change of m'] = side, by BiCGSTAB (van der Vorst 1992).
+
+        It stops once the residual, in squares weighted by `care`, has fallen to that share of the side.
+        """
+        cdef Py_ssize_t size = self.rows * self.n, k, iteration = 0
+        cdef double[:, ::1] space = np.zeros((8, size))
+        cdef double *d = &space[0, 0]
+        cdef double *r = &space[1, 0]
+        cdef double *probe = &space[2, 0]
+        cdef double *p = &space[3, 0]
+        cdef double *v = &space[4, 0]
+        cdef double *t = &space[5, 0]
+        cdef double *weighted = &space[6, 0]
+        cdef double *best = &space[7, 0]
+        cdef double rho = 1.0, alpha = 1.0, omega = 1.0, beta, left, least, wanted
+        if not (side.shape[0] == care.shape[0] == self.rows and side.shape[1] == care.shape[1] == self.n):
+            raise ValueError("side has the wrong shape")
+        cdef const double *weight = &care[0, 0]
+        memcpy(r, &side[0, 0], size * sizeof(double))
+        for k in range(size):
+            probe[k] = weight[k] * r[k]
+        least = left = form.dot(probe, r, size)
+        wanted = share * share * left
+        while left > wanted and iteration < 1500:
+            with nogil:
+                beta, rho = alpha / omega / rho, form.dot(probe, r, size)
+                for k in range(size):
+                    p[k] = r[k] + beta * rho * (p[k] - omega * v[k])
+                self.resist(p, 1 + damping, v)
+                alpha = rho / form.dot(probe, v, size)
+                form.add_multiple(r, v, size, -alpha)
+                self.resist(r, 1 + damping, t)
+                for k in range(size):
+                    weighted[k] = weight[k] * t[k]
+                omega = form.dot(weighted, r, size) / max(form.dot(weighted, t, size), 1e-300)
+                for k in range(size):
+                    d[k] += alpha * p[k] + omega * r[k]
+                    r[k] -= omega * t[k]
+                    weighted[k] = weight[k] * r[k]
+                left = form.dot(weighted, r, size)
+                if left < least and isfinite(left):
+                    least = left
+                    memcpy(best, d, size * sizeof(double))
+            iteration += 1
+            check_interrupt(stop)
+        return np.array(space[7]).reshape(self.rows, self.n), least <= wanted
