@@ -187,7 +187,9 @@ def _universe_arguments(parser: argparse.ArgumentParser) -> None:
     )
     impact = parser.add_argument_group("impact, by the square-root law")
     impact.add_argument(
-        "--volume", metavar="SOURCE", help="shares or contracts traded on each row: a file or a column"
+        "--volume",
+        metavar="SOURCE",
+        help="shares, or contracts times their multiplier, on each row: a file or a column",
     )
     impact.add_argument(
         "--volume-rows", metavar="N", type=int, help="average the volume over the last N rows"

@@ -32,6 +32,11 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         for name, source in sources.items()
     }
     held = None if args.held is None else _held(args).rename(names)
+    if args.volume is not None and None in (args.volume_rows, args.impact_scale):
+        raise ValueError(
+            "a book keeps its last impact, not how it was made: with --volume, give the study's "
+            "--volume-rows and --impact-scale (both 1 by default)"
+        )
     impact = universe.read_impact(args, whole, book.kind)
     if impact is not None:
         impact = dataclasses.replace(impact, coefficient=_renamed(impact.coefficient, names))

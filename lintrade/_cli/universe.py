@@ -55,7 +55,7 @@ def read_source(source: str, args: argparse.Namespace, prices: Any, option: str)
 
 
 def read_impact(args: argparse.Namespace, prices: Any, kind: str) -> lt.Impact | None:
-    """Files give volumes in shares or contracts; positions that are money need them in money."""
+    """Files give volumes in units of the asset; positions that are money need them in money."""
     if args.volume is None:
         if args.volume_rows is not None or args.impact_scale is not None:
             raise ValueError("--volume-rows and --impact-scale need --volume")
@@ -73,7 +73,9 @@ def read_impact(args: argparse.Namespace, prices: Any, kind: str) -> lt.Impact |
     try:
         return lt.Impact.square_root(None, volume, 1.0 if args.impact_scale is None else args.impact_scale)
     except ValueError as error:
-        advice = "; or average it, with --volume-rows 21" * str(error).startswith("volume must be positive")
+        advice = "; or average it, with --volume-rows 21" * (
+            args.volume_rows is None and "must be positive" in str(error)
+        )
         raise ValueError(f"{error}{advice}") from None
 
 

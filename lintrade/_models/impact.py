@@ -51,6 +51,16 @@ class Impact(Record):
             )
         vars(self).update(exponent=exponent, coefficient=coefficient)
 
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Impact)
+            and (self.exponent, self._per_volatility) == (other.exponent, other._per_volatility)
+            and np.array_equal(self.coefficient, other.coefficient, equal_nan=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.exponent, np.shape(self.coefficient)))
+
     @classmethod
     def square_root(cls, volatility: Any, volume: Any, scale: float = 1.0) -> Impact:
         """The square-root law: a trade moves the price by ``scale * volatility * sqrt(|Δ| / volume)``.
@@ -89,6 +99,11 @@ class Impact(Record):
                 return cls(labels.over_time(scale * sizes / volumes**0.5))
             for axis in range(volume.ndim):
                 volume = matched("volume", volume, axis, volatility.axes[axis], "volatility")
+        if len({(1, *np.shape(table))[-1] for table in (volatility, volume)} - {1}) > 1:
+            raise ValueError(
+                f"volatility has shape {np.shape(volatility)} and volume {np.shape(volume)}: the last axis "
+                "is the assets, so give a series over time as one column"
+            )
         return cls(scale * volatility / volume**0.5)
 
 

@@ -181,6 +181,7 @@ def test_volumes_give_impact_a_capacity_and_smaller_orders(data):
         "volume.csv",
     ]
     usual, dear = (
-        sum(map(abs, data(*trade, *more)["orders"].values())) for more in ([], ["--impact-scale", "30"])
+        sum(map(abs, data(*trade, *more)["orders"].values()))
+        for more in (["--volume-rows", "1", "--impact-scale", scale] for scale in ("1", "30"))
     )
     assert 0 < dear < usual / 2

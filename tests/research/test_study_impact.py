@@ -114,3 +114,29 @@ def test_capacity(result):
 def test_an_asset_without_volumes_is_refused():
     with pytest.raises(ValueError, match=r"volume has none for 'a3'"):
         run(impact=lt.Impact.square_root(None, VOLUME.drop(columns="a3")))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"impact": lt.Impact.square_root(None, VOLUME[:700])}, "stale volume"),
+        ({"impact": lt.Impact.square_root(None, VOLUME.ffill()[::5])}, "other dates"),
+        ({"capital": 1}, "no capital"),
+    ],
+)
+def test_doubtful_volumes_are_named(result, options, words):
+    assert any(text.startswith(words) for text in run(**options).warnings)
+    assert not any(text.startswith(words) for text in result.warnings)
+
+
+def test_a_book_ignores_volumes_older_than_itself_and_keeps_new_ones_without_a_new_row():
+    early, signals = run(slice(750)), {name: table[749:752] for name, table in SIGNALS.items()}
+    plain, old, told, late = (pickle.loads(pickle.dumps(early.book)) for _ in range(4))
+    expected = plain.update(PRICES[749:752], signals)
+    assert old.update(
+        PRICES[749:752], signals, impact=lt.Impact.square_root(None, VOLUME[:600] / 1e4)
+    ).equals(expected)
+    told.update(PRICES[749:750], signals, impact=lt.Impact.square_root(None, 1e3))
+    changed = late.update(PRICES[749:752], signals, impact=lt.Impact.square_root(None, 1e3))
+    assert told.update(PRICES[749:752], signals).equals(changed)
+    assert not changed.equals(expected)

@@ -149,6 +149,7 @@ class Book:
             np.broadcast_to(costs, table.shape),
             self._charge(impact, table.shape, labels),
         )
+        charge = market.impact and market.impact._replace(table=market.impact.table[-1].copy())
         start = None if held is None else self._holdings(held, labels)
         feed, dates, notes = copy.deepcopy(self._feed), dates_of(labels.index), list[str]()
         seen = 0 if dates is None else self._rows_seen(dates)
@@ -162,12 +163,17 @@ class Book:
             inherited = inherited * np.prod(np.where(rows.carry > 0, rows.carry, 1.0), axis=0)
             notes += self._doubts(feed, rows)
         elif start is None:
+            self._cost, self._impact = np.array(costs), charge
             return self.positions if single else self._rows(out, labels, seen)
         if start is not None:
             inherited = start
             out = np.vstack(
                 [out[:-1], self._rule.trade(feed.last_row(market.take(slice(-1, None))), start, self._limits)]
             )
+        if impact is not None and np.ndim(impact.coefficient) == 2 and labels.columns is not None:
+            given = getattr(impact.coefficient, "columns", labels.columns)
+            if absent := [asset for asset in self.assets if asset not in given]:
+                notes.append(f"stale impact: none was given for {some(absent)}")
         for note in notes:
             warnings.warn(note, stacklevel=2)
         self._feed, self._cost, self._positions, self._orders = (
@@ -177,7 +183,7 @@ class Book:
             out[-1] - inherited,
         )
         self._time = None if dates is None else dates[-1].isoformat()
-        self._impact = market.impact and market.impact._replace(table=market.impact.table[-1].copy())
+        self._impact = charge
         self.rows_to_refit -= len(table) - seen
         return self.positions if single else self._rows(out[: len(table) - seen], labels, seen)
 
@@ -194,6 +200,9 @@ class Book:
             raise ValueError(f"impact must be of the study's form, {form}")
         values = impact.coefficient
         if np.ndim(values) == 2 or dates_of(getattr(values, "index", None)) is not None:
+            dates = dates_of(getattr(values, "index", None))
+            if dates is not None and self._time is not None and (dates.tz is None) == (self.time.tz is None):
+                values = values[dates >= self.time]  # the book's own are newer than the rest
             table = onto_prices("impact", values, shape, labels, None)
         else:
             table = np.broadcast_to(self._row("impact", values, labels, np.nan), shape)

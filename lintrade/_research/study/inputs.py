@@ -172,14 +172,27 @@ def carried_forward(table: Floats) -> Floats:
     return np.take_along_axis(table, np.maximum.accumulate(rows), 0)
 
 
-def read_impact(impact: Any, prices: Floats, labels: Labels) -> Charge | None:
+def read_impact(impact: Any, prices: Floats, labels: Labels, notes: list[str]) -> Charge | None:
     if impact is None:
         return None
     if not isinstance(impact, Impact):
         raise TypeError(
             f"impact must be an Impact, such as Impact.square_root(None, volume), not {type(impact).__name__}"
         )
-    table = read_costs(impact.coefficient, prices, labels, "volume" if impact._per_volatility else "impact")
+    given, name = impact.coefficient, "volume" if impact._per_volatility else "impact"
+    table = read_costs(given, prices, labels, name)
+    own, rows = (dates_of(index) for index in (getattr(given, "index", None), labels.index))
+    if own is not None and rows is not None and min(len(own), len(rows)) > 2:
+        spacing = (own[1:] - own[:-1]).median() / (rows[1:] - rows[:-1]).median()
+        if not 0.4 < spacing < 2.5:
+            notes.append(
+                f"other dates: the rows of {name} are {spacing:.2g} times as far apart as the prices'. They "
+                "are not summed or shared out, so each must be for one row of the prices"
+            )
+        fresh = ~np.isnan(onto_prices(name, given, prices.shape, labels, None))
+        since = ~np.logical_or.accumulate(fresh[::-1])[::-1] & ~np.isnan(prices)
+        if len(stale := labels.columns[since.sum(axis=0) > max(21, 3 * spacing)]):
+            notes.append(f"stale {name}: it ends long before the prices for {some(stale.tolist())}")
     return Charge(table, impact.exponent, impact._per_volatility)
 
 
@@ -212,7 +225,11 @@ def read_costs(cost: Any, prices: Floats, labels: Labels, name: str = "cost") ->
         # Nothing trades before a volatility is known, so a cost that needs a few rows to warm up will do.
         late = np.isnan(table) & (np.cumsum(~np.isnan(prices), axis=0) > 20)
         checks.refuse(
-            name, np.where(late, np.nan, 0.0), np.isnan, "be known by an asset's 21st price", labels.index
+            name,
+            np.where(late, np.nan, 0.0),
+            np.isnan,
+            "be known by an asset's 21st price (give a rolling window min_periods=2)",
+            labels.index,
         )
         table = np.nan_to_num(table, copy=False)
     return table

@@ -123,11 +123,16 @@ def study(
         name: inputs.onto_prices(name, table, values.shape, labels, notes) for name, table in given.items()
     }
     market = Market(
-        values, tables, inputs.read_costs(cost, values, labels), inputs.read_impact(impact, values, labels)
+        values,
+        tables,
+        inputs.read_costs(cost, values, labels),
+        inputs.read_impact(impact, values, labels, notes),
     )
     first, capital, level = _first_row(market), checks.positive("capital", capital), confidence_level(level)
     if periods_per_year is not None:
         periods_per_year = checks.positive("periods_per_year", periods_per_year)
+    if impact is not None and capital == 1:
+        notes.append("no capital: impact depends on the size of the book, which is 1; give capital=")
     dates = None if periods_per_year else dates_of(labels.index)
     # Only the first rows may set the defaults, or adding rows would change the past.
     year = (
