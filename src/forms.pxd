@@ -14,6 +14,7 @@ cdef extern from "simd/forms.h" nogil:
         LT_RUN
         LT_BANDS
         LT_PATHS
+        LT_TILE
 
     ctypedef struct lt_generator:
         uint64_t a[8]
@@ -27,8 +28,27 @@ cdef extern from "simd/forms.h" nogil:
         double side[2]
         double gross[8]
         double flip_costs
-        int64_t flips
-        int is_long
+        int64_t flips, missing_signals, missing_returns
+        int is_long, infinite
+
+    ctypedef struct lt_panel:
+        double low, high
+        double *start
+        double *side
+        double *moves
+        double *entry_cost
+        double *flip_costs
+        double *largest
+        double *missing_signals
+        double *missing_returns
+        double gross[8][2056]
+
+    ctypedef struct lt_rows:
+        double *first
+        Py_ssize_t stride
+
+    ctypedef struct lt_tile:
+        lt_rows signal, returns, thresholds, costs, positions, pnl
 
     ctypedef struct lt_steps:
         const double *signal
@@ -86,7 +106,10 @@ cdef extern from "simd/forms.h" nogil:
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
         void (*normals)(lt_generator *, double *, size_t, const void *) noexcept nogil
         void (*autoregress)(const double *, double *, size_t, double, double, double) noexcept nogil
-        size_t (*hold)(lt_holding *, const lt_steps *, size_t, int) noexcept nogil
+        void (*hold)(lt_holding *, const lt_steps *, size_t) noexcept nogil
+        void (*hold_across)(lt_panel *, const lt_tile *, size_t, size_t, int) noexcept nogil
+        void (*widen)(const float *, double *, size_t) noexcept nogil
+        void (*transpose)(lt_rows, lt_rows, size_t, size_t) noexcept nogil
         size_t (*within)(const double *, size_t, double) noexcept nogil
         size_t (*records)(
             lt_finder *, const double *, const double *, size_t, int, uint32_t *, double *

@@ -4,7 +4,7 @@ from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from forms cimport LT_DRAW, LT_LANES, LT_SCAN, active_form, lt_form, lt_generator, lt_system
+from forms cimport LT_DRAW, LT_LANES, LT_SCAN, active_form, lt_form, lt_generator, lt_rows, lt_system
 
 import numpy as np
 
@@ -15,6 +15,7 @@ SEED_WORDS = 3 * LT_LANES
 
 
 cdef enum:
+    GROUP = 64
     BATCH = 128  # steps of a vector path made at a time. Changing it changes every such path.
 
 
@@ -64,30 +65,44 @@ def gaussian_paths(
     double[:, :] out not None,
 ):
     """Fill each row of out with a path that follows previous[row]."""
-    cdef lt_generator state
+    cdef lt_generator states[GROUP]
+    cdef double last[GROUP]
     cdef double space[LT_SCAN + LT_LANES]
     cdef double *noise = <double *>((<size_t>&space[0] + 63) // 64 * 64)  # on a cache line
-    cdef double staged[LT_SCAN]
-    cdef double last
-    cdef Py_ssize_t path, block, at, t, n, steps = out.shape[1], blocks = (steps + LT_SCAN - 1) // LT_SCAN
+    cdef Py_ssize_t first = 0, path, count, at, t, n, steps = out.shape[1]
     cdef bint contiguous = out.strides[1] == sizeof(double)
+    # Paths that lie side by side are made together, so that each cache line is written once.
+    cdef Py_ssize_t group = 1 if contiguous else min(out.shape[0], <Py_ssize_t>GROUP)
+    cdef double[:, ::1] staged = None if contiguous else aligned_zeros(group, LT_SCAN + LT_LANES)
     cdef double *target
     if not seeds.shape[0] == previous.shape[0] == out.shape[0] or seeds.shape[1] != SEED_WORDS:
         raise ValueError("seeds, previous and out disagree in shape")
     with nogil:
-        for path in range(out.shape[0]):
-            seed_lanes(&state, &seeds[path, 0])
-            last = previous[path]
-            for block in range(blocks):
-                at = block * LT_SCAN
+        while first < out.shape[0]:
+            at, count = 0, min(group, out.shape[0] - first)
+            for path in range(count):
+                seed_lanes(&states[path], &seeds[first + path, 0])
+                last[path] = previous[first + path]
+            while at < steps:
                 n = min(steps - at, <Py_ssize_t>LT_SCAN)
-                target = &out[path, at] if contiguous else &staged[0]
-                form.normals(&state, noise, round_up(n), target)
-                scan(noise, target, n, decay, scale, last)
-                last = target[n - 1]
-                if not contiguous:
+                for path in range(count):
+                    target = &out[first + path, at] if contiguous else &staged[path, 0]
+                    form.normals(&states[path], noise, round_up(n), target)
+                    scan(noise, target, n, decay, scale, last[path])
+                    last[path] = target[n - 1]
+                if not contiguous and out.strides[0] == sizeof(double):
+                    form.transpose(
+                        lt_rows(&staged[0, 0], LT_SCAN + LT_LANES),
+                        lt_rows(&out[first, at], out.strides[1] // 8),
+                        count,
+                        n,
+                    )
+                elif not contiguous:
                     for t in range(n):
-                        out[path, at + t] = staged[t]
+                        for path in range(count):
+                            out[first + path, at + t] = staged[path, t]
+                at += n
+            first += count
 
 
 def driven_paths(

@@ -1,5 +1,5 @@
 # The columns of one backtest, handed to the vector blocks a piece at a time.
-from columns cimport STAGE, Column, column_of, is_contiguous, output_of, window
+from columns cimport STAGE, Column, column_of, output_of, window
 from forms cimport lt_steps
 
 
@@ -26,14 +26,6 @@ cdef inline int open_staging(
     if (staging.positions == NULL) != (staging.pnl == NULL):
         raise ValueError("positions and pnl go together")
     return 0
-
-
-cdef inline bint is_in_place(const Staging *staging) noexcept nogil:
-    """Whether a piece may be longer than STAGE."""
-    return (
-        is_contiguous(staging.signal) and is_contiguous(staging.returns)
-        and is_contiguous(staging.thresholds) and is_contiguous(staging.costs)
-    )
 
 
 cdef inline lt_steps staged(Staging *staging, Py_ssize_t at, Py_ssize_t n) noexcept nogil:

@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from columns cimport CHUNK, STAGE, Column, check_interrupt, column_of, window
-from forms cimport LT_RUN, active_form, lt_finder, lt_form
+from forms cimport LT_RUN, active_form, lt_finder, lt_form, lt_rows
 
 import numpy as np
 
@@ -22,6 +22,7 @@ cdef const lt_form *form = active_form()
 
 cdef enum:
     RUNS = 16  # of LT_RUN steps in a STAGE
+    TILE = 16  # columns that are copied at a time
     BELOW = 2  # sentinels under the staircase, so that the next two runs can always be read
 
 cdef extern from *:
@@ -315,12 +316,15 @@ cdef class Sweep:
         self, const double[:] signal not None, const double[:] returns not None, const double[:] costs, stop
     ):
         """Take the next steps. Return False at an infinity."""
-        cdef Py_ssize_t at = 0, end, n, total = signal.shape[0]
-        cdef Column p = column_of(signal, total), r = column_of(returns, total), c = column_of(costs, total)
+        cdef Py_ssize_t n = signal.shape[0]
+        return bool(self.take(column_of(signal, n), column_of(returns, n), column_of(costs, n), n, stop))
+
+    cdef int take(self, Column p, Column r, Column c, Py_ssize_t total, stop) except -1:
+        cdef Py_ssize_t at = 0, end, n
         cdef double buffers[3][STAGE]
         cdef const double *piece
         cdef Records found
-        self.detailed |= costs is not None
+        self.detailed |= c.data != NULL
         while at < total:
             end = min(total, at + CHUNK)
             with nogil:
@@ -336,9 +340,13 @@ cdef class Sweep:
         return True
 
     def totals(self, double short_size, double long_size):
-        """Return the SweepTotals; the rows of `table` are its arrays, in order."""
+        table = np.zeros((8, self.ladder.count))
+        self.fill(table, short_size, long_size)
+        return SweepTotals(*table, self.finder.missing_signals, self.finder.missing_returns)
+
+    cdef void fill(self, double[:, ::1] table, double short_size, double long_size) noexcept:
+        """Rows of zeros become the arrays of SweepTotals, in order."""
         cdef Py_ssize_t k, run = self.depth, end = self.reach
-        cdef double[:, ::1] table = np.zeros((8, self.ladder.count))
         cdef double sign = 1 - 2 * self.side, total = self.finder.search.returns
         cdef double count = 0.0, returns = 0.0, costs = 0.0
         cdef Entry entry
@@ -363,4 +371,51 @@ cdef class Sweep:
                 table[1, k], table[2, k] = count, costs
                 table[3, k], table[4, k], table[5, k] = entry.sign, entry.returns_before, entry.cost
                 table[6, k], table[7, k] = sign, self.details[k + 1].tops_a_trade
-        return SweepTotals(*np.asarray(table), self.finder.missing_signals, self.finder.missing_returns)
+
+
+cdef class Tiles:
+    """The columns of a panel. Those of a row-major one are copied out a few at a time."""
+
+    cdef const double[:, :] values
+    cdef double[:, ::1] copies
+
+    def __cinit__(self, const double[:, :] values, Py_ssize_t rows, Py_ssize_t columns):
+        self.values, self.copies = values, None
+        if values is not None:
+            if values.shape[0] != rows or values.shape[1] != columns:
+                raise ValueError("columns of unequal lengths")
+            if values.strides[1] == sizeof(double) and columns >= 4:
+                self.copies = np.empty((min(columns, <Py_ssize_t>TILE), rows // 16 * 16 + 24))
+
+    cdef Column column(self, Py_ssize_t k) noexcept:
+        """They must be asked for in order."""
+        if self.values is None or not self.values.shape[0]:
+            return Column(NULL, sizeof(double))
+        if self.copies is None:
+            return Column(<const char *>&self.values[0, k], self.values.strides[0])
+        if k % TILE == 0:
+            with nogil:
+                form.transpose(
+                    lt_rows(<double *>&self.values[0, k], self.values.strides[0] // 8),
+                    lt_rows(&self.copies[0, 0], self.copies.shape[1]),
+                    self.values.shape[0],
+                    min(self.values.shape[1] - k, <Py_ssize_t>TILE),
+                )
+        return Column(<const char *>&self.copies[k % TILE, 0], sizeof(double))
+
+
+def sweep(Ladder ladder not None, signal, returns, costs, double short_size, double long_size, stop):
+    """The SweepTotals of a panel, with a row for each column; or None at an infinity."""
+    cdef Py_ssize_t k, rows = signal.shape[0], columns = signal.shape[1]
+    cdef Tiles p = Tiles(signal, rows, columns), r = Tiles(returns, rows, columns)
+    cdef Tiles c = Tiles(costs, rows, columns)
+    cdef double[:, :, ::1] tables = np.zeros((8, columns, ladder.count))
+    cdef int64_t[:, ::1] missing = np.zeros((2, columns), np.int64)
+    cdef Sweep state
+    for k in range(columns):
+        state = Sweep(ladder)
+        if not state.take(p.column(k), r.column(k), c.column(k), rows, stop):
+            return None
+        state.fill(tables[:, k], short_size, long_size)
+        missing[0, k], missing[1, k] = state.finder.missing_signals, state.finder.missing_returns
+    return SweepTotals(*np.asarray(tables), *np.asarray(missing))

@@ -133,19 +133,54 @@ static void try_autoregress(const lt_form *form)
 
 static void try_hold(const lt_form *form)
 {
-    const int trusted = (int)below(2);
     lt_holding state = {.cost = 0.1, .is_long = (int)below(2)};
+    const size_t at = below(8), blocks = (STEPS - at) / LT_BLOCK;
     state.threshold = random_size(), state.side[0] = -random_size(), state.side[1] = random_size();
-    fill_market(trusted);
-    for (size_t at = below(8), done; at + LT_BLOCK <= STEPS; at += (done + 1) * LT_BLOCK) {
-        const lt_steps steps = random_steps(at);
-        done = form->hold(&state, &steps, (STEPS - at) / LT_BLOCK, trusted);
-        note_blocks(&steps, done);
-    }
+    fill_market((int)below(2));
+    const lt_steps steps = random_steps(at);
+    form->hold(&state, &steps, blocks);
+    note_word((uint64_t)state.infinite);
+    if (state.infinite) return;
+    note_blocks(&steps, blocks);
     note(state.gross, LT_LANES);
     note(&state.flip_costs, 1);
-    note_word((uint64_t)state.flips);
+    note_word((uint64_t)(state.flips + 1000 * state.missing_signals + 1000000 * state.missing_returns));
     note_word((uint64_t)state.is_long);
+}
+
+static void try_hold_across(const lt_form *form)
+{
+    static lt_panel state;
+    const size_t rows = 1 + below(LT_LANES), columns = LT_LANES * below(STEPS / LT_LANES / LT_LANES);
+    const ptrdiff_t stride = STEPS / LT_LANES;
+    const int recorded = (int)below(2);
+    const lt_tile tile = {{signal, stride}, {returns, stride}, {thresholds, stride}, {costs, stride},
+                          {recorded ? positions : NULL, stride}, {recorded ? pnl : NULL, stride}};
+    memset(&state, 0, sizeof state);
+    state.low = -random_size(), state.high = random_size();
+    fill_market((int)below(2));
+    form->hold_across(&state, &tile, rows, columns, (int)below(2));
+    const double *const sums[] = {state.side, state.moves, state.entry_cost, state.flip_costs, state.largest,
+                                  state.missing_signals, state.missing_returns, state.gross[rows - 1]};
+    for (size_t k = 0; k < COUNT(sums); k++) note(sums[k], columns);
+    if (recorded) note(pnl, columns);
+}
+
+static void try_widen(const lt_form *form)
+{
+    float values[100];
+    const size_t n = below(100);
+    for (size_t k = 0; k < n; k++) values[k] = (float)uniform();
+    form->widen(values, pnl, n);
+    note(pnl, n);
+}
+
+static void try_transpose(const lt_form *form)
+{
+    const size_t rows = below(20), columns = below(20);
+    fill_market(0);
+    form->transpose((lt_rows){signal, (ptrdiff_t)columns}, (lt_rows){pnl, (ptrdiff_t)rows}, rows, columns);
+    note(pnl, rows * columns);
 }
 
 static void try_within(const lt_form *form)
@@ -294,7 +329,8 @@ static const struct {
     void (*run)(const lt_form *);
 } checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
               CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
-              CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer)};
+              CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer),
+              CHECK(hold_across), CHECK(widen), CHECK(transpose)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ class Labels(NamedTuple):
 
 
 UNLABELLED = Labels()
+_FLOAT32 = np.dtype(np.float32)
 
 
 def labels_of(values: Any) -> Labels:
@@ -48,6 +49,21 @@ def labels_of(values: Any) -> Labels:
     if values.ndim == 1:
         return Labels(values.index, None, values.name)
     return Labels(values.index, values.columns)
+
+
+def shared_labels(first: Any, second: Any) -> Labels:
+    """Those of two Series that plainly need no matching, and whose rows are plainly in order; else none."""
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and type(first) is type(second) is pandas.Series:
+        index = first.index
+        ordered = type(index) is pandas.RangeIndex or (
+            type(index) is pandas.DatetimeIndex and index.is_monotonic_increasing and index.is_unique
+        )
+        if ordered and (
+            index.is_(second.index) or (index.dtype == second.index.dtype and index.equals(second.index))
+        ):
+            return Labels(index, None, first.name)
+    return UNLABELLED
 
 
 def elementwise(name: str, values: Any, function: checks.ArrayFunction) -> Any:
@@ -62,8 +78,11 @@ def elementwise(name: str, values: Any, function: checks.ArrayFunction) -> Any:
     return labels_of(values).over_time(out) if array.ndim else float(out)
 
 
-def align(**inputs: Any) -> tuple[list[Floats], Labels]:
-    """The inputs as float arrays whose rows (time) and columns follow those of the first labelled input."""
+def align(narrow: Collection[str] = (), /, **inputs: Any) -> tuple[list[Floats], Labels]:
+    """The inputs as float arrays whose rows (time) and columns follow those of the first labelled input.
+
+    Those named in `narrow` stay float32 if they are.
+    """
     tidied, labels, row_owner, column_owner = {}, UNLABELLED, "", ""
     for name, values in inputs.items():
         if checks.is_pandas(values := tidy(name, values)):
@@ -91,7 +110,17 @@ def align(**inputs: Any) -> tuple[list[Floats], Labels]:
             tidied[name] = by_name(name, values, names, column_owner)
     if names is not None and labels.index is None:
         labels = Labels(names=names)
-    return [checks.floats(name, values) for name, values in tidied.items()], labels
+    return [
+        (_narrow if name in narrow else checks.floats)(name, values) for name, values in tidied.items()
+    ], labels
+
+
+def _narrow(name: str, values: Any) -> Floats:
+    if checks.is_pandas(values) and set(values.dtypes if values.ndim == 2 else [values.dtype]) == {_FLOAT32}:
+        values = values.to_numpy()
+    if type(values) is np.ndarray and values.dtype == _FLOAT32 and values.flags.aligned:
+        return values
+    return checks.floats(name, values)
 
 
 def _labels_columns(index: Any, labels: Labels) -> bool:

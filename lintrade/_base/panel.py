@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
@@ -48,17 +49,13 @@ class Panel(NamedTuple):
         raise ValueError("signal, returns, cost or max_position is so large that the totals overflow")
 
 
-def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0, impact: Any = 0.0) -> Panel:
-    """`returns=None` stands for the signal itself. One-dimensional inputs apply to every column."""
-    if (
-        type(cost) is type(rule) is type(impact) is float
-        and 0 < cost < np.inf
-        and 0 <= rule < np.inf
-        and _ready(signal, returns)
-    ):
-        return Panel(
-            signal, signal if returns is None else returns, cost, rule, UNLABELLED, impact
-        )  # cheaply
+def make_panel(
+    signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0, impact: Any = 0.0, narrow: bool = False
+) -> Panel:
+    """`returns=None` stands for the signal itself. One-dimensional inputs apply to every column.
+
+    If `narrow`, a signal or returns of float32 are not copied.
+    """
     settings: dict[str, Any] = {"cost": cost, "rule": rule, "impact": impact}
     inputs = {"signal": signal} if returns is None else {"signal": signal, "returns": returns}
     for name, value in settings.items():
@@ -68,7 +65,7 @@ def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0, impa
             settings[name] = checks.non_negative(name, value)
         else:
             inputs[name] = value
-    converted, labels = align(**inputs)
+    converted, labels = align(("signal", "returns") if narrow else (), **inputs)
     arrays = dict(zip(inputs, converted, strict=True))
     shape = converted[0].shape
     if not 1 <= len(shape) <= 2 or converted[-1].shape != shape or len(converted) > 2:
@@ -84,12 +81,6 @@ def make_panel(signal: Any, returns: Any, cost: Any = 0.0, rule: Any = 0.0, impa
         labels,
         settings["impact"],
     )
-
-
-def _ready(signal: Any, returns: Any) -> bool:
-    if not (checks.is_ready(signal) and signal.ndim == 1):
-        return False
-    return returns is None or (checks.is_ready(returns) and returns.shape == signal.shape)
 
 
 def _broadcast(arrays: dict[str, Floats]) -> dict[str, Floats]:
@@ -132,8 +123,11 @@ def live_rows(signal: Floats, returns: Floats) -> slice:
 
     A signal made from returns lacks just the first row, and that row stays.
     """
-    signalled = ~np.isnan(signal)
-    present = signalled | ~np.isnan(returns)
+    return rows_with(~np.isnan(signal), ~np.isnan(returns))
+
+
+def rows_with(signalled: NDArray[np.bool_], earning: NDArray[np.bool_]) -> slice:
+    present = signalled | earning
     if not signalled.any():
         return slice(0, 0)
     first, start = int(present.argmax()), int(signalled.argmax())

@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._base.panel import Panel
 
 _TELLING_ROWS = 30
 
 
-def prices_as_returns(panel: Panel) -> str:
+def prices_as_returns(returns: Floats, columns: Any = None) -> str:
     """What is wrong, if a column of returns is all positive; else nothing. Real returns cost a few looks."""
-    returns = panel.returns
     if len(returns) < _TELLING_ROWS:
         return ""
-    probes = returns[:: len(returns) // 16]
+    step = len(returns) // 16
     if returns.ndim == 1:
-        for value in probes:
-            if value <= 0:
+        for row in range(0, len(returns), step):
+            if returns.item(row) <= 0:
                 return ""
         return _all_positive(returns, "")
-    names = range(returns.shape[1]) if panel.labels.columns is None else panel.labels.columns
-    for column in np.flatnonzero(~(probes <= 0).any(axis=0)).tolist():
+    names = range(returns.shape[1]) if columns is None else columns
+    for column in np.flatnonzero(~(returns[::step] <= 0).any(axis=0)).tolist():
         if found := _all_positive(returns[:, column], f" in column {names[column]}"):
             return found
     return ""

@@ -3,50 +3,19 @@
 from __future__ import annotations
 
 import functools
-import importlib.util
 import random
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import lintrade as lt
 from lintrade._base.checks import Floats
-from lintrade._bench import loops, peers
+from lintrade._bench import layouts, loops, peers
+from lintrade._bench.case import Case, Peer, equals, installed
 
 _SLOW, _FAST = lt.OU(1e-3, 1e-4), lt.OU(0.1, 0.1)
 _BAND = lt.OU(0.1, 0.2**0.5), 4.0, lt.PowerRisk(0.3)
-
-
-class Peer(NamedTuple):
-    """One way of doing a case's work, or `share` of it. Of several with one name, the fastest counts."""
-
-    name: str
-    call: Callable[[], Any]
-    check: Callable[[Any], str | None]
-    """Raises if the result is not lintrade's; may return a remark."""
-    share: float = 1.0
-
-
-class Case(NamedTuple):
-    units: int
-    """Steps, or 1 for a solve."""
-    call: Callable[[], Any]
-    peers: Iterator[Peer]
-
-
-def _installed(module: str) -> bool:
-    return importlib.util.find_spec(module) is not None
-
-
-def _equals(expected: Any, relative: float = 1e-8, remark: bool = False) -> Callable[[Any], str | None]:
-    def check(found: Any) -> str | None:
-        error = float(np.max(abs(np.subtract(found, expected))) / np.max(np.abs(expected)))
-        if not error <= relative:
-            raise RuntimeError(f"a peer's result differs from lintrade's by {error:.1e} of it")
-        return f"off by {error:.0e}" if remark else None
-
-    return check
 
 
 @functools.lru_cache(1)
@@ -60,7 +29,7 @@ def simulate(steps: int) -> Case:
 
     def check(path: Any) -> None:  # the random numbers differ, but the shocks' law must not
         shocks = np.asarray(path[1:]) - decay * np.asarray(path[:-1])
-        _equals(beta, 5 / len(shocks) ** 0.5)(shocks.std())
+        equals(beta, 5 / len(shocks) ** 0.5)(shocks.std())
 
     def python() -> Any:
         draw = random.Random(0).gauss
@@ -68,7 +37,7 @@ def simulate(steps: int) -> Case:
 
     def others() -> Iterator[Peer]:
         check(lt.simulate(_SLOW, steps, rng=0))
-        if _installed("numba"):
+        if installed("numba"):
             rng = np.random.Generator(np.random.SFC64(0))
             yield Peer("Numba", lambda: loops.compiled(loops.simulate)(rng, decay, beta, out), check)
         yield Peer("NumPy", lambda: peers.numpy_simulate(_SLOW, steps), check)
@@ -81,10 +50,10 @@ def _slow_peers(p: Floats, r: Floats, grid: Floats, full: bool) -> Iterator[Peer
     """On the first steps and a few of the thresholds."""
     few, steps = grid[len(grid) // 20 :: max(len(grid) // 10, 1)], min(len(p), 100_000 if full else 20_000)
     x, y, share = p[:steps], r[:steps], steps * len(few) / (len(p) * len(grid))
-    check, lists = _equals(lt.sweep(x, y, few, cost=1.0).net, 1e-6), (x.tolist(), y.tolist(), few.tolist())
+    check, lists = equals(lt.sweep(x, y, few, cost=1.0).net, 1e-6), (x.tolist(), y.tolist(), few.tolist())
     yield Peer("Python", lambda: [one.net for one in lt.reference.sweep(*lists, 1.0)], check, share)
-    if full and _installed("vectorbt"):  # importing and compiling it takes most of a minute
-        for engine in ["numba", "rust"] if _installed("vectorbt_rust") else ["numba"]:
+    if full and installed("vectorbt"):  # importing and compiling it takes most of a minute
+        for engine in ["numba", "rust"] if installed("vectorbt_rust") else ["numba"]:
             yield Peer(
                 "vectorbt", functools.partial(peers.vectorbt_sweep, x, y, few, 1.0, engine), check, share
             )
@@ -97,15 +66,15 @@ def backtest(steps: int, full: bool, record: bool = False) -> Case:
         return lt.backtest(p, r, q, cost=1.0, record=record).net
 
     def others() -> Iterator[Peer]:
-        check, compiled = _equals(ours()), loops.compiled
-        if _installed("numba") and record:
+        check, compiled = equals(ours()), loops.compiled
+        if installed("numba") and record:
             yield Peer(
                 "Numba", lambda: compiled(loops.recorded_backtest)(p, r, q, 1.0, *np.empty((2, steps))), check
             )
-        elif _installed("numba"):
+        elif installed("numba"):
             for loop in (loops.backtest, loops.backtest_by_runs):
                 yield Peer("Numba", functools.partial(compiled(loop), p, r, q, 1.0), check)
-            yield Peer("one read", lambda: compiled(loops.read_both)(p, r), _equals(p @ r))
+            yield Peer("one read", lambda: compiled(loops.read_both)(p, r), equals(p @ r))
         if not record:
             yield Peer("NumPy", lambda: peers.numpy_backtest(p, r, q, 1.0), check)
         yield from _slow_peers(p, r, np.array([q]), full)
@@ -120,11 +89,11 @@ def sweep(steps: int, full: bool, model: lt.OU) -> Case:
         return lt.sweep(p, r, grid, cost=1.0).net
 
     def others() -> Iterator[Peer]:
-        if _installed("numba"):
-            yield Peer("Numba", lambda: loops.compiled(loops.sweep)(p, r, grid, 1.0), _equals(ours()))
+        if installed("numba"):
+            yield Peer("Numba", lambda: loops.compiled(loops.sweep)(p, r, grid, 1.0), equals(ours()))
         few = grid[25::50].tolist()
         yield Peer(
-            "NumPy", lambda: [peers.numpy_backtest(p, r, q, 1.0) for q in few], _equals(ours()[25::50]), 0.02
+            "NumPy", lambda: [peers.numpy_backtest(p, r, q, 1.0) for q in few], equals(ours()[25::50]), 0.02
         )
         yield from _slow_peers(p, r, grid, full)
 
@@ -133,9 +102,9 @@ def sweep(steps: int, full: bool, model: lt.OU) -> Case:
 
 def solve() -> Case:
     def others() -> Iterator[Peer]:
-        if _installed("quantecon"):
+        if installed("quantecon"):
             solution = lt.solve(_SLOW, 1.0)
-            agrees, own = _equals(solution.threshold, 0.01, True), solution.error / solution.threshold
+            agrees, own = equals(solution.threshold, 0.01, True), solution.error / solution.threshold
             yield Peer(
                 "QuantEcon",
                 lambda: peers.quantecon_threshold(_SLOW, 1.0, 1001),
@@ -146,13 +115,13 @@ def solve() -> Case:
 
 
 def search(steps: int) -> Case:
-    check = _equals(lt.solve(_SLOW, 1.0).threshold, 3 * steps ** (-1 / 6), True)
+    check = equals(lt.solve(_SLOW, 1.0).threshold, 3 * steps ** (-1 / 6), True)
 
     def ours() -> float:
         return lt.search_threshold(_SLOW, 1.0, steps, rng=0).threshold
 
     def others() -> Iterator[Peer]:
-        if _installed("numba"):
+        if installed("numba"):
             yield Peer(
                 "Numba",
                 lambda: peers.paper_search(_SLOW, 1.0, steps),
@@ -167,8 +136,8 @@ def horizon(steps: int) -> Case:
         return lt.solve_horizon(_SLOW, 1.0, steps).thresholds
 
     def others() -> Iterator[Peer]:
-        yield Peer("NumPy", lambda: peers.numpy_horizon(_SLOW, 1.0, steps), _equals(ours(), 1e-9))
-        check = _equals(ours()[-20:], 1e-4)
+        yield Peer("NumPy", lambda: peers.numpy_horizon(_SLOW, 1.0, steps), equals(ours(), 1e-9))
+        check = equals(ours()[-20:], 1e-4)
         yield Peer("Python", lambda: lt.reference.bellman(1e-3, 1e-4, 1.0, 20, 160), check, 20 / steps)
 
     return Case(steps, ours, others())
@@ -176,7 +145,7 @@ def horizon(steps: int) -> Case:
 
 def solve_band() -> Case:
     def others() -> Iterator[Peer]:
-        check = _equals(lt.solve_band(*_BAND).utility_rate, 0.01, True)
+        check = equals(lt.solve_band(*_BAND).utility_rate, 0.01, True)
         yield Peer("NumPy", lambda: peers.numpy_band(*_BAND[:2], _BAND[2].aversion), check)
 
     return Case(1, lambda: lt.solve_band(*_BAND), others())
@@ -189,14 +158,12 @@ def band_backtest(steps: int) -> Case:
         return lt.backtest(p, r, band, cost=cost, record=False).utility
 
     def others() -> Iterator[Peer]:
-        if _installed("numba"):
+        if installed("numba"):
             grid = np.linspace(-8, 8, 4097) * model.std
             edges = np.column_stack(band.bounds(grid))
             table = np.hstack([edges, np.diff(edges, axis=0, append=edges[-1:])])
             arguments = p, r, grid[0], 1 / (grid[1] - grid[0]), table, cost, risk.aversion
-            yield Peer(
-                "Numba", lambda: loops.compiled(loops.band_backtest)(*arguments), _equals(ours(), 1e-5)
-            )
+            yield Peer("Numba", lambda: loops.compiled(loops.band_backtest)(*arguments), equals(ours(), 1e-5))
 
     return Case(steps, ours, others())
 
@@ -210,10 +177,10 @@ def ticks(steps: int) -> Case:
         return trader.position
 
     def others() -> Iterator[Peer]:
-        _equals(list(map(lt.Trader(0.2).update, values)), 0.0)(
+        equals(list(map(lt.Trader(0.2).update, values)), 0.0)(
             list(map(peers.PlainTrader(0.2).update, values))
         )
-        yield Peer("Python", lambda: feed(peers.PlainTrader(0.2)), _equals(feed(lt.Trader(0.2)), 0.0))
+        yield Peer("Python", lambda: feed(peers.PlainTrader(0.2)), equals(feed(lt.Trader(0.2)), 0.0))
 
     return Case(steps, lambda: feed(lt.Trader(0.2)), others())
 
@@ -234,4 +201,5 @@ def catalogue(full: bool) -> dict[str, Callable[[], Case]]:
         "solve_band": solve_band,
         "band backtest, 1e6 steps": partial(band_backtest, 10**6),
         "Trader.update, 1e5 ticks": partial(ticks, 10**5),
+        **layouts.catalogue(full),
     }

@@ -14,7 +14,10 @@ from lintrade._base.checks import Floats
 
 @functools.cache
 def compiled(loop: Callable[..., Any]) -> Any:
-    return importlib.import_module("numba").njit(fastmath=True, error_model="numpy")(loop)
+    exact_nans = {"nsz", "arcp", "contract", "reassoc"}
+    return importlib.import_module("numba").njit(
+        fastmath=exact_nans if loop is gappy_backtest else True, error_model="numpy"
+    )(loop)
 
 
 def simulate(rng: np.random.Generator, decay: float, beta: float, out: Floats) -> Floats:
@@ -118,3 +121,75 @@ def band_backtest(
         squares += new * new
         position = new
     return gross - cost * turnover - aversion * squares
+
+
+def gappy_backtest(signal: Floats, returns: Floats, threshold: float, cost: float) -> float:
+    position = gross = turnover = 0.0
+    for t in range(len(signal)):
+        p, r = signal[t], returns[t]
+        new = 1.0 if p >= threshold else -1.0 if p <= -threshold else position
+        turnover += abs(new - position)
+        gross += new * (r if r == r else 0.0)
+        position = new
+    return gross - cost * turnover
+
+
+def backtest_by_rows(signal: Floats, returns: Floats, threshold: float, cost: float) -> Floats:
+    positions, net = np.zeros(signal.shape[1]), np.zeros(signal.shape[1])
+    for t in range(len(signal)):
+        for k in range(signal.shape[1]):  # this loop is vectorised
+            p, held = signal[t, k], positions[k]
+            positions[k] = new = 1.0 if p >= threshold else -1.0 if p <= -threshold else held
+            net[k] += new * returns[t, k] - cost * abs(new - held)
+    return net
+
+
+def recorded_by_rows(
+    signal: Floats, returns: Floats, threshold: float, cost: float, positions: Floats, pnl: Floats
+) -> Floats:
+    last, net = np.zeros(signal.shape[1]), np.zeros(signal.shape[1])
+    for t in range(len(signal)):
+        for k in range(signal.shape[1]):
+            p, held = signal[t, k], last[k]
+            positions[t, k] = last[k] = new = 1.0 if p >= threshold else -1.0 if p <= -threshold else held
+            pnl[t, k] = earned = new * returns[t, k] - cost * abs(new - held)
+            net[k] += earned
+    return net
+
+
+def backtest_by_columns(signal: Floats, returns: Floats, threshold: float, cost: float) -> Floats:
+    net = np.zeros(signal.shape[1])
+    for k in range(signal.shape[1]):
+        position = gross = turnover = 0.0
+        for t in range(len(signal)):
+            p = signal[t, k]
+            new = 1.0 if p >= threshold else -1.0 if p <= -threshold else position
+            turnover += abs(new - position)
+            gross += new * returns[t, k]
+            position = new
+        net[k] = gross - cost * turnover
+    return net
+
+
+def simulate_by_rows(rng: np.random.Generator, decay: float, beta: float, out: Floats) -> Floats:
+    out[0] = 0.0
+    for t in range(1, len(out)):
+        for k in range(out.shape[1]):
+            out[t, k] = decay * out[t - 1, k] + beta * rng.standard_normal()
+    return out
+
+
+def sweep_by_tiles(signal: Floats, returns: Floats, thresholds: Floats, cost: float) -> Floats:
+    """Row by row, over as many columns as keep their state in the cache."""
+    shape = signal.shape[1], len(thresholds)
+    positions, net = np.zeros(shape), np.zeros(shape)
+    for first in range(0, shape[0], 16):
+        for t in range(len(signal)):
+            for column in range(first, min(first + 16, shape[0])):
+                p, r, held, total = signal[t, column], returns[t, column], positions[column], net[column]
+                size, sign = abs(p), 1.0 if p > 0 else -1.0
+                for k in range(len(thresholds)):
+                    new = sign if size >= thresholds[k] else held[k]
+                    total[k] += new * r - cost * abs(new - held[k])
+                    held[k] = new
+    return net.T

@@ -12,3 +12,13 @@ class Sweep:
     def __init__(self, ladder: Ladder, detailed: bool = False) -> None: ...
     def feed(self, signal: Floats, returns: Floats, costs: Floats | None, stop: Event | None) -> bool: ...
     def totals(self, short_size: float, long_size: float) -> SweepTotals: ...
+
+def sweep(
+    ladder: Ladder,
+    signal: Floats,
+    returns: Floats,
+    costs: Floats | None,
+    short_size: float,
+    long_size: float,
+    stop: Event | None,
+) -> SweepTotals | None: ...

@@ -1,19 +1,16 @@
 from threading import Event
+from typing import Any
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.totals import Totals
 
 def backtest(
     signal: Floats,
     returns: Floats,
-    threshold: float,
-    thresholds: Floats | None,
-    cost: float,
-    costs: Floats | None,
+    threshold: float | Floats,
+    cost: float | Floats,
     short_size: float,
     long_size: float,
-    start: float,
-    positions: Floats | None,
-    pnl: Floats | None,
+    start: float | Floats,
+    out: Floats | None,
     stop: Event | None,
-) -> Totals | None: ...
+) -> Any: ...

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,6 +73,33 @@ def method_of(distribution: Any, *names: str) -> Any:
     )
 
 
+class _Student(NamedTuple):
+    """SciPy's t without its checks of the arguments, which take ten times as long as the formula."""
+
+    freedom: float
+    scale: float
+    peak: float
+
+    @classmethod
+    def of(cls, distribution: Any) -> _Student | None:
+        stats = sys.modules.get("scipy.stats")
+        if stats is None or type(getattr(distribution, "dist", None)) is not type(stats.t):
+            return None
+        given = dict(zip(("df", "loc", "scale"), distribution.args, strict=False)) | distribution.kwds
+        freedom, scale = given["df"], given.get("scale", 1.0)
+        if any(map(np.ndim, given.values())) or given.get("loc", 0) or not (0 < freedom < 1e6 and scale > 0):
+            return None
+        return cls(float(freedom), float(scale), float(distribution.pdf(0.0)))
+
+    def pdf(self, z: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            logs = np.log1p(np.square(z / self.scale) / self.freedom)
+        return np.asarray(self.peak * np.exp(-(self.freedom + 1) / 2 * logs))
+
+    def cdf(self, z: Floats) -> Any:
+        return sys.modules["scipy.special"].stdtr(self.freedom, z / self.scale)
+
+
 class Noise:
     """A symmetric density with the breaks between which a Gauss rule integrates it."""
 
@@ -80,6 +108,8 @@ class Noise:
             raise ValueError("noise must be continuous: the paper assumes a transition density")
         self.distribution = distribution
         self._pdf, self._cdf = method_of(distribution, "pdf"), method_of(distribution, "cdf")
+        if (student := _Student.of(distribution)) is not None:
+            self._pdf, self._cdf = student.pdf, student.cdf
         self.spread = self._upper_quartile() / NORMAL_QUARTILE
         self._check_symmetry()
         half = self._panels()
@@ -88,7 +118,8 @@ class Noise:
 
     def pdf(self, z: Floats) -> Floats:
         # A quadrature point can round onto an integrable pole.
-        return np.nan_to_num(checks.call("noise.pdf", self._pdf, z, finite=False), posinf=0.0)
+        values = checks.call("noise.pdf", self._pdf, z, finite=False)
+        return values if np.isfinite(values).all() else np.nan_to_num(values, posinf=0.0)
 
     def cdf(self, z: Floats) -> Floats:
         return checks.call("noise.cdf", self._cdf, z)

@@ -171,7 +171,7 @@ def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -
     """
     noise, panel = noise_kind(noise), make_panel(signal, returns)
     panel.refuse_infinities()
-    if slip := prices_as_returns(panel):
+    if slip := prices_as_returns(panel.returns, panel.labels.columns):
         raise ValueError(slip)
     if panel.signal.ndim == 1:
         return _calibrate(panel.signal, panel.returns, noise)

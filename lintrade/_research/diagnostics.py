@@ -12,9 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.moments import correlation
 from lintrade._research.fit import Fit
 from lintrade._research.persistence import UNIT_ROOT_1_PERCENT
-from lintrade._research.suspects import correlation, find_suspects, standardised
+from lintrade._research.suspects import find_suspects
 
 _SIGMAS = 4.0
 
@@ -56,7 +57,9 @@ def _memory(signal: Floats, found: Fit) -> Iterator[str]:
 
 
 def _shape(shocks: Floats, normal: bool) -> Iterator[str]:
-    z = standardised(shocks[~np.isnan(shocks)])
+    z = shocks[~np.isnan(shocks)]
+    z = (z - z.mean()) / np.ptp(z)
+    z /= z.std()
     kurtosis, skew = float((z**4).mean()) - 3, float((z**3).mean())
     if normal and kurtosis > max(1, 1.5 * _SIGMAS * math.sqrt(24 / len(z))):
         yield (

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels import moments
 from lintrade._models.predictors import OU
 from lintrade._research import persistence
 
 FEWEST_ROWS = 30
+_EMPTY = np.empty(0)
 
 
 class FitError(ValueError):
@@ -50,37 +52,56 @@ class Fit(NamedTuple):
         return OU(1 - self.autocorrelation, abs(self.slope) * self.shock_std)
 
 
-def fit(signal: Floats, returns: Floats, history: Floats | None = None) -> Fit:
-    """A signal that is too slow to be seen reverting in these rows may show it in its longer `history`."""
-    known = ~np.isnan(signal)
-    paired, scored = known[1:] & known[:-1], known & ~np.isnan(returns)
-    pairs, rows = int(paired.sum()), int(scored.sum())
-    if min(pairs, rows) < FEWEST_ROWS:
+class Sums(NamedTuple):
+    """The signal is centred and divided by `unit`, so that sums of squares neither overflow nor vanish."""
+
+    pairs: int
+    rows: int
+    center: float
+    unit: float
+    signal_range: float
+    lowest_return: float
+    highest_return: float
+    power: float
+    """From here to `afters`: the regression of each value on the one before."""
+    estimate: float
+    residual_squares: float
+    score_squares: float
+    residual_products: float
+    afters: float
+    xx: float
+    """And that of the returns on the signal."""
+    xy: float
+
+
+def fit(signal: Floats, returns: Floats, history: Floats | None = None, *, by_row: bool = True) -> Fit:
+    """A signal that is too slow to be seen reverting in these rows may show it in its longer `history`.
+
+    Unless `by_row`, the shocks and the scores are left empty.
+    """
+    sums = Sums._make(moments.regressions(signal, returns))
+    pairs, center, unit, power, estimate = sums.pairs, sums.center, sums.unit, sums.power, sums.estimate
+    if min(pairs, sums.rows) < FEWEST_ROWS:
         raise FitError(
             "too few rows",
             f"calibration needs {FEWEST_ROWS} consecutive pairs of signal values and {FEWEST_ROWS} rows with "
-            f"both a signal and a return, and has {pairs} and {rows}",
+            f"both a signal and a return, and has {pairs} and {sums.rows}",
         )
-    center = float(signal[known].mean())
-    centred = signal - center
-    before, after = centred[:-1][paired], centred[1:][paired]
-    x, y = centred[scored], returns[scored]
-    if min(np.ptp(before), np.ptp(x)) <= 1e-13 * abs(center):
+    if sums.signal_range <= 1e-13 * abs(center):
         raise FitError("the signal is constant", f"it stays at {center:.6g}, so it predicts nothing")
-    if np.ptp(y) == 0:
-        raise FitError("the returns are constant", f"they are all {y[0]:.6g}, so there is nothing to predict")
-    # In units of the largest value, so that sums of squares neither overflow nor vanish.
-    unit = float(abs(centred[known]).max())
-    before, after, x = before / unit, after / unit, x / unit
-
-    power = float(before @ before)
-    estimate = float(before @ after) / power
-    residuals = after - estimate * before
-    shock_std = math.sqrt(float(residuals @ residuals) / (pairs - 1))
-    stderr = float(np.linalg.norm(before * residuals)) / power
+    if sums.lowest_return == sums.highest_return:
+        raise FitError(
+            "the returns are constant",
+            f"they are all {sums.lowest_return:.6g}, so there is nothing to predict",
+        )
+    shock_std, stderr = math.sqrt(sums.residual_squares / (pairs - 1)), math.sqrt(sums.score_squares) / power
     unit_root_t = (estimate - 1) * math.sqrt(power) / max(shock_std, 1e-300)
-    smooth, values = persistence.is_smooth(residuals), signal[known]
-    reverts = persistence.reverts(values) if smooth else unit_root_t <= persistence.UNIT_ROOT_5_PERCENT
+    smooth = persistence.is_smooth(sums.residual_products, sums.residual_squares, pairs)
+    reverts = (
+        persistence.reverts(signal[~np.isnan(signal)])
+        if smooth
+        else unit_root_t <= persistence.UNIT_ROOT_5_PERCENT
+    )
     if not reverts and (history is None or not persistence.reverts(history[~np.isnan(history)])):
         raise UnitRootError(
             "the signal has a unit root",
@@ -94,26 +115,28 @@ def fit(signal: Floats, returns: Floats, history: Floats | None = None) -> Fit:
         )
     if shock_std < 1e-12:
         raise FitError("the signal is deterministic", "it decays without any noise")
-    shocks, scores = np.full((2, len(signal)), np.nan)
+    if (slope := sums.xy / sums.xx) == 0:
+        raise FitError("the signal is unrelated to the returns", "its slope is exactly 0")
+    shocks, scores = np.full((2, len(signal)), np.nan) if by_row else (_EMPTY, _EMPTY)
     if smooth or not reverts:
+        values = signal[known := ~np.isnan(signal)]
         estimate = persistence.matched_autocorrelation(values)
         stderr = math.sqrt((1 - estimate**2) / pairs)
         shock_std = float(np.std(values / unit)) * math.sqrt(1 - estimate**2)
         unit_root_t, news = persistence.augmented_dickey_fuller(values)
-        shocks[np.flatnonzero(known)[-len(news) :]] = news * (
-            shock_std * unit / max(float(news.std()), 1e-300)
-        )
-    elif estimate < 2.5 * stderr:
-        estimate, shock_std = 0.0, math.sqrt(float(after @ after) / (pairs - 1))
-        shocks[1:][paired] = after * unit
+        if by_row:
+            shocks[np.flatnonzero(known)[-len(news) :]] = news * (
+                shock_std * unit / max(float(news.std()), 1e-300)
+            )
     else:
-        shocks[1:][paired] = residuals * unit
-
-    x, y = x - x.mean(), y - y.mean()
-    slope = float(x @ y) / float(x @ x)
-    if slope == 0:
-        raise FitError("the signal is unrelated to the returns", "its slope is exactly 0")
-    scores[scored] = x * (y - slope * x) / (float(x @ x) * unit)
+        if estimate < 2.5 * stderr:
+            estimate, shock_std = 0.0, math.sqrt(sums.afters / (pairs - 1))
+        if by_row:
+            shocks[1:] = (signal[1:] - center) - estimate * (signal[:-1] - center)
+    if by_row:
+        scored = ~(np.isnan(signal) | np.isnan(returns))
+        x, y = (values - values.mean() for values in (signal[scored], returns[scored]))
+        scores[scored] = x / unit * (y - slope * (x / unit)) / (sums.xx * unit)
     return Fit(
         center=center,
         slope=slope / unit,

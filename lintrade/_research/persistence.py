@@ -52,10 +52,9 @@ def augmented_dickey_fuller(values: Floats, constant: bool = True) -> Regression
     return Regression(slope * math.sqrt(power) / noise if noise > 1e-12 else 0.0, residuals)
 
 
-def is_smooth(residuals: Floats) -> bool:
-    """Whether what an AR(1) leaves over clearly carries on from row to row."""
-    carried = float(residuals[1:] @ residuals[:-1]) / max(float(residuals @ residuals), 1e-300)
-    return carried > max(0.25, 4 / math.sqrt(len(residuals)))
+def is_smooth(products: float, squares: float, count: int) -> bool:
+    """Whether what an AR(1) leaves over clearly carries on: `products` are those of neighbours."""
+    return products > squares * max(0.25, 4 / math.sqrt(count))
 
 
 def reverts(values: Floats) -> bool:
@@ -66,7 +65,7 @@ def reverts(values: Floats) -> bool:
     estimate = float(before @ after) / power
     residuals = after - estimate * before
     plain = (estimate - 1) * math.sqrt(power) < UNIT_ROOT_5_PERCENT * math.sqrt(np.mean(residuals**2))
-    if not is_smooth(residuals):
+    if not is_smooth(float(residuals[1:] @ residuals[:-1]), float(residuals @ residuals), len(residuals)):
         return plain
     if np.count_nonzero(np.diff(before > 0)) < 3:
         return False
@@ -92,7 +91,7 @@ def carried_forward(signal: Floats, returns: Floats) -> tuple[Floats, Floats]:
     back as it is.
     """
     known = ~np.isnan(signal)
-    if 2 * (known[1:] & known[:-1]).sum() >= known.sum() - 1:
+    if 2 * np.count_nonzero(known[1:] & known[:-1]) >= np.count_nonzero(known) - 1:
         return signal, returns
     kept = known | ~np.isnan(returns)
     signal, returns, rows = signal[kept], returns[kept], np.arange(kept.sum())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ from lintrade._research.fit import FitError, fit, student_t_model
 from lintrade._research.persistence import carried_forward, lapsed
 from lintrade._research.windows import Windows
 from lintrade._solvers.band.solve import solve_band
-from lintrade._solvers.threshold.solve import solve
-from lintrade._trading.backtest import run_column
+from lintrade._solvers.problem import Problem
+from lintrade._solvers.threshold.evaluate import long_run_rates
+from lintrade._solvers.threshold.root import stationary_threshold
+from lintrade._trading.columns import run_column
 from lintrade._trading.rules import rule_of
 
 
@@ -43,7 +46,7 @@ class Refits:
         self.promise = np.zeros(steps)
         self.band_positions = np.zeros(steps)
         self.closed = np.zeros(steps, bool)
-        failed_before = False
+        self._gappy, failed_before = bool(np.isnan(column.signal).any()), False
         self.failures: dict[str, int] = {}
         windows = list(plan.windows.over(steps))
         self.count = len(windows)
@@ -64,8 +67,12 @@ class Refits:
         self.promise[self.lapsed] = self.band_positions[self.lapsed] = 0.0
 
     def _refit(self, column: Panel, plan: Plan, past: slice, ahead: slice) -> None:
-        signal, returns = carried_forward(column.signal[past], _known_by_then(column.returns, past))
-        found = fit(signal, returns, column.signal[: past.stop] if past.start else None)
+        signal, returns = column.signal[past], _known_by_then(column.returns, past)
+        if self._gappy:
+            signal, returns = carried_forward(signal, returns)
+        found = fit(
+            signal, returns, column.signal[: past.stop] if past.start else None, by_row=plan.noise != "normal"
+        )
         gaussian = found.model()
         model = gaussian if plan.noise == "normal" else student_t_model(found)
         cost = (
@@ -76,9 +83,10 @@ class Refits:
         self.predictor[ahead] = predictor = found.slope * (column.signal[ahead] - found.center)
         self.epsilon[ahead], self.beta[ahead], self.cost[ahead] = gaussian.epsilon, gaussian.beta, cost
         if plan.risk is None:
-            solution = solve(model, cost)
-            self.threshold[ahead] = solution.threshold
-            self.promise[ahead] = solution.pnl_rate * sum(plan.max_position or (1, 1)) / 2
+            problem = Problem(model, None)
+            self.threshold[ahead] = threshold = stationary_threshold(problem, cost).threshold
+            gross, flips = long_run_rates(problem, threshold)
+            self.promise[ahead] = max(gross - 2 * cost * flips, 0.0) * sum(plan.max_position or (1, 1)) / 2
             return
         band = solve_band(model, cost, plan.risk, max_position=plan.max_position)
         self.threshold[ahead] = band.threshold
@@ -96,7 +104,7 @@ class Refits:
 def _known_by_then(returns: Floats, past: slice) -> Floats:
     """A window's returns as known on the next row. If that has no price, the last one is still open."""
     window = returns[past]
-    if past.stop == len(returns) - 1 or not np.isnan(returns[past.stop]):
+    if past.stop == len(returns) - 1 or not math.isnan(returns[past.stop]):
         return window
     window = window.copy()
     window[np.flatnonzero(~np.isnan(window))[-1:]] = np.nan

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.moments import correlation
 from lintrade._research.persistence import augmented_dickey_fuller, autocorrelations
 
 _FEWEST_ROWS = 30
@@ -113,8 +114,9 @@ def _look_ahead(signal: Floats, returns: Floats, bar: Bar, advice: str) -> Suspe
     known = np.flatnonzero(~np.isnan(signal))
     if len(known) < _FEWEST_ROWS or np.ptp(signal[known]) == 0:
         return None
-    until_next = np.add.reduceat(np.nan_to_num(returns), known)
-    signal, returns = signal[known], returns[known]
+    until_next = np.where(np.isnan(returns), 0.0, returns)
+    if len(known) < len(signal):
+        until_next, signal, returns = np.add.reduceat(until_next, known), signal[known], returns[known]
     residuals = augmented_dickey_fuller(signal).residuals
     news = np.append(np.full(len(signal) - len(residuals), np.nan), residuals)
     level, fresh = correlation(signal, returns), correlation(news, returns)
@@ -147,19 +149,3 @@ def _look_ahead(signal: Floats, returns: Floats, bar: Bar, advice: str) -> Suspe
             decisive=False,
         )
     return None
-
-
-def correlation(x: Floats, y: Floats) -> tuple[float, float]:
-    """Over the rows that have both, with a standard error that allows for changing volatility."""
-    both = ~(np.isnan(x) | np.isnan(y))
-    if not both.all():
-        x, y = x[both], y[both]
-    if len(x) < 10 or np.ptp(x) == 0 or np.ptp(y) == 0:
-        return 0.0, math.inf
-    product = standardised(x) * standardised(y)
-    return float(product.mean()), float(product.std()) / math.sqrt(len(product))
-
-
-def standardised(x: Floats) -> Floats:
-    x = (x - float(x.mean())) / float(np.ptp(x))
-    return x / float(x.std())

@@ -13,8 +13,9 @@ from lintrade._research.outcome import Outcome, WalkForwardResult
 from lintrade._research.refit import Plan, Refits
 from lintrade._research.suspects import WARY, Bar, find_suspects
 from lintrade._research.verdict import Bootstrap, Finding, cross_examine, failures_lead, is_fleeting, judge
-from lintrade._trading.backtest import backtest
+from lintrade._trading.columns import run_column
 from lintrade._trading.ledger import count_flips, one_row_late, settle
+from lintrade._trading.rules import Rule
 
 
 def run_trial(
@@ -114,12 +115,12 @@ class _Trial:
 
     def _following(self, thresholds: Floats) -> Outcome:
         predictor, closed = self.refits.predictor[self.tested], self.refits.closed[self.tested]
-        positions, flips = np.zeros(len(predictor)), 0
+        recorded, flips = np.zeros((2, len(predictor))), 0
         for start, stop in np.flatnonzero(np.diff(closed, prepend=True, append=True)).reshape(-1, 2):
             rows = slice(start, stop)
-            run = backtest(predictor[rows], None, thresholds[rows], cost=0.0, max_position=self.caps)
-            positions[rows], flips = run.positions, flips + run.flips
-        return replace(self._outcome(positions), flips=flips)
+            column, out = Panel(predictor[rows], predictor[rows], 0.0, thresholds[rows]), recorded[:, rows]
+            flips += (run_column(column, Rule(self.caps), out) or column.explain_failure()).flips
+        return replace(self._outcome(recorded[0]), flips=flips)
 
     def _outcome(self, positions: Floats, drifting_with: Floats | None = None) -> Outcome:
         test, risk, exposed = self.test, self.plan.risk, ~np.isnan(self.test.returns)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.moments import block_sums
 from lintrade._research.suspects import Suspect
 
 EDGE = "Evidence of an edge after costs"
@@ -27,14 +28,14 @@ class Bootstrap:
         self.steps, self.level = steps, level
         blocks = max(min(round(steps ** (2 / 3) / 2), _MOST_BLOCKS), 1)
         self.length = max(steps // blocks, 1)
-        self._starts = np.random.default_rng(rng).integers(0, steps, (_RESAMPLES, blocks))
+        starts = np.random.default_rng(rng).integers(0, steps, (_RESAMPLES, blocks))
+        self._draws = (starts << 16 | np.arange(_RESAMPLES)[:, np.newaxis]).ravel().view(np.uint64)
+        self._draws.sort()
 
-    def _means(self, values: Floats) -> Floats:
-        total = np.cumsum(np.concatenate([[0.0], values, values[: self.length]]))
-        means: Floats = (total[self.length :] - total[: -self.length])[self._starts].mean(
-            axis=1
-        ) / self.length
-        return means
+    def _moments(self, values: Floats) -> Floats:
+        """Each resample's mean and mean square."""
+        sums = block_sums(values, self.length, self._draws, _RESAMPLES)
+        return sums / (len(self._draws) // _RESAMPLES * self.length)
 
     def _interval(self, draws: Floats) -> tuple[float, float]:
         if self.steps < _FEWEST_STEPS or not len(draws):
@@ -43,11 +44,11 @@ class Bootstrap:
         return low, high
 
     def total(self, pnl: Floats) -> tuple[float, float]:
-        return self._interval(self._means(pnl) * self.steps)
+        return self._interval(self._moments(pnl)[0] * self.steps)
 
     def _sharpes(self, pnl: Floats, periods_per_year: float) -> Floats:
-        mean = self._means(pnl)
-        variance = self._means(pnl * pnl) - mean * mean
+        mean, square = self._moments(pnl)
+        variance = square - mean * mean
         varies = variance > 1e-12 * pnl.var()
         return np.where(varies, mean / np.sqrt(np.where(varies, variance, 1.0)), np.nan) * math.sqrt(
             periods_per_year

@@ -144,7 +144,7 @@ def walk_forward(
         confidence_level(level),
     )
     panel.refuse_infinities()
-    if slip := prices_as_returns(panel):
+    if slip := prices_as_returns(panel.returns, panel.labels.columns):
         raise ValueError(slip)
     windows = Windows(
         train=checks.count("train", train, FEWEST_ROWS + 2),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 import warnings
 from collections.abc import Callable
@@ -16,9 +15,9 @@ from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.dates import bars_per_year
 from lintrade._base.display import describe
-from lintrade._base.labels import labels_of, per_column
-from lintrade._base.panel import Panel, live_rows, make_panel
-from lintrade._base.parallel import Pool, make_pool, worker
+from lintrade._base.labels import UNLABELLED, labels_of, per_column, shared_labels
+from lintrade._base.panel import Panel, live_rows, make_panel, rows_with
+from lintrade._base.parallel import make_pool, worker
 from lintrade._base.public import Record, public
 from lintrade._base.slips import prices_as_returns
 from lintrade._base.types import (
@@ -33,16 +32,20 @@ from lintrade._base.types import (
     Total,
     Values,
 )
-from lintrade._kernels import band, policy, threshold
+from lintrade._kernels import threshold
 from lintrade._kernels.totals import Totals
 from lintrade._models.impact import Impact, coefficient_of
-from lintrade._models.risks import PowerRisk
 from lintrade._solvers.horizon.solve import HorizonSolution
+from lintrade._solvers.threshold.solve import Solution
+from lintrade._trading.columns import run_column, run_panel
 from lintrade._trading.performance import max_drawdown, sharpe_ratio
-from lintrade._trading.rules import Rule, rule_of
+from lintrade._trading.rules import rule_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+
+_NUMBERS = (float, int, np.float64)
 
 
 @public
@@ -212,31 +215,40 @@ def backtest(
     >>> result.positions, result.net
     (array([ 0.,  1.,  1., -1.]), 1.75)
     """
+    if (
+        max_position is None
+        and impact is None
+        and executor is None
+        and _are_usual(rule, cost, position, workers)
+    ):
+        quick = _quick(signal, returns, rule.threshold if type(rule) is Solution else rule, cost, record)
+        if quick is not None:
+            return quick
     compiled, pool = rule_of(rule, max_position), make_pool(workers, executor)
     levels = compiled.threshold if compiled.schedule is None else compiled.schedule
     if isinstance(rule, HorizonSolution):  # its infinite thresholds, unlike a caller's, are meant
         levels = np.minimum(rule.thresholds, sys.float_info.max)
-    panel = make_panel(signal, returns, cost, levels, 0.0 if impact is None else coefficient_of(impact))
+    narrow = compiled.table is None and compiled.policy is None
+    panel = make_panel(
+        signal, returns, cost, levels, 0.0 if impact is None else coefficient_of(impact), narrow
+    )
     if impact is not None:
         panel = panel._replace(exponent=impact.exponent)
-    shape, labels = panel.signal.shape, panel.labels
-    recorded = np.empty((2, *shape[::-1])) if record else None
-    start = _start(position, panel, compiled.caps)
-    if returns is not None and (slip := prices_as_returns(panel)):
+    labels, start = panel.labels, _start(position, panel, compiled.caps)
+    if returns is not None and (slip := prices_as_returns(panel.returns, labels.columns)):
         warnings.warn(slip, stacklevel=2)
     totals: Any
-    if len(shape) == 1:
+    if panel.signal.ndim == 1:
+        recorded = np.empty((2, len(panel.signal))) if record else None
         totals = run_column(panel, compiled, recorded, float(start[0])) or panel.explain_failure()
-        spans = [_span(panel, totals, start[0])] if record else []
     else:
-        each = _run_columns(panel, compiled, recorded, start, pool)
-        spans = [_span(*one) for one in zip(panel.columns(), each, start, strict=True)] if record else []
+        table, recorded = run_panel(panel, compiled, start, record, pool)
         totals = Totals._make(
-            labels.over_columns(np.array([getattr(one, name) for one in each], kind))
-            for name, kind in Totals.__annotations__.items()
+            labels.over_columns(values.astype(kind))
+            for values, kind in zip(table.T, Totals.__annotations__.values(), strict=True)
         )
     net, banded = totals.gross - totals.costs, compiled.risk is not None
-    positions, pnl = (None, None) if recorded is None else (labels.over_time(v.T) for v in recorded)
+    positions, pnl = (None, None) if recorded is None else map(labels.over_time, recorded)
     return BacktestResult(
         net=net,
         gross=totals.gross,
@@ -249,15 +261,59 @@ def backtest(
         utility=net - totals.penalty if banded else None,
         positions=positions,
         pnl=pnl,
-        _spans=spans,
+        _spans=_spans(panel, totals, start) if record else [],
         impact_costs=None if impact is None else totals.impact,
     )
 
 
-def _start(position: Any, panel: Panel, caps: tuple[float, float]) -> list[float]:
+_UNRECORDED: dict[str, Any] = dict.fromkeys(BacktestResult.__dataclass_fields__) | {"_spans": []}
+
+
+def _are_usual(rule: Any, cost: Any, position: Any, workers: Any) -> bool:
+    return (
+        (type(rule) is Solution or (type(rule) in _NUMBERS and 0 <= rule < 1e300))
+        and (type(cost) in _NUMBERS and 0 <= cost < 1e300)
+        and (type(position) is float and not position)
+        and (type(workers) is int and workers == 1)
+    )
+
+
+def _quick(
+    signal: Any, returns: Any, level: Any, cost: Any, record: bool
+) -> BacktestResult[Any, Any, Any] | None:
+    """The commonest call, without the general one's overheads. Anything amiss is left for that to explain."""
+    labels = UNLABELLED
+    if type(signal) is not np.ndarray:
+        if (labels := shared_labels(signal, returns)) is UNLABELLED:
+            return None
+        signal, returns = signal.values, returns.values
+    if not (type(signal) is type(returns) is np.ndarray and signal.ndim == 1):
+        return None
+    out = np.empty((2, len(signal))) if record else None
+    try:
+        gross, costs, turnover, flips, missing_signals, missing_returns = threshold.backtest(
+            signal, returns, float(level), float(cost), 1.0, 1.0, 0.0, out, worker.stop
+        )
+    except (TypeError, ValueError):
+        return None
+    if prices_as_returns(returns):
+        return None
+    result = object.__new__(BacktestResult)
+    fields = result.__dict__
+    fields.update(_UNRECORDED)
+    fields["net"], fields["gross"], fields["costs"] = gross - costs, gross, costs
+    fields["turnover"], fields["flips"] = turnover, flips
+    fields["missing_signals"], fields["missing_returns"] = missing_signals, missing_returns
+    if out is not None:
+        fields["positions"], fields["pnl"] = labels.over_time(out[0]), labels.over_time(out[1])
+        fields["_spans"] = [live_rows(signal, returns) if missing_signals else slice(None)]
+    return result
+
+
+def _start(position: Any, panel: Panel, caps: tuple[float, float]) -> Floats:
     columns = panel.signal.shape[1] if panel.signal.ndim == 2 else 1
     if type(position) is float and position == 0:
-        return [0.0] * columns
+        return np.zeros(columns)
     start = per_column("position", position, panel.labels, columns)
     checks.refuse(
         "position",
@@ -265,82 +321,18 @@ def _start(position: Any, panel: Panel, caps: tuple[float, float]) -> list[float
         lambda x: ~(np.isfinite(x) & (x >= -caps[0]) & (x <= caps[1])),
         f"lie within max_position {caps}",
     )
-    return [float(value) for value in start]
+    return start
 
 
-def _run_columns(
-    panel: Panel, rule: Rule, recorded: Floats | None, start: list[float], pool: Pool
-) -> list[Totals]:
-    bare, in_place = rule._replace(schedule=None), pool.executor is None
-    tasks = (
-        (
-            column,
-            bare,
-            start[i],
-            recorded[:, i] if recorded is not None and in_place else None,
-            recorded is not None,
+def _spans(panel: Panel, totals: Totals, start: Floats) -> list[slice]:
+    spans, gappy = [slice(None)] * len(start), np.flatnonzero(np.asarray(totals.missing_signals)).tolist()
+    if gappy:
+        signalled, earning = (
+            np.asfortranarray(~np.isnan(x).reshape(len(x), -1)) for x in (panel.signal, panel.returns)
         )
-        for i, column in enumerate(panel.columns())
-    )
-    each = []
-    for i, (totals, made) in enumerate(pool.map(_task, tasks)):
-        each.append(totals or panel.explain_failure())
-        if recorded is not None and not in_place:
-            recorded[:, i] = made
-    return each
-
-
-def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0) -> Totals | None:
-    """The kernel's totals, or None if anything is infinite."""
-    charged = rule.policy is None and not (isinstance(column.impact, float) and column.impact == 0)
-    if charged and out is None:
-        out = np.empty((2, len(column.signal)))
-    positions, pnl = (None, None) if out is None else out
-    signal, returns = column.signal, column.returns
-    ends: tuple[Any, Any, Any] = positions, pnl, worker.stop
-    cost, costs = (column.cost, None) if isinstance(column.cost, float) else (0.0, column.cost)
-    # The kernels sum squares themselves; any other penalty is called on the positions, a piece at a time.
-    risk = rule.risk
-    weight = (
-        0.0 if risk is None else risk.aversion if isinstance(risk, PowerRisk) and risk.exponent == 2 else None
-    )
-    penalty = risk._penalty if risk is not None and weight is None else None
-    if rule.policy is not None:
-        totals = policy.backtest(
-            signal,
-            returns,
-            rule.policy,
-            column.cost,
-            column.impact,
-            column.exponent,
-            *rule.caps,
-            start,
-            penalty,
-            *ends,
-        )
-    elif rule.table is not None:
-        totals = band.backtest(signal, returns, rule.table, cost, costs, *rule.caps, start, penalty, *ends)
-    else:
-        level, levels = (column.rule, None) if isinstance(column.rule, float) else (0.0, column.rule)
-        totals = threshold.backtest(signal, returns, level, levels, cost, costs, *rule.caps, start, *ends)
-    if totals is not None and totals.penalty and weight is not None:
-        totals = totals._replace(penalty=weight * totals.penalty)
-    if totals is not None and charged and out is not None:
-        impact = policy.charge(out[0], start, column.impact, column.exponent, out[1])
-        totals = totals._replace(costs=totals.costs + impact, impact=impact)
-    return totals if totals is not None and math.isfinite(sum(totals)) else None
-
-
-def _task(
-    column: Panel, rule: Rule, start: float, out: Floats | None, record: bool
-) -> tuple[Totals | None, Floats | None]:
-    if record and out is None:
-        out = np.empty((2, len(column.signal)))
-    return run_column(column, rule, out, start), out
-
-
-def _span(column: Panel, totals: Totals, start: float) -> slice:
-    if not totals.missing_signals:
-        return slice(None)
-    # A starting position earns from the first return on, signal or no signal.
-    return live_rows(np.fmin(column.signal, column.returns) if start else column.signal, column.returns)
+        for k in gappy:
+            # A starting position earns from the first return on, signal or no signal.
+            spans[k] = rows_with(
+                signalled[:, k] | earning[:, k] if start[k] else signalled[:, k], earning[:, k]
+            )
+    return spans

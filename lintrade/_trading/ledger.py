@@ -62,5 +62,5 @@ def one_row_late(positions: Floats, can_trade: NDArray[np.bool_]) -> Floats:
 
 def count_flips(positions: Floats) -> int:
     """The changes of side of one column; a flat spell is on no side."""
-    signs = np.sign(positions[positions != 0])
-    return int((signs[1:] != signs[:-1]).sum())
+    long = (positions > 0)[positions != 0]
+    return int(np.count_nonzero(long[1:] != long[:-1]))

@@ -148,7 +148,7 @@ def _replica(model: Model, expected_return: Any, cost: float, grid: Floats, step
     for piece in stream_path(problem.law, np.random.default_rng(seed), steps):
         if not state.feed(piece, problem.source(piece), None, worker.stop):
             raise ValueError("the simulated path overflowed")
-    totals = RunningTotals(len(grid), (1.0, 1.0))
+    totals = RunningTotals(grid.shape, (1.0, 1.0))
     totals.add(state.totals(1.0, 1.0))
     return np.array([totals.gross - cost * totals.turnover, totals.flips])
 

@@ -129,12 +129,13 @@ def sweep(
         checks.caps(max_position),
         make_pool(workers, executor),
     )
-    if returns is not None and (slip := prices_as_returns(panel)):
+    if returns is not None and (slip := prices_as_returns(panel.returns, panel.labels.columns)):
         warnings.warn(slip, stacklevel=2)
-    columns = panel.columns()
     if thresholds is None:
         panel.refuse_infinities()
-        given = np.unique(np.concatenate([[], *pool.map(_turning_points, ((c.signal,) for c in columns))]))
+        given = np.unique(
+            np.concatenate([[], *pool.map(_turning_points, ((c.signal,) for c in panel.columns()))])
+        )
     else:
         given = np.array(checks.sizes("thresholds", thresholds), ndmin=1)
         if given.ndim != 1 or not len(given):
@@ -142,7 +143,7 @@ def sweep(
     rungs, order = (
         (given, slice(None)) if (given[1:] > given[:-1]).all() else np.unique(given, return_inverse=True)
     )
-    totals, missing = _sweep_columns(panel, columns, rungs, caps, pool)
+    totals, missing = _sweep_columns(panel, rungs, caps, pool)
     gross, costs, turnover, flips = totals[:, order]
     if not np.isfinite(net := gross - costs).all():
         panel.explain_failure()
@@ -180,39 +181,38 @@ def _turning_points(signal: Floats) -> Floats:
     return np.append(sizes[state.totals(1.0, 1.0).tops_a_trade > 0], np.nextafter(sizes[-1], np.inf))
 
 
-def _sweep_segment(column: Panel, rungs: Floats, caps: tuple[float, float]) -> SweepTotals | None:
-    state = staircase.Sweep(staircase.Ladder(rungs))
-    costs = None if isinstance(column.cost, float) else column.cost
-    return state.totals(*caps) if state.feed(column.signal, column.returns, costs, worker.stop) else None
+def _sweep_tile(tile: Panel, rungs: Floats, caps: tuple[float, float]) -> SweepTotals | None:
+    signal, returns = (x.reshape(len(x), -1) for x in (tile.signal, tile.returns))
+    costs = None if isinstance(tile.cost, float) else tile.cost.reshape(signal.shape)
+    return staircase.sweep(staircase.Ladder(rungs), signal, returns, costs, *caps, worker.stop)
 
 
-def _sweep_columns(
-    panel: Panel, columns: list[Panel], rungs: Floats, caps: tuple[float, float], pool: Pool
-) -> tuple[Floats, Any]:
-    length = max(_SEGMENT, 64 * len(rungs))
-    starts = range(0, len(panel.signal), length)
-    tables = pool.map(
-        _sweep_segment, ((c.take(slice(at, at + length)), rungs, caps) for c in columns for at in starts)
-    )
-    totals, missing = np.zeros((4, len(rungs), len(columns))), np.zeros((2, len(columns)), np.int64)
-    for index in range(len(columns)):
-        running = RunningTotals(len(rungs), caps)
-        for table in islice(tables, len(starts)):
+def _sweep_columns(panel: Panel, rungs: Floats, caps: tuple[float, float], pool: Pool) -> tuple[Floats, Any]:
+    length, (steps, columns) = max(_SEGMENT, 64 * len(rungs)), (*panel.signal.shape, 1)[:2]
+    width = max(min(_SEGMENT // max(steps, 1), _SEGMENT // 16 // max(len(rungs), 1)) // 16 * 16, 1)
+    segments = [slice(at, at + length) for at in range(0, steps, length)]
+    groups = [slice(at, at + width) for at in range(0, columns, width)]
+    tiles = (panel.take((rows, group)[: panel.signal.ndim]) for group in groups for rows in segments)
+    tables = pool.map(_sweep_tile, ((tile, rungs, caps) for tile in tiles))
+    totals, missing = np.zeros((4, columns, len(rungs))), np.zeros((2, columns), np.int64)
+    for group in groups:
+        running = RunningTotals(totals[0, group].shape, caps)
+        for table in islice(tables, len(segments)):
             if table is None:
                 panel.explain_failure()
             running.add(table)
-            missing[:, index] += table.missing_signals, table.missing_returns
+            missing[:, group] += table.missing_signals, table.missing_returns
         costs = panel.cost * running.turnover if isinstance(panel.cost, float) else running.costs
-        totals[:, :, index] = running.gross, costs, running.turnover, running.flips
-    return totals, missing
+        totals[:, group] = running.gross, costs, running.turnover, running.flips
+    return totals.swapaxes(1, 2), missing
 
 
 class RunningTotals:
     """Joins the tables of consecutive segments: a segment's entry is a flip, or no trade, after another."""
 
-    def __init__(self, thresholds: int, caps: tuple[float, float]) -> None:
+    def __init__(self, shape: tuple[int, ...], caps: tuple[float, float]) -> None:
         self._caps = caps
-        self.gross, self.costs, self.turnover, self.flips = np.zeros((4, thresholds))
+        self.gross, self.costs, self.turnover, self.flips = np.zeros((4, *shape))
         self._sign: Floats | None = None
 
     def add(self, table: SweepTotals) -> None:

@@ -28,6 +28,7 @@ typedef __m256i bits;
 #define v_max _mm256_max_pd
 #define v_less(a, b) ((unsigned)_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)))
 #define v_gather(base, at) _mm256_i64gather_pd(base, at, 8)
+#define v_if_less(a, b, yes, no) _mm256_blendv_pd(no, yes, _mm256_cmp_pd(a, b, _CMP_LT_OQ))
 #define as_vec _mm256_castsi256_pd
 #define as_bits _mm256_castpd_si256
 #define u_load(p) _mm256_loadu_si256((const bits *)(p))

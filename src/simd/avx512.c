@@ -31,6 +31,10 @@ typedef __m512i bits;
 #ifndef LT_EMULATED
 #define v_gather(base, at) _mm512_i64gather_pd(at, base, 8)
 #endif
+#define v_if_less(a, b, yes, no) _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ), no, yes)
+#ifndef LT_EMULATED
+#define v_lagged(before, now, lag) as_vec(_mm512_alignr_epi64(as_bits(now), as_bits(before), 8 - (lag)))
+#endif
 #define as_vec _mm512_castsi512_pd
 #define as_bits _mm512_castpd_si512
 #define u_load(p) _mm512_loadu_si512((const void *)(p))

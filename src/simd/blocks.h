@@ -62,9 +62,11 @@ INLINE double sum_lanes(const vec *parts)
 #include "blocks_impact.h"
 #include "blocks_linear.h"
 #include "blocks_operator.h"
+#include "blocks_panel.h"
 #include "blocks_replay.h"
 #include "blocks_simulate.h"
 #include "blocks_sweep.h"
 
-const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, within, records, follow, bell, bell_sum, eliminate,
-                      dot, add_multiple, combine_rows, propagate, replay, steer};
+const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, hold_across, widen, transpose,
+                      within, records, follow, bell, bell_sum, eliminate, dot, add_multiple, combine_rows,
+                      propagate, replay, steer};

@@ -30,16 +30,17 @@ INLINE int stays(const double *signal, double threshold, uint64_t is_long)
            all_finite(v_add(check[0], check[1]));
 }
 
-/* The flags are constants at each call, so each combination compiles to its own loop. */
-INLINE size_t hold_blocks(lt_holding *state, const lt_steps *steps, size_t blocks, int trusted,
-                          const int varying, const int record)
+/* The flags are constants at each call, so each combination compiles to its own loop. Returns where it stopped:
+ * if `gappy`, after a few whole blocks in a row; if not, before a block that is not all finite. */
+INLINE size_t hold_blocks(lt_holding *state, const lt_steps *steps, size_t block, size_t blocks,
+                          const int gappy, const int varying, const int record)
 {
     const lt_steps in = *steps;
     const double threshold = state->threshold, flip_size = state->side[1] - state->side[0];
     uint64_t was_long = (uint64_t)state->is_long, recent_flips = 0;
     int64_t flips = 0;
-    vec gross[PARTS];
-    size_t block;
+    vec gross[PARTS], largest = v_set(0.0);
+    int whole_blocks = 0;
 #ifdef v_choose
     const vec short_side = v_set(state->side[0]), long_side = v_set(state->side[1]);
 #define POSITIONS(mask) v_choose(mask, short_side, long_side)
@@ -48,25 +49,40 @@ INLINE size_t hold_blocks(lt_holding *state, const lt_steps *steps, size_t block
     for (int k = 0; k < WIDTH << WIDTH; k++) patterns[k] = state->side[(k / WIDTH) >> (k % WIDTH) & 1];
 #define POSITIONS(mask) v_load(patterns + ((mask) & ALL_SET) * WIDTH)
 #endif
-#define EARN(positions_at_t)                                                                   \
-    UNROLL                                                                                     \
-    for (int t = 0; t < LT_BLOCK; t += WIDTH) {                                                \
-        const vec position = positions_at_t, pnl = v_mul(position, v_load(in.returns + at + t)); \
-        sum[t / WIDTH % PARTS] = t < LT_LANES ? pnl : v_add(sum[t / WIDTH % PARTS], pnl);      \
-        if (record) {                                                                          \
-            v_store(in.positions + at + t, position);                                          \
-            v_store(in.pnl + at + t, pnl);                                                     \
-        }                                                                                      \
+#define EARN(positions_at_t)                                             \
+    UNROLL                                                               \
+    for (int t = 0; t < LT_BLOCK; t += WIDTH) {                          \
+        vec r = v_load(in.returns + at + t);                             \
+        if (gappy) {                                                     \
+            earning |= (uint64_t)v_less(v_abs(r), v_set(INFINITY)) << t; \
+            largest = v_max(v_abs(r), largest);                          \
+            r = v_if_less(v_abs(r), v_set(INFINITY), r, v_set(0.0));     \
+        }                                                                \
+        const vec position = positions_at_t, pnl = v_mul(position, r);   \
+        sum[t / WIDTH % PARTS] = v_add(sum[t / WIDTH % PARTS], pnl);     \
+        if (record) {                                                    \
+            v_store(in.positions + at + t, position);                    \
+            v_store(in.pnl + at + t, pnl);                               \
+        }                                                                \
     }
 
     for (int h = 0; h < PARTS; h++) gross[h] = v_load(state->gross + h * WIDTH);
-    for (block = 0; block < blocks; block++) {
+    for (; block < blocks && whole_blocks < 8; block++) {
         const size_t at = block * LT_BLOCK;
         uint64_t flipped = 0, ends_long = was_long;
+        uint64_t signalled = 0, earning = 0;
         vec sum[PARTS], check = v_set(0.0);
 
+        UNROLL
+        for (int h = 0; h < PARTS; h++) sum[h] = gross[h];
+        UNROLL
+        for (int line = 0; line < 8 * LT_BLOCK; line += 64) {
+            PREFETCH(in.signal + at, 2048 + line);
+            PREFETCH(in.returns + at, 2048 + line);
+        }
+
         /* Both branches give the same bits. The first is tried unless flips have been coming thick. */
-        if (!varying && (recent_flips & 3) != 3 && stays(in.signal + at, threshold, was_long)) {
+        if (!varying && !gappy && (recent_flips & 3) != 3 && stays(in.signal + at, threshold, was_long)) {
             const vec kept = v_set(state->side[was_long]);
             EARN(kept)
         } else {
@@ -78,8 +94,12 @@ INLINE size_t hold_blocks(lt_holding *state, const lt_steps *steps, size_t block
                 below_top = (below_top << WIDTH) + v_less(p, q);
                 above_bottom = (above_bottom << WIDTH) + v_less(v_sub(v_set(0.0), q), p);
                 check = v_add(check, p);
+                if (gappy) {
+                    signalled = (signalled << WIDTH) + v_less(v_abs(p), v_set(INFINITY));
+                    largest = v_max(v_abs(p), largest);
+                }
             }
-            /* Both tests fail only for p = q = 0, which holds. */
+            /* Both tests fail only for a NaN and for p = q = 0, which hold. */
             const uint64_t is_long = last_side(above_bottom & ~below_top, ~(above_bottom ^ below_top), was_long);
             flipped = is_long ^ (is_long << 1 | was_long);
             ends_long = is_long >> 63;
@@ -88,10 +108,15 @@ INLINE size_t hold_blocks(lt_holding *state, const lt_steps *steps, size_t block
         /* A NaN or an infinity anywhere in the block survives into these sums. */
         UNROLL
         for (int h = 0; h < PARTS; h++) check = v_add(check, sum[h]);
-        if (!all_finite(check) && !trusted) break;
+        if (!gappy && !all_finite(check)) break;
+        if (gappy) {
+            state->missing_signals += count_bits(~signalled);
+            state->missing_returns += count_bits(~earning);
+            whole_blocks = ~(signalled & earning) ? 0 : whole_blocks + 1;
+        }
 
         UNROLL
-        for (int h = 0; h < PARTS; h++) gross[h] = v_add(gross[h], sum[h]);
+        for (int h = 0; h < PARTS; h++) gross[h] = sum[h];
         was_long = ends_long;
         recent_flips = flipped ? recent_flips << 1 | 1 : recent_flips >> 1 & 7;
         flips += count_bits(flipped);
@@ -107,16 +132,21 @@ INLINE size_t hold_blocks(lt_holding *state, const lt_steps *steps, size_t block
     for (int h = 0; h < PARTS; h++) v_store(state->gross + h * WIDTH, gross[h]);
     state->is_long = (int)was_long;
     state->flips += flips;
+    state->infinite |= !all_finite(largest);
     return block;
 }
 
-static TARGET size_t hold(lt_holding *state, const lt_steps *steps, size_t blocks, int trusted)
+static TARGET void hold(lt_holding *state, const lt_steps *steps, size_t blocks)
 {
-    if (steps->thresholds)
-        return steps->positions ? hold_blocks(state, steps, blocks, trusted, 1, 1)
-                                : hold_blocks(state, steps, blocks, trusted, 1, 0);
-    return steps->positions ? hold_blocks(state, steps, blocks, trusted, 0, 1)
-                            : hold_blocks(state, steps, blocks, trusted, 0, 0);
+    for (size_t at = 0; at < blocks;) {
+        if (steps->thresholds)
+            at = steps->positions ? hold_blocks(state, steps, at, blocks, 1, 1, 1)
+                                  : hold_blocks(state, steps, at, blocks, 1, 1, 0);
+        else if (steps->positions)
+            at = hold_blocks(state, steps, hold_blocks(state, steps, at, blocks, 0, 0, 1), blocks, 1, 0, 1);
+        else
+            at = hold_blocks(state, steps, hold_blocks(state, steps, at, blocks, 0, 0, 0), blocks, 1, 0, 0);
+    }
 }
 
 static TARGET size_t within(const double *signal, size_t n, double threshold)

@@ -18,13 +18,19 @@ INLINE void band_positions(const lt_following *state, const double *signal, doub
         u_store(buckets + t, u_and(as_bits(rounded), u_set(0xffffffffu)));
         u_store(halves + t, u_left(u_right(as_bits(p), 63), 3));
     }
-    for (int t = 0; t < LT_BLOCK; t++) {
-        const int32_t *bucket = band.first_piece + buckets[t];
-        size_t piece = (size_t)bucket[0];
-        double edges[2];
-        if (bucket[0] != bucket[2]) piece = lt_band_piece(&band, sizes[t]);
-        lt_band_cubics(band.coefficients + 16 * piece + halves[t], sizes[t] - band.knots[piece], edges);
-        held[t + 1] = position = lt_clip(position, edges[0], edges[1]);
+    /* Two clips in a row are one clip, which halves the chain that each step must wait for. */
+    for (int t = 0; t < LT_BLOCK; t += 2) {
+        double edges[2][2];
+        UNROLL
+        for (int k = 0; k < 2; k++) {
+            const int32_t *bucket = band.first_piece + buckets[t + k];
+            size_t piece = (size_t)bucket[0];
+            if (bucket[0] != bucket[2]) piece = lt_band_piece(&band, sizes[t + k]);
+            lt_band_cubics(band.coefficients + 16 * piece + halves[t + k], sizes[t + k] - band.knots[piece], edges[k]);
+        }
+        held[t + 1] = lt_clip(position, edges[0][0], edges[0][1]);
+        held[t + 2] = position = lt_clip(position, edges[0][0] > edges[1][0] ? edges[0][0] : edges[1][0],
+                                         lt_clip(edges[0][1], edges[1][0], edges[1][1]));
     }
 }
 
@@ -41,6 +47,11 @@ static TARGET size_t follow(lt_following *state, const lt_steps *steps, size_t b
         vec check = v_set(0.0);
         uint64_t up = 0, down = 0;
 
+        UNROLL
+        for (int line = 0; line < 8 * LT_BLOCK; line += 64) {
+            PREFETCH(in.signal + at, 1024 + line);
+            PREFETCH(in.returns + at, 1024 + line);
+        }
         /* Times zero, so that no sum can overflow in one form and not in another. */
         for (int t = 0; t < LT_BLOCK; t += WIDTH)
             check = v_add(check, v_mul(v_set(0.0), v_add(v_load(in.signal + at + t), v_load(in.returns + at + t))));

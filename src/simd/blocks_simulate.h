@@ -121,6 +121,20 @@ static TARGET void autoregress(const double *noise, double *out, size_t n, doubl
     pairs[0] = decay * previous + scale * noise[0];
     pairs[1] = decay * pairs[0] + scale * noise[1];
     for (int t = 2; t < LT_LANES; t++) pairs[t] = lagged * noise[t - 1] + scale * noise[t];
+#ifdef v_lagged /* the same sums, where one register holds all the lanes and can shift them */
+    vec pair = v_load(pairs), pair_before = v_set(0.0), sum_before = v_set(0.0), path = v_set(0.0);
+    for (size_t t = 0; t < n; t += LT_LANES) {
+        if (t) {
+            const vec now = v_load(noise + t), before = v_lagged(v_load(noise + t - LT_LANES), now, 1);
+            pair = v_mul_add(v_set(lagged), before, v_mul(v_set(scale), now));
+        }
+        const vec sum = v_mul_add(v_set(decay2), v_lagged(pair_before, pair, 2), pair);
+        path = v_mul_add(v_set(decay4 * decay4), path, v_mul_add(v_set(decay4), v_lagged(sum_before, sum, 4), sum));
+        v_store(out + t, path);
+        pair_before = pair, sum_before = sum;
+    }
+    return;
+#endif
     for (size_t t = LT_LANES; t < n; t += LT_LANES) {
         UNROLL
         for (int h = 0; h < LT_LANES; h += WIDTH)

@@ -23,6 +23,7 @@
 #define LT_SCAN 512   /* longest run of the AR(1) scan */
 #define LT_BLOCK 64   /* steps whose positions fit one integer */
 #define LT_RUN 32     /* steps that a sweep searches for records at a time */
+#define LT_TILE 2048  /* columns of a panel that are run side by side */
 #define LT_PATHS 16   /* stretches of a path that an impact policy runs side by side */
 #define LT_BANDS 16   /* bands that are replayed side by side */
 
@@ -35,11 +36,29 @@ typedef struct {
 typedef struct {
     double threshold, cost; /* used where lt_steps has no array for them */
     double side[2];         /* the short and the long position */
-    double gross[LT_LANES];
+    double gross[LT_LANES]; /* step t adds to lane t % LT_LANES */
     double flip_costs;      /* sum of the per-step costs at the flips */
-    int64_t flips;
-    int is_long;
+    int64_t flips, missing_signals, missing_returns;
+    int is_long, infinite;
 } lt_holding;
+
+/* Threshold rules on LT_TILE columns at most. Counts are doubles; a side is 0 until the first trade. */
+typedef struct {
+    double low, high;
+    double start[LT_TILE], side[LT_TILE], moves[LT_TILE]; /* the sum of |change of side| */
+    double entry_cost[LT_TILE], flip_costs[LT_TILE], largest[LT_TILE];
+    double missing_signals[LT_TILE], missing_returns[LT_TILE], gross[LT_LANES][LT_TILE + LT_LANES];
+} lt_panel;
+
+/* Rows that are each contiguous, and lie `stride` doubles apart. */
+typedef struct {
+    double *first;
+    ptrdiff_t stride;
+} lt_rows;
+
+typedef struct {
+    lt_rows signal, returns, thresholds, costs, positions, pnl; /* the last two may be NULL together */
+} lt_tile;
 
 /* thresholds and costs may be NULL; positions and pnl may be NULL together. */
 typedef struct {
@@ -94,12 +113,18 @@ typedef struct {
     /* out[t] = decay * out[t - 1] + scale * noise[t]; n is a positive multiple of LT_LANES, at most LT_SCAN. */
     void (*autoregress)(const double *noise, double *out, size_t n, double decay, double scale,
                         double previous);
-    /* Returns the blocks done. Unless `trusted`, stops before the first that is not all finite. */
-    size_t (*hold)(lt_holding *, const lt_steps *, size_t blocks, int trusted);
+    void (*hold)(lt_holding *, const lt_steps *, size_t blocks);
+    /* At most LT_LANES rows, from a multiple of that; columns is a multiple of it too. Gives the bits of `hold`.
+     * Unless `varying`, it takes each column's threshold and cost from the first row, and sums no costs. */
+    void (*hold_across)(lt_panel *, const lt_tile *, size_t rows, size_t columns, int varying);
+    void (*widen)(const float *values, double *out, size_t n);
+    /* out's row k = column k of the values. */
+    void (*transpose)(lt_rows values, lt_rows out, size_t rows, size_t columns);
     /* Counts the leading steps with |signal| < threshold, LT_LANES at a time. */
     size_t (*within)(const double *signal, size_t n, double threshold);
     /* Marks the records of each run in found, its first step in the top bit, and puts the sum of the
-     * earlier returns at each in before. Returns the runs done, and stops as `hold` does. */
+     * earlier returns at each in before. Returns the runs done. Unless `trusted`, stops before the first
+     * that is not all finite. */
     size_t (*records)(lt_finder *, const double *signal, const double *returns, size_t runs, int trusted,
                       uint32_t *found, double *before);
     /* Returns the blocks done, and stops before the first that is not all finite. */

@@ -30,6 +30,7 @@ static inline vec v_max(vec a, vec b) { return vbslq_f64(vcgtq_f64(a, b), a, b);
 #define v_mul vmulq_f64
 #define v_div vdivq_f64
 #define v_sqrt vsqrtq_f64
+#define v_if_less(a, b, yes, no) vbslq_f64(vcltq_f64(a, b), yes, no)
 #define as_vec vreinterpretq_f64_u64
 #define as_bits vreinterpretq_u64_f64
 #define u_load(p) vreinterpretq_u64_u8(vld1q_u8((const uint8_t *)(p)))

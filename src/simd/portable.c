@@ -40,6 +40,7 @@ static inline vec as_vec(bits value)
 #define v_div(a, b) ((a) / (b))
 #define v_sqrt sqrt
 #define v_less(a, b) ((unsigned)((a) < (b)))
+#define v_if_less(a, b, yes, no) ((a) < (b) ? (yes) : (no))
 #define u_set(x) ((bits)(x))
 #define u_add(a, b) ((a) + (b))
 #define u_and(a, b) ((a) & (b))

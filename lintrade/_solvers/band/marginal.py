@@ -26,14 +26,21 @@ class _Edges:
         self.problem, self.cost, self.threshold = problem, cost, threshold
         self.general = problem.gaussian is None
         self._tried, self._widths = np.array([threshold]), np.array([2 * threshold])
+        # The last edge's mesh and slope, which its neighbour starts from.
+        self._mesh: Mesh | None = None
+        self._slope = 2.0
 
     def __call__(self, highs: Floats) -> Floats:
         marginals, widths = np.zeros(len(highs)), np.interp(highs, self._tried, self._widths)
         outwards = [np.flatnonzero(highs > self.threshold), np.flatnonzero(highs < self.threshold)[::-1]]
         for side in outwards:
-            correction = 1.0
+            correction, solved = 1.0, list[int]()
             for i in side.tolist():
-                marginals[i], width = self._solve(float(highs[i]), widths[i] * correction)
+                guess = widths[i] * correction
+                if self.general and len(near := solved[-4:]) == 4:
+                    guess = _carried_on(highs[near], widths[near], highs[i]) or guess
+                marginals[i], width = self._solve(float(highs[i]), guess)
+                solved.append(i)
                 correction, widths[i] = min(max(width / widths[i], 1e-3), 1e3), width
         order = np.argsort(tried := np.append(self._tried, highs))
         self._tried, self._widths = tried[order], np.append(self._widths, widths)[order]
@@ -58,33 +65,44 @@ class _Edges:
             if self.problem.expected_return is None
             else 1e3 * (law.scale + abs(high) + self.threshold)
         )
-        narrowest, slope = 1e-11 * abs(high) + 1e-6 * self.threshold, 2.0
-        template: Mesh | None = None
+        narrowest, template = 1e-11 * abs(high) + 1e-6 * self.threshold, self._mesh
+        if template is not None and not 0.8 < width / (template.high - template.low) < 1.25:
+            template = self._mesh = None
+        last: list[Channel] = []
 
-        def mesh_for(width: float) -> Mesh:
+        def mismatch(width: float) -> float:
             low = high - width
-            return Channel.mesh_between(law, low, high) if template is None else template.stretched(low, high)
+            mesh = Channel.mesh_between(law, low, high) if template is None else template.stretched(low, high)
+            last[:] = [Channel(law, source, mesh)]
+            return log_ratio(last[0].implied_cost(), cost)
 
         def solve(mesh: Mesh) -> tuple[float, Floats]:
-            marginal, gain = Channel(law, source, mesh).buying(cost)
+            marginal, gain = (last[0] if mesh is last[0].mesh else Channel(law, source, mesh)).buying(cost)
             return marginal, mesh.shortfall(gain, 0.0, 1e-8 * cost, law.spread_at(high))
 
         for _ in range(2):
             # c is stationary in the lower edge, so five digits of the width give it ten.
-            width, _, slope = find_root(
-                lambda w: log_ratio(Channel(law, source, mesh_for(w)).implied_cost(), cost),
-                width,
-                slope,
-                min(narrowest, widest),
-                widest,
-                1e-5,
+            width, _, self._slope = find_root(
+                mismatch, width, self._slope, min(narrowest, widest), widest, 1e-5
             )
-            first = mesh_for(width)
+            if abs(high - last[0].mesh.low - width) > 2e-5 * width:
+                mismatch(width)
+            first = last[0].mesh
             template, marginal, left = refine(first, solve, 100)
             if template is first:
                 break
+            self._mesh = template
         require_resolved(left, "the band")
         return marginal, width
+
+
+def _carried_on(highs: Floats, widths: Floats, high: float) -> float | None:
+    """The width that a polynomial through the last few foretells, if that is near them."""
+    if not abs(high - highs[-1]) < np.ptp(highs):
+        return None
+    gaps = highs[:, np.newaxis] - highs + np.eye(len(highs))
+    guess = float(widths @ (np.prod(high - highs) / (high - highs) / gaps.prod(axis=1)))
+    return guess if 0.7 < guess / widths[-1] < 1.4 else None
 
 
 def exact_marginal(

@@ -103,7 +103,7 @@ def evaluate(
 
 def usable(problem: Problem, threshold: float) -> float:
     """A threshold of 0 as the limit of a very small one."""
-    return max(threshold, 1e-30 * problem.law.spread_at(0.0))
+    return max(threshold, 1e-30 * (problem.gaussian.beta if problem.gaussian else problem.law.spread_at(0.0)))
 
 
 def long_run_rates(problem: Problem, threshold: float) -> tuple[float, float]:

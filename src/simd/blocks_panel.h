@@ -1,0 +1,110 @@
+/* The threshold rule across the columns of a row-major panel, and the copies between layouts. */
+
+INLINE double *row_of(lt_rows rows, size_t row) { return rows.first + (ptrdiff_t)row * rows.stride; }
+
+/* What p must exceed to be positive and at least q. */
+INLINE vec just_below(vec q) { return v_max(as_vec(u_add(as_bits(q), u_set(~0ull))), v_set(0.0)); }
+
+INLINE void hold_columns(lt_panel *state, const lt_tile *tile, size_t rows, size_t columns, const int varying,
+                         const int record)
+{
+    const lt_tile in = *tile;
+    const vec zero = v_set(0.0), one = v_set(1.0), huge = v_set(INFINITY);
+    const vec low = v_set(state->low), high = v_set(state->high);
+    for (size_t k = 0; k < columns; k += WIDTH) {
+        vec side = v_load(state->side + k), moves = v_load(state->moves + k), largest = v_load(state->largest + k);
+        vec unsignalled = v_load(state->missing_signals + k), unearning = v_load(state->missing_returns + k);
+        vec position = v_if_less(zero, side, high, v_if_less(side, zero, low, v_load(state->start + k)));
+        vec level = just_below(v_load(in.thresholds.first + k)), cost = v_load(in.costs.first + k);
+        for (size_t t = 0; t < rows; t++) {
+            const vec p = v_load(row_of(in.signal, t) + k), r = v_load(row_of(in.returns, t) + k);
+            const vec was = side, held = position;
+            if (k % LT_LANES == 0) {
+                PREFETCH(row_of(in.signal, t) + k, 256);
+                PREFETCH(row_of(in.returns, t) + k, 256);
+                if (record) PREFETCH(row_of(in.positions, t) + k, 256);
+                if (record) PREFETCH(row_of(in.pnl, t) + k, 256);
+            }
+            if (varying) {
+                level = just_below(v_load(row_of(in.thresholds, t) + k));
+                cost = v_load(row_of(in.costs, t) + k);
+            }
+            side = v_if_less(level, p, one, v_if_less(p, v_sub(zero, level), v_set(-1.0), side));
+            position = v_if_less(level, p, high, v_if_less(p, v_sub(zero, level), low, position));
+            const vec move = v_abs(v_sub(side, was));
+            const vec earned = v_mul(position, v_if_less(v_abs(r), huge, r, zero));
+            moves = v_add(moves, move);
+            largest = v_max(v_abs(p), v_max(v_abs(r), largest));
+            unsignalled = v_if_less(v_abs(p), huge, unsignalled, v_add(unsignalled, one));
+            unearning = v_if_less(v_abs(r), huge, unearning, v_add(unearning, one));
+            v_store(state->gross[t] + k, v_add(v_load(state->gross[t] + k), earned));
+            if (varying) {
+                const vec entered = v_if_less(one, move, zero, move);
+                v_store(state->entry_cost + k, v_mul_add(entered, cost, v_load(state->entry_cost + k)));
+                v_store(state->flip_costs + k, v_add(v_load(state->flip_costs + k), v_if_less(one, move, cost, zero)));
+            }
+            if (record) {
+                v_store(row_of(in.positions, t) + k, position);
+                v_store(row_of(in.pnl, t) + k, v_sub(earned, v_mul(cost, v_abs(v_sub(position, held)))));
+            }
+        }
+        v_store(state->side + k, side);
+        v_store(state->moves + k, moves);
+        v_store(state->largest + k, largest);
+        v_store(state->missing_signals + k, unsignalled);
+        v_store(state->missing_returns + k, unearning);
+    }
+}
+
+static TARGET void hold_across(lt_panel *state, const lt_tile *tile, size_t rows, size_t columns, int varying)
+{
+    if (tile->positions.first && varying) hold_columns(state, tile, rows, columns, 1, 1);
+    else if (tile->positions.first) hold_columns(state, tile, rows, columns, 0, 1);
+    else if (varying) hold_columns(state, tile, rows, columns, 1, 0);
+    else hold_columns(state, tile, rows, columns, 0, 0);
+}
+
+static TARGET void widen(const float *values, double *out, size_t n)
+{
+    size_t at = 0;
+    for (; at + 16 <= n; at += 16) {
+        PREFETCH(values + at, 2048);
+        UNROLL
+        for (int k = 0; k < 16; k++) out[at + k] = values[at + k];
+    }
+    for (; at < n; at++) out[at] = values[at];
+}
+
+/* The long side lies in memory and is gone over once, in order; the short side stays in the cache. */
+static TARGET void transpose(lt_rows values, lt_rows out, size_t rows, size_t columns)
+{
+    if (rows < columns) {
+        for (size_t k = 0; k < columns; k++) {
+            const double *from = values.first + k;
+            double *to = row_of(out, k);
+            size_t t = 0;
+            for (; t + LT_LANES <= rows; t += LT_LANES) {
+                PREFETCH(to + t, 8 * 4 * out.stride);
+                UNROLL
+                for (int h = 0; h < LT_LANES; h++) to[t + h] = from[(ptrdiff_t)(t + h) * values.stride];
+            }
+            PREFETCH(to + t, 8 * 4 * out.stride);
+            for (; t < rows; t++) to[t] = from[(ptrdiff_t)t * values.stride];
+        }
+        return;
+    }
+    for (size_t top = 0; top < rows; top += LT_LANES) {
+        const size_t height = rows - top < LT_LANES ? rows - top : LT_LANES;
+        for (size_t k = 0; k < columns; k++) {
+            const double *from = row_of(values, top) + k;
+            double *to = row_of(out, k) + top;
+            PREFETCH(from - k % LT_LANES, 8 * (ptrdiff_t)(2 * LT_LANES + k % LT_LANES) * values.stride);
+            PREFETCH(to, 128);
+            if (height == LT_LANES) {
+                UNROLL
+                for (int t = 0; t < LT_LANES; t++) to[t] = from[t * values.stride];
+            } else
+                for (size_t t = 0; t < height; t++) to[t] = from[(ptrdiff_t)t * values.stride];
+        }
+    }
+}

@@ -1,0 +1,110 @@
+"""Whatever the layout, the precision or the workers, the same bits."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lintrade as lt
+
+FIELDS = ("net", "gross", "costs", "turnover", "flips", "missing_signals", "missing_returns")
+
+
+def panel(rng, shape):
+    signal, returns = rng.normal(size=(2, *shape)).astype(np.float32).round(1).astype(float)
+    for values in (signal, returns):
+        values[rng.random(shape) < rng.choice([0, 0.002, 0.2])] = np.nan
+    signal[: rng.integers(shape[0] + 1), ::3] = rng.choice([np.nan, 0.0])
+    return signal, returns
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_panel_gives_each_columns_own_backtest(seed):
+    rng = np.random.default_rng(seed)
+    shape = [(1, 9), (7, 8), (70, 19), (1300, 24), (12, 2070)][seed % 5]
+    signal, returns = panel(rng, shape)
+    rule, cost = (
+        rng.choice([0, 0.5, 2.0], [(), (1, shape[1]), (shape[0], 1), shape][rng.integers(4)])
+        for _ in range(2)
+    )
+    caps = [(1.0, 1.0), (0.0, 2.0), (0.3, 1.7)][seed % 3]
+    options = {"max_position": caps, "position": rng.choice([0, -caps[0], 0.2], shape[1])}
+    rows = lt.backtest(signal, returns, rule, cost=cost, **options)
+    for k in {0, 3, shape[1] - 1}:
+        own = [np.broadcast_to(values, shape)[:, k].tolist() for values in (signal, returns, rule, cost)]
+        if options["position"][k] == 0:
+            twin = lt.reference.backtest(*own, *caps)
+            assert (rows.positions[:, k].tolist(), rows.flips[k]) == (twin.positions, twin.flips)
+            np.testing.assert_allclose([*rows.pnl[:, k], rows.net[k]], [*twin.pnl, twin.net], atol=1e-10)
+    narrow, flipped = (lambda x: x.astype(np.float32)), (lambda x: x[::-1].copy()[::-1])
+    for lay in (
+        np.asfortranarray,
+        narrow,
+        flipped,
+        lambda x: narrow(np.asfortranarray(x)),
+        lambda x: np.repeat(x, 2, 1)[:, ::2],
+    ):
+        for more in ({}, {"record": False}, {"workers": 2}):
+            found = lt.backtest(lay(signal), lay(returns), rule, cost=cost, **options, **more)
+            for name in FIELDS + ("positions", "pnl") * more.get("record", True):
+                np.testing.assert_array_equal(getattr(found, name), getattr(rows, name), name)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("which", [0, 1])
+def test_an_infinity_among_gaps_is_refused(order, which):
+    tables = [np.array(x, order=order) for x in panel(np.random.default_rng(0), (200, 16))]
+    tables[0][99, 5] = tables[1][99, 5] = np.nan
+    tables[which][100, 5] = -np.inf
+    with pytest.raises(ValueError, match="infinite"):
+        lt.backtest(*tables, 0.5, cost=0.1)
+
+
+def test_unaligned_and_swapped_arrays_are_read_rightly():
+    signal, packed = np.sin(np.arange(100.0)), np.zeros(100, "i1,f8")
+    packed["f1"] = signal
+    nets = [lt.backtest(x, x, 0.5, cost=0.1).net for x in (signal, packed["f1"], signal.astype(">f8"))]
+    assert nets == nets[:1] * 3
+
+
+def test_the_short_cut_for_plain_calls_changes_nothing():
+    signal, returns = (x[:, 1] for x in panel(np.random.default_rng(3), (500, 2)))
+    days = pd.bdate_range("2020-01-01", periods=500)
+    for wrap in (
+        np.asarray,
+        np.float32,
+        lambda x: pd.Series(x, days, name="a"),
+        lambda x: np.nan_to_num(x).astype(int),
+    ):
+        quick, general = (
+            lt.backtest(wrap(signal), wrap(returns), 0.5, cost=0.1, max_position=cap) for cap in (None, 1)
+        )
+        assert (repr(quick), quick.sharpe(), type(quick.pnl)) == (
+            repr(general),
+            general.sharpe(),
+            type(general.pnl),
+        )
+        assert np.array_equal(quick.pnl, general.pnl)
+
+
+def test_single_precision_is_not_copied():
+    signal = pd.DataFrame(np.sin(np.arange(10**6, dtype=np.float32)).reshape(-1, 2))
+    lt.backtest(signal[:50], signal[:50], 0.5, cost=0.1)
+    tracemalloc.start()
+    lt.backtest(signal, signal, 0.5, cost=0.1, record=False)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < signal.size
+
+
+def test_a_sweep_and_a_simulation_do_not_depend_on_the_layout():
+    rng = np.random.default_rng(0)
+    (signal, returns), cost = panel(rng, (700, 37)), rng.random((700, 37))
+    rows = lt.sweep(signal, returns, [0, 0.5, 1, 2], cost=cost)
+    for k in (0, 17, 36):
+        assert np.array_equal(
+            rows.net[:, k], lt.sweep(signal[:, k], returns[:, k], [0, 0.5, 1, 2], cost=cost[:, k]).net
+        )
+    paths = [lt.simulate(lt.OU(0.1, 1), 1100, rng=0, out=np.empty((1100, 70), order=order)) for order in "CF"]
+    assert np.array_equal(*paths)
