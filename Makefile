@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 SOURCES := pyproject.toml setup.py $(wildcard src/*.p* src/simd/* lintrade/*.pxd lintrade/include/*)
 
-.PHONY: demo test lint bench figures clean
+.PHONY: demo test lint docs bench figures clean
 .PRECIOUS: $(VENV)/group-%
 
 demo: $(VENV)/group-demo
@@ -22,6 +22,11 @@ lint: $(VENV)/group-lint
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/mypy tests/package/typed_user.py
+
+# Needs no kernels. A broken link or anchor fails it.
+docs: $(VENV)/made
+	$(PIP) --group docs
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/group-bench
 	$(BIN)/pytest benchmarks
