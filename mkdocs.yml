@@ -11,7 +11,7 @@ validation:
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences

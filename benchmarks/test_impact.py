@@ -33,12 +33,12 @@ def value_iteration(rows, columns):
 
 
 def test_against_value_iteration(benchmark, report):
-    """On the first grid, of sizes that grow by half, that comes within 1e-5."""
+    """On the first grid that comes within 1e-5; or that takes 100 times as long, which bounds the ratio."""
     exact, ours = benchmark.pedantic(solve, rounds=3).utility_rate, seconds(solve)
     for columns in (301, 451, 677, 1015, 1523, 2285):
         start = time.perf_counter()
         error, theirs = abs(value_iteration(81, columns) / exact - 1), time.perf_counter() - start
-        if error < 1e-5:
+        if error < 1e-5 or theirs > 100 * ours:
             break
     report(
         f"solve_impact: {ours:.2f} s; NumPy on 81 by {columns}, {error:.0e} off, {theirs / ours:.0f} times "

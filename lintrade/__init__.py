@@ -1,5 +1,7 @@
 """Optimal trading with linear costs: when to trade a signal, what that earns, and whether the data agrees.
 
+Examples
+--------
 >>> model = lt.OU(epsilon=0.1, beta=0.1)
 >>> solution = lt.solve(model, cost=1.0)
 >>> p = lt.simulate(model, 1_000_000, rng=0)

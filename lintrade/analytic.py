@@ -5,6 +5,8 @@ They are continuous-time limits or expansions; `lintrade.solve` gives the exact 
 
 Every function takes an `OU`, or a pair ``(epsilon, beta)`` of arrays, and broadcasts its arguments.
 
+Examples
+--------
 >>> lt.analytic.continuous_threshold((1e-3, [1e-4, 1e-3]), cost=1.0).round(5)
 array([0.0027 , 0.01165])
 """

@@ -2,6 +2,8 @@
 
 They take lists and numbers and check nothing. lintrade itself never falls back on them.
 
+Examples
+--------
 >>> lt.reference.backtest([0.2, 1.0, -0.5, -2.0], None, threshold=1.0, cost=0.25).net
 1.75
 """

@@ -17,8 +17,12 @@ def public_names():
     raise LookupError("lintrade has no __all__")
 
 
+def is_module(name):
+    return (ROOT / "lintrade" / f"{name}.py").exists()
+
+
 def on_files(files, config):
-    names = sorted(public_names(), key=lambda name: (name[0].isupper(), name))
+    names = sorted(public_names(), key=lambda name: (is_module(name), name[0].isupper(), name))
     pages = {
         "index.md": (ROOT / "README.md").read_text("utf-8").replace("](docs/", "]("),
         "reference.md": "# Every name\n\n" + "".join(f"::: lintrade.{name}\n\n" for name in names),

@@ -76,6 +76,8 @@ class Factors:
         pandas inputs are matched by label. Those labels, or `names`, then pick the columns in `Aim.signal`.
         A crossover of two moving averages of the same returns has one shock:
 
+        Examples
+        --------
         >>> lt.Factors.from_var(np.diag([0.9, 0.98]), np.outer([0.1, 0.02], [0.1, 0.02]), [1, -1])
         Factors(2 factors, std=0.17)
         """

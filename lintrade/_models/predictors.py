@@ -59,6 +59,8 @@ class OU(Record):
     ) -> OU:
         """The predictor that halves in `half_life` steps, given its shock size `beta` or its `std`.
 
+        Examples
+        --------
         >>> round(lt.OU.from_half_life(10, std=0.002).std, 6)
         0.002
         """
@@ -79,6 +81,8 @@ class OU(Record):
         These are the paper's ρ, K and σ_r. The model holds while the returns are nearly unpredictable,
         that is for a small `gain`.
 
+        Examples
+        --------
         >>> lt.OU.from_ema(decay=0.75, gain=0.05, volatility=0.01)
         OU(epsilon=0.25, beta=0.0005)
         """

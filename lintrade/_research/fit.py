@@ -156,7 +156,8 @@ def newey_west_error(scores: Floats, lags: int) -> float:
     Bartlett's weights are those of overlapping sums, which also leave a gap's two sides unpaired.
     """
     total = np.cumsum(np.pad(np.nan_to_num(scores), (lags + 1, lags)))
-    return float(np.linalg.norm(total[lags + 1 :] - total[: -lags - 1])) / math.sqrt(lags + 1)
+    unit = float(abs(total).max()) or 1.0
+    return unit * float(np.linalg.norm((total[lags + 1 :] - total[: -lags - 1]) / unit)) / math.sqrt(lags + 1)
 
 
 def student_t_model(found: Fit) -> OU:

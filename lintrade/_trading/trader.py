@@ -139,6 +139,8 @@ def restore(*state: Any) -> Trader:
 def get_include() -> str:
     """The directory of ``lintrade.h``, for a C or Cython build.
 
+    Examples
+    --------
     >>> import os
     >>> os.listdir(lt.get_include())
     ['lintrade.h']

@@ -141,3 +141,12 @@ def test_the_thresholds_interval_covers_the_truth():
         lt.calibrate(*planted(seed, 3000, 0.001)).threshold_interval(0.003, 0.8) for seed in range(80)
     ]
     assert stats.binomtest(sum(low < truth < high for low, high in intervals), 80, 0.8).pvalue > 0.005
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_slopes_t_does_not_depend_on_the_signals_unit(unit):
+    signal = lt.simulate(lt.OU(0.1, 1), 500, rng=0)
+    returns = signal + np.random.default_rng(1).normal(0, 5, 500)
+    assert lt.calibrate(unit * signal, returns).slope_t == pytest.approx(
+        lt.calibrate(signal, returns).slope_t
+    )
