@@ -63,9 +63,8 @@ cdef int run_tile(
 cdef object run_panel(const Problem *problem, const double[:] start, stop):
     cdef double[:, ::1] out = np.empty((problem.columns, FIELDS))
     cdef Py_ssize_t n, column = 0
-    cdef bint across = problem.signal.column_stride == problem.signal.size and (
-        problem.pnl.data == NULL or problem.positions.column_stride == problem.pnl.column_stride == 8
-    )
+    cdef bint across = problem.columns >= LT_LANES and problem.signal.column_stride == problem.signal.size
+    across &= problem.pnl.data == NULL or problem.positions.column_stride == problem.pnl.column_stride == 8
     cdef double[::1] room = np.empty(across * sizeof(Space) // 8 + LT_LANES)
     cdef Space *space = <Space *>((<size_t>&room[0] + 63) // 64 * 64)
     if start is None or start.shape[0] != problem.columns:
