@@ -168,7 +168,7 @@ static void try_hold_across(const lt_form *form)
 
 static void try_widen(const lt_form *form)
 {
-    float values[100];
+    float values[100] = {0};
     const size_t n = below(100);
     for (size_t k = 0; k < n; k++) values[k] = (float)uniform();
     form->widen(values, pnl, n);
