@@ -114,7 +114,7 @@ def backtest(
     cdef lt_steps steps
     cdef Staging staging
     cdef Run run
-    open_staging(&staging, signal, returns, None, costs, positions, pnl)
+    open_staging(&staging, signal, returns, costs, positions, pnl)
     memset(&run, 0, sizeof(run))
     run.rule.band, run.rule.low, run.rule.high = band_of(table), 0.0 - short_size, long_size
     run.rule.cost, run.rule.position = cost, start

@@ -17,7 +17,7 @@ from lintrade._research.persistence import carried_forward, lapsed
 from lintrade._research.windows import Windows
 from lintrade._solvers.band.solve import solve_band
 from lintrade._solvers.problem import Problem
-from lintrade._solvers.threshold.evaluate import long_run_rates
+from lintrade._solvers.threshold.evaluate import long_run_rates, optimal_pnl_rate
 from lintrade._solvers.threshold.root import stationary_threshold
 from lintrade._trading.columns import run_column
 from lintrade._trading.rules import rule_of
@@ -85,8 +85,8 @@ class Refits:
         if plan.risk is None:
             problem = Problem(model, None)
             self.threshold[ahead] = threshold = stationary_threshold(problem, cost).threshold
-            gross, flips = long_run_rates(problem, threshold)
-            self.promise[ahead] = max(gross - 2 * cost * flips, 0.0) * sum(plan.max_position or (1, 1)) / 2
+            rate = optimal_pnl_rate(*long_run_rates(problem, threshold), cost)
+            self.promise[ahead] = rate * sum(plan.max_position or (1, 1)) / 2
             return
         band = solve_band(model, cost, plan.risk, max_position=plan.max_position)
         self.threshold[ahead] = band.threshold

@@ -20,7 +20,7 @@ _TASK = 1 << 20  # steps that are worth sending to a worker
 
 def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0) -> Totals | None:
     """The kernel's totals, or None if anything is infinite."""
-    charged = rule.policy is None and not (isinstance(column.impact, float) and column.impact == 0)
+    charged = rule.policy is None and _has_impact(column)
     if charged and out is None:
         out = np.empty((2, len(column.signal)))
     positions, pnl = (None, None) if out is None else out
@@ -89,8 +89,12 @@ def run_panel(
     return totals, recorded
 
 
+def _has_impact(panel: Panel) -> bool:
+    return not (isinstance(panel.impact, float) and panel.impact == 0)
+
+
 def _is_threshold(panel: Panel, rule: Rule) -> bool:
-    return rule.table is None and rule.policy is None and isinstance(panel.impact, float) and not panel.impact
+    return rule.table is None and rule.policy is None and not _has_impact(panel)
 
 
 def _room_for(panel: Panel, rule: Rule) -> Floats:

@@ -149,7 +149,7 @@ class Book:
             np.broadcast_to(costs, table.shape),
             self._charge(impact, table.shape, labels),
         )
-        charge = market.impact and market.impact._replace(table=market.impact.table[-1].copy())
+        charge = market.impact and market.impact.last_row()
         start = None if held is None else self._holdings(held, labels)
         feed, dates, notes = copy.deepcopy(self._feed), dates_of(labels.index), list[str]()
         seen = 0 if dates is None else self._rows_seen(dates)
@@ -199,8 +199,8 @@ class Book:
             )
             raise ValueError(f"impact must be of the study's form, {form}")
         values = impact.coefficient
-        if np.ndim(values) == 2 or dates_of(getattr(values, "index", None)) is not None:
-            dates = dates_of(getattr(values, "index", None))
+        dates = dates_of(getattr(values, "index", None))
+        if np.ndim(values) == 2 or dates is not None:
             if dates is not None and self._time is not None and (dates.tz is None) == (self.time.tz is None):
                 values = values[dates >= self.time]  # the book's own are newer than the rest
             table = onto_prices("impact", values, shape, labels, None)

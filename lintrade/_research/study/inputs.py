@@ -27,6 +27,9 @@ class Charge(NamedTuple):
     exponent: float
     per_volatility: bool
 
+    def last_row(self) -> Charge:
+        return self._replace(table=self.table[-1].copy())
+
     def coefficients(self, volatility: Floats) -> Floats:
         return self.table * np.nan_to_num(volatility) if self.per_volatility else self.table
 

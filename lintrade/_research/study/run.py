@@ -230,6 +230,6 @@ def _book(walk: Walk, labels: Labels) -> Book:
         positions=positions[-1].copy(),
         orders=positions[-1] - positions[-2] * growth,
         time=None if dates is None else dates[-1].isoformat(),
-        impact=charge and charge._replace(table=charge.table[-1].copy()),
+        impact=charge and charge.last_row(),
         rows_to_refit=last.rows.start + (walk.plan.windows.refit or 0) - len(positions),
     )
