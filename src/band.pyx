@@ -1,8 +1,7 @@
 """The backtest of a no-trade band."""
 
-from libc.math cimport fabs, isinf, isnan
-from libc.stdint cimport int64_t
-from libc.string cimport memset
+from libc.math cimport NAN, isnan
+from libc.string cimport memcpy, memset
 
 from columns cimport STAGE, check_interrupt
 from edges cimport band_of
@@ -19,7 +18,6 @@ cdef const lt_form *form = active_form()
 
 cdef extern from "lintrade.h":
     void lt_band_edges(const lt_band *band, double p, double *edges) noexcept nogil
-    double lt_band_step(double, double, const lt_band *, double, double) noexcept nogil
 
 
 cdef enum:
@@ -38,53 +36,30 @@ def edges(table, const double[::1] p not None):
     return np.asarray(out)
 
 
-cdef struct Run:
-    lt_following rule
-    int64_t missing_signals, missing_returns
-    bint infinite
-
-
-cdef void follow_awkward(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
-    """A short block, or one with missing values, a step at a time. Only a step with a return bears risk."""
-    cdef lt_following *rule = &run.rule
-    cdef double p, r, position, traded, charge
-    cdef Py_ssize_t t
-    for t in range(n):
-        p, r, position = steps.signal[t], steps.returns[t], rule.position
-        run.infinite |= isinf(p) or isinf(r)
-        if isnan(p):
-            run.missing_signals += 1
-        else:
-            position = lt_band_step(position, p, &rule.band, rule.low, rule.high)
-        if isnan(r):
-            run.missing_returns += 1
-            r = 0.0
-        else:
-            rule.squares += position * position
-        traded = fabs(position - rule.position)
-        charge = traded * (rule.cost if steps.costs == NULL else steps.costs[t])
-        rule.gross += position * r
-        rule.costs += charge
-        rule.turnover += traded
-        rule.position = position
-        if position != 0.0:
-            rule.flips += position * rule.side < 0.0
-            rule.side = 1.0 if position > 0.0 else -1.0
-        if steps.positions != NULL:
-            steps.positions[t] = position
-        if steps.pnl != NULL:
-            steps.pnl[t] = position * r - charge
-
-
-cdef void follow(Run *run, lt_steps steps, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t done
-    while n > 0:
-        done = form.follow(&run.rule, &steps, n // LT_BLOCK) * LT_BLOCK
-        if done < n:
-            follow_awkward(run, advanced(steps, done), min(n - done, <Py_ssize_t>LT_BLOCK))
-            done = min(n, done + LT_BLOCK)
-        steps = advanced(steps, done)
-        n -= done
+cdef bint follow(lt_following *rule, lt_steps steps, Py_ssize_t n) noexcept nogil:
+    """Return False at an infinity. A short block is filled up with missing values, which do nothing."""
+    cdef Py_ssize_t t, blocks = n // LT_BLOCK, rest = n % LT_BLOCK
+    cdef double space[5][LT_BLOCK]
+    cdef lt_steps padded = lt_steps(&space[0][0], &space[1][0], NULL, NULL, &space[3][0], &space[4][0])
+    if <Py_ssize_t>form.follow(rule, &steps, blocks) < blocks:
+        return False
+    if not rest:
+        return True
+    steps = advanced(steps, n - rest)
+    for t in range(LT_BLOCK):
+        space[0][t] = steps.signal[t] if t < rest else NAN
+        space[1][t] = steps.returns[t] if t < rest else NAN
+        space[2][t] = steps.costs[t] if t < rest and steps.costs != NULL else rule.cost
+    padded.costs = &space[2][0]
+    if not form.follow(rule, &padded, 1):
+        return False
+    rule.missing_signals -= LT_BLOCK - rest
+    rule.missing_returns -= LT_BLOCK - rest
+    if steps.positions != NULL:
+        memcpy(steps.positions, padded.positions, rest * sizeof(double))
+    if steps.pnl != NULL:
+        memcpy(steps.pnl, padded.pnl, rest * sizeof(double))
+    return True
 
 
 def backtest(
@@ -113,12 +88,13 @@ def backtest(
     cdef double risk = 0.0
     cdef lt_steps steps
     cdef Staging staging
-    cdef Run run
+    cdef lt_following rule
+    cdef bint finite = True
     open_staging(&staging, signal, returns, costs, positions, pnl)
-    memset(&run, 0, sizeof(run))
-    run.rule.band, run.rule.low, run.rule.high = band_of(table), 0.0 - short_size, long_size
-    run.rule.cost, run.rule.position = cost, start
-    run.rule.side = (start > 0.0) - (start < 0.0)
+    memset(&rule, 0, sizeof(rule))
+    rule.band, rule.low, rule.high = band_of(table), 0.0 - short_size, long_size
+    rule.cost, rule.position = cost, start
+    rule.side = (start > 0.0) - (start < 0.0)
     while at < total:
         end, count = min(total, at + PIECE), 0
         with nogil:
@@ -127,22 +103,24 @@ def backtest(
                 steps = staged(&staging, at, n)
                 if custom and steps.positions == NULL:
                     steps.positions = unrecorded
-                follow(&run, steps, n)
+                finite = follow(&rule, steps, n)
+                if not finite:
+                    break
                 for t in range(n if custom else 0):
                     exposed[count] = steps.positions[t]
                     count += not isnan(steps.returns[t])
                 at += n
-        if run.infinite:
+        if not finite:
             return None
         if custom and count:
             risk += np.sum(penalty(np.asarray(exposed)[:count]))
         check_interrupt(stop)
     return Totals(
-        gross=run.rule.gross,
-        costs=run.rule.costs,
-        turnover=run.rule.turnover,
-        flips=run.rule.flips,
-        missing_signals=run.missing_signals,
-        missing_returns=run.missing_returns,
-        penalty=risk if custom else run.rule.squares,
+        gross=rule.gross,
+        costs=rule.costs,
+        turnover=rule.turnover,
+        flips=rule.flips,
+        missing_signals=rule.missing_signals,
+        missing_returns=rule.missing_returns,
+        penalty=risk if custom else rule.squares,
     )

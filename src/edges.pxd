@@ -1,5 +1,5 @@
 # The tables of a band and of an impact policy, checked so that no lookup can leave its arrays.
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uint32_t
 
 from lintrade.capi cimport lt_band
 
@@ -11,11 +11,12 @@ cdef inline lt_band band_of(table) except *:
     cdef const int32_t[::1] first_piece = table.first_piece
     cdef double per_unit = table.buckets_per_unit
     cdef Py_ssize_t i
+    cdef uint32_t highest = 0
     cdef bint valid = first_piece.shape[0] >= 3 and 0.0 < per_unit < 1e308
     valid &= table.coefficients.shape == (knots.shape[0], 2, 4, 2)
     for i in range(first_piece.shape[0]):
-        valid &= 0 <= first_piece[i] < knots.shape[0]
-    if not valid:
+        highest = max(highest, <uint32_t>first_piece[i])
+    if not (valid and highest < min(knots.shape[0], 0x7fffffff)):
         raise ValueError("the table of a band is damaged")
     return lt_band(&knots[0], &coefficients[0, 0, 0, 0], &first_piece[0], per_unit, first_piece.shape[0] - 3)
 

@@ -75,7 +75,7 @@ cdef extern from "simd/forms.h" nogil:
         double costs
         double turnover
         double squares
-        int64_t flips
+        int64_t flips, missing_signals, missing_returns
 
     ctypedef struct lt_system:
         const double *columns
@@ -104,7 +104,7 @@ cdef extern from "simd/forms.h" nogil:
     ctypedef struct lt_form:
         const char *name
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
-        void (*normals)(lt_generator *, double *, size_t, const void *) noexcept nogil
+        void (*normals)(lt_generator *, double *, size_t, lt_rows) noexcept nogil
         void (*autoregress)(const double *, double *, size_t, double, double, double) noexcept nogil
         void (*hold)(lt_holding *, const lt_steps *, size_t) noexcept nogil
         void (*hold_across)(lt_panel *, const lt_tile *, size_t, size_t, int) noexcept nogil

@@ -74,7 +74,9 @@ def gaussian_paths(
     # Paths that lie side by side are made together, so that each cache line is written once.
     cdef Py_ssize_t group = 1 if contiguous else min(out.shape[0], <Py_ssize_t>GROUP)
     cdef double[:, ::1] staged = None if contiguous else aligned_zeros(group, LT_SCAN + LT_LANES)
+    cdef bint abreast = not contiguous and out.strides[0] == sizeof(double)
     cdef double *target
+    cdef lt_rows soon
     if not seeds.shape[0] == previous.shape[0] == out.shape[0] or seeds.shape[1] != SEED_WORDS:
         raise ValueError("seeds, previous and out disagree in shape")
     with nogil:
@@ -87,10 +89,13 @@ def gaussian_paths(
                 n = min(steps - at, <Py_ssize_t>LT_SCAN)
                 for path in range(count):
                     target = &out[first + path, at] if contiguous else &staged[path, 0]
-                    form.normals(&states[path], noise, round_up(n), target)
+                    soon = lt_rows(target, GROUP)
+                    if abreast:  # each path fetches its share of the rows that the group will fill
+                        soon = lt_rows(&out[first, at + n * path // count], out.strides[1] // 8)
+                    form.normals(&states[path], noise, round_up(n), soon)
                     scan(noise, target, n, decay, scale, last[path])
                     last[path] = target[n - 1]
-                if not contiguous and out.strides[0] == sizeof(double):
+                if abreast:
                     form.transpose(
                         lt_rows(&staged[0, 0], LT_SCAN + LT_LANES),
                         lt_rows(&out[first, at], out.strides[1] // 8),
@@ -177,7 +182,7 @@ def vector_path(
         while at < steps:
             n = min(steps - at, <Py_ssize_t>BATCH)
             for i in range(shocks if drawn else 0):
-                form.normals(&state, &normals[i * BATCH], BATCH, &normals[0])
+                form.normals(&state, &normals[i * BATCH], BATCH, lt_rows(&normals[0], 0))
             if not drawn:
                 memcpy(&normals[0], &noise[at, 0], n * shocks * sizeof(double))
             form.propagate(&system, &normals[0], &states[0, 0], n)

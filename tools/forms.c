@@ -116,7 +116,7 @@ static void try_normals(const lt_form *form)
     const size_t n = LT_DRAW * below(STEPS / LT_DRAW + 1);
     /* The first words are then the least and the greatest uniform. */
     for (int h = 0; h < 2; h++) state.a[h] = 0 - state.b[h] - state.counter - (uint64_t)h;
-    form->normals(&state, out, n, out);
+    form->normals(&state, out, n, (lt_rows){out, 64});
     note(out, n);
     note_generator(&state);
 }
@@ -231,7 +231,7 @@ static void try_follow(const lt_form *form)
         note_blocks(&steps, done);
     }
     note((double[]){state.position, state.side, state.gross, state.costs, state.turnover, state.squares}, 6);
-    note_word((uint64_t)state.flips);
+    note_word((uint64_t)(state.flips + 1000 * state.missing_signals + 1000000 * state.missing_returns));
 }
 
 static void try_bell(const lt_form *form)

@@ -36,6 +36,27 @@
 INLINE vec v_abs(vec x) { return as_vec(u_and(as_bits(x), u_set(0x7fffffffffffffffull))); }
 INLINE int all_finite(vec x) { return v_less(v_sub(x, x), v_set(1.0)) == ALL_SET; }
 INLINE vec v_mul_add(vec a, vec b, vec c) { return v_add(v_mul(a, b), c); }
+INLINE vec v_clip(vec x, vec low, vec high) { return v_min(v_max(x, low), high); }
+
+INLINE double *row_of(lt_rows rows, size_t row) { return rows.first + (ptrdiff_t)row * rows.stride; }
+
+/* Of LT_LANES rows and columns. */
+INLINE void transpose_square(lt_rows values, lt_rows out)
+{
+    const double *rows[LT_LANES];
+    vec columns[WIDTH];
+    UNROLL
+    for (int t = 0; t < LT_LANES; t++) rows[t] = row_of(values, t);
+    UNROLL
+    for (int k = 0; k < LT_LANES; k += WIDTH) {
+        UNROLL
+        for (int t = 0; t < LT_LANES; t += WIDTH) {
+            v_columns(rows + t, k, columns);
+            UNROLL
+            for (int h = 0; h < WIDTH; h++) v_store(row_of(out, k + h) + t, columns[h]);
+        }
+    }
+}
 
 /* Even and odd terms separately: two short dependency chains instead of one long one. */
 INLINE vec polynomial(vec x, const double *coefficient, int count)

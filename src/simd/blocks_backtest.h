@@ -8,6 +8,8 @@ INLINE int count_bits(uint64_t x)
     return (int)((((x + (x >> 4)) & 0x0f0f0f0f0f0f0f0full) * 0x0101010101010101ull) >> 56);
 }
 
+INLINE int lowest_bit(uint64_t x) { return count_bits(~x & (x - 1)); }
+
 /* An "up" step generates a carry and a step that is neither up nor down propagates one, so one
  * addition runs the last signal through each stretch of holds. Bit t is 1 where step t is long. */
 INLINE uint64_t last_side(uint64_t up, uint64_t held, uint64_t was_long)
@@ -122,7 +124,7 @@ INLINE size_t hold_blocks(lt_holding *state, const lt_steps *steps, size_t block
         flips += count_bits(flipped);
         if (record || in.costs) {
             for (; flipped; flipped &= flipped - 1) {
-                const size_t t = at + (size_t)count_bits(~flipped & (flipped - 1));
+                const size_t t = at + (size_t)lowest_bit(flipped);
                 const double cost = in.costs ? in.costs[t] : state->cost;
                 if (in.costs) state->flip_costs += cost;
                 if (record) in.pnl[t] -= cost * flip_size;

@@ -1,7 +1,5 @@
 /* The threshold rule across the columns of a row-major panel, and the copies between layouts. */
 
-INLINE double *row_of(lt_rows rows, size_t row) { return rows.first + (ptrdiff_t)row * rows.stride; }
-
 /* What p must exceed to be positive and at least q. */
 INLINE vec just_below(vec q) { return v_max(as_vec(u_add(as_bits(q), u_set(~0ull))), v_set(0.0)); }
 
@@ -78,33 +76,21 @@ static TARGET void widen(const float *values, double *out, size_t n)
 /* The long side lies in memory and is gone over once, in order; the short side stays in the cache. */
 static TARGET void transpose(lt_rows values, lt_rows out, size_t rows, size_t columns)
 {
-    if (rows < columns) {
-        for (size_t k = 0; k < columns; k++) {
-            const double *from = values.first + k;
-            double *to = row_of(out, k);
-            size_t t = 0;
-            for (; t + LT_LANES <= rows; t += LT_LANES) {
-                PREFETCH(to + t, 8 * 4 * out.stride);
-                UNROLL
-                for (int h = 0; h < LT_LANES; h++) to[t + h] = from[(ptrdiff_t)(t + h) * values.stride];
+    const size_t height = rows / LT_LANES * LT_LANES, width = columns / LT_LANES * LT_LANES;
+    const int tall = rows >= columns;
+    for (size_t along = 0; along < (tall ? height : width); along += LT_LANES) {
+        for (size_t across = 0; across < (tall ? width : height); across += LT_LANES) {
+            const size_t t = tall ? along : across, k = tall ? across : along;
+            const lt_rows from = {row_of(values, t) + k, values.stride}, to = {row_of(out, k) + t, out.stride};
+            const lt_rows far = tall ? from : to;
+            UNROLL
+            for (int h = 0; h < LT_LANES; h++) {
+                PREFETCH(far.first, 8 * (2 * LT_LANES + h) * far.stride + 56);
+                if (!across) PREFETCH(far.first, 8 * (2 * LT_LANES + h) * far.stride);
             }
-            PREFETCH(to + t, 8 * 4 * out.stride);
-            for (; t < rows; t++) to[t] = from[(ptrdiff_t)t * values.stride];
-        }
-        return;
-    }
-    for (size_t top = 0; top < rows; top += LT_LANES) {
-        const size_t height = rows - top < LT_LANES ? rows - top : LT_LANES;
-        for (size_t k = 0; k < columns; k++) {
-            const double *from = row_of(values, top) + k;
-            double *to = row_of(out, k) + top;
-            PREFETCH(from - k % LT_LANES, 8 * (ptrdiff_t)(2 * LT_LANES + k % LT_LANES) * values.stride);
-            PREFETCH(to, 128);
-            if (height == LT_LANES) {
-                UNROLL
-                for (int t = 0; t < LT_LANES; t++) to[t] = from[t * values.stride];
-            } else
-                for (size_t t = 0; t < height; t++) to[t] = from[(ptrdiff_t)t * values.stride];
+            transpose_square(from, to);
         }
     }
+    for (size_t t = width < columns ? 0 : height; t < rows; t++)
+        for (size_t k = t < height ? width : 0; k < columns; k++) row_of(out, k)[t] = row_of(values, t)[k];
 }

@@ -74,35 +74,46 @@ INLINE void split_log(bits word, double *parts)
 INLINE vec sign_from_low_bit(vec x, bits word) { return as_vec(u_xor(as_bits(x), u_left(word, 63))); }
 
 /* Box-Muller. With a in [-pi/4, pi/4), cos a -+ sin a is sqrt(2) times a point of the first
- * quadrant; the two words' unused low bits mirror it into the others. */
-static TARGET void normals(lt_generator *state, double *out, size_t n, const void *soon)
+ * quadrant; the two words' unused low bits mirror it into the others. out[0] holds the radius. */
+INLINE void turn(const uint64_t *words, double *out)
+{
+    const bits first = u_load(words), second = u_load(words + LT_LANES);
+    const vec radius = v_load(out), t = v_sub(one_to_two(second), v_set(1.5)), square = v_mul(t, t);
+    const vec sine = v_mul(t, polynomial(square, SINE, 7)), cosine = polynomial(square, COSINE, 7);
+    v_store(out, sign_from_low_bit(v_mul(radius, v_sub(cosine, sine)), first));
+    v_store(out + LT_LANES, sign_from_low_bit(v_mul(radius, v_add(cosine, sine)), second));
+}
+
+/* The divider works beside the polynomials only if these do not wait for it, so it runs LEAD values ahead. */
+#define LEAD (4 * LT_DRAW)
+
+static TARGET void normals(lt_generator *state, double *out, size_t n, lt_rows soon)
 {
     ALIGNED uint64_t words[LT_SCAN];
     random_bits(state, words, n / LT_LANES);
-    /* Three short loops keep more iterations in flight than one long one. */
-    for (size_t i = 0; i < n; i += LT_DRAW) {
-        UNROLL
-        for (int h = 0; h < LT_LANES; h += WIDTH) split_log(u_load(words + i + h), out + i + h);
-    }
-    for (size_t i = 0; i < n; i += LT_DRAW) {
+    for (size_t i = 0; i < n + LEAD; i += LT_DRAW) {
+        if (i < n) {
+            PREFETCH(soon.first, 8 * (ptrdiff_t)(i / 64) * soon.stride + 4 * (i % 64));
+            UNROLL
+            for (int h = 0; h < LT_LANES; h += WIDTH) split_log(u_load(words + i + h), out + i + h);
+        }
+        if (i < LEAD) continue;
         UNROLL
         for (int h = 0; h < LT_LANES; h += WIDTH) {
-            const vec s = v_load(out + i + h), whole = v_load(out + i + h + LT_LANES);
-            v_store(out + i + h, v_sqrt(v_mul_add(s, polynomial(v_mul(s, s), MINUS_LOG, 8), whole)));
+            double *const parts = out + i - LEAD + h;
+            const vec s = v_load(parts);
+            v_store(parts, v_mul_add(s, polynomial(v_mul(s, s), MINUS_LOG, 8), v_load(parts + LT_LANES)));
         }
     }
-    for (size_t i = 0; i < n; i += LT_DRAW) {
-        PREFETCH(soon, 8 * i);
-        PREFETCH(soon, 8 * i + 64);
-        UNROLL
-        for (int h = 0; h < LT_LANES; h += WIDTH) {
-            const bits first = u_load(words + i + h), second = u_load(words + i + h + LT_LANES);
-            const vec radius = v_load(out + i + h);
-            const vec t = v_sub(one_to_two(second), v_set(1.5)), square = v_mul(t, t);
-            const vec sine = v_mul(t, polynomial(square, SINE, 7)), cosine = polynomial(square, COSINE, 7);
-            v_store(out + i + h, sign_from_low_bit(v_mul(radius, v_sub(cosine, sine)), first));
-            v_store(out + i + h + LT_LANES, sign_from_low_bit(v_mul(radius, v_add(cosine, sine)), second));
+    for (size_t i = 0; i < n + LEAD; i += LT_DRAW) {
+        if (i < n) {
+            PREFETCH(soon.first, 8 * (ptrdiff_t)(i / 64) * soon.stride + 4 * (i % 64) + 256);
+            UNROLL
+            for (int h = 0; h < LT_LANES; h += WIDTH) v_store(out + i + h, v_sqrt(v_load(out + i + h)));
         }
+        if (i < LEAD) continue;
+        UNROLL
+        for (int h = 0; h < LT_LANES; h += WIDTH) turn(words + i - LEAD + h, out + i - LEAD + h);
     }
 }
 

@@ -81,7 +81,7 @@ typedef struct {
     double position;
     double side;            /* the sign of the last position that was not zero */
     double gross, costs, turnover, squares;
-    int64_t flips;
+    int64_t flips, missing_signals, missing_returns;
 } lt_following;
 
 /* x' = A x + L noise. `columns` holds those of A and then of L, each padded with zeros to `width`. */
@@ -107,9 +107,9 @@ typedef struct {
     const char *name;
     /* rounds * LT_LANES raw outputs, lane by lane. */
     void (*random_bits)(lt_generator *, uint64_t *out, size_t rounds);
-    /* n standard normals; n is a multiple of LT_DRAW, at most LT_SCAN. Meanwhile it fetches the n
-     * doubles at `soon`, which may be any address, into the cache. */
-    void (*normals)(lt_generator *, double *out, size_t n, const void *soon);
+    /* n standard normals; n is a multiple of LT_DRAW, at most LT_SCAN. Meanwhile it fetches n
+     * doubles into the cache, 64 from each row of `soon`, which may be any addresses. */
+    void (*normals)(lt_generator *, double *out, size_t n, lt_rows soon);
     /* out[t] = decay * out[t - 1] + scale * noise[t]; n is a positive multiple of LT_LANES, at most LT_SCAN. */
     void (*autoregress)(const double *noise, double *out, size_t n, double decay, double scale,
                         double previous);
@@ -127,7 +127,8 @@ typedef struct {
      * that is not all finite. */
     size_t (*records)(lt_finder *, const double *signal, const double *returns, size_t runs, int trusted,
                       uint32_t *found, double *before);
-    /* Returns the blocks done, and stops before the first that is not all finite. */
+    /* Returns the blocks done, and stops before the first that has an infinity. Only a step with a return
+     * adds to the squares. */
     size_t (*follow)(lt_following *, const lt_steps *, size_t blocks);
     /* out[j] = weights[j] * exp(-(nodes[j] - mean)^2 / 2); n is a multiple of LT_LANES. */
     void (*bell)(const double *nodes, const double *weights, size_t n, double mean, double *out);

@@ -43,5 +43,12 @@ static inline vec v_max(vec a, vec b) { return vbslq_f64(vcgtq_f64(a, b), a, b);
 #define u_left vshlq_n_u64
 #define u_right vshrq_n_u64
 
+static inline void v_pairs(const double *const *rows, size_t at, vec *out)
+{
+    const vec a = v_load(rows[0] + at), b = v_load(rows[1] + at);
+    out[0] = vzip1q_f64(a, b), out[1] = vzip2q_f64(a, b);
+}
+#define v_columns v_pairs
+
 #include "blocks.h"
 #endif

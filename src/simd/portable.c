@@ -24,6 +24,15 @@ static inline bits as_bits(vec value) { return u_load(&value); }
 static inline vec v_min(vec a, vec b) { return a < b ? a : b; }
 static inline vec v_max(vec a, vec b) { return a > b ? a : b; }
 
+/* Transposes the WIDTH values from `at` on of WIDTH rows: lane l of out[k] is rows[l][at + k]. */
+static inline void v_columns(const double *const *rows, size_t at, vec *out) { out[0] = rows[0][at]; }
+
+/* The same for two values of each row. */
+static inline void v_pairs(const double *const *rows, size_t at, vec *out)
+{
+    out[0] = rows[0][at], out[1] = rows[0][at + 1];
+}
+
 static inline vec as_vec(bits value)
 {
     vec result;
