@@ -38,7 +38,7 @@ cdef extern from "simd/forms.h" nogil:
         double *moves
         double *entry_cost
         double *flip_costs
-        double *largest
+        int infinite
         double *missing_signals
         double *missing_returns
         double gross[8][2056]

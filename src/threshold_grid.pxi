@@ -100,12 +100,15 @@ cdef struct Outcome:
     double gross[8]
 
 
-cdef bint add_up(const Problem *problem, Py_ssize_t column, const Outcome *of, double *out) noexcept nogil:
+cdef inline bint add_up(
+    const Problem *problem, Py_ssize_t column, const Outcome *of, double *out
+) noexcept nogil:
     """Fill in the fields, and return whether they are finite."""
     cdef double entry_cost = of.entry_cost, flip_costs = of.flip_costs, gross = 0.0
     cdef double flip_size = problem.short_size + problem.long_size
-    cdef double entered = problem.long_size if of.first_side > 0.0 else 0.0 - problem.short_size
-    cdef double entry_size = fabs(entered - of.start) if of.first_side else 0.0
+    cdef double entered[3]  # a table, since no branch predictor could learn the sides
+    entered[0], entered[1], entered[2] = 0.0 - problem.short_size, of.start, problem.long_size
+    cdef double entry_size = fabs(entered[<int>of.first_side + 1] - of.start)
     cdef int lane
     if not varies(&problem.costs) and problem.rows:
         entry_cost = value_at(&problem.costs, 0, column)

@@ -12,8 +12,16 @@ cdef lt_rows rows_of(
 
 
 cdef struct Space:
-    lt_panel state
     double buffers[4][LT_LANES * (LT_TILE + LT_LANES)]
+    lt_panel state
+
+
+cdef inline void put(
+    const double *fields, double[:, ::1] sums, int64_t[:, ::1] counts, Py_ssize_t column
+) noexcept nogil:
+    cdef int k
+    for k in range(3):
+        sums[k, column], counts[k, column] = fields[k], <int64_t>fields[3 + k]
 
 
 cdef int run_tile(
@@ -22,14 +30,17 @@ cdef int run_tile(
     Py_ssize_t columns,
     const double[:] start,
     Space *space,
-    double *out,
+    double[:, ::1] sums,
+    int64_t[:, ::1] counts,
     stop,
 ) except -1:
     cdef lt_panel *state = <lt_panel *>memset(&space.state, 0, sizeof(lt_panel))
     cdef Py_ssize_t k, n, lane, end, at = 0
     cdef bint varying = varies(&problem.thresholds) or varies(&problem.costs), finite = True
+    cdef int64_t flips
     cdef lt_tile tile
     cdef Outcome one
+    cdef double fields[FIELDS]
     memset(&tile, 0, sizeof(tile))
     state.low, state.high = 0.0 - problem.short_size, problem.long_size
     for k in range(columns):
@@ -50,18 +61,21 @@ cdef int run_tile(
                 at += n
         check_interrupt(stop)
     for k in range(columns):
-        one.start, one.flips = state.start[k], <long long>state.moves[k] // 2
-        one.first_side = -state.side[k] if <long long>one.flips % 2 else state.side[k]
+        flips = <int64_t>state.moves[k] >> 1
+        one.start, one.flips, one.first_side = state.start[k], flips, state.side[k] * (1 - 2 * (flips & 1))
         one.entry_cost, one.flip_costs = state.entry_cost[k], state.flip_costs[k]
         one.missing_signals, one.missing_returns = state.missing_signals[k], state.missing_returns[k]
         for lane in range(LT_LANES):
             one.gross[lane] = state.gross[lane][k]
-        finite &= add_up(problem, column + k, &one, out + FIELDS * k) and isfinite(state.largest[k])
-    return finite
+        finite &= add_up(problem, column + k, &one, fields)
+        put(fields, sums, counts, column + k)
+    return finite and not state.infinite
 
 
 cdef object run_panel(const Problem *problem, const double[:] start, stop):
-    cdef double[:, ::1] out = np.empty((problem.columns, FIELDS))
+    cdef double[:, ::1] sums = np.empty((3, problem.columns))
+    cdef int64_t[:, ::1] counts = np.empty((3, problem.columns), np.int64)
+    cdef double fields[FIELDS]
     cdef Py_ssize_t n, column = 0
     cdef bint across = problem.columns >= LT_LANES and problem.signal.column_stride == problem.signal.size
     across &= problem.pnl.data == NULL or problem.positions.column_stride == problem.pnl.column_stride == 8
@@ -71,10 +85,12 @@ cdef object run_panel(const Problem *problem, const double[:] start, stop):
         raise ValueError("start must have a value for each column")
     while column < problem.columns:
         n = min((problem.columns - column) // LT_LANES * LT_LANES, <Py_ssize_t>LT_TILE) * across
-        if not (
-            run_tile(problem, column, n, start, space, &out[column, 0], stop) if n
-            else run_series(problem, column, start[column], &out[column, 0], stop)
-        ):
+        if n:
+            if not run_tile(problem, column, n, start, space, sums, counts, stop):
+                return None
+        elif run_series(problem, column, start[column], fields, stop):
+            put(fields, sums, counts, column)
+        else:
             return None
         column += max(n, 1)
-    return np.asarray(out)
+    return (*sums.base, *counts.base)

@@ -160,9 +160,10 @@ static void try_hold_across(const lt_form *form)
     state.low = -random_size(), state.high = random_size();
     fill_market((int)below(2));
     form->hold_across(&state, &tile, rows, columns, (int)below(2));
-    const double *const sums[] = {state.side, state.moves, state.entry_cost, state.flip_costs, state.largest,
+    const double *const sums[] = {state.side, state.moves, state.entry_cost, state.flip_costs,
                                   state.missing_signals, state.missing_returns, state.gross[rows - 1]};
     for (size_t k = 0; k < COUNT(sums); k++) note(sums[k], columns);
+    note_word((uint64_t)state.infinite);
     if (recorded) note(pnl, columns);
 }
 

@@ -22,7 +22,8 @@ def prices_as_returns(returns: Floats, columns: Any = None) -> str:
                 return ""
         return _all_positive(returns, "")
     names = range(returns.shape[1]) if columns is None else columns
-    for column in np.flatnonzero(~(returns[::step] <= 0).any(axis=0)).tolist():
+    left = np.flatnonzero(~(returns[:: 4 * step] <= 0).any(axis=0))
+    for column in left[~(returns[::step, left] <= 0).any(axis=0)].tolist():
         if found := _all_positive(returns[:, column], f" in column {names[column]}"):
             return found
     return ""

@@ -14,3 +14,13 @@ def backtest(
     out: Floats | None,
     stop: Event | None,
 ) -> Any: ...
+def short_backtest(
+    signal: object,
+    returns: object,
+    threshold: object,
+    cost: object,
+    start: object,
+    workers: object,
+    record: bool,
+    blank: dict[str, Any],
+) -> dict[str, Any] | None: ...

@@ -17,7 +17,7 @@ from lintrade._base.dates import bars_per_year
 from lintrade._base.display import describe
 from lintrade._base.labels import UNLABELLED, labels_of, per_column, shared_labels
 from lintrade._base.panel import Panel, live_rows, make_panel, rows_with
-from lintrade._base.parallel import make_pool, worker
+from lintrade._base.parallel import make_pool
 from lintrade._base.public import Record, public
 from lintrade._base.slips import prices_as_returns
 from lintrade._base.types import (
@@ -43,9 +43,6 @@ from lintrade._trading.rules import rule_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-
-_NUMBERS = (float, int, np.float64)
 
 
 @public
@@ -215,14 +212,9 @@ def backtest(
     >>> result.positions, result.net
     (array([ 0.,  1.,  1., -1.]), 1.75)
     """
-    if (
-        max_position is None
-        and impact is None
-        and executor is None
-        and _are_usual(rule, cost, position, workers)
-    ):
-        quick = _quick(signal, returns, rule.threshold if type(rule) is Solution else rule, cost, record)
-        if quick is not None:
+    if max_position is None and impact is None and executor is None:
+        level = rule.threshold if type(rule) is Solution else rule
+        if (quick := _quick(signal, returns, level, cost, position, workers, record)) is not None:
             return quick
     compiled, pool = rule_of(rule, max_position), make_pool(workers, executor)
     levels = compiled.threshold if compiled.schedule is None else compiled.schedule
@@ -242,11 +234,8 @@ def backtest(
         recorded = np.empty((2, len(panel.signal))) if record else None
         totals = run_column(panel, compiled, recorded, float(start[0])) or panel.explain_failure()
     else:
-        table, recorded = run_panel(panel, compiled, start, record, pool)
-        totals = Totals._make(
-            labels.over_columns(values.astype(kind))
-            for values, kind in zip(table.T, Totals.__annotations__.values(), strict=True)
-        )
+        totals, recorded = run_panel(panel, compiled, start, record, pool)
+        totals = Totals._make(map(labels.over_columns, totals))
     net, banded = totals.gross - totals.costs, compiled.risk is not None
     positions, pnl = (None, None) if recorded is None else map(labels.over_time, recorded)
     return BacktestResult(
@@ -269,17 +258,8 @@ def backtest(
 _UNRECORDED: dict[str, Any] = dict.fromkeys(BacktestResult.__dataclass_fields__) | {"_spans": []}
 
 
-def _are_usual(rule: Any, cost: Any, position: Any, workers: Any) -> bool:
-    return (
-        (type(rule) is Solution or (type(rule) in _NUMBERS and 0 <= rule < 1e300))
-        and (type(cost) in _NUMBERS and 0 <= cost < 1e300)
-        and (type(position) is float and not position)
-        and (type(workers) is int and workers == 1)
-    )
-
-
 def _quick(
-    signal: Any, returns: Any, level: Any, cost: Any, record: bool
+    signal: Any, returns: Any, level: Any, cost: Any, position: Any, workers: Any, record: bool
 ) -> BacktestResult[Any, Any, Any] | None:
     """The commonest call, without the general one's overheads. Anything amiss is left for that to explain."""
     labels = UNLABELLED
@@ -287,26 +267,14 @@ def _quick(
         if (labels := shared_labels(signal, returns)) is UNLABELLED:
             return None
         signal, returns = signal.values, returns.values
-    if not (type(signal) is type(returns) is np.ndarray and signal.ndim == 1):
+    fields = threshold.short_backtest(signal, returns, level, cost, position, workers, record, _UNRECORDED)
+    if fields is None:
         return None
-    out = np.empty((2, len(signal))) if record else None
-    try:
-        gross, costs, turnover, flips, missing_signals, missing_returns = threshold.backtest(
-            signal, returns, float(level), float(cost), 1.0, 1.0, 0.0, out, worker.stop
-        )
-    except (TypeError, ValueError):
-        return None
-    if prices_as_returns(returns):
-        return None
+    if record:
+        fields["positions"], fields["pnl"] = map(labels.over_time, (fields["positions"], fields["pnl"]))
+        fields["_spans"] = [live_rows(signal, returns) if fields["missing_signals"] else slice(None)]
     result = object.__new__(BacktestResult)
-    fields = result.__dict__
-    fields.update(_UNRECORDED)
-    fields["net"], fields["gross"], fields["costs"] = gross - costs, gross, costs
-    fields["turnover"], fields["flips"] = turnover, flips
-    fields["missing_signals"], fields["missing_returns"] = missing_signals, missing_returns
-    if out is not None:
-        fields["positions"], fields["pnl"] = labels.over_time(out[0]), labels.over_time(out[1])
-        fields["_spans"] = [live_rows(signal, returns) if missing_signals else slice(None)]
+    object.__setattr__(result, "__dict__", fields)
     return result
 
 

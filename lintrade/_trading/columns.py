@@ -63,12 +63,12 @@ def run_column(column: Panel, rule: Rule, out: Floats | None, start: float = 0.0
 
 def run_panel(
     panel: Panel, rule: Rule, start: Floats, record: bool, pool: Pool
-) -> tuple[Floats, Floats | None]:
-    """Each column's `Totals` as a row, and the positions and P&L."""
+) -> tuple[Totals, Floats | None]:
+    """The totals, as arrays over the columns, and the positions and P&L."""
     (steps, columns), bare = panel.signal.shape, rule._replace(schedule=None)
     recorded, in_place = _room_for(panel, rule) if record else None, pool.executor is None
     width = max(columns if pool is SERIAL else _TASK // max(steps, 1), 1)
-    groups = [slice(at, at + width) for at in range(0, columns, width)]
+    groups = [slice(at, at + width) for at in range(0, max(columns, 1), width)]
     tasks = (
         (
             panel.take((slice(None), group)),
@@ -79,14 +79,16 @@ def run_panel(
         )
         for group in groups
     )
-    totals = np.zeros((columns, len(Totals._fields)))
+    parts = []
     for group, (found, made) in zip(groups, pool.map(_run_group, tasks), strict=True):
         if found is None:
             panel.explain_failure()
-        totals[group, : found.shape[1]] = found
+        parts.append(found)
         if recorded is not None and not in_place:
             recorded[..., group] = made
-    return totals, recorded
+    if len(parts) == 1:
+        return parts[0], recorded
+    return Totals._make(map(np.hstack, zip(*parts, strict=True))), recorded
 
 
 def _has_impact(panel: Panel) -> bool:
@@ -107,17 +109,21 @@ def _room_for(panel: Panel, rule: Rule) -> Floats:
 
 def _run_group(
     panel: Panel, rule: Rule, start: Floats, out: Floats | None, record: bool
-) -> tuple[Floats | None, Floats | None]:
+) -> tuple[Totals | None, Floats | None]:
     # What has come over a network may be unaligned.
     panel = Panel._make(np.require(x, None, "A") if isinstance(x, np.ndarray) else x for x in panel)
     if record and out is None:
         out = _room_for(panel, rule)
     if _is_threshold(panel, rule):
-        return threshold.backtest(
+        found = threshold.backtest(
             panel.signal, panel.returns, panel.rule, panel.cost, *rule.caps, start, out, worker.stop
-        ), out
+        )
+        return found and Totals._make((*found, *np.zeros((2, len(start))))), out
     each = [
         run_column(column, rule, None if out is None else out[..., k], float(start[k]))
         for k, column in enumerate(panel.columns())
     ]
-    return None if None in each else np.array(each), out
+    if None in each:
+        return None, out
+    table, kinds = np.reshape(each, (-1, len(Totals._fields))), Totals.__annotations__.values()
+    return Totals._make(map(np.ndarray.astype, table.T, kinds)), out

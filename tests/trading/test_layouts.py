@@ -86,6 +86,32 @@ def test_the_short_cut_for_plain_calls_changes_nothing():
             type(general.pnl),
         )
         assert np.array_equal(quick.pnl, general.pnl)
+        assert vars(quick).keys() == vars(general).keys()
+        for name in FIELDS:
+            assert repr(getattr(quick, name)) == repr(getattr(general, name))
+
+
+@pytest.mark.parametrize("steps", [1, 63, 64, 65, 700])
+@pytest.mark.parametrize("missing", [0, 0.05, 0.9])
+def test_a_band_holds_through_gaps_wherever_they_fall_in_a_block(steps, missing):
+    band, rng = lt.solve_band(lt.OU(0.1, 0.45), 1.0, lt.PowerRisk(0.3)), np.random.default_rng(steps)
+    (signal, returns), cost = rng.normal(size=(2, steps)), rng.random(steps)
+    for values in (signal, returns):
+        values[rng.random(steps) < missing] = np.nan
+    held = [0.25]
+    for p in signal:
+        held.append(held[-1] if np.isnan(p) else np.clip(np.clip(held[-1], *band.bounds(p)), -0.5, 1.5))
+    found = lt.backtest(signal, returns, band, cost=cost, max_position=(0.5, 1.5), position=held[0])
+    assert found.positions.tolist() == held[1:]
+    np.testing.assert_allclose(
+        found.pnl, found.positions * np.nan_to_num(returns) - cost * abs(np.diff(held))
+    )
+    assert found.net == pytest.approx(found.pnl.sum(), abs=1e-12)
+    assert found.penalty == pytest.approx(0.3 * (found.positions[~np.isnan(returns)] ** 2).sum(), abs=1e-12)
+    assert (found.missing_signals, found.missing_returns) == (np.isnan(signal).sum(), np.isnan(returns).sum())
+    returns[-1] = np.inf
+    with pytest.raises(ValueError, match="infinite"):
+        lt.backtest(signal, returns, band, cost=cost)
 
 
 def test_single_precision_is_not_copied():
