@@ -101,6 +101,15 @@ cdef extern from "simd/forms.h" nogil:
         const double *carries
         const double *costs
 
+    ctypedef struct lt_range:
+        double low, high, total
+
+    ctypedef struct lt_units:
+        double x_mean, x_scale, y_mean, y_scale
+
+    ctypedef struct lt_products:
+        double xx, yy, xy, squares
+
     ctypedef struct lt_form:
         const char *name
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
@@ -124,6 +133,8 @@ cdef extern from "simd/forms.h" nogil:
         void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
         void (*replay)(lt_replay *, const lt_course *, size_t) noexcept nogil
         void (*steer)(const double *, double, double, const double *, double *, size_t) noexcept nogil
+        size_t (*ranges)(const double *, const double *, size_t, lt_range *) noexcept nogil
+        lt_products (*products)(const double *, const double *, size_t, const lt_units *) noexcept nogil
 
     const lt_form *lt_supported_form(int index)
 

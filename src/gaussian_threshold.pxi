@@ -5,6 +5,7 @@
 cdef struct Edge:
     double gain, reversal  # L(q) and v(q)
     double flips, gross  # per step, if asked for
+    double slope  # of log(L / v) in log q, or 0 if it is not known
 
 
 cdef (double, double) dawson(double x) noexcept nogil:
@@ -46,7 +47,8 @@ cdef (double, double) entries_above(
     for i in range(RULES * LT_LANES):
         d = width * rule_nodes[RULES - 1][i]
         mean = (edge - origin) + d - epsilon * (edge + d)
-        u = integrate(system.nodes, masses, system.n, mean) + tail(mean - floor) + tail(mean - bottom)
+        u = 2.0 * tail(mean - floor) if bottom == floor else tail(mean - floor) + tail(mean - bottom)
+        u += integrate(system.nodes, masses, system.n, mean)
         if parity:
             u += parity * integrate(system.nodes, masses, system.n, -mean)
         u *= width * rule_weights[RULES - 1][i] * exp(-0.5 * precision * (edge + d) * (edge + d))
@@ -55,11 +57,25 @@ cdef (double, double) entries_above(
     return total * sqrt(precision), moment * sqrt(precision)
 
 
+cdef inline (double, double) narrow_exit(System *system, double decay, double p) noexcept nogil:
+    """L(p) and v(p)."""
+    cdef double weights[RULES * LT_LANES]
+    cdef double image[RULES * LT_LANES]
+    cdef double gain = p, reversal = 2.0 * tail(decay * p)
+    cdef Py_ssize_t i
+    form.bell(system.nodes, system.weights, system.n, decay * p, weights)
+    form.bell(system.nodes, system.weights, system.n, -decay * p, image)
+    for i in range(system.n):
+        gain += (weights[i] - image[i]) * system.rhs[SIDES * i + SOURCE]
+        reversal += (weights[i] - image[i]) * system.rhs[SIDES * i + DOWN]
+    return gain, reversal
+
+
 cdef int narrow_edge(double epsilon, double q, bint rates, Edge *edge) except -1 nogil:
     # L and 1 - v are odd, so the half-channel is enough.
     cdef System system
     cdef Py_ssize_t i
-    cdef double mean, decay = 1.0 - epsilon
+    cdef double mean, gain, reversal, decay = 1.0 - epsilon
     allocate(&system, 0.0, q, node_count(q))
     fill_rows(&system, decay, 0.0, True)
     for i in range(system.n):
@@ -69,9 +85,11 @@ cdef int narrow_edge(double epsilon, double q, bint rates, Edge *edge) except -1
         system.rhs[SIDES * i + TIME] = 0.0
         system.rhs[SIDES * i + SOURCE] = system.nodes[i]
     solve_system(&system)
-    mean = decay * q
-    edge.gain = q + expect(&system, SOURCE, mean) - expect(&system, SOURCE, -mean)
-    edge.reversal = 2.0 * tail(mean) + expect(&system, DOWN, mean) - expect(&system, DOWN, -mean)
+    edge.gain, edge.reversal = narrow_exit(&system, decay, q)
+    # q is optimal for the cost L / v, so moving it changes L - cost v only to second order: the slope in q
+    # is that in p, which needs no new solve.
+    gain, reversal = narrow_exit(&system, decay, q * (1.0 + 1e-7))
+    edge.slope = (gain / edge.gain - reversal / edge.reversal) * 1e7
     if rates:
         edge.flips, edge.gross = entries_above(&system, epsilon, q, 0.0, 0.0, 0.0, -1)
     release(&system)
@@ -138,6 +156,7 @@ cdef int wide_edge(double epsilon, double q, bint rates, Edge *edge) except -1 n
         reversal_constant = at_inner[<int>TIME] / (at_inner[<int>UP] + at_inner[<int>TIME])
     phi = 1.0 - at_edge[<int>UP] - at_edge[<int>TIME]
     edge.gain = (q / epsilon if steep else 0.0) + at_edge[<int>SOURCE] + gain_constant * phi
+    edge.slope = 0.0
     edge.reversal = (1.0 if steep else 0.0) + at_edge[<int>TIME] + reversal_constant * phi
 
     if rates:
@@ -201,8 +220,8 @@ def guess(double epsilon, double cost):
 
 
 def threshold(double epsilon, double cost):
-    """Return the optimal threshold, the last relative step of its search, and the solves it took."""
-    cdef double q, slope, value
+    """Return the optimal threshold, a bound on the relative error of its search, and the solves it took."""
+    cdef double q, slope, value, before, left, error = 0.0
     cdef Search search
     cdef Edge edge
     cdef bint settled = False
@@ -216,10 +235,16 @@ def threshold(double epsilon, double cost):
             value = log(edge.gain / (edge.reversal * cost))
             if value != value:
                 break
-            settled = advance(&search, value, 1e-12)
+            before, search.tangent = fabs(search.step), edge.slope
+            settled, error = advance(&search, value, 1e-12), fabs(search.step)
+            # After a full step, Newton's method is off by less than its square, and a secant by less than its
+            # product with the step before. Knowing that saves a solve.
+            left = error * (max(error, 1e-6) if edge.slope > 0.0 else before)
+            if left < 1e-13 and before > 1e3 * error and fabs(search.step * search.slope / value + 1) < 1e-3:
+                settled, error = True, left
     if not settled:
         raise RuntimeError(f"the threshold did not converge for epsilon = {epsilon}, cost / beta = {cost}")
-    return q * exp(search.x), fabs(search.step), search.count
+    return q * exp(search.x), error, search.count
 
 
 def edge_statistics(double epsilon, double q):

@@ -1,121 +1,110 @@
-"""The sums behind a signal's fit, a correlation and a bootstrap. NaN is a missing value."""
+"""The sums behind a signal's fit, a correlation and a unit-root test. NaN is a missing value."""
 
-from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport uint64_t
+from libc.math cimport INFINITY, fabs, isnan, sqrt
+
+from columns cimport STAGE
+from forms cimport active_form, lt_form, lt_products, lt_range, lt_units
 
 import numpy as np
 
+cdef const lt_form *form = active_form()
 
-cdef struct Range:
-    double low, high, total
-    Py_ssize_t count
-
-
-cdef inline void widen(Range *seen, double value) noexcept nogil:
-    seen.low, seen.high = min(seen.low, value), max(seen.high, value)
-    seen.total += value
-    seen.count += 1
+include "moments_unit_root.pxi"
+include "moments_blocks.pxi"
 
 
-cdef inline Range nothing() noexcept nogil:
-    return Range(INFINITY, -INFINITY, 0.0, 0)
-
-
-def regressions(const double[:] signal not None, const double[:] returns not None):
-    """The fields of fit.Sums."""
-    cdef Py_ssize_t t, n = signal.shape[0]
-    cdef Range known = nothing(), befores = nothing(), xs = nothing(), ys = nothing()
-    cdef double center, unit, scale, x_mean, y_mean, before, after, estimate, residual, last = 0.0
-    cdef double power = 0.0, product = 0.0, afters = 0.0, xx = 0.0, xy = 0.0
-    cdef double squares = 0.0, robust = 0.0, carried = 0.0
-    if returns.shape[0] != n:
+cdef inline Py_ssize_t shared_length(const double[::1] x, const double[::1] y) except -1:
+    if x.shape[0] != y.shape[0]:
         raise ValueError("columns of unequal lengths")
+    return x.shape[0]
+
+
+cdef inline lt_range widened(lt_range seen, double value) noexcept nogil:
+    return lt_range(min(seen.low, value), max(seen.high, value), seen.total + value)
+
+
+def regressions(signal, returns):
+    """The fields of fit.Sums."""
+    cdef const double[::1] signals = np.ascontiguousarray(signal), moves = np.ascontiguousarray(returns)
+    cdef Py_ssize_t known, pairs, rows, n = shared_length(signals, moves)
+    cdef lt_range whole[2]
+    cdef lt_range befores[2]
+    cdef lt_range paired[2]
+    cdef bint gappy
+    cdef lt_units units
+    cdef lt_products slope, ahead
+    cdef double center, unit, squares, robust, carried
+    if not n:
+        return (0,) * 15
+    cdef const double *x = &signals[0]
+    cdef const double *y = &moves[0]
     with nogil:
-        for t in range(n):
-            if signal[t] == signal[t]:
-                widen(&known, signal[t])
-                if t + 1 < n and signal[t + 1] == signal[t + 1]:
-                    widen(&befores, signal[t])
-                if returns[t] == returns[t]:
-                    widen(&xs, signal[t])
-                    widen(&ys, returns[t])
-        center, x_mean, y_mean = known.total / known.count, xs.total / xs.count, ys.total / ys.count
-        unit = max(known.high - center, center - known.low)
-        scale = 1 / unit
-        for t in range(n):
-            before, after = (signal[t] - x_mean) * scale, returns[t] - y_mean
-            if before == before and after == after:
-                xx += before * before
-                xy += before * after
-        for t in range(n - 1):
-            before, after = (signal[t] - center) * scale, (signal[t + 1] - center) * scale
-            if before == before and after == after:
-                power += before * before
-                product += before * after
-                afters += after * after
-        estimate = product / power
-        for t in range(n - 1):
-            before = (signal[t] - center) * scale
-            residual = (signal[t + 1] - center) * scale - estimate * before
-            if residual == residual:
-                squares += residual * residual
-                robust += before * residual * before * residual
-                carried += residual * last
-                last = residual
+        rows = form.ranges(x, y, n - 1, paired)
+        gappy, befores[0], pairs = rows < n - 1 or isnan(x[n - 1] + y[n - 1]), paired[0], n - 1
+        if not isnan(x[n - 1] + y[n - 1]):
+            rows, paired[0], paired[1] = rows + 1, widened(paired[0], x[n - 1]), widened(paired[1], y[n - 1])
+        known, whole[0] = rows, paired[0]
+        if gappy:
+            known, pairs = form.ranges(x, x, n, whole), form.ranges(x, x + 1, n - 1, befores)
+        center = whole[0].total / known
+        unit = max(whole[0].high - center, center - whole[0].low)
+        units = lt_units(paired[0].total / rows, 1 / unit, paired[1].total / rows, 1.0)
+        slope = form.products(x, y, n, &units)
+        units = lt_units(center, 1 / unit, center, 1 / unit)
+        ahead = form.products(x, x + 1, n - 1, &units)
+        squares, robust, carried = residual_sums(x, n - 1, center, 1 / unit, ahead.xy / ahead.xx, gappy)
     return (
-        befores.count, xs.count, center, unit, min(befores.high - befores.low, xs.high - xs.low),
-        ys.low, ys.high, power, estimate, squares, robust, carried, afters, xx, xy,
+        pairs, rows, center, unit, min(befores[0].high - befores[0].low, paired[0].high - paired[0].low),
+        paired[1].low, paired[1].high, ahead.xx, ahead.xy / ahead.xx, squares, robust, carried, ahead.yy,
+        slope.xx, slope.xy,
     )
 
 
-def correlation(const double[:] x not None, const double[:] y not None):
+cdef (double, double, double) residual_sums(
+    const double *x, Py_ssize_t steps, double center, double scale, double estimate, bint gappy
+) noexcept nogil:
+    """Of an AR(1)'s residuals: their squares, those of their scores, and their products with the last one."""
+    cdef double residuals[STAGE + 1]
+    cdef double scores[STAGE]
+    cdef double before, squares = 0.0, robust = 0.0, carried = 0.0
+    cdef Py_ssize_t t, n, kept
+    residuals[0] = 0.0
+    while steps:
+        kept = n = min(steps, <Py_ssize_t>STAGE)
+        for t in range(n):
+            before = (x[t] - center) * scale
+            residuals[t + 1] = (x[t + 1] - center) * scale - estimate * before
+            scores[t] = before * residuals[t + 1]
+        if gappy:
+            kept = 0
+            for t in range(n):
+                residuals[kept + 1], scores[kept] = residuals[t + 1], scores[t]
+                kept += scores[t] == scores[t]
+        squares += form.dot(&residuals[1], &residuals[1], kept)
+        robust += form.dot(scores, scores, kept)
+        carried += form.dot(residuals, &residuals[1], kept)
+        residuals[0] = residuals[kept]
+        x, steps = x + n, steps - n
+    return squares, robust, carried
+
+
+def correlation(x, y):
     """Over the rows that have both, with a standard error that allows for changing volatility."""
-    cdef Py_ssize_t t
-    cdef Range xs = nothing(), ys = nothing()
-    cdef double a, b, x_mean, y_mean, x_scale, y_scale, xx = 0.0, yy = 0.0, xy = 0.0, squares = 0.0
-    if y.shape[0] != x.shape[0]:
-        raise ValueError("columns of unequal lengths")
-    with nogil:
-        for t in range(x.shape[0]):
-            if x[t] == x[t] and y[t] == y[t]:
-                widen(&xs, x[t])
-                widen(&ys, y[t])
-    if xs.count < 10 or xs.low == xs.high or ys.low == ys.high:
+    cdef const double[::1] xs = np.ascontiguousarray(x), ys = np.ascontiguousarray(y)
+    cdef Py_ssize_t count = 0, n = shared_length(xs, ys)
+    cdef lt_range seen[2]
+    cdef lt_units units
+    cdef lt_products sums
+    if n:
+        with nogil:
+            count = form.ranges(&xs[0], &ys[0], n, seen)
+    if count < 10 or seen[0].low == seen[0].high or seen[1].low == seen[1].high:
         return 0.0, INFINITY
-    x_mean, y_mean = xs.total / xs.count, ys.total / ys.count
-    x_scale, y_scale = 1 / (xs.high - xs.low), 1 / (ys.high - ys.low)
+    units.x_mean, units.x_scale = seen[0].total / count, 1 / (seen[0].high - seen[0].low)
+    units.y_mean, units.y_scale = seen[1].total / count, 1 / (seen[1].high - seen[1].low)
     with nogil:
-        for t in range(x.shape[0]):
-            a, b = (x[t] - x_mean) * x_scale, (y[t] - y_mean) * y_scale
-            if a * b == a * b:
-                xx += a * a
-                yy += b * b
-                xy += a * b
-                squares += a * b * a * b
-    return xy / sqrt(xx * yy), sqrt(fabs(squares - xy * xy / xs.count) / (xx * yy))
-
-
-def block_sums(
-    const double[:] values not None, Py_ssize_t length, const uint64_t[::1] draws not None, Py_ssize_t samples
-):
-    """Each sample's sum of the values, and of their squares, over its circular blocks.
-
-    A draw is a block's start, shifted up 16 bits, and its sample. Sorted, they read the memory in order.
-    """
-    cdef Py_ssize_t t, start, sample, n = values.shape[0]
-    cdef double[:, ::1] totals = np.empty((n + length + 1, 2)), out = np.zeros((samples, 2))
-    cdef double value, total = 0.0, squares = 0.0
-    if not 0 < length <= n:
-        raise ValueError("the blocks must fit in the values")
-    with nogil:
-        totals[0, 0] = totals[0, 1] = 0.0
-        for t in range(n + length):
-            value = values[t if t < n else t - n]
-            total, squares = total + value, squares + value * value
-            totals[t + 1, 0], totals[t + 1, 1] = total, squares
-        for t in range(draws.shape[0]):
-            start, sample = draws[t] >> 16, draws[t] & 0xffff
-            if start < n and sample < samples:
-                out[sample, 0] += totals[start + length, 0] - totals[start, 0]
-                out[sample, 1] += totals[start + length, 1] - totals[start, 1]
-    return np.asarray(out).T
+        sums = form.products(&xs[0], &ys[0], n, &units)
+    return (
+        sums.xy / sqrt(sums.xx * sums.yy),
+        sqrt(fabs(sums.squares - sums.xy * sums.xy / count) / (sums.xx * sums.yy)),
+    )

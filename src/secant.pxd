@@ -12,6 +12,7 @@ cdef enum:
 
 cdef struct Search:
     double x, step, slope
+    double tangent  # the slope at x, if the caller knows it; otherwise 0
     double low, high
     double last_x, last_value
     bint low_tried, high_tried
@@ -19,7 +20,7 @@ cdef struct Search:
 
 
 cdef inline Search start(double guess, double slope, double low, double high) noexcept nogil:
-    return Search(min(max(guess, low), high), INFINITY, slope, low, high, 0.0, 0.0, False, False, 0)
+    return Search(min(max(guess, low), high), INFINITY, slope, 0.0, low, high, 0.0, 0.0, False, False, 0)
 
 
 cdef inline bint advance(Search *search, double value, double tolerance) noexcept nogil:
@@ -30,7 +31,9 @@ cdef inline bint advance(Search *search, double value, double tolerance) noexcep
         search.high, search.high_tried = x, True
     else:
         search.low, search.low_tried = x, True
-    if search.count:
+    if 0.0 < search.tangent < INFINITY:
+        search.slope = search.tangent
+    elif search.count:
         slope = (value - search.last_value) / (x - search.last_x)
         search.slope = slope if slope > 0.0 and isfinite(slope) else 0.25 * search.slope
     if isfinite(value):

@@ -324,6 +324,22 @@ static void try_replay(const lt_form *form)
     note(state.turnover, LT_BANDS), note(state.squares, LT_BANDS);
 }
 
+static void try_ranges(const lt_form *form)
+{
+    lt_range found[2];
+    fill_market(0);
+    note_word(form->ranges(signal + 1, returns, below(STEPS), found));
+    for (int k = 0; k < 2; k++) note((double[]){found[k].low, found[k].high, found[k].total}, 3);
+}
+
+static void try_products(const lt_form *form)
+{
+    fill_market(0);
+    const lt_units units = {signal[0], costs[0], 0.25, costs[1]};
+    const lt_products found = form->products(signal + 1, returns, below(STEPS), &units);
+    note((double[]){found.xx, found.yy, found.xy, found.squares}, 4);
+}
+
 #define CHECK(function) {#function, try_##function}
 static const struct {
     const char *name;
@@ -331,7 +347,7 @@ static const struct {
 } checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
               CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
               CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer),
-              CHECK(hold_across), CHECK(widen), CHECK(transpose)};
+              CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

@@ -48,8 +48,12 @@ class Fit(NamedTuple):
     scores: Floats
     """Each row's share of the slope's error."""
 
+    def parameters(self) -> tuple[float, float]:
+        """The predictor's epsilon and beta."""
+        return 1 - self.autocorrelation, abs(self.slope) * self.shock_std
+
     def model(self) -> OU:
-        return OU(1 - self.autocorrelation, abs(self.slope) * self.shock_std)
+        return OU(*self.parameters())
 
 
 class Sums(NamedTuple):
@@ -77,7 +81,7 @@ class Sums(NamedTuple):
 def fit(signal: Floats, returns: Floats, history: Floats | None = None, *, by_row: bool = True) -> Fit:
     """A signal that is too slow to be seen reverting in these rows may show it in its longer `history`.
 
-    Unless `by_row`, the shocks and the scores are left empty.
+    Unless `by_row`, the shocks and the scores are left empty, and the unit root's t is not augmented.
     """
     sums = Sums._make(moments.regressions(signal, returns))
     pairs, center, unit, power, estimate = sums.pairs, sums.center, sums.unit, sums.power, sums.estimate
@@ -123,8 +127,8 @@ def fit(signal: Floats, returns: Floats, history: Floats | None = None, *, by_ro
         estimate = persistence.matched_autocorrelation(values)
         stderr = math.sqrt((1 - estimate**2) / pairs)
         shock_std = float(np.std(values / unit)) * math.sqrt(1 - estimate**2)
-        unit_root_t, news = persistence.augmented_dickey_fuller(values)
         if by_row:
+            unit_root_t, news = persistence.augmented_dickey_fuller(values)
             shocks[np.flatnonzero(known)[-len(news) :]] = news * (
                 shock_std * unit / max(float(news.std()), 1e-300)
             )
@@ -137,17 +141,7 @@ def fit(signal: Floats, returns: Floats, history: Floats | None = None, *, by_ro
         scored = ~(np.isnan(signal) | np.isnan(returns))
         x, y = (values - values.mean() for values in (signal[scored], returns[scored]))
         scores[scored] = x / unit * (y - slope * (x / unit)) / (sums.xx * unit)
-    return Fit(
-        center=center,
-        slope=slope / unit,
-        autocorrelation=estimate,
-        autocorrelation_stderr=stderr,
-        unit_root_t=unit_root_t,
-        shock_std=shock_std * unit,
-        shocks=shocks,
-        smooth=smooth,
-        scores=scores,
-    )
+    return Fit(center, slope / unit, estimate, stderr, unit_root_t, shock_std * unit, shocks, smooth, scores)
 
 
 def newey_west_error(scores: Floats, lags: int) -> float:

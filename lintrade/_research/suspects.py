@@ -92,9 +92,10 @@ def echo_in(returns: Floats, bar: Bar, explained: float = 0.0) -> Suspect | None
 
 def dated_early(name: str, signal: Floats, returns: Floats) -> Suspect | None:
     """A month's figure that is dated on the month's first day, say."""
-    known = np.flatnonzero(~np.isnan(signal))
-    if not _FEWEST_ROWS <= len(known) < 0.5 * (~np.isnan(returns)).sum():
+    given = ~np.isnan(signal)
+    if not _FEWEST_ROWS <= np.count_nonzero(given) < 0.5 * np.count_nonzero(~np.isnan(returns)):
         return None
+    known = np.flatnonzero(given)
     values, sums = signal[known], np.add.reduceat(np.nan_to_num(returns), known)
     ahead, error = max(
         correlation(values, sums), correlation(np.diff(values), sums[1:]), key=lambda pair: abs(pair[0])
@@ -111,12 +112,12 @@ def dated_early(name: str, signal: Floats, returns: Floats) -> Suspect | None:
 
 def _look_ahead(signal: Floats, returns: Floats, bar: Bar, advice: str) -> Suspect | None:
     """A return that has leaked into a slow signal shows best in what is new in that signal."""
-    known = np.flatnonzero(~np.isnan(signal))
-    if len(known) < _FEWEST_ROWS or np.ptp(signal[known]) == 0:
-        return None
-    until_next = np.where(np.isnan(returns), 0.0, returns)
-    if len(known) < len(signal):
+    until_next, missing = np.where(np.isnan(returns), 0.0, returns), np.isnan(signal)
+    if missing.any():
+        known = np.flatnonzero(~missing)
         until_next, signal, returns = np.add.reduceat(until_next, known), signal[known], returns[known]
+    if len(signal) < _FEWEST_ROWS or np.ptp(signal) == 0:
+        return None
     residuals = augmented_dickey_fuller(signal).residuals
     news = np.append(np.full(len(signal) - len(residuals), np.nan), residuals)
     level, fresh = correlation(signal, returns), correlation(news, returns)

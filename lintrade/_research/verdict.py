@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.moments import block_sums
+from lintrade._kernels.moments import Blocks
 from lintrade._research.suspects import Suspect
 
 EDGE = "Evidence of an edge after costs"
@@ -27,17 +27,18 @@ class Bootstrap:
     def __init__(self, steps: int, level: float, rng: Any) -> None:
         self.steps, self.level = steps, level
         blocks = max(min(round(steps ** (2 / 3) / 2), _MOST_BLOCKS), 1)
-        self.length = max(steps // blocks, 1)
-        starts = np.random.default_rng(rng).integers(0, steps, (_RESAMPLES, blocks))
-        self._draws = (starts << 16 | np.arange(_RESAMPLES)[:, np.newaxis]).ravel().view(np.uint64)
-        self._draws.sort()
+        length = max(steps // blocks, 1)
+        self._blocks = Blocks(
+            np.random.default_rng(rng).integers(0, steps, (_RESAMPLES, blocks)), steps, length
+        )
+        self._drawn = blocks * length
 
     def _moments(self, values: Floats) -> Floats:
         """Each resample's mean and mean square."""
-        sums = block_sums(values, self.length, self._draws, _RESAMPLES)
-        return sums / (len(self._draws) // _RESAMPLES * self.length)
+        return self._blocks.sums(values) / self._drawn
 
     def _interval(self, draws: Floats) -> tuple[float, float]:
+        draws = draws[~np.isnan(draws)]
         if self.steps < _FEWEST_STEPS or not len(draws):
             return math.nan, math.nan
         low, high = np.quantile(draws, [(1 - self.level) / 2, (1 + self.level) / 2]).tolist()
@@ -46,20 +47,24 @@ class Bootstrap:
     def total(self, pnl: Floats) -> tuple[float, float]:
         return self._interval(self._moments(pnl)[0] * self.steps)
 
-    def _sharpes(self, pnl: Floats, periods_per_year: float) -> Floats:
-        mean, square = self._moments(pnl)
-        variance = square - mean * mean
-        varies = variance > 1e-12 * pnl.var()
-        return np.where(varies, mean / np.sqrt(np.where(varies, variance, 1.0)), np.nan) * math.sqrt(
-            periods_per_year
-        )
+    def intervals(self, pnl: Floats, periods_per_year: float) -> dict[str, Any]:
+        """Those of an `Outcome`."""
+        moments = self._moments(pnl)
+        return {
+            "net_interval": self._interval(moments[0] * self.steps),
+            "sharpe_interval": self._interval(_sharpes(*moments) * math.sqrt(periods_per_year)),
+        }
 
-    def sharpe(self, pnl: Floats, periods_per_year: float, less: Floats | None = None) -> tuple[float, float]:
-        """Of the Sharpe ratio, or of its lead over another P&L's on the same rows."""
-        draws = self._sharpes(pnl, periods_per_year)
-        if less is not None:
-            draws = draws - self._sharpes(less, periods_per_year)
-        return self._interval(draws[~np.isnan(draws)])
+    def lead(self, pnl: Floats, other: Floats, periods_per_year: float) -> tuple[float, float]:
+        """Of one Sharpe ratio over another on the same rows."""
+        own, others = (_sharpes(*self._moments(values)) for values in (pnl, other))
+        return self._interval((own - others) * math.sqrt(periods_per_year))
+
+
+def _sharpes(means: Floats, squares: Floats) -> Floats:
+    """NaN where a resample varies by rounding alone."""
+    variances = squares - means * means
+    return means / np.sqrt(np.where(variances > 1e-12 * squares.mean(), variances, np.nan))
 
 
 class Finding(NamedTuple):

@@ -82,6 +82,7 @@ INLINE double sum_lanes(const vec *parts)
 #include "blocks_band.h"
 #include "blocks_impact.h"
 #include "blocks_linear.h"
+#include "blocks_moments.h"
 #include "blocks_operator.h"
 #include "blocks_panel.h"
 #include "blocks_replay.h"
@@ -90,4 +91,4 @@ INLINE double sum_lanes(const vec *parts)
 
 const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, hold_across, widen, transpose,
                       within, records, follow, bell, bell_sum, eliminate, dot, add_multiple, combine_rows,
-                      propagate, replay, steer};
+                      propagate, replay, steer, ranges, products};

@@ -105,6 +105,19 @@ typedef struct {
 } lt_course;
 
 typedef struct {
+    double low, high, total;
+} lt_range;
+
+/* Each series is centred on its mean, and then multiplied by its scale. */
+typedef struct {
+    double x_mean, x_scale, y_mean, y_scale;
+} lt_units;
+
+typedef struct {
+    double xx, yy, xy, squares; /* the last is the sum of (x y)^2 */
+} lt_products;
+
+typedef struct {
     const char *name;
     /* rounds * LT_LANES raw outputs, lane by lane. */
     void (*random_bits)(lt_generator *, uint64_t *out, size_t rounds);
@@ -150,6 +163,9 @@ typedef struct {
     void (*replay)(lt_replay *, const lt_course *, size_t n);
     /* From rows of LT_PATHS finite predictors, fills rows 1 to `steps` of held from row 0. */
     void (*steer)(const double *table, double low, double high, const double *p, double *held, size_t steps);
+    /* These two go over the rows at which both series are finite. The first counts them, and fills two ranges. */
+    size_t (*ranges)(const double *x, const double *y, size_t n, lt_range *out);
+    lt_products (*products)(const double *x, const double *y, size_t n, const lt_units *);
 } lt_form;
 
 /* The forms that this CPU and OS can run, fastest first; NULL after the last. */

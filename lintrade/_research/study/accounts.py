@@ -86,7 +86,7 @@ class Accounts:
             leads={
                 name: (
                     own.sharpe() - one.sharpe(),
-                    *self.bootstrap.sharpe(pnl[span], self.periods_per_year, np.asarray(one.pnl)[span]),
+                    *self.bootstrap.lead(pnl[span], np.asarray(one.pnl)[span], self.periods_per_year),
                 )
                 for name, one in baselines.items()
             },
@@ -130,8 +130,7 @@ class Accounts:
             pnl=Labels(self.labels.index).over_time(pnl),
             _spans=[span],
             impact_costs=None if ledger.impact is None else float(ledger.impact.sum()),
-            net_interval=self.bootstrap.total(pnl[span]),
-            sharpe_interval=self.bootstrap.sharpe(pnl[span], self.periods_per_year),
+            **self.bootstrap.intervals(pnl[span], self.periods_per_year),
             periods_per_year=self.periods_per_year,
         )
 
