@@ -5,14 +5,35 @@ breaks, and a polynomial is smooth within its element, so each panel cut out by 
 Python evaluates the density between `cut_panels` and `accumulate`.
 """
 
+from libc.string cimport memset
+
+from forms cimport LT_LANES, LT_ORDER as ORDER, LT_POINTS as POINTS, active_form, lt_form
+
 import numpy as np
 
-cdef enum:
-    ORDER = 13  # nodes of an element, its ends included
-    POINTS = 16  # quadrature points of a panel
+cdef const lt_form *form = active_form()
 
 ELEMENT_NODES = ORDER
-PANEL_POINTS = POINTS
+
+# The Gauss rule, on [0, 1].
+cdef double places[POINTS]
+cdef double shares[POINTS]
+places = ((1 + np.polynomial.legendre.leggauss(POINTS)[0]) / 2).tolist()
+shares = (np.polynomial.legendre.leggauss(POINTS)[1] / 2).tolist()
+
+
+def quadrature_points(const double[:, :] ends not None):
+    """A row for each panel."""
+    if ends.shape[1] != 2:
+        raise ValueError("a panel has two ends")
+    cdef double[:, ::1] out = np.empty((ends.shape[0], POINTS))
+    cdef Py_ssize_t panel, k
+    cdef double left, width
+    for panel in range(ends.shape[0]):
+        left, width = ends[panel, 0], ends[panel, 1] - ends[panel, 0]
+        for k in range(POINTS):
+            out[panel, k] = left + width * places[k]
+    return out.base
 
 
 def cut_panels(
@@ -73,66 +94,69 @@ cdef double[:, ::1] weights_of(const double[::1] nodes):
     return weights
 
 
-cdef void add_panel(
-    double point, const double *moves, const double *masses, const double *nodes, const double *weights,
-    double *out,
+cdef inline void add_panel(
+    double point, double *moves, const double *masses, const double *nodes, double (*sums)[LT_LANES]
 ) noexcept nogil:
     # Lagrange polynomials as products of (point - node) + move. When the point is a node, the other
     # nodes' polynomials have the move itself as a factor: it keeps its digits however small it is.
-    cdef double distances[ORDER][POINTS]
-    cdef double before[ORDER][POINTS]
-    cdef double product[POINTS]
-    cdef double offsets[POINTS]
-    cdef double total, unit = 1.0 / (nodes[ORDER - 1] - nodes[0])
-    cdef int j, k
+    cdef double offsets[ORDER]
+    cdef int k
     if not nodes[0] <= point <= nodes[ORDER - 1]:
         # Round a long move once, not once for each node, or the polynomials would not sum to 1.
         for k in range(POINTS):
-            offsets[k] = (point - nodes[0]) + moves[k]
-        point, moves = nodes[0], offsets
-    for k in range(POINTS):
-        product[k] = masses[k]
-    for j in range(ORDER):
-        for k in range(POINTS):
-            distances[j][k] = ((point - nodes[j]) + moves[k]) * unit
-            before[j][k] = product[k]
-            product[k] *= distances[j][k]
-    for k in range(POINTS):
-        product[k] = 1.0
-    for j in range(ORDER - 1, -1, -1):
-        for k in range(POINTS):
-            before[j][k] *= product[k]
-            product[k] *= distances[j][k]
-        total = 0.0
-        for k in range(POINTS // 2):
-            total += before[j][k] + before[j][POINTS - 1 - k]
-        out[j] += total * weights[j]
+            moves[k] += point - nodes[0]
+        point = nodes[0]
+    for k in range(ORDER):
+        offsets[k] = point - nodes[k]
+    form.lagrange(offsets, 1.0 / (nodes[ORDER - 1] - nodes[0]), moves, masses, sums)
 
 
 def accumulate(
     const double[::1] points not None,
+    const double[::1] shift not None,
+    const double[::1] scale not None,
     const Py_ssize_t[:, ::1] owners not None,
-    const double[:, ::1] moves not None,
-    const double[:, ::1] masses not None,
+    const double[:, ::1] ends not None,
+    const double[:, ::1] densities not None,
     const double[::1] nodes not None,
 ):
-    """The matrix that takes values at the nodes to E[u(p'); p' within the mesh] at the points."""
+    """The matrix that takes values at the nodes to E[u(p'); p' within the mesh] at the points.
+
+    A panel's third owner is its row of `densities`.
+    """
     cdef double[:, ::1] weights = weights_of(nodes)
     cdef double[:, ::1] matrix = np.zeros((points.shape[0], nodes.shape[0]))
-    cdef Py_ssize_t panel, row, element, panels = owners.shape[0]
-    if not (panels == moves.shape[0] == masses.shape[0] and moves.shape[1] == masses.shape[1] == POINTS):
-        raise ValueError("owners, moves and masses disagree in shape")
-    if owners.shape[1] != 3:
+    cdef Py_ssize_t panel, row, element, piece, j, k, panels = owners.shape[0]
+    cdef double moves[POINTS]
+    cdef double masses[POINTS]
+    cdef double sums[ORDER][LT_LANES]
+    cdef double first, width, total
+    if not (points.shape[0] == shift.shape[0] == scale.shape[0] and densities.shape[1] == POINTS):
+        raise ValueError("points, shift, scale and densities disagree in shape")
+    if owners.shape[1] != 3 or ends.shape[0] != panels or ends.shape[1] != 2:
         raise ValueError("owners must come from cut_panels")
+    memset(sums, 0, sizeof(sums))
     with nogil:
         for panel in range(panels):
-            row, element = owners[panel, 0], owners[panel, 1]
-            if not (0 <= row < points.shape[0] and 0 <= element < weights.shape[0]):
+            row, element, piece = owners[panel, 0], owners[panel, 1], owners[panel, 2]
+            if not (
+                0 <= row < points.shape[0] and 0 <= element < weights.shape[0]
+                and 0 <= piece < densities.shape[0]
+            ):
                 raise ValueError("owners must come from cut_panels")
-            add_panel(
-                points[row], &moves[panel, 0], &masses[panel, 0], &nodes[element * (ORDER - 1)],
-                &weights[element, 0], &matrix[row, element * (ORDER - 1)],
-            )
+            first, width = shift[row] + scale[row] * ends[panel, 0], ends[panel, 1] - ends[panel, 0]
+            for k in range(POINTS):
+                moves[k] = first + scale[row] * width * places[k]
+                masses[k] = densities[piece, k] * (width * shares[k])
+            add_panel(points[row], moves, masses, &nodes[element * (ORDER - 1)], sums)
+            if panel + 1 < panels and owners[panel + 1, 0] == row and owners[panel + 1, 1] == element:
+                continue
+            for j in range(ORDER):
+                total = 0.0
+                for k in range(LT_LANES // 2):
+                    total += sums[j][k] + sums[j][LT_LANES - 1 - k]
+                matrix[row, element * (ORDER - 1) + j] += total * weights[element, j]
+            memset(sums, 0, sizeof(sums))
     return np.asarray(matrix)
 
 

@@ -15,6 +15,8 @@ cdef extern from "simd/forms.h" nogil:
         LT_BANDS
         LT_PATHS
         LT_TILE
+        LT_ORDER
+        LT_POINTS
 
     ctypedef struct lt_generator:
         uint64_t a[8]
@@ -126,6 +128,7 @@ cdef extern from "simd/forms.h" nogil:
         size_t (*follow)(lt_following *, const lt_steps *, size_t) noexcept nogil
         void (*bell)(const double *, const double *, size_t, double, double *) noexcept nogil
         double (*bell_sum)(const double *, const double *, size_t, double) noexcept nogil
+        void (*lagrange)(const double *, double, const double *, const double *, void *) noexcept nogil
         void (*eliminate)(double **, double *, size_t, size_t, size_t, double) noexcept nogil
         double (*dot)(const double *, const double *, size_t) noexcept nogil
         void (*add_multiple)(double *, const double *, size_t, double) noexcept nogil

@@ -251,6 +251,14 @@ static void try_bell_sum(const lt_form *form)
     note((double[]){form->bell_sum(signal, returns, n, 25.0 * uniform())}, 1);
 }
 
+static void try_lagrange(const lt_form *form)
+{
+    double sums[LT_ORDER][LT_LANES] = {{0.0}};
+    fill_market(0);
+    for (int panel = 0; panel < 2; panel++) form->lagrange(signal, costs[0], returns + panel, thresholds, sums);
+    for (int j = 0; j < LT_ORDER; j++) note(sums[j], LT_LANES);
+}
+
 static void try_eliminate(const lt_form *form)
 {
     double matrix[ORDER * ORDER], sides[ORDER * LT_SIDES], *rows[ORDER];
@@ -347,7 +355,7 @@ static const struct {
 } checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
               CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
               CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer),
-              CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products)};
+              CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products), CHECK(lagrange)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

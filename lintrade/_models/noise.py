@@ -93,11 +93,15 @@ class _Student(NamedTuple):
 
     def pdf(self, z: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            logs = np.log1p(np.square(z / self.scale) / self.freedom)
-        return np.asarray(self.peak * np.exp(-(self.freedom + 1) / 2 * logs))
+            values = np.square(z / (self.scale * math.sqrt(self.freedom)))
+        np.log1p(values, out=values)
+        values *= -(self.freedom + 1) / 2
+        np.exp(values, out=values)
+        values *= self.peak
+        return values
 
-    def cdf(self, z: Floats) -> Any:
-        return sys.modules["scipy.special"].stdtr(self.freedom, z / self.scale)
+    def cdf(self, z: Floats) -> Floats:
+        return np.asarray(sys.modules["scipy.special"].stdtr(self.freedom, z / self.scale))
 
 
 class Noise:
@@ -108,8 +112,7 @@ class Noise:
             raise ValueError("noise must be continuous: the paper assumes a transition density")
         self.distribution = distribution
         self._pdf, self._cdf = method_of(distribution, "pdf"), method_of(distribution, "cdf")
-        if (student := _Student.of(distribution)) is not None:
-            self._pdf, self._cdf = student.pdf, student.cdf
+        self._student = _Student.of(distribution)
         self.spread = self._upper_quartile() / NORMAL_QUARTILE
         self._check_symmetry()
         half = self._panels()
@@ -117,12 +120,14 @@ class Noise:
         self._check_mass(half)
 
     def pdf(self, z: Floats) -> Floats:
+        if self._student is not None:
+            return self._student.pdf(z)
         # A quadrature point can round onto an integrable pole.
         values = checks.call("noise.pdf", self._pdf, z, finite=False)
         return values if np.isfinite(values).all() else np.nan_to_num(values, posinf=0.0)
 
     def cdf(self, z: Floats) -> Floats:
-        return checks.call("noise.cdf", self._cdf, z)
+        return checks.call("noise.cdf", self._cdf, z) if self._student is None else self._student.cdf(z)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         if hasattr(self.distribution, "rvs"):

@@ -37,6 +37,7 @@ INLINE vec v_abs(vec x) { return as_vec(u_and(as_bits(x), u_set(0x7fffffffffffff
 INLINE int all_finite(vec x) { return v_less(v_sub(x, x), v_set(1.0)) == ALL_SET; }
 INLINE vec v_mul_add(vec a, vec b, vec c) { return v_add(v_mul(a, b), c); }
 INLINE vec v_clip(vec x, vec low, vec high) { return v_min(v_max(x, low), high); }
+INLINE void add_to(double *sum, vec x) { v_store(sum, v_add(v_load(sum), x)); }
 
 INLINE double *row_of(lt_rows rows, size_t row) { return rows.first + (ptrdiff_t)row * rows.stride; }
 
@@ -90,5 +91,5 @@ INLINE double sum_lanes(const vec *parts)
 #include "blocks_sweep.h"
 
 const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, hold_across, widen, transpose,
-                      within, records, follow, bell, bell_sum, eliminate, dot, add_multiple, combine_rows,
-                      propagate, replay, steer, ranges, products};
+                      within, records, follow, bell, bell_sum, lagrange, eliminate, dot, add_multiple,
+                      combine_rows, propagate, replay, steer, ranges, products};

@@ -1,4 +1,4 @@
-/* Rows of the Gaussian transition operator. */
+/* Rows of the transition operator, and their elimination. */
 
 /* 2^x for |x| <= 1/2: a Chebyshev fit within 4e-18 */
 static const double EXP2[12] = {
@@ -32,6 +32,26 @@ static TARGET double bell_sum(const double *nodes, const double *weights, size_t
             sum[h] = v_add(sum[h], bell_terms(nodes + j + h * WIDTH, weights + j + h * WIDTH, mean));
     }
     return sum_lanes(sum);
+}
+
+static TARGET void lagrange(const double *offsets, double unit, const double *moves, const double *masses,
+                            double (*sums)[LT_LANES])
+{
+    for (int k = 0; k < LT_POINTS; k += WIDTH) {
+        vec distances[LT_ORDER], before[LT_ORDER], product = v_load(masses + k);
+        UNROLL
+        for (int j = 0; j < LT_ORDER; j++) {
+            distances[j] = v_mul(v_add(v_set(offsets[j]), v_load(moves + k)), v_set(unit));
+            before[j] = product;
+            product = v_mul(product, distances[j]);
+        }
+        product = v_set(1.0);
+        UNROLL
+        for (int j = LT_ORDER - 1; j >= 0; j--) {
+            add_to(sums[j] + k % LT_LANES, v_mul(before[j], product));
+            product = v_mul(product, distances[j]);
+        }
+    }
 }
 
 static TARGET void eliminate(double *const *rows, double *sides, size_t pivot, size_t last_row, size_t last_column,

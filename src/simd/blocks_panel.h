@@ -1,7 +1,5 @@
 /* The threshold rule across the columns of a row-major panel, and the copies between layouts. */
 
-INLINE void add_to(double *sum, vec x) { v_store(sum, v_add(v_load(sum), x)); }
-
 /* What p must exceed to be positive and at least q. */
 INLINE vec just_below(vec q) { return v_max(as_vec(u_add(as_bits(q), u_set(~0ull))), v_set(0.0)); }
 

@@ -25,6 +25,8 @@
 #define LT_RUN 32     /* steps that a sweep searches for records at a time */
 #define LT_TILE 2048  /* columns of a panel that are run side by side */
 #define LT_PATHS 16   /* stretches of a path that an impact policy runs side by side */
+#define LT_ORDER 13   /* nodes of an element, its ends included */
+#define LT_POINTS 16  /* quadrature points of a panel */
 #define LT_BANDS 16   /* bands that are replayed side by side */
 
 /* Eight SFC64 generators (Doty-Humphrey), the algorithm of numpy.random.SFC64. */
@@ -148,6 +150,10 @@ typedef struct {
     void (*bell)(const double *nodes, const double *weights, size_t n, double mean, double *out);
     /* The sum of the same terms. */
     double (*bell_sum)(const double *nodes, const double *weights, size_t n, double mean);
+    /* Adds to sums[j] the LT_POINTS masses, each times the product over the other nodes i of
+     * (offsets[i] + move) * unit. Point k adds to lane k % LT_LANES. */
+    void (*lagrange)(const double *offsets, double unit, const double *moves, const double *masses,
+                     double (*sums)[LT_LANES]);
     /* One step of Gaussian elimination: adds rows[i][pivot] * inverse times the pivot's row and sides to
      * each row i below it. last_column is a multiple of LT_LANES. */
     void (*eliminate)(double *const *rows, double *sides, size_t pivot, size_t last_row, size_t last_column,

@@ -37,7 +37,7 @@ class _Edges:
             correction, solved = 1.0, list[int]()
             for i in side.tolist():
                 guess = widths[i] * correction
-                if self.general and len(near := solved[-4:]) == 4:
+                if self.general and len(near := solved[-6:]) >= 3:
                     guess = _carried_on(highs[near], widths[near], highs[i]) or guess
                 marginals[i], width = self._solve(float(highs[i]), guess)
                 solved.append(i)
@@ -98,7 +98,7 @@ class _Edges:
 
 def _carried_on(highs: Floats, widths: Floats, high: float) -> float | None:
     """The width that a polynomial through the last few foretells, if that is near them."""
-    if not abs(high - highs[-1]) < np.ptp(highs):
+    if not abs(high - highs[-1]) < 2 * np.ptp(highs):
         return None
     gaps = highs[:, np.newaxis] - highs + np.eye(len(highs))
     guess = float(widths @ (np.prod(high - highs) / (high - highs) / gaps.prod(axis=1)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -93,22 +94,26 @@ class Channel:
     def mesh_between(law: Law, low: float, high: float) -> Mesh:
         return Mesh.graded([low, high], law.spread(np.array([low, high])).tolist())
 
-    # Both solves below take c as an unknown. That keeps them well conditioned even when the predictor
-    # hardly ever leaves the channel, where I - K alone is singular.
+    @cached_property
+    def _parts(self) -> Floats:
+        """What the source and a unit of cost add to g, with g = cost on the upper edge; the last row is c's.
+
+        Taking c as an unknown keeps this well conditioned even when the predictor hardly ever leaves the
+        channel, where I - K alone is singular.
+        """
+        matrix = self._matrix.copy()
+        sides = np.column_stack([self._values - self._values[-1], self._above - self._below - matrix[:, -1]])
+        matrix[:, -1] = 1.0
+        return solve_linear(matrix, sides)
 
     def implied_cost(self) -> float:
         """The cost for which g = ±cost on both edges."""
-        matrix = self._matrix.copy()
-        matrix[:, -1] -= matrix[:, 0] + self._above - self._below
-        matrix[:, 0] = 1.0
-        return float(solve_linear(matrix, self._values - self._values[-1])[-1])
+        source, unit = self._parts[0].tolist()
+        return float(-source / (1 + unit)) if unit > -1 else math.inf
 
     def buying(self, cost: float) -> tuple[float, Floats]:
         """The c for which g = cost on the upper edge, and g at the nodes."""
-        matrix = self._matrix.copy()
-        sides = self._values - self._values[-1] + cost * (self._above - self._below - matrix[:, -1])
-        matrix[:, -1] = 1.0
-        solution = solve_linear(matrix, sides)
+        solution = self._parts @ (1.0, cost)
         return float(solution[-1] + self._values[-1]), np.append(solution[:-1], cost)
 
     def exits(self) -> tuple[Floats, Callable[[Floats], Floats]]:

@@ -10,8 +10,6 @@ from lintrade._kernels import elements
 from lintrade._models.laws import Law
 from lintrade._solvers.operator.mesh import Mesh
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(elements.PANEL_POINTS)
-_NODES, _WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
 _PANELS_AT_ONCE = 1 << 15
 _ROWS_AT_ONCE = 2048
 
@@ -22,28 +20,23 @@ def transition(law: Law, points: Floats, mesh: Mesh, *, fine: bool = False) -> F
     shift, scale, breaks = law.steps(points)
     if fine:
         breaks = np.sort(np.hstack([breaks, (breaks[:, 1:] + breaks[:, :-1]) / 2]), axis=1)
-    shared = None
-    if len(breaks) == 1:  # the panels that no element cuts are the same from every point
-        shared = _masses(law, points[:1], shift[:1], breaks[0, :-1], breaks[0, 1:])
+    # With one row of breaks, the panels that no element cuts have the same densities from every point.
+    whole = np.column_stack([breaks[0, :-1], breaks[0, 1:]])[: None if len(breaks) == 1 else 0]
     breaks = np.broadcast_to(breaks, (len(points), breaks.shape[1]))
     matrix = np.empty((len(points), len(mesh.nodes)))
     rows = max(_PANELS_AT_ONCE // (breaks.shape[1] + len(mesh.edges)), 1)
     for at in range(0, len(points), rows):
         p, move, size = (np.ascontiguousarray(values[at : at + rows]) for values in (points, shift, scale))
         owners, ends = elements.cut_panels(p, move, size, breaks[at : at + rows], mesh.edges)
-        row, piece, (left, right) = owners[:, 0], owners[:, 2], ends.T
-        masses = np.empty((len(row), len(_NODES))) if shared is None else shared[piece]
-        own = np.ones(len(row), bool) if shared is None else piece < 0
-        if own.any():
-            masses[own] = _masses(law, p[row[own]], move[row[own]], left[own], right[own])
-        moves = (move[row] + size[row] * left)[:, None] + np.outer(size[row] * (right - left), _NODES)
-        matrix[at : at + rows] = elements.accumulate(p, owners, moves, masses, mesh.nodes)
+        own = np.flatnonzero(owners[:, 2] < 0) if len(whole) else np.arange(len(owners))
+        owners[own, 2], row = (
+            len(whole) + np.arange(len(own)),
+            np.append(np.zeros(len(whole), int), owners[own, 0]),
+        )
+        z = elements.quadrature_points(np.concatenate([whole, ends[own]]))
+        densities = np.ascontiguousarray(law.density(p[row], move[row], z)) if len(z) else z
+        matrix[at : at + rows] = elements.accumulate(p, move, size, owners, ends, densities, mesh.nodes)
     return matrix
-
-
-def _masses(law: Law, p: Floats, shift: Floats, left: Floats, right: Floats) -> Floats:
-    width = right - left
-    return law.density(p, shift, left[:, None] + np.outer(width, _NODES)) * np.outer(width, _WEIGHTS)
 
 
 def both_sides(law: Law, points: Floats, mesh: Mesh, *, fine: bool = False) -> tuple[Floats, Floats]:
