@@ -7,17 +7,20 @@ positions, g is a cubic. Each node's gain says from where a trade would end on i
 brackets the trade from any start.
 """
 
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
 from columns cimport check_interrupt
-from forms cimport active_form, lt_form
+from forms cimport active_form, lt_form, lt_rows
 from powers cimport balanced_trade, raised
 
 import numpy as np
 
 cdef const lt_form *form = active_form()
+
+include "impact_lines.pxi"
 
 
 cdef struct Stencil:
@@ -195,7 +198,7 @@ def expect(
     check_band(chances, starts, values.shape[0])
     if out.shape[0] and out.shape[1]:
         with nogil:
-            mix(chances, starts, &values[0, 0], values.shape[1], &out[0, 0])
+            mix(chances, starts, values, &out[0, 0])
     return np.asarray(out)
 
 
@@ -205,31 +208,42 @@ cdef int check_band(const double[:, ::1] chances, const int32_t[::1] starts, Py_
     return 0
 
 
-cdef void mix(
-    const double[:, ::1] chances, const int32_t[::1] starts, const double *values, Py_ssize_t n, double *out
-) noexcept nogil:
-    cdef Py_ssize_t row
+cdef int mix(
+    const double[:, ::1] chances, const int32_t[::1] starts, const double[:, ::1] values, double *out
+) except -1 nogil:
+    cdef Py_ssize_t row, n = values.shape[1]
+    if chances.shape[1] == values.shape[0] > 100:  # not banded, and large enough for BLAS to pay
+        with gil:
+            np.matmul(chances, values, out=np.asarray(<double[:chances.shape[0], :n]>out))
+        return 0
     for row in range(chances.shape[0]):
-        form.combine_rows(out + row * n, values + starts[row] * n, n, &chances[row, 0], chances.shape[1])
+        form.combine_rows(out + row * n, &values[starts[row], 0], n, &chances[row, 0], chances.shape[1])
+    return 0
 
 
 cdef class Operator:
     """Bellman's operator, and its derivative at the gain that it was last applied to."""
 
     cdef Positions positions
+    cdef Lines lines
     cdef const double[:, ::1] chances
     cdef const int32_t[::1] starts
     cdef int32_t[:, ::1] firsts
     cdef double[:, :, ::1] weights
-    cdef double[:, ::1] marginals, inner
+    cdef double[:, ::1] marginals, inner, space
     cdef Py_ssize_t rows, n
 
-    def __init__(self, Positions positions not None, const double[:, ::1] chances not None, starts):
+    def __init__(self, Positions positions not None, const double[:, ::1] chances not None, starts, rates):
+        """`rates` are those of a walk to the neighbouring rows that has the drift and variance of a step."""
         self.positions, self.chances, self.starts = positions, chances, starts
         self.rows, self.n = chances.shape[0], positions.n
         check_band(chances, starts, self.rows)
+        self.lines = Lines(rates, self.n)
+        if self.lines.rows != self.rows:
+            raise ValueError("rates has the wrong shape")
         self.firsts, self.weights = np.zeros((self.rows, self.n), np.int32), np.zeros((self.rows, self.n, 4))
         self.marginals, self.inner = np.zeros((2, self.rows, self.n))
+        self.space = np.empty((9, self.rows * self.n))
 
     def apply(self, const double[:, ::1] gains not None):
         """E[m'], given g."""
@@ -258,22 +272,23 @@ cdef class Operator:
         """m."""
         return np.asarray(self.marginals)
 
-    cdef void resist(self, const double *change, double diagonal, double *out) noexcept nogil:
+    cdef int resist(self, const double *change, double diagonal, double *out) except -1 nogil:
         """diagonal * change, less the change that it makes in E[m']."""
         cdef Py_ssize_t row, j, n = self.n
         for row in range(self.rows):
             for j in range(n):
                 self.inner[row, j] = -four(&self.weights[row, j, 0], change + row * n + self.firsts[row, j])
-        mix(self.chances, self.starts, &self.inner[0, 0], n, out)
+        mix(self.chances, self.starts, self.inner, out)
         form.add_multiple(out, change, self.rows * n, diagonal)
+        return 0
 
     def solve(self, const double[:, ::1] side, const double[:, ::1] care, double damping, double share, stop):
-        """The d with (1 + damping) d - E[change of m'] = side, by BiCGSTAB (van der Vorst 1992).
+        """The d with (1 + damping) d - E[change of m'] = side, by preconditioned BiCGSTAB (van der Vorst 1992).
 
         It stops once the residual, in squares weighted by `care`, has fallen to that share of the side.
         """
         cdef Py_ssize_t size = self.rows * self.n, k, iteration = 0
-        cdef double[:, ::1] space = np.zeros((8, size))
+        cdef double[:, ::1] space = self.space
         cdef double *d = &space[0, 0]
         cdef double *r = &space[1, 0]
         cdef double *probe = &space[2, 0]
@@ -282,29 +297,35 @@ cdef class Operator:
         cdef double *t = &space[5, 0]
         cdef double *weighted = &space[6, 0]
         cdef double *best = &space[7, 0]
+        cdef double *eased = &space[8, 0]
         cdef double rho = 1.0, alpha = 1.0, omega = 1.0, beta, left, least, wanted
         if not (side.shape[0] == care.shape[0] == self.rows and side.shape[1] == care.shape[1] == self.n):
             raise ValueError("side has the wrong shape")
         cdef const double *weight = &care[0, 0]
         memcpy(r, &side[0, 0], size * sizeof(double))
         for k in range(size):
-            probe[k] = weight[k] * r[k]
+            probe[k], d[k], p[k], v[k], best[k] = weight[k] * r[k], 0.0, 0.0, 0.0, 0.0
         least = left = form.dot(probe, r, size)
         wanted = share * share * left
+        with nogil:
+            self.lines.factorise(&self.firsts[0, 0], &self.weights[0, 0, 0], 1 + damping)
         while left > wanted and iteration < 1500:
             with nogil:
                 beta, rho = alpha / omega / rho, form.dot(probe, r, size)
                 for k in range(size):
                     p[k] = r[k] + beta * rho * (p[k] - omega * v[k])
-                self.resist(p, 1 + damping, v)
+                self.lines.solve(p, eased)
+                self.resist(eased, 1 + damping, v)
                 alpha = rho / form.dot(probe, v, size)
                 form.add_multiple(r, v, size, -alpha)
-                self.resist(r, 1 + damping, t)
+                form.add_multiple(d, eased, size, alpha)
+                self.lines.solve(r, eased)
+                self.resist(eased, 1 + damping, t)
                 for k in range(size):
                     weighted[k] = weight[k] * t[k]
                 omega = form.dot(weighted, r, size) / max(form.dot(weighted, t, size), 1e-300)
                 for k in range(size):
-                    d[k] += alpha * p[k] + omega * r[k]
+                    d[k] += omega * eased[k]
                     r[k] -= omega * t[k]
                     weighted[k] = weight[k] * r[k]
                 left = form.dot(weighted, r, size)

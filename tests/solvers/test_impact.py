@@ -147,3 +147,12 @@ def test_a_solve_that_does_not_converge_raises(monkeypatch):
     monkeypatch.setattr(iterate, "_MOST_STEPS", 2)
     with pytest.raises(RuntimeError, match="did not converge"):
         lt.solve_impact(MODEL, 2, lt.Impact(2), risk=RISK)
+
+
+def test_under_a_strong_impact_the_error_covers_what_more_iterations_would_change(monkeypatch):
+    model = lt.OU.from_half_life(24, std=1)
+    usual = lt.solve_impact(model, 2.9, lt.Impact(235), max_position=1)
+    monkeypatch.setattr(iterate, "_RESIDUAL", 3e-11)
+    monkeypatch.setattr(iterate, "_LAST_MOVE", 2e-8)
+    tight = lt.solve_impact(model, 2.9, lt.Impact(235), max_position=1)
+    assert 0 < abs(usual.utility_rate - tight.utility_rate) < usual.error

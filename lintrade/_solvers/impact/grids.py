@@ -28,6 +28,16 @@ class Transition(NamedTuple):
     chances: Floats
     starts: NDArray[np.int32]
 
+    def walk_like(self, nodes: Floats) -> Floats:
+        """The rates of moving down and up a node that give each node's drift and variance, if any do."""
+        moves = nodes[self.starts[:, np.newaxis] + np.arange(self.chances.shape[1])] - nodes[:, np.newaxis]
+        drift, square = ((self.chances * moves**power).sum(axis=1) for power in (1, 2))
+        below, above = np.pad(np.diff(nodes), (1, 0), "edge"), np.pad(np.diff(nodes), (0, 1), "edge")
+        square = np.maximum(square, np.maximum(drift * above, -drift * below))
+        rates = np.column_stack([(square - drift * above) / below, (square + drift * below) / above])
+        rates[0, 0] = rates[-1, 1] = 0.0
+        return np.asarray(rates / (below + above)[:, np.newaxis])
+
 
 class Scales:
     """The sizes in a problem. `low` and `high` are the caps, or positions that are never called for."""

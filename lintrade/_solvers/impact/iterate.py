@@ -15,6 +15,7 @@ _MOST_STEPS = 150
 _MOST_WORK = 8e7  # in multiplications, of one application of the operator
 _WANTED = {True: 1e-5, False: 1e-4}  # of the utility rate, for a Gaussian OU and for other laws
 _WORST = 1e-2
+_RESIDUAL, _LAST_MOVE = 3e-8, 2e-5  # at which Newton's method stops, as shares of the gain
 
 
 class Stage:
@@ -30,7 +31,8 @@ class Stage:
         )
         self.x = scales.positions(levels[1])
         self.positions = kernel.Positions(self.x, scales.cost, scales.coefficient, scales.exponent)
-        self.operator = kernel.Operator(self.positions, *self.chain.transition)
+        transition = self.chain.transition
+        self.operator = kernel.Operator(self.positions, *transition, transition.walk_like(self.chain.nodes))
         source = self.source(self.chain.nodes)
         self.care = 1 / (scales.unit + abs(source)) ** 2
         start = (
@@ -70,7 +72,7 @@ class Stage:
         for _ in range(_MOST_STEPS):
             residual = source + self.operator.apply(gain) - gain
             size, scale = self._size(residual), self._size(gain)
-            if size <= 3e-8 * self.scales.epsilon * scale or moved <= 2e-5 * scale:
+            if size <= _RESIDUAL * self.scales.epsilon * scale or moved <= _LAST_MOVE * scale:
                 return gain
             if not math.isfinite(size):
                 break
