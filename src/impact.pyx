@@ -283,7 +283,7 @@ cdef class Operator:
         return 0
 
     def solve(self, const double[:, ::1] side, const double[:, ::1] care, double damping, double share, stop):
-        """The d with (1 + damping) d - E[change of m'] = side, by preconditioned BiCGSTAB (van der Vorst 1992).
+        """The d with (1 + damping) d - E[change of m'] = side, by BiCGSTAB (van der Vorst 1992).
 
         It stops once the residual, in squares weighted by `care`, has fallen to that share of the side.
         """

@@ -16,10 +16,10 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcpy, memset
 
-from columns cimport check_interrupt
+from columns cimport Column, check_interrupt, item
 from forms cimport active_form, lt_form
 from powers cimport balanced_trade, raised
-from tables cimport Table, cell, table_of
+from tables cimport Table, cell, row_of, table_of
 
 cdef const lt_form *form = active_form()
 
@@ -27,6 +27,9 @@ include "cholesky.pxi"
 include "portfolio_asset.pxi"
 
 cdef double FIRST_PROXIMAL = 1e-3, LAST_PROXIMAL = 1e-9  # as shares of an asset's variance
+
+cdef enum:
+    FORECAST, BUY, SELL, SHORT_COST, LONG_COST, LOW, HIGH, CARRY, UNITS, IMPACT, TERMS
 
 
 cdef class Optimiser:
@@ -137,36 +140,25 @@ cdef class Optimiser:
         """
         cdef Py_ssize_t t = 0, i, k, end, steps = out.shape[0], n = self.n
         cdef Py_ssize_t between_looks = 1 + (1000000 // (n * (n if self.matrix != NULL else 1 + self.rows)))
-        cdef Table forecasts = table_of(forecast, steps, n), starts = table_of(start, 1, n)
-        cdef Table buys = table_of(buy, steps, n), sells = table_of(sell, steps, n)
-        cdef Table shorts = table_of(short_cost, steps, n), longs = table_of(long_cost, steps, n)
-        cdef Table lows = table_of(low, steps, n), highs = table_of(high, steps, n)
-        cdef Table carries = table_of(carry, steps, n), unit_sizes = table_of(units, steps, n)
-        cdef Table impacts = table_of(impact, steps, n)
-        cdef double unit
+        cdef Table starts = table_of(start, 1, n)
+        cdef Table terms[TERMS]
+        cdef Column row[TERMS]
+        cdef double position
         cdef bint valid = True, solved = True
-        cdef Asset *asset
         if out.shape[1] != n:
             raise ValueError("out has the wrong shape")
+        given = forecast, buy, sell, short_cost, long_cost, low, high, carry, units, impact
+        for k in range(TERMS):
+            terms[k] = table_of(given[k], steps, n)
         while t < steps and solved:
             end = min(steps, t + between_looks)
             with nogil:
                 while t < end:
+                    for k in range(TERMS):
+                        row[k] = row_of(&terms[k], t, n)
                     for i in range(n):
-                        asset = self.assets + i
-                        unit = cell(&unit_sizes, t, i)
-                        out[t, i] = (out[t - 1, i] if t else cell(&starts, 0, i)) * cell(&carries, t, i)
-                        asset.old = out[t, i] * unit
-                        asset.forecast = cell(&forecasts, t, i)
-                        asset.buy, asset.sell = cell(&buys, t, i), cell(&sells, t, i)
-                        asset.short_cost, asset.long_cost = cell(&shorts, t, i), cell(&longs, t, i)
-                        asset.low, asset.high = cell(&lows, t, i) * unit, cell(&highs, t, i) * unit
-                        for k in range(self.factors, self.rows):
-                            self.basis[k * n + i] = self.basis_view[k, i] / unit
-                        asset.impact, asset.power = exponent * cell(&impacts, t, i), exponent - 1
-                        if isnan(asset.forecast):
-                            freeze(asset)
-                        valid &= is_valid(asset) & (isfinite(asset.old) != 0) & (unit > 0.0)
+                        out[t, i] = (out[t - 1, i] if t else cell(&starts, 0, i)) * item(row[<int>CARRY], i)
+                        valid &= self.load(i, row, out[t, i], exponent)
                     self.find_ridges()
                     # Prices that are far from this step's can be a worse start than none.
                     solved = valid and ((t and self.solve(False)) or self.solve(True))
@@ -175,11 +167,27 @@ cdef class Optimiser:
                     self.tidy(self.work)
                     for i in range(n):
                         if self.work[i] != self.assets[i].old:
-                            unit = self.work[i] / cell(&unit_sizes, t, i)
-                            out[t, i] = min(max(unit, cell(&lows, t, i)), cell(&highs, t, i)) + 0.0
+                            position = max(self.work[i] / item(row[<int>UNITS], i), item(row[<int>LOW], i))
+                            out[t, i] = min(position, item(row[<int>HIGH], i)) + 0.0
                     t += 1
             check_interrupt(stop)
         return t, valid
+
+    cdef inline bint load(self, Py_ssize_t i, const Column *row, double old, double exponent) noexcept nogil:
+        """Take one asset's terms, and say whether they are valid."""
+        cdef Asset *asset = self.assets + i
+        cdef double unit = item(row[<int>UNITS], i)
+        cdef Py_ssize_t k
+        asset.old, asset.forecast = old * unit, item(row[<int>FORECAST], i)
+        asset.buy, asset.sell = item(row[<int>BUY], i), item(row[<int>SELL], i)
+        asset.short_cost, asset.long_cost = item(row[<int>SHORT_COST], i), item(row[<int>LONG_COST], i)
+        asset.low, asset.high = item(row[<int>LOW], i) * unit, item(row[<int>HIGH], i) * unit
+        asset.impact, asset.power = exponent * item(row[<int>IMPACT], i), exponent - 1
+        for k in range(self.factors, self.rows):
+            self.basis[k * self.n + i] = self.basis_view[k, i] / unit
+        if isnan(asset.forecast):
+            freeze(asset)
+        return is_valid(asset) & (isfinite(asset.old) != 0) & (unit > 0.0)
 
     cdef bint solve(self, bint cold) noexcept nogil:
         cdef Py_ssize_t i, k, _round

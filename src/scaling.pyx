@@ -4,6 +4,7 @@ Tables are (rows, assets). A state has a row for each asset, and starts as zeros
 """
 
 from libc.math cimport NAN, fabs, isnan, sqrt
+from libc.string cimport memcpy
 
 from forms cimport active_form, lt_form
 
@@ -128,14 +129,17 @@ def scale(
                 changes[t, asset] = own.change
 
 
-def combine(const double[:, :, :] tables not None, const double[:] weights not None):
-    """The weighted sum of tables whose rows are contiguous."""
-    cdef Py_ssize_t row, k, n = tables.shape[2]
-    cdef double[:, ::1] total = np.zeros((tables.shape[1], n))
-    if weights.shape[0] != tables.shape[0] or (n > 1 and tables.strides[2] != sizeof(double)):
+def combine(const double[:, :, :] tables not None, const double[:, ::1] weights not None):
+    """For each row of weights, the weighted sum of tables whose rows are contiguous."""
+    cdef Py_ssize_t row, k, j, n = tables.shape[2]
+    cdef double[:, :, ::1] totals = np.empty((weights.shape[0], tables.shape[1], n))
+    cdef double[:, ::1] rows = np.empty((tables.shape[0], n))
+    if not 0 < weights.shape[1] == tables.shape[0] or (n > 1 and tables.strides[2] != sizeof(double)):
         raise ValueError("tables of the wrong shape")
     with nogil:
         for row in range(tables.shape[1] if n else 0):
             for k in range(tables.shape[0]):
-                form.add_multiple(&total[row, 0], &tables[k, row, 0], n, weights[k])
-    return np.asarray(total)
+                memcpy(&rows[k, 0], &tables[k, row, 0], n * sizeof(double))
+            for j in range(weights.shape[0]):
+                form.combine_rows(&totals[j, row, 0], &rows[0, 0], n, &weights[j, 0], tables.shape[0])
+    return totals.base

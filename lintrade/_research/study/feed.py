@@ -61,8 +61,13 @@ class Rows(NamedTuple):
     exponent: float
 
     def combined(self, weights: Floats) -> Floats:
-        """Term by term, so that a row's result does not depend on how many rows there are."""
-        return scaling.combine(self.state.swapaxes(1, 2)[: len(weights), :, 1:], weights).T
+        """Term by term, so that a row's result does not depend on how many rows there are.
+
+        Several rows of weights give a table each, from one read of the state.
+        """
+        several = np.ascontiguousarray(np.atleast_2d(weights))
+        tables = scaling.combine(self.state.swapaxes(1, 2)[: several.shape[1], :, 1:], several).swapaxes(1, 2)
+        return tables if weights.ndim == 2 else tables[0]
 
     @property
     def moves(self) -> Floats:

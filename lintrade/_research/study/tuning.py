@@ -68,9 +68,10 @@ def tune(forecast: Forecast, history: Sequence[Rows], long_only: bool) -> Tuning
             np.ascontiguousarray(table.T)
             for table in (rows.combined(forecast.weights) * rows.open, carries, costs, grades)
         ]
-        listed = rows.carry > 0
-        for k, one in enumerate(candidates):
-            aims = np.multiply(rows.combined(one.aim).T, listed.T, order="C")
+        aimed = rows.combined(np.array([one.aim for one in candidates])).swapaxes(1, 2)
+        if not (listed := rows.carry > 0).all():
+            aimed *= listed.T
+        for k, aims in enumerate(aimed):
             totals[k] += replay_assets(
                 aims, terms[0], terms[1], terms[2], terms[3], tables[k], _MULTIPLES, long_only, positions[k]
             )
