@@ -1,6 +1,7 @@
 # Each target makes the virtual environment, builds lintrade in place and installs what else it needs.
 PYTHON ?= python3
 VENV ?= .venv
+INSTALL ?= --editable ".[all]"
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 SOURCES := pyproject.toml setup.py $(wildcard src/*.p* src/simd/* lintrade/*.pxd lintrade/include/*)
@@ -12,7 +13,7 @@ demo: $(VENV)/group-demo
 	$(BIN)/python examples/stocks.py
 
 test: $(VENV)/group-test
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 # cython-lint looks for pycodestyle on the PATH.
 lint: $(VENV)/group-lint
@@ -46,7 +47,7 @@ $(VENV)/made:
 
 $(VENV)/built: $(VENV)/made $(SOURCES)
 	@echo "Building lintrade and installing its dependencies; this takes a minute or two."
-	$(PIP) --editable ".[all]"
+	$(PIP) $(INSTALL)
 	touch $@
 
 $(VENV)/group-%: $(VENV)/built

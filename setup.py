@@ -32,9 +32,12 @@ def kernel(source: str) -> Extension:
     )
 
 
-setup(
-    ext_modules=cythonize(
-        [*map(kernel, sorted(glob("src/*.pyx"))), Extension(SHARED, [], extra_compile_args=FLAGS)],
+extensions = [*map(kernel, sorted(glob("src/*.pyx"))), Extension(SHARED, [], extra_compile_args=FLAGS)]
+
+# Metadata and an sdist need no C.
+if not {"sdist", "egg_info", "dist_info"} & set(sys.argv) or {"build_ext", "bdist_wheel"} & set(sys.argv):
+    extensions = cythonize(
+        extensions,
         shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
         include_path=["src", "."],
@@ -47,6 +50,6 @@ setup(
             "cpow": True,
             "auto_pickle": False,
         },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+    )
+
+setup(ext_modules=extensions, options={"build_ext": {"parallel": os.cpu_count()}})

@@ -48,7 +48,7 @@ class Fitted(NamedTuple):
     promise: Any
 
 
-_FAILED = Fitted(*[math.nan] * 6, promise=0.0)
+_FAILED = Fitted._make([math.nan] * len(Fitted._fields))._replace(promise=0.0)
 
 
 class Refits:

@@ -125,5 +125,5 @@ def _run_group(
     ]
     if None in each:
         return None, out
-    table, kinds = np.reshape(each, (-1, len(Totals._fields))), Totals.__annotations__.values()
-    return Totals._make(map(np.ndarray.astype, table.T, kinds)), out
+    table = np.array(each).reshape(-1, len(Totals._fields))
+    return Totals._make(map(np.ndarray.astype, table.T, Totals.__annotations__.values())), out
