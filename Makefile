@@ -9,14 +9,14 @@ SOURCES := pyproject.toml setup.py $(wildcard src/*.p* src/simd/* lintrade/*.pxd
 .PHONY: demo test lint docs bench figures clean
 .PRECIOUS: $(VENV)/group-%
 
-demo: $(VENV)/group-demo
+demo: $(VENV)/built $(VENV)/group-demo
 	$(BIN)/python examples/stocks.py
 
-test: $(VENV)/group-test
+test: $(VENV)/built $(VENV)/group-test
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 # cython-lint looks for pycodestyle on the PATH.
-lint: $(VENV)/group-lint
+lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint src/*.p* lintrade/*.pxd examples/embedding/*.pyx
@@ -25,11 +25,10 @@ lint: $(VENV)/group-lint
 	$(BIN)/mypy tests/package/typed_user.py
 
 # Needs no kernels. A broken link or anchor fails it.
-docs: $(VENV)/made
-	$(PIP) --group docs
+docs: $(VENV)/group-docs
 	$(BIN)/mkdocs build
 
-bench: $(VENV)/group-bench
+bench: $(VENV)/built $(VENV)/group-bench
 	$(BIN)/pytest benchmarks
 
 figures: $(VENV)/built
@@ -50,6 +49,6 @@ $(VENV)/built: $(VENV)/made $(SOURCES)
 	$(PIP) $(INSTALL)
 	touch $@
 
-$(VENV)/group-%: $(VENV)/built
+$(VENV)/group-%: $(VENV)/made pyproject.toml
 	$(PIP) --group $*
 	touch $@

@@ -79,7 +79,7 @@ def python(code, cwd, **environment):
     return subprocess.run(
         [sys.executable, "-c", code],
         cwd=cwd,
-        env=os.environ | environment,
+        env=os.environ | {"PYTHONSAFEPATH": ""} | environment,
         capture_output=True,
         text=True,
         timeout=300,

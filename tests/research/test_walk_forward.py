@@ -4,6 +4,7 @@ from scipy import stats
 from support import planted
 
 import lintrade as lt
+from lintrade._research.verdict import Bootstrap
 
 COST, RISK = 5e-4, lt.PowerRisk(1e-3)
 SIGNAL, RETURNS = planted(0, 1500, 0.002)
@@ -152,3 +153,29 @@ def test_a_band_whose_rates_fail_is_still_traded(monkeypatch):
     found = lt.walk_forward(SIGNAL, RETURNS, COST, **options)
     assert (found.net, found.failures) == (expected.net, {})
     assert np.isnan(found.promised)
+
+
+@pytest.mark.parametrize("steps", [50, 1024, 1025, 3000])
+def test_the_bootstrap_is_a_plain_resampling_of_circular_blocks(steps):
+    pnl, blocks = np.random.default_rng(0).normal(0.1, 1, steps), round(steps ** (2 / 3) / 2)
+    starts = np.random.default_rng(7).integers(0, steps, (2000, blocks))
+    samples = pnl[(starts[..., np.newaxis] + np.arange(steps // blocks)).reshape(2000, -1) % steps]
+    found = Bootstrap(steps, 0.9, 7).intervals(pnl, 4.0)
+    means = samples.mean(axis=1)
+    assert found["net_interval"] == pytest.approx(np.quantile(steps * means, [0.05, 0.95]), rel=1e-10)
+    ratios = 2 * means / samples.std(axis=1)
+    assert found["sharpe_interval"] == pytest.approx(np.quantile(ratios, [0.05, 0.95]), rel=1e-10)
+
+
+def test_a_long_ledger_has_no_seams():
+    rng = np.random.default_rng(0)
+    signal, cost = lt.simulate(lt.OU(0.1, 1), 40_000, rng=rng), rng.random(40_000) * 1e-3
+    returns = np.where(rng.random(40_000) < 0.02, np.nan, 1e-3 * signal + rng.normal(0, 0.01, 40_000))
+    found = lt.walk_forward(signal, returns, cost, refit=5000, kind="simple")
+    for one in (found, found.baselines["sign"], found.baselines["delayed"]):
+        traded = abs(np.diff(one.positions, prepend=0))
+        np.testing.assert_allclose(
+            one.pnl, one.positions * np.nan_to_num(returns) - cost * traded, atol=1e-15
+        )
+        assert (one.net, one.turnover) == pytest.approx((one.pnl.sum(), traded.sum()), rel=1e-12)
+    assert found.baselines["buy_and_hold"].turnover == pytest.approx(1)

@@ -99,8 +99,11 @@ def _across_assets(ranks: Floats) -> Floats:
 
 def _are_ranks(rows: Floats) -> bool:
     """Whether most rows hold four or more evenly spaced values."""
-    steps = [np.diff(np.unique(row[~np.isnan(row)])) for row in rows]
-    return 2 * sum(len(step) > 2 and np.ptp(step) < 1e-3 * step.min() for step in steps) > len(steps)
+    steps = np.diff(np.sort(rows, axis=1), axis=1)
+    rising = steps > 0  # neither a tie nor a missing value
+    least = steps.min(axis=1, where=rising, initial=np.inf)
+    even = steps.max(axis=1, where=rising, initial=0.0) - least < 1e-3 * least
+    return bool(2 * np.count_nonzero(even & (rising.sum(axis=1) > 2)) > len(rows))
 
 
 def _tables(count: int, rows: int, assets: int) -> Floats:
