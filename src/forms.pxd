@@ -65,6 +65,7 @@ cdef extern from "simd/forms.h" nogil:
         double record
         double returns
         int negative
+        int64_t missing_signals, missing_returns
 
     ctypedef struct lt_following:
         lt_band band
@@ -123,7 +124,7 @@ cdef extern from "simd/forms.h" nogil:
         void (*transpose)(lt_rows, lt_rows, size_t, size_t) noexcept nogil
         size_t (*within)(const double *, size_t, double) noexcept nogil
         size_t (*records)(
-            lt_finder *, const double *, const double *, size_t, int, uint32_t *, double *
+            lt_finder *, const double *, const double *, size_t, uint32_t *, double *
         ) noexcept nogil
         size_t (*follow)(lt_following *, const lt_steps *, size_t) noexcept nogil
         void (*bell)(const double *, const double *, size_t, double, double *) noexcept nogil
@@ -143,9 +144,15 @@ cdef extern from "simd/forms.h" nogil:
 
 
 cdef inline const lt_form *active_form() except NULL:
-    """The one table that every kernel module calls through."""
+    """The table that the kernel modules call through."""
     from lintrade._kernels.simd import table
     return <const lt_form *>PyCapsule_GetPointer(table, "lintrade form")
+
+
+cdef inline const lt_form *narrow_form() except NULL:
+    """The same without AVX-512, which lowers an Intel core's clock: for kernels that are mostly scalar."""
+    from lintrade._kernels.simd import narrow_table
+    return <const lt_form *>PyCapsule_GetPointer(narrow_table, "lintrade form")
 
 
 cdef inline lt_steps advanced(lt_steps steps, Py_ssize_t n) noexcept nogil:

@@ -7,18 +7,18 @@ collect the records without branching, then book each range that flips into diff
 """
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport fabs, isinf, isnan
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from columns cimport CHUNK, STAGE, Column, check_interrupt, column_of, window
-from forms cimport LT_RUN, active_form, lt_finder, lt_form, lt_rows
+from forms cimport LT_RUN, lt_finder, lt_form, lt_rows, narrow_form
 
 import numpy as np
 
 from lintrade._kernels.totals import SweepTotals
 
-cdef const lt_form *form = active_form()
+cdef const lt_form *form = narrow_form()
 
 cdef enum:
     RUNS = 16  # of LT_RUN steps in a STAGE
@@ -35,6 +35,7 @@ cdef extern from *:
     #endif
     """
     int trailing_zeros(uint64_t x) noexcept nogil
+    bint unlikely(bint condition) noexcept nogil
     const uint64_t SIGN "0x8000000000000000ull"
 
 
@@ -50,139 +51,8 @@ cdef inline double from_bits(uint64_t bits) noexcept nogil:
     return x
 
 
-cdef struct Finder:
-    lt_finder search
-    int64_t missing_signals, missing_returns
-    bint infinite
-
-
-cdef struct Records:
-    # Those of one stage are rows[first:STAGE].
-    Py_ssize_t first
-    int32_t rows[STAGE]
-    double returns_before[STAGE]  # by row
-
-
-cdef Finder finder_above(double floor) noexcept nogil:
-    return Finder(lt_finder(floor, floor, 0.0, 0), 0, 0, False)
-
-
-cdef void search_awkward(
-    Finder *finder, const double *signal, const double *returns, Py_ssize_t n, uint32_t *marks, double *before
-) noexcept nogil:
-    """A short run, or one with missing values, through a clean copy. A zero signal is never a record."""
-    cdef double clean[2][LT_RUN]
-    cdef Py_ssize_t t
-    memset(clean, 0, sizeof(clean))
-    for t in range(n):
-        finder.missing_signals += isnan(signal[t]) != 0
-        finder.missing_returns += isnan(returns[t]) != 0
-        finder.infinite |= isinf(signal[t]) or isinf(returns[t])
-        clean[0][t] = 0.0 if isnan(signal[t]) else signal[t]
-        clean[1][t] = 0.0 if isnan(returns[t]) else returns[t]
-    form.records(&finder.search, clean[0], clean[1], 1, True, marks, before)
-
-
-cdef void find_records(
-    Finder *finder, const double *signal, const double *returns, Py_ssize_t n, Records *found
-) noexcept nogil:
-    cdef uint32_t marks[RUNS]
-    cdef uint64_t pair
-    cdef Py_ssize_t run, at = 0, first = STAGE
-    memset(marks, 0, sizeof(marks))
-    while at < n:
-        at += LT_RUN * form.records(
-            &finder.search, signal + at, returns + at, (n - at) // LT_RUN, False, marks + at // LT_RUN,
-            found.returns_before + at,
-        )
-        if at < n:
-            search_awkward(
-                finder, signal + at, returns + at, min(n - at, <Py_ssize_t>LT_RUN), marks + at // LT_RUN,
-                found.returns_before + at,
-            )
-            at += LT_RUN
-    for run in range(RUNS, 0, -2):  # the lowest bit is the latest step
-        pair = <uint64_t>marks[run - 2] << LT_RUN | marks[run - 1]
-        while pair:
-            first -= 1
-            found.rows[first] = <int32_t>(run * LT_RUN - 1 - trailing_zeros(pair))
-            pair &= pair - 1
-    found.first = first
-
-
-def record_sizes(const double[:] signal not None):
-    """|p| at every record: the only thresholds at which a backtest can change."""
-    cdef Finder finder = finder_above(0.0)
-    cdef Column column = column_of(signal, signal.shape[0])
-    cdef double buffer[STAGE]
-    cdef Records found
-    cdef const double *p
-    cdef double[::1] sizes = np.empty(min(signal.shape[0], <Py_ssize_t>CHUNK))
-    cdef Py_ssize_t at = 0, end, n, k, count
-    pieces = [np.empty(0)]
-    while at < signal.shape[0]:
-        end, count = min(signal.shape[0], at + CHUNK), 0
-        with nogil:
-            while at < end:
-                n = min(end - at, <Py_ssize_t>STAGE)
-                p = window(column, at, n, buffer)
-                find_records(&finder, p, p, n, &found)
-                for k in range(found.first, STAGE):
-                    sizes[count] = fabs(p[found.rows[k]])
-                    count += 1
-                at += n
-        pieces.append(np.array(sizes[:count]))
-        check_interrupt(None)
-    return np.concatenate(pieces)
-
-
-cdef class Ladder:
-    """Sorted, non-negative thresholds, with a table that counts those at or below a size."""
-
-    cdef uint64_t[::1] rungs  # as bits, with a sentinel
-    cdef int32_t[::1] below  # thresholds in earlier buckets
-    cdef Py_ssize_t count
-    cdef int64_t base, buckets
-    cdef int shift
-
-    def __cinit__(self, const double[::1] thresholds not None):
-        cdef Py_ssize_t k, count = thresholds.shape[0]
-        cdef int64_t span, bucket = 0, own
-        if not 0 < count < 2**31 - 1:
-            raise ValueError(f"a sweep takes between 1 and 2**31 - 2 thresholds, not {count}")
-        self.count = count
-        self.rungs = np.empty(count + 1, np.uint64)
-        for k in range(count):
-            if not thresholds[k] >= (thresholds[k - 1] if k else 0.0):
-                raise ValueError("thresholds must be sorted and non-negative")
-            self.rungs[k] = to_bits(thresholds[k]) & ~SIGN
-        self.rungs[count] = SIGN
-        # Buckets of equal width in the bit pattern suit both even and geometric grids.
-        self.base = to_bits(max(thresholds[count > 1], thresholds[count - 1] * 2.0**-40)) & ~SIGN
-        span = max(<int64_t>self.rungs[count - 1] - self.base, 0)
-        while span >> self.shift > min(16 * count, count + 65536):
-            self.shift += 1
-        self.buckets = (span >> self.shift) + 1
-        self.below = np.empty(self.buckets + 2, np.int32)
-        for k in range(count + 1):
-            own = self.bucket_of(self.rungs[k]) if k < count else self.buckets + 1
-            while bucket <= own:
-                self.below[bucket] = <int32_t>k
-                bucket += 1
-
-    cdef inline int64_t bucket_of(self, uint64_t size) noexcept nogil:
-        return min(max(<int64_t>size - self.base, 0) >> self.shift, self.buckets)
-
-    cdef inline Py_ssize_t level(self, uint64_t size) noexcept nogil:
-        cdef int64_t bucket = self.bucket_of(size)
-        cdef Py_ssize_t middle, low = self.below[bucket], high = self.below[bucket + 1]
-        while high - low > 1:
-            middle = (low + high) >> 1
-            if self.rungs[middle] <= size:
-                low = middle
-            else:
-                high = middle
-        return low + (self.rungs[low] <= size)
+include "staircase_records.pxi"
+include "staircase_ladder.pxi"
 
 
 cdef struct Flips:
@@ -221,7 +91,7 @@ cdef class Sweep:
     """
 
     cdef Ladder ladder
-    cdef Finder finder
+    cdef lt_finder finder
     cdef Flips *flips  # differences between neighbouring thresholds
     cdef Detail *details  # likewise; kept only with per-step costs, or on request
     cdef Entry *entries
@@ -263,11 +133,12 @@ cdef class Sweep:
         cdef bint detailed = self.detailed
         cdef double cost, amount
         cdef uint64_t bits
+        cdef Levels levels = self.ladder.levels
         for i in range(found.first, STAGE):
             bits = to_bits(signal[found.rows[i]])
             # A record reaches level 1 at least. The stack relies on it, even if the caller is overwriting
             # the signal meanwhile.
-            keys[i] = 2 * max(self.ladder.level(bits & ~SIGN), 1) + <Py_ssize_t>(bits >> 63)
+            keys[i] = 2 * max(level_of(&levels, bits & ~SIGN), 1) + <Py_ssize_t>(bits >> 63)
             signed_returns[i] = from_bits(to_bits(found.returns_before[found.rows[i]]) ^ (bits & SIGN))
         keys[STAGE] = 0
         key = keys[found.first]
@@ -331,10 +202,11 @@ cdef class Sweep:
                 while at < end:
                     n = min(end - at, <Py_ssize_t>STAGE)
                     piece = window(p, at, n, buffers[0])
-                    find_records(&self.finder, piece, window(r, at, n, buffers[1]), n, &found)
+                    if not find_records(&self.finder, piece, window(r, at, n, buffers[1]), n, &found):
+                        break
                     self.book(&found, piece, window(c, at, n, buffers[2]))
                     at += n
-            if self.finder.infinite:
+            if at < end:
                 return False
             check_interrupt(stop)
         return True
@@ -347,7 +219,7 @@ cdef class Sweep:
     cdef void fill(self, double[:, ::1] table, double short_size, double long_size) noexcept:
         """Rows of zeros become the arrays of SweepTotals, in order."""
         cdef Py_ssize_t k, run = self.depth, end = self.reach
-        cdef double sign = 1 - 2 * self.side, total = self.finder.search.returns
+        cdef double sign = 1 - 2 * self.side, total = self.finder.returns
         cdef double count = 0.0, returns = 0.0, costs = 0.0
         cdef Entry entry
         with nogil:

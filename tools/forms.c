@@ -193,15 +193,14 @@ static void try_within(const lt_form *form)
 
 static void try_records(const lt_form *form)
 {
-    const int trusted = (int)below(2);
     lt_finder state = {.negative = (int)below(2)};
     state.floor = random_size();
     state.record = state.floor + random_size();
-    fill_market(trusted);
+    fill_market((int)below(2));
     for (size_t at = below(8), done; at + LT_RUN <= STEPS; at += (done + 1) * LT_RUN) {
         uint32_t found[STEPS / LT_RUN];
         double before[STEPS];
-        done = form->records(&state, signal + at, returns + at, (STEPS - at) / LT_RUN, trusted, found, before);
+        done = form->records(&state, signal + at, returns + at, (STEPS - at) / LT_RUN, found, before);
         note_word(done);
         for (size_t run = 0; run < done; run++) {
             note_word(found[run]);
@@ -209,6 +208,7 @@ static void try_records(const lt_form *form)
         }
     }
     note((double[]){state.record, state.returns, state.negative}, 3);
+    note_word((uint64_t)(state.missing_signals + 1000 * state.missing_returns));
 }
 
 static void try_follow(const lt_form *form)

@@ -37,7 +37,21 @@ INLINE vec v_abs(vec x) { return as_vec(u_and(as_bits(x), u_set(0x7fffffffffffff
 INLINE int all_finite(vec x) { return v_less(v_sub(x, x), v_set(1.0)) == ALL_SET; }
 INLINE vec v_mul_add(vec a, vec b, vec c) { return v_add(v_mul(a, b), c); }
 INLINE vec v_clip(vec x, vec low, vec high) { return v_min(v_max(x, low), high); }
+INLINE vec or_zero(vec x, vec unless_nan) { return v_if_less(unless_nan, v_set(INFINITY), x, v_set(0.0)); }
 INLINE void add_to(double *sum, vec x) { v_store(sum, v_add(v_load(sum), x)); }
+
+/* Bit t is set if value t of n <= 64 is not finite. Sets *infinite if one is not a NaN either. */
+INLINE uint64_t gaps_in(const double *values, int n, int *infinite)
+{
+    uint64_t gaps = 0;
+    vec largest = v_set(0.0);
+    for (int t = 0; t < n; t += WIDTH) {
+        gaps |= (uint64_t)(v_less(v_abs(v_load(values + t)), v_set(INFINITY)) ^ ALL_SET) << t;
+        largest = v_max(v_abs(v_load(values + t)), largest);
+    }
+    *infinite |= !all_finite(largest);
+    return gaps;
+}
 
 INLINE double *row_of(lt_rows rows, size_t row) { return rows.first + (ptrdiff_t)row * rows.stride; }
 

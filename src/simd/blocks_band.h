@@ -90,19 +90,6 @@ INLINE void band_positions(const lt_following *state, const band_pieces *pieces,
     transpose_square((lt_rows){lowest, LT_LANES}, (lt_rows){held, LT_LANES});
 }
 
-/* Bit t is set if value t is a NaN. Sets *infinite if one is. */
-INLINE uint64_t gaps_in(const double *values, int *infinite)
-{
-    uint64_t finite = 0;
-    vec largest = v_set(0.0);
-    for (int t = 0; t < LT_BLOCK; t += WIDTH) {
-        finite |= (uint64_t)v_less(v_abs(v_load(values + t)), v_set(INFINITY)) << t;
-        largest = v_max(v_abs(v_load(values + t)), largest);
-    }
-    *infinite |= !all_finite(largest);
-    return ~finite;
-}
-
 INLINE void count_band_flips(lt_following *state, uint64_t up, uint64_t down)
 {
     if (!(up | down)) return;
@@ -135,8 +122,8 @@ static TARGET size_t follow(lt_following *state, const lt_steps *steps, size_t b
             check[0] = v_add(check[0], v_load(in.signal + at + t));
             check[1] = v_add(check[1], v_load(in.returns + at + t));
         }
-        if (!all_finite(check[0])) unsignalled = gaps_in(in.signal + at, &infinite);
-        if (!all_finite(check[1])) unearning = gaps_in(in.returns + at, &infinite);
+        if (!all_finite(check[0])) unsignalled = gaps_in(in.signal + at, LT_BLOCK, &infinite);
+        if (!all_finite(check[1])) unearning = gaps_in(in.returns + at, LT_BLOCK, &infinite);
         if (infinite) break;
         state->missing_signals += count_bits(unsignalled);
         state->missing_returns += count_bits(unearning);
@@ -153,8 +140,8 @@ static TARGET size_t follow(lt_following *state, const lt_steps *steps, size_t b
                 const vec charge = v_mul(traded, in.costs ? v_load(in.costs + at + t) : v_set(state->cost));
                 vec r = v_load(in.returns + at + t), exposed = position;
                 if (unearning) {
-                    exposed = v_if_less(v_abs(r), v_set(INFINITY), position, v_set(0.0));
-                    r = v_if_less(v_abs(r), v_set(INFINITY), r, v_set(0.0));
+                    exposed = or_zero(position, r);
+                    r = or_zero(r, r);
                 }
                 const vec earned = v_mul(position, r);
                 gross[h] = v_add(gross[h], earned);

@@ -19,8 +19,6 @@ INLINE void paired_rows(const double *xs, const double *ys, size_t at, size_t n,
     }
 }
 
-INLINE vec or_zero(vec x, vec known) { return v_if_less(known, v_set(INFINITY), x, v_set(0.0)); }
-
 static TARGET size_t ranges(const double *xs, const double *ys, size_t n, lt_range *out)
 {
     vec low[2][PARTS], high[2][PARTS], total[2][PARTS], count[PARTS], values[2][PARTS];

@@ -75,6 +75,7 @@ typedef struct {
     double record;  /* at least the floor; every threshold up to it is on the side below */
     double returns; /* their sum so far */
     int negative;
+    int64_t missing_signals, missing_returns;
 } lt_finder;
 
 /* A band rule under way. */
@@ -139,10 +140,10 @@ typedef struct {
     /* Counts the leading steps with |signal| < threshold, LT_LANES at a time. */
     size_t (*within)(const double *signal, size_t n, double threshold);
     /* Marks the records of each run in found, its first step in the top bit, and puts the sum of the
-     * earlier returns at each in before. Returns the runs done. Unless `trusted`, stops before the first
-     * that is not all finite. */
-    size_t (*records)(lt_finder *, const double *signal, const double *returns, size_t runs, int trusted,
-                      uint32_t *found, double *before);
+     * earlier returns at each in before. Returns the runs done, and stops before the first that has an
+     * infinity. */
+    size_t (*records)(lt_finder *, const double *signal, const double *returns, size_t runs, uint32_t *found,
+                      double *before);
     /* Returns the blocks done, and stops before the first that has an infinity. Only a step with a return
      * adds to the squares. */
     size_t (*follow)(lt_following *, const lt_steps *, size_t blocks);

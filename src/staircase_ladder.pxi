@@ -1,0 +1,60 @@
+# From the size of a record to the thresholds that it reaches.
+
+cdef struct Levels:
+    const uint64_t *rungs  # as bits, with a sentinel
+    const int32_t *below  # thresholds in earlier buckets
+    int64_t base, buckets
+    int shift
+
+
+cdef inline int64_t bucket_of(const Levels *levels, uint64_t size) noexcept nogil:
+    return min(max(<int64_t>size - levels.base, 0) >> levels.shift, levels.buckets)
+
+
+cdef inline Py_ssize_t level_of(const Levels *levels, uint64_t size) noexcept nogil:
+    """How many thresholds are at or below a size."""
+    cdef int64_t bucket = bucket_of(levels, size)
+    cdef Py_ssize_t middle, low = levels.below[bucket], high = levels.below[bucket + 1]
+    while unlikely(high - low > 1):
+        middle = (low + high) >> 1
+        if levels.rungs[middle] <= size:
+            low = middle
+        else:
+            high = middle
+    return low + (levels.rungs[low] <= size)
+
+
+cdef class Ladder:
+    """Sorted, non-negative thresholds, with the tables of their `Levels`."""
+
+    cdef uint64_t[::1] rungs
+    cdef int32_t[::1] below
+    cdef Py_ssize_t count
+    cdef Levels levels
+
+    def __cinit__(self, const double[::1] thresholds not None):
+        cdef Py_ssize_t k, count = thresholds.shape[0]
+        cdef int64_t span, bucket = 0, own
+        cdef Levels *levels = &self.levels
+        if not 0 < count < 2**31 - 1:
+            raise ValueError(f"a sweep takes between 1 and 2**31 - 2 thresholds, not {count}")
+        self.count = count
+        self.rungs = np.empty(count + 1, np.uint64)
+        for k in range(count):
+            if not thresholds[k] >= (thresholds[k - 1] if k else 0.0):
+                raise ValueError("thresholds must be sorted and non-negative")
+            self.rungs[k] = to_bits(thresholds[k]) & ~SIGN
+        self.rungs[count] = SIGN
+        # Buckets of equal width in the bit pattern suit both even and geometric grids.
+        levels.base = to_bits(max(thresholds[count > 1], thresholds[count - 1] * 2.0**-40)) & ~SIGN
+        span = max(<int64_t>self.rungs[count - 1] - levels.base, 0)
+        while span >> levels.shift > min(16 * count, count + 65536):
+            levels.shift += 1
+        levels.buckets = (span >> levels.shift) + 1
+        self.below = np.empty(levels.buckets + 2, np.int32)
+        levels.rungs, levels.below = &self.rungs[0], &self.below[0]
+        for k in range(count + 1):
+            own = bucket_of(levels, self.rungs[k]) if k < count else levels.buckets + 1
+            while bucket <= own:
+                self.below[bucket] = <int32_t>k
+                bucket += 1
