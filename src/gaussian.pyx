@@ -6,10 +6,12 @@ follows the cost for which that channel is the optimal one, and the solvers sear
 whose cost is the given one.
 """
 
-from libc.math cimport INFINITY, cbrt, exp, expm1, fabs, log
+from libc.math cimport INFINITY, NAN, cbrt, exp, expm1, fabs, log
 from libc.stdlib cimport free, malloc
 
 from secant cimport MOST_STEPS, Search, advance, start
+
+import numpy as np
 
 include "nystrom.pxi"
 

@@ -41,41 +41,49 @@ cdef (double, double) entries_above(
     cdef double width = beyond / (sqrt(edge * edge + beyond) + fabs(edge)) + 2.0 * max(-edge, 0.0)
     cdef const double *masses = masses_of(system, DOWN)
     cdef double d, mean, u, total = 0.0, moment = 0.0
-    cdef int i
+    cdef int i, rule
     if decay * width > <double>REACH + epsilon * edge:
         width = max(<double>REACH + epsilon * edge, 0.0) / decay
-    for i in range(RULES * LT_LANES):
-        d = width * rule_nodes[RULES - 1][i]
+    # The density and u together fall off like a normal density of unit variance.
+    rule = RULES // 2 - 1 if width < 10.5 and edge >= 0.0 else RULES - 1
+    for i in range((rule + 1) * LT_LANES):
+        d = width * rule_nodes[rule][i]
         mean = (edge - origin) + d - epsilon * (edge + d)
         u = 2.0 * tail(mean - floor) if bottom == floor else tail(mean - floor) + tail(mean - bottom)
         u += integrate(system.nodes, masses, system.n, mean)
         if parity:
             u += parity * integrate(system.nodes, masses, system.n, -mean)
-        u *= width * rule_weights[RULES - 1][i] * exp(-0.5 * precision * (edge + d) * (edge + d))
+        u *= width * rule_weights[rule][i] * exp(-0.5 * precision * (edge + d) * (edge + d))
         total += u
         moment += u * (edge + d)
     return total * sqrt(precision), moment * sqrt(precision)
 
 
-cdef inline (double, double) narrow_exit(System *system, double decay, double p) noexcept nogil:
-    """L(p) and v(p)."""
-    cdef double weights[RULES * LT_LANES]
+cdef inline void read_edge(System *system, double decay, double q, Edge *edge) noexcept nogil:
+    """q is optimal for the cost L / v, so moving it changes L - cost v only to second order: the slope in q
+    is that in the starting point, and needs no new solve."""
+    cdef double near[RULES * LT_LANES]
     cdef double image[RULES * LT_LANES]
-    cdef double gain = p, reversal = 2.0 * tail(decay * p)
+    cdef double mean = decay * q, gain = q, reversal = 2.0 * tail(mean), rise
+    cdef double gain_slope = 1.0, reversal_slope = -2.0 * decay * DENSITY * exp(-0.5 * mean * mean)
     cdef Py_ssize_t i
-    form.bell(system.nodes, system.weights, system.n, decay * p, weights)
-    form.bell(system.nodes, system.weights, system.n, -decay * p, image)
+    form.bell(system.nodes, system.weights, system.n, mean, near)
+    form.bell(system.nodes, system.weights, system.n, -mean, image)
     for i in range(system.n):
-        gain += (weights[i] - image[i]) * system.rhs[SIDES * i + SOURCE]
-        reversal += (weights[i] - image[i]) * system.rhs[SIDES * i + DOWN]
-    return gain, reversal
+        rise = decay * (near[i] * (system.nodes[i] - mean) + image[i] * (system.nodes[i] + mean))
+        gain += (near[i] - image[i]) * system.rhs[SIDES * i + SOURCE]
+        reversal += (near[i] - image[i]) * system.rhs[SIDES * i + DOWN]
+        gain_slope += rise * system.rhs[SIDES * i + SOURCE]
+        reversal_slope += rise * system.rhs[SIDES * i + DOWN]
+    edge.gain, edge.reversal = gain, reversal
+    edge.slope = q * (gain_slope / gain - reversal_slope / reversal)
 
 
 cdef int narrow_edge(double epsilon, double q, bint rates, Edge *edge) except -1 nogil:
     # L and 1 - v are odd, so the half-channel is enough.
     cdef System system
     cdef Py_ssize_t i
-    cdef double mean, gain, reversal, decay = 1.0 - epsilon
+    cdef double mean, decay = 1.0 - epsilon
     allocate(&system, 0.0, q, node_count(q))
     fill_rows(&system, decay, 0.0, True)
     for i in range(system.n):
@@ -85,11 +93,7 @@ cdef int narrow_edge(double epsilon, double q, bint rates, Edge *edge) except -1
         system.rhs[SIDES * i + TIME] = 0.0
         system.rhs[SIDES * i + SOURCE] = system.nodes[i]
     solve_system(&system)
-    edge.gain, edge.reversal = narrow_exit(&system, decay, q)
-    # q is optimal for the cost L / v, so moving it changes L - cost v only to second order: the slope in q
-    # is that in p, which needs no new solve.
-    gain, reversal = narrow_exit(&system, decay, q * (1.0 + 1e-7))
-    edge.slope = (gain / edge.gain - reversal / edge.reversal) * 1e7
+    read_edge(&system, decay, q, edge)
     if rates:
         edge.flips, edge.gross = entries_above(&system, epsilon, q, 0.0, 0.0, 0.0, -1)
     release(&system)
@@ -219,32 +223,68 @@ def guess(double epsilon, double cost):
     return first_guess(epsilon, cost)
 
 
-def threshold(double epsilon, double cost):
-    """Return the optimal threshold, a bound on the relative error of its search, and the solves it took."""
-    cdef double q, slope, value, before, left, error = 0.0
+cdef struct Optimum:
+    double threshold, error  # NaN if the search did not settle
+    double net  # the P&L per step, if asked for
+    int solves
+
+
+cdef int find_optimum(double epsilon, double cost, bint with_net, Optimum *found) except -1 nogil:
+    cdef double q, slope, value, before, left
     cdef Search search
     cdef Edge edge
-    cdef bint settled = False
+    cdef bint full, settled = False, rated = False
+    q, slope = first_guess(epsilon, cost)
+    # x = log(q / guess) stays small, so its rounding costs q no digits.
+    search = start(0.0, slope, log(cost / q) + log(epsilon), log(cost / q))
+    while not settled and search.count < MOST_STEPS:
+        # The P&L is level at the optimum, so that of the last threshold tried will do.
+        before = fabs(search.step)
+        rated = with_net and before < 1e-3
+        edge_at(epsilon, q * exp(search.x), rated, &edge)
+        value, search.tangent = log(edge.gain / (edge.reversal * cost)), edge.slope
+        if value != value:
+            break
+        settled = advance(&search, value, 1e-12)
+        found.error = fabs(search.step)
+        # After a full step, Newton's method is off by less than its square, and a secant by less than its
+        # product with the step before. Knowing that saves a solve.
+        left = found.error * (found.error if edge.slope > 0.0 else before)
+        full = fabs(search.step * search.slope / value + 1) < 1e-3
+        if full and left < 1e-13 and before > 1e3 * found.error:
+            settled, found.error = True, left
+    found.threshold, found.solves, found.net = q * exp(search.x) if settled else NAN, search.count, NAN
+    if with_net and settled:
+        if not rated:
+            edge_at(epsilon, found.threshold, True, &edge)
+        found.net = max(2.0 * (edge.gross / epsilon - cost * edge.flips), 0.0)
+    return 0
+
+
+def threshold(double epsilon, double cost):
+    """Return the optimal threshold, a bound on the relative error of its search, and the solves it took."""
+    cdef Optimum found
     check_range(epsilon, cost)
     with nogil:
-        q, slope = first_guess(epsilon, cost)
-        # x = log(q / guess) stays small, so its rounding costs q no digits.
-        search = start(0.0, slope, log(cost / q) + log(epsilon), log(cost / q))
-        while not settled and search.count < MOST_STEPS:
-            edge_at(epsilon, q * exp(search.x), False, &edge)
-            value = log(edge.gain / (edge.reversal * cost))
-            if value != value:
-                break
-            before, search.tangent = fabs(search.step), edge.slope
-            settled, error = advance(&search, value, 1e-12), fabs(search.step)
-            # After a full step, Newton's method is off by less than its square, and a secant by less than its
-            # product with the step before. Knowing that saves a solve.
-            left = error * (max(error, 1e-6) if edge.slope > 0.0 else before)
-            if left < 1e-13 and before > 1e3 * error and fabs(search.step * search.slope / value + 1) < 1e-3:
-                settled, error = True, left
-    if not settled:
+        find_optimum(epsilon, cost, False, &found)
+    if found.threshold != found.threshold:
         raise RuntimeError(f"the threshold did not converge for epsilon = {epsilon}, cost / beta = {cost}")
-    return q * exp(search.x), error, search.count
+    return found.threshold, found.error, found.solves
+
+
+def optima(const double[:] epsilons not None, const double[:] costs not None):
+    """The optimal thresholds, and their P&L per step. Both are NaN for a problem that is near any limit."""
+    cdef double[:, ::1] out = np.full((2, costs.shape[0]), np.nan)
+    cdef Py_ssize_t k
+    cdef Optimum found
+    if epsilons.shape[0] != costs.shape[0]:
+        raise ValueError("columns of unequal lengths")
+    with nogil:
+        for k in range(costs.shape[0]):
+            if 0.0 < epsilons[k] < 1.0 and 1e-6 < costs[k] < 10.0 / (epsilons[k] * sqrt(epsilons[k])):
+                find_optimum(epsilons[k], costs[k], True, &found)
+                out[0, k], out[1, k] = found.threshold, found.net
+    return out.base
 
 
 def edge_statistics(double epsilon, double q):

@@ -2,12 +2,15 @@
 
 from libc.math cimport INFINITY, fabs, isnan, sqrt
 
-from columns cimport STAGE
+from columns cimport STAGE, check_interrupt
 from forms cimport active_form, lt_form, lt_products, lt_range, lt_units
 
 import numpy as np
 
 cdef const lt_form *form = active_form()
+
+cdef enum:
+    FIELDS = 16  # of fit.Sums
 
 include "moments_unit_root.pxi"
 include "moments_blocks.pxi"
@@ -23,10 +26,24 @@ cdef inline lt_range widened(lt_range seen, double value) noexcept nogil:
     return lt_range(min(seen.low, value), max(seen.high, value), seen.total + value)
 
 
-def regressions(signal, returns):
-    """The fields of fit.Sums."""
-    cdef const double[::1] signals = np.ascontiguousarray(signal), moves = np.ascontiguousarray(returns)
-    cdef Py_ssize_t known, pairs, rows, n = shared_length(signals, moves)
+def regressions(signal, returns, const Py_ssize_t[:, :] windows not None, stop):
+    """A row of the fields of fit.Sums for each window, which is its first row and the one after its last."""
+    cdef const double[::1] x = np.ascontiguousarray(signal), y = np.ascontiguousarray(returns)
+    cdef Py_ssize_t k, first, n, steps = shared_length(x, y)
+    cdef double[:, ::1] out = np.zeros((windows.shape[0], FIELDS))
+    for k in range(windows.shape[0]):
+        if not (windows.shape[1] == 2 and 0 <= windows[k, 0] <= windows[k, 1] <= steps):
+            raise ValueError("a window lies outside the columns")
+        first, n = windows[k, 0], windows[k, 1] - windows[k, 0]
+        if n:
+            with nogil:
+                regress(&x[first], &y[first], n, &out[k, 0])
+        check_interrupt(stop)
+    return out.base
+
+
+cdef void regress(const double *x, const double *y, Py_ssize_t n, double *out) noexcept nogil:
+    cdef Py_ssize_t known, pairs, rows
     cdef lt_range whole[2]
     cdef lt_range befores[2]
     cdef lt_range paired[2]
@@ -34,30 +51,25 @@ def regressions(signal, returns):
     cdef lt_units units
     cdef lt_products slope, ahead
     cdef double center, unit, squares, robust, carried
-    if not n:
-        return (0,) * 15
-    cdef const double *x = &signals[0]
-    cdef const double *y = &moves[0]
-    with nogil:
-        rows = form.ranges(x, y, n - 1, paired)
-        gappy, befores[0], pairs = rows < n - 1 or isnan(x[n - 1] + y[n - 1]), paired[0], n - 1
-        if not isnan(x[n - 1] + y[n - 1]):
-            rows, paired[0], paired[1] = rows + 1, widened(paired[0], x[n - 1]), widened(paired[1], y[n - 1])
-        known, whole[0] = rows, paired[0]
-        if gappy:
-            known, pairs = form.ranges(x, x, n, whole), form.ranges(x, x + 1, n - 1, befores)
-        center = whole[0].total / known
-        unit = max(whole[0].high - center, center - whole[0].low)
-        units = lt_units(paired[0].total / rows, 1 / unit, paired[1].total / rows, 1.0)
-        slope = form.products(x, y, n, &units)
-        units = lt_units(center, 1 / unit, center, 1 / unit)
-        ahead = form.products(x, x + 1, n - 1, &units)
-        squares, robust, carried = residual_sums(x, n - 1, center, 1 / unit, ahead.xy / ahead.xx, gappy)
-    return (
-        pairs, rows, center, unit, min(befores[0].high - befores[0].low, paired[0].high - paired[0].low),
-        paired[1].low, paired[1].high, ahead.xx, ahead.xy / ahead.xx, squares, robust, carried, ahead.yy,
-        slope.xx, slope.xy,
-    )
+    rows = form.ranges(x, y, n - 1, paired)
+    gappy, befores[0], pairs = rows < n - 1 or isnan(x[n - 1] + y[n - 1]), paired[0], n - 1
+    if not isnan(x[n - 1] + y[n - 1]):
+        rows, paired[0], paired[1] = rows + 1, widened(paired[0], x[n - 1]), widened(paired[1], y[n - 1])
+    known, whole[0] = rows, paired[0]
+    if gappy:
+        known, pairs = form.ranges(x, x, n, whole), form.ranges(x, x + 1, n - 1, befores)
+    center = whole[0].total / known
+    unit = max(whole[0].high - center, center - whole[0].low)
+    units = lt_units(paired[0].total / rows, 1 / unit, paired[1].total / rows, 1.0)
+    slope = form.products(x, y, n, &units)
+    units = lt_units(center, 1 / unit, center, 1 / unit)
+    ahead = form.products(x, x + 1, n - 1, &units)
+    squares, robust, carried = residual_sums(x, n - 1, center, 1 / unit, ahead.xy / ahead.xx, gappy)
+    out[:16] = [
+        known, pairs, rows, center, unit,
+        min(befores[0].high - befores[0].low, paired[0].high - paired[0].low), paired[1].low, paired[1].high,
+        ahead.xx, ahead.xy / ahead.xx, squares, robust, carried, ahead.yy, slope.xx, slope.xy,
+    ]
 
 
 cdef (double, double, double) residual_sums(

@@ -1,11 +1,11 @@
-from typing import Any
+from threading import Event
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 
-def regressions(signal: Floats, returns: Floats) -> tuple[Any, ...]: ...
+def regressions(signal: Floats, returns: Floats, windows: NDArray[np.intp], stop: Event | None) -> Floats: ...
 def correlation(x: Floats, y: Floats) -> tuple[float, float]: ...
 def unit_root_regression(values: Floats, constant: bool) -> tuple[float, float, Floats]: ...
 

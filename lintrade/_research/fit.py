@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._base.parallel import worker
 from lintrade._kernels import moments
 from lintrade._models.predictors import OU
 from lintrade._research import persistence
@@ -48,34 +49,88 @@ class Fit(NamedTuple):
     scores: Floats
     """Each row's share of the slope's error."""
 
-    def parameters(self) -> tuple[float, float]:
-        """The predictor's epsilon and beta."""
-        return 1 - self.autocorrelation, abs(self.slope) * self.shock_std
-
     def model(self) -> OU:
-        return OU(*self.parameters())
+        return OU(1 - self.autocorrelation, abs(self.slope) * self.shock_std)
 
 
 class Sums(NamedTuple):
-    """The signal is centred and divided by `unit`, so that sums of squares neither overflow nor vanish."""
+    """Numbers, or arrays over windows.
 
-    pairs: int
-    rows: int
-    center: float
-    unit: float
-    signal_range: float
-    lowest_return: float
-    highest_return: float
-    power: float
+    The signal is centred and divided by `unit`, so that sums of squares neither overflow nor vanish.
+    """
+
+    known: Any
+    pairs: Any
+    rows: Any
+    center: Any
+    unit: Any
+    signal_range: Any
+    lowest_return: Any
+    highest_return: Any
+    power: Any
     """From here to `afters`: the regression of each value on the one before."""
-    estimate: float
-    residual_squares: float
-    score_squares: float
-    residual_products: float
-    afters: float
-    xx: float
+    estimate: Any
+    residual_squares: Any
+    score_squares: Any
+    residual_products: Any
+    afters: Any
+    xx: Any
     """And that of the returns on the signal."""
-    xy: float
+    xy: Any
+
+    @classmethod
+    def of(cls, signal: Floats, returns: Floats, windows: Any = None) -> Sums:
+        """Of all rows, or of each (first, stop) of the windows."""
+        spans = np.array([(0, len(signal))] if windows is None else windows, np.intp)
+        table = moments.regressions(signal, returns, spans, worker.stop)
+        return cls._make(table[0] if windows is None else table.T)
+
+
+class Estimates(NamedTuple):
+    """What the sums say if the signal is an AR(1), and each way in which they may not be usable."""
+
+    slope: Any
+    autocorrelation: Any
+    shock_std: Any
+    stderr: Any
+    unit_root_t: Any
+    few: Any
+    constant_signal: Any
+    constant_returns: Any
+    smooth: Any
+    unit_root: Any
+    negative: Any
+    deterministic: Any
+
+    @classmethod
+    def of(cls, sums: Sums) -> Estimates:
+        """Sizes are in the sums' unit."""
+        with np.errstate(all="ignore"):
+            shock_std, stderr = (
+                np.sqrt(sums.residual_squares / (sums.pairs - 1)),
+                np.sqrt(sums.score_squares) / sums.power,
+            )
+            unit_root_t = (sums.estimate - 1) * np.sqrt(sums.power) / np.maximum(shock_std, 1e-300)
+            white = sums.estimate < 2.5 * stderr
+            return cls(
+                slope=sums.xy / sums.xx,
+                autocorrelation=np.where(white, 0.0, sums.estimate),
+                shock_std=np.where(white, np.sqrt(sums.afters / (sums.pairs - 1)), shock_std),
+                stderr=stderr,
+                unit_root_t=unit_root_t,
+                few=np.minimum(sums.pairs, sums.rows) < FEWEST_ROWS,
+                constant_signal=sums.signal_range <= 1e-13 * abs(sums.center),
+                constant_returns=sums.lowest_return == sums.highest_return,
+                smooth=persistence.is_smooth(sums.residual_products, sums.residual_squares, sums.pairs),
+                unit_root=~(unit_root_t <= persistence.UNIT_ROOT_5_PERCENT),
+                negative=sums.estimate < -3.5 * stderr,
+                deterministic=shock_std < 1e-12,
+            )
+
+    @property
+    def plain(self) -> Any:
+        """Whether `fit` would find nothing amiss, and nothing to add."""
+        return ~np.any(self[self._fields.index("few") :], axis=0) & (self.slope != 0)
 
 
 def fit(signal: Floats, returns: Floats, history: Floats | None = None, *, by_row: bool = True) -> Fit:
@@ -83,43 +138,39 @@ def fit(signal: Floats, returns: Floats, history: Floats | None = None, *, by_ro
 
     Unless `by_row`, the shocks and the scores are left empty, and the unit root's t is not augmented.
     """
-    sums = Sums._make(moments.regressions(signal, returns))
-    pairs, center, unit, power, estimate = sums.pairs, sums.center, sums.unit, sums.power, sums.estimate
-    if min(pairs, sums.rows) < FEWEST_ROWS:
+    sums = Sums.of(signal, returns)
+    found, pairs, center, unit = Estimates.of(sums), int(sums.pairs), float(sums.center), float(sums.unit)
+    slope, estimate, shock_std, stderr, unit_root_t = map(float, found[:5])
+    if found.few:
         raise FitError(
             "too few rows",
             f"calibration needs {FEWEST_ROWS} consecutive pairs of signal values and {FEWEST_ROWS} rows with "
-            f"both a signal and a return, and has {pairs} and {sums.rows}",
+            f"both a signal and a return, and has {pairs} and {sums.rows:.0f}",
         )
-    if sums.signal_range <= 1e-13 * abs(center):
+    if found.constant_signal:
         raise FitError("the signal is constant", f"it stays at {center:.6g}, so it predicts nothing")
-    if sums.lowest_return == sums.highest_return:
+    if found.constant_returns:
         raise FitError(
             "the returns are constant",
             f"they are all {sums.lowest_return:.6g}, so there is nothing to predict",
         )
-    shock_std, stderr = math.sqrt(sums.residual_squares / (pairs - 1)), math.sqrt(sums.score_squares) / power
-    unit_root_t = (estimate - 1) * math.sqrt(power) / max(shock_std, 1e-300)
-    smooth = persistence.is_smooth(sums.residual_products, sums.residual_squares, pairs)
-    reverts = (
-        persistence.reverts(signal[~np.isnan(signal)])
-        if smooth
-        else unit_root_t <= persistence.UNIT_ROOT_5_PERCENT
-    )
+    smooth = bool(found.smooth)
+    reverts = persistence.reverts(signal[~np.isnan(signal)]) if smooth else not found.unit_root
     if not reverts and (history is None or not persistence.reverts(history[~np.isnan(history)])):
         raise UnitRootError(
             "the signal has a unit root",
-            f"its autocorrelation {estimate:.6g} cannot be told from 1 in {pairs} rows (Dickey-Fuller t = "
-            f"{unit_root_t:.2f}); use changes rather than levels, a faster signal or more rows",
+            f"its autocorrelation {sums.estimate:.6g} cannot be told from 1 in {pairs} rows (Dickey-Fuller t "
+            f"= {unit_root_t:.2f}); use changes rather than levels, a faster signal or more rows",
         )
-    if estimate < -3.5 * stderr:
+    if found.negative:
         raise FitError(
             "the signal has a negative autocorrelation",
-            f"it is {estimate:.3g} ± {stderr:.2g}, and the theory needs a persistent signal; smooth it first",
+            f"it is {sums.estimate:.3g} ± {stderr:.2g}, and the theory needs a persistent signal; smooth it "
+            "first",
         )
-    if shock_std < 1e-12:
+    if found.deterministic:
         raise FitError("the signal is deterministic", "it decays without any noise")
-    if (slope := sums.xy / sums.xx) == 0:
+    if slope == 0:
         raise FitError("the signal is unrelated to the returns", "its slope is exactly 0")
     shocks, scores = np.full((2, len(signal)), np.nan) if by_row else (_EMPTY, _EMPTY)
     if smooth or not reverts:
@@ -132,16 +183,23 @@ def fit(signal: Floats, returns: Floats, history: Floats | None = None, *, by_ro
             shocks[np.flatnonzero(known)[-len(news) :]] = news * (
                 shock_std * unit / max(float(news.std()), 1e-300)
             )
-    else:
-        if estimate < 2.5 * stderr:
-            estimate, shock_std = 0.0, math.sqrt(sums.afters / (pairs - 1))
-        if by_row:
-            shocks[1:] = (signal[1:] - center) - estimate * (signal[:-1] - center)
+    elif by_row:
+        shocks[1:] = (signal[1:] - center) - estimate * (signal[:-1] - center)
     if by_row:
         scored = ~(np.isnan(signal) | np.isnan(returns))
         x, y = (values - values.mean() for values in (signal[scored], returns[scored]))
         scores[scored] = x / unit * (y - slope * (x / unit)) / (sums.xx * unit)
-    return Fit(center, slope / unit, estimate, stderr, unit_root_t, shock_std * unit, shocks, smooth, scores)
+    return Fit(
+        center=center,
+        slope=slope / unit,
+        autocorrelation=estimate,
+        autocorrelation_stderr=stderr,
+        unit_root_t=unit_root_t,
+        shock_std=shock_std * unit,
+        shocks=shocks,
+        smooth=smooth,
+        scores=scores,
+    )
 
 
 def newey_west_error(scores: Floats, lags: int) -> float:

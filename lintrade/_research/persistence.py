@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,9 +46,9 @@ def augmented_dickey_fuller(values: Floats, constant: bool = True) -> Regression
     return Regression(slope * math.sqrt(power) / noise if noise > 1e-12 else 0.0, residuals)
 
 
-def is_smooth(products: float, squares: float, count: int) -> bool:
+def is_smooth(products: Any, squares: Any, count: Any) -> Any:
     """Whether what an AR(1) leaves over clearly carries on: `products` are those of neighbours."""
-    return products > squares * max(0.25, 4 / math.sqrt(count))
+    return products > squares * np.maximum(0.25, 4 / np.sqrt(count))
 
 
 def reverts(values: Floats) -> bool:
@@ -80,6 +80,11 @@ def matched_autocorrelation(values: Floats) -> float:
     return float(max(curve[lag], 0.0) ** (1 / lag))
 
 
+def is_sparse(known: Any, pairs: Any) -> Any:
+    """Whether most of a signal's known values are not followed by one."""
+    return 2 * pairs < known - 1
+
+
 def carried_forward(signal: Floats, returns: Floats) -> tuple[Floats, Floats]:
     """A signal that is given less often than the returns, such as a weekly one, stands until its next value.
 
@@ -87,7 +92,7 @@ def carried_forward(signal: Floats, returns: Floats) -> tuple[Floats, Floats]:
     back as it is.
     """
     known = ~np.isnan(signal)
-    if 2 * np.count_nonzero(known[1:] & known[:-1]) >= np.count_nonzero(known) - 1:
+    if not is_sparse(np.count_nonzero(known), np.count_nonzero(known[1:] & known[:-1])):
         return signal, returns
     kept = known | ~np.isnan(returns)
     signal, returns, rows = signal[kept], returns[kept], np.arange(kept.sum())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,17 +12,19 @@ from lintrade._base.checks import Floats
 from lintrade._base.panel import Panel
 from lintrade._base.parallel import check_stop
 from lintrade._base.progress import track
-from lintrade._models.predictors import OU
+from lintrade._kernels import gaussian
 from lintrade._models.risks import Risk
-from lintrade._research.fit import Fit, FitError, fit, student_t_model
-from lintrade._research.persistence import carried_forward, lapsed
+from lintrade._research.fit import Estimates, Fit, FitError, Sums, fit, student_t_model
+from lintrade._research.persistence import carried_forward, is_sparse, lapsed
 from lintrade._research.windows import Windows
-from lintrade._solvers.band.solve import solve_band
+from lintrade._solvers.band.solve import Band, solve_band
 from lintrade._solvers.problem import Problem
-from lintrade._solvers.threshold.evaluate import gaussian_rates, long_run_rates, optimal_pnl_rate
-from lintrade._solvers.threshold.root import gaussian_threshold, stationary_threshold
+from lintrade._solvers.threshold.evaluate import long_run_rates, optimal_pnl_rate
+from lintrade._solvers.threshold.root import stationary_threshold
 from lintrade._trading.columns import run_column
 from lintrade._trading.rules import rule_of
+
+_BATCH = 512  # windows
 
 
 class Plan(NamedTuple):
@@ -61,21 +62,17 @@ class Refits:
     def __init__(self, column: Panel, plan: Plan, progress: bool) -> None:
         self._column, self._plan, steps = column, plan, len(column.signal)
         self._gappy, self._positions = bool(np.isnan(column.signal).any()), np.zeros(steps)
+        self._size = sum(plan.max_position or (1, 1)) / 2
         self.failures: dict[str, int] = {}
-        windows, each = list(plan.windows.over(steps)), list[Fitted]()
-        for past, ahead in track(windows, len(windows), "refits", progress):
-            check_stop()
-            try:
-                each.append(self._refit(past, ahead))
-            except (FitError, RuntimeError) as error:
-                cause = error.cause if isinstance(error, FitError) else "the solver did not converge"
-                self.failures[cause] = self.failures.get(cause, 0) + 1
-                if each and each[-1] is not _FAILED:
-                    self._positions[ahead] = self._positions[ahead.start - 1]
-                each.append(_FAILED)
-        tested, self.count = slice(plan.windows.train, None), len(windows)
-        self.by_window = found = Fitted(*np.fromiter(chain(*each), float).reshape(self.count, -1).T)
-        self._lengths = np.array([ahead.stop - ahead.start for _, ahead in windows])
+        edges, tested = plan.windows.edges(steps), slice(plan.windows.train, None)
+        self.count, self._lengths = len(edges), edges[:, 2] - edges[:, 1]
+        table = np.full((len(edges), len(Fitted._fields)), np.nan)
+        self.by_window = found = Fitted._make(table.T)
+        for k in track(range(len(edges)), len(edges), "refits", progress):
+            if not k % _BATCH and plan.noise == "normal" and plan.risk is None:
+                table[k : k + _BATCH] = self._refit_plain(edges[k : k + _BATCH, :2])
+            if math.isnan(table.item(k, -1)):
+                self._try_refit(table, k, *edges[k].tolist())
         failed, self.lapsed = np.isnan(found.epsilon), lapsed(column.signal, column.returns)[tested]
         self.closed = self.by_row(failed & np.append(False, failed[:-1])) | self.lapsed
         self.fitted = ~(self.by_row(failed) | self.lapsed)
@@ -88,43 +85,76 @@ class Refits:
     def by_row(self, by_window: NDArray[Any]) -> NDArray[Any]:
         return np.repeat(by_window, self._lengths)
 
+    def _refit_plain(self, windows: NDArray[np.intp]) -> Floats:
+        """What `_refit` would give, for many windows at once; NaN for those that need more care than this."""
+        check_stop()
+        column = self._column
+        sums = Sums.of(column.signal, column.returns, windows)
+        found = Estimates.of(sums)
+        plain = found.plain & ~is_sparse(sums.known, sums.pairs) & ~np.isnan(column.returns[windows[:, 1]])
+        table = np.full((len(windows), len(Fitted._fields)), np.nan)
+        slope, epsilon = found.slope[plain] / sums.unit[plain], 1 - found.autocorrelation[plain]
+        beta, cost = abs(slope) * (found.shock_std[plain] * sums.unit[plain]), np.empty(len(slope))
+        cost[:] = (
+            column.cost
+            if isinstance(column.cost, float)
+            else [self._cost(slice(*pair)) for pair in windows[plain]]
+        )
+        with np.errstate(all="ignore"):
+            threshold, rate = gaussian.optima(epsilon, cost / beta) * beta
+        table[plain] = np.transpose(
+            Fitted(sums.center[plain], slope, epsilon, beta, cost, threshold, rate * self._size)
+        )
+        return table
+
+    def _try_refit(self, table: Floats, k: int, first: int, start: int, stop: int) -> None:
+        check_stop()
+        try:
+            table[k] = self._refit(slice(first, start), slice(start, stop))
+        except (FitError, RuntimeError) as error:
+            cause = error.cause if isinstance(error, FitError) else "the solver did not converge"
+            self.failures[cause] = self.failures.get(cause, 0) + 1
+            table[k] = _FAILED
+            if k and not math.isnan(self.by_window.epsilon[k - 1]):
+                self._positions[start:stop] = self._positions[start - 1]
+
     def _refit(self, past: slice, ahead: slice) -> Fitted:
         column, plan = self._column, self._plan
-        signal, returns, cost = column.signal[past], _known_by_then(column.returns, past), column.cost
+        signal, returns = column.signal[past], _known_by_then(column.returns, past)
         if self._gappy:
             signal, returns = carried_forward(signal, returns)
         normal = plan.noise == "normal"
         found = fit(signal, returns, column.signal[: past.stop] if past.start else None, by_row=not normal)
-        epsilon, beta = found.parameters()
-        if not isinstance(cost, float):
-            cost = float(cost[past][~np.isnan(column.signal[past])].mean())
-        if plan.risk is not None:
-            threshold, promise = self._trade_band(found, plan.risk, cost, ahead)
+        ou, cost = found.model(), self._cost(past)
+        model = ou if normal else student_t_model(found)
+        if plan.risk is None:
+            problem = Problem(model, None)
+            threshold = stationary_threshold(problem, cost).threshold
+            promise = optimal_pnl_rate(*long_run_rates(problem, threshold), cost) * self._size
         else:
-            if normal and 0 < beta < math.inf:  # making a model would take as long as solving it
-                threshold = gaussian_threshold(epsilon, beta, cost).threshold
-                gross, flips = gaussian_rates(epsilon, beta, threshold)
-            else:
-                problem = Problem(self._model(found), None)
-                threshold = stationary_threshold(problem, cost).threshold
-                gross, flips = long_run_rates(problem, threshold)
-            promise = optimal_pnl_rate(gross, flips, cost) * sum(plan.max_position or (1, 1)) / 2
-        return Fitted(found.center, found.slope, epsilon, beta, cost, threshold, promise)
+            band = solve_band(model, cost, plan.risk, max_position=plan.max_position)
+            threshold, promise = band.threshold, self._trade_band(band, found, ahead)
+        return Fitted(found.center, found.slope, ou.epsilon, ou.beta, cost, threshold, promise)
 
-    def _model(self, found: Fit) -> OU:
-        return found.model() if self._plan.noise == "normal" else student_t_model(found)
+    def _cost(self, past: slice) -> float:
+        cost = self._column.cost
+        return (
+            cost
+            if isinstance(cost, float)
+            else float(cost[past][~np.isnan(self._column.signal[past])].mean())
+        )
 
-    def _trade_band(self, found: Fit, risk: Risk, cost: float, ahead: slice) -> tuple[float, float]:
-        band = solve_band(self._model(found), cost, risk, max_position=self._plan.max_position)
+    def _trade_band(self, band: Band, found: Fit, ahead: slice) -> float:
+        """Returns its promise."""
         predictor = found.slope * (self._column.signal[ahead] - found.center)
         rows, out = Panel(predictor, predictor, 0.0, 0.0), np.empty((2, len(predictor)))
         if run_column(rows, rule_of(band, None), out, self._positions[ahead.start - 1]) is None:
             rows.explain_failure()
         self._positions[ahead] = out[0]
         try:
-            return band.threshold, band.pnl_rate
+            return band.pnl_rate
         except (RuntimeError, ValueError):  # the band can be traded without knowing what it will earn
-            return band.threshold, math.nan
+            return math.nan
 
 
 def _known_by_then(returns: Floats, past: slice) -> Floats:

@@ -58,8 +58,8 @@ class _Trial:
             edge=edge,
             promised=float(refits.promise[self.exposed].sum()),
             baselines=self._baselines() | {"delayed": late},
-            predictor=self._padded(refits.predictor, np.nan, np.nan),
-            thresholds=self._padded(refits.threshold, np.nan, np.nan),
+            predictor=self._padded(refits.predictor),
+            thresholds=self._padded(refits.threshold),
             start=self.span.start,
             refits=refits.count,
             failures=refits.failures,
@@ -121,26 +121,35 @@ class _Trial:
         return edge, verdict, warnings
 
     def _following(self, thresholds: Floats) -> Outcome:
-        predictor, closed = self.refits.predictor, self.refits.closed
-        recorded, flips = np.zeros((2, self.steps)), 0
-        for start, stop in np.flatnonzero(np.diff(closed, prepend=True, append=True)).reshape(-1, 2):
-            rows = slice(start, stop)
-            column = Panel(predictor[rows], predictor[rows], 0.0, thresholds[rows])
-            out = recorded[:, self.span][:, rows]
-            flips += (run_column(column, Rule(self.caps), out) or column.explain_failure()).flips
-        return self._settled(recorded, flips)
+        """Each stretch between closed rows is a backtest, whose position is closed on the row after."""
+        test, recorded, totals = self.test, np.zeros((2, self.steps)), np.zeros(4)
+        out, whole = recorded[:, self.span], test._replace(signal=self.refits.predictor, rule=thresholds)
+        for start, stop in np.flatnonzero(np.diff(self.refits.closed, prepend=True, append=True)).reshape(
+            -1, 2
+        ):
+            stretch = whole.take(slice(start, stop))
+            totals += (run_column(stretch, Rule(self.caps), out[:, start:stop]) or stretch.explain_failure())[
+                :4
+            ]
+            if stop < len(thresholds):
+                size = abs(out[0, stop - 1])
+                out[1, stop] -= (charge := size * np.broadcast_to(test.cost, len(thresholds))[stop])
+                totals += 0.0, charge, size, 0
+        return self._described(recorded, *totals.tolist())
 
     def _outcome(self, positions: Floats, drifting_with: Floats | None = None) -> Outcome:
         recorded = np.zeros((2, self.steps))
         recorded[0, self.span] = positions
-        return self._settled(recorded, count_flips(positions), drifting_with)
-
-    def _settled(self, recorded: Floats, flips: int, drifting_with: Floats | None = None) -> Outcome:
-        """`recorded` has the positions on the tested rows of the whole column, and takes the P&L."""
-        test, risk, (positions, pnl) = self.test, self.plan.risk, recorded[:, self.span]
-        returns = test.returns if drifting_with is None else drifting_with
+        returns = self.test.returns if drifting_with is None else drifting_with
         growth = None if drifting_with is None else np.append(1.0, 1 + np.nan_to_num(drifting_with[:-1]))
-        gross, costs, turnover = settle_column(positions, returns, test.cost, pnl, growth)
+        totals = settle_column(positions, returns, self.test.cost, recorded[1, self.span], growth)
+        return self._described(recorded, *totals, count_flips(positions))
+
+    def _described(
+        self, recorded: Floats, gross: float, costs: float, turnover: float, flips: float
+    ) -> Outcome:
+        """`recorded` has the positions and the P&L of the whole column, up to the last tested row."""
+        risk, (positions, pnl) = self.plan.risk, recorded[:, self.span]
         penalty = None if risk is None else float(np.sum(risk(positions[self.exposed])))
         recorded[0, self.span.stop :] = positions[-1]
         return Outcome(
@@ -148,7 +157,7 @@ class _Trial:
             gross=gross,
             costs=costs,
             turnover=turnover,
-            flips=flips,
+            flips=int(flips),
             missing_signals=self.missing_signals,
             missing_returns=len(pnl) - int(np.count_nonzero(self.exposed)),
             penalty=penalty,
@@ -160,5 +169,7 @@ class _Trial:
             periods_per_year=self.periods_per_year,
         )
 
-    def _padded(self, values: Floats, before: float, after: float) -> Floats:
-        return np.pad(values, (self.span.start, self.steps - self.span.stop), constant_values=(before, after))
+    def _padded(self, values: Floats) -> Floats:
+        return np.concatenate(
+            [np.full(self.span.start, np.nan), values, np.full(self.steps - self.span.stop, np.nan)]
+        )

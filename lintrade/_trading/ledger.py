@@ -87,5 +87,7 @@ def one_row_late(positions: Floats, can_trade: NDArray[np.bool_]) -> Floats:
 
 def count_flips(positions: Floats) -> int:
     """The changes of side of one column; a flat spell is on no side."""
-    long = (positions > 0)[positions != 0]
+    long = positions > 0
+    if not (held := positions != 0).all():
+        long = long[held]
     return int(np.count_nonzero(long[1:] != long[:-1]))

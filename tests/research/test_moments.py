@@ -15,7 +15,7 @@ def test_regressions_and_correlations(form, steps, missing, which):
     table = np.random.default_rng(steps).normal(5, 2, (steps, 2))
     table[missing, which] = np.nan
     signal, returns = table.T
-    found = Sums._make(moments.regressions(signal, returns))
+    found = Sums.of(signal, returns)
     center = np.nanmean(signal)
     z = (signal - center) / (unit := np.nanmax(abs(signal - center)))
     before, after = np.array([z[:-1], z[1:]])[:, ~np.isnan(z[:-1] + z[1:])]
@@ -23,6 +23,7 @@ def test_regressions_and_correlations(form, steps, missing, which):
     left = after - (estimate := before @ after / (before @ before)) * before
     assert found == pytest.approx(
         Sums(
+            known=np.count_nonzero(~np.isnan(z)),
             pairs=len(before),
             rows=len(x),
             center=center,

@@ -4,6 +4,7 @@ from scipy import stats
 from support import planted
 
 import lintrade as lt
+from lintrade._research.refit import Refits
 from lintrade._research.verdict import Bootstrap
 
 COST, RISK = 5e-4, lt.PowerRisk(1e-3)
@@ -171,7 +172,9 @@ def test_a_long_ledger_has_no_seams():
     rng = np.random.default_rng(0)
     signal, cost = lt.simulate(lt.OU(0.1, 1), 40_000, rng=rng), rng.random(40_000) * 1e-3
     returns = np.where(rng.random(40_000) < 0.02, np.nan, 1e-3 * signal + rng.normal(0, 0.01, 40_000))
+    signal[20_000:20_100] = np.nan  # it lapses, and the position is closed
     found = lt.walk_forward(signal, returns, cost, refit=5000, kind="simple")
+    assert (abs(found.positions[20_000]), found.positions[20_090]) == (1, 0)
     for one in (found, found.baselines["sign"], found.baselines["delayed"]):
         traded = abs(np.diff(one.positions, prepend=0))
         np.testing.assert_allclose(
@@ -179,3 +182,23 @@ def test_a_long_ledger_has_no_seams():
         )
         assert (one.net, one.turnover) == pytest.approx((one.pnl.sum(), traded.sum()), rel=1e-12)
     assert found.baselines["buy_and_hold"].turnover == pytest.approx(1)
+
+
+@pytest.mark.parametrize("window", ["rolling", "expanding"])
+def test_windows_fitted_together_are_those_fitted_alone(window, monkeypatch):
+    rng = np.random.default_rng(0)
+    kinds = [lt.simulate(lt.OU(epsilon, 1), 700, rng=rng) for epsilon in (0.1, 1, 1e-4, 0.3, 0.02)]
+    kinds[3][rng.random(700) < 0.6] = np.nan
+    signal = np.concatenate([*kinds, np.ones(300), np.convolve(kinds[0], np.ones(8))])
+    returns = 1e-3 * np.nan_to_num(signal) + rng.normal(0, 0.01, len(signal))
+    returns[rng.random(len(signal)) < 0.05] = np.nan
+    cost = np.where(np.arange(len(signal)) < 350, 0, 1e-3 * rng.random(len(signal)))
+    together = lt.walk_forward(signal, returns, cost, train=200, refit=7, window=window)
+    monkeypatch.setattr(Refits, "_refit_plain", lambda *_: np.nan)
+    alone = lt.walk_forward(signal, returns, cost, train=200, refit=7, window=window)
+    np.testing.assert_array_equal(together.predictor, alone.predictor)
+    np.testing.assert_allclose(together.thresholds, alone.thresholds, rtol=1e-15)
+    assert (together.failures, together.promised) == (
+        alone.failures,
+        pytest.approx(alone.promised, rel=1e-11),
+    )

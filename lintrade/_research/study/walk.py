@@ -73,8 +73,8 @@ class Walk:
         self.windows: list[Window] = []
         # One row more, so that a book whose refit falls due tomorrow has had it.
         spans = [
-            slice(plan.first + ahead.start, plan.first + ahead.stop)
-            for _, ahead in plan.windows.over(shape[0] + 1 - plan.first)
+            slice(plan.first + start, plan.first + stop)
+            for _, start, stop in plan.windows.edges(shape[0] + 1 - plan.first).tolist()
         ]
         self._waiting: deque[list[Rows]] = deque()
         for span, fitted in zip(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, overload
@@ -21,8 +20,6 @@ from lintrade._models.predictors import Model
 from lintrade._solvers.operator.channel import HalfChannel
 from lintrade._solvers.operator.stationary import mean_beyond
 from lintrade._solvers.problem import Problem
-
-_LEAST = 1e-30  # in shocks
 
 
 @public
@@ -106,9 +103,7 @@ def evaluate(
 
 def usable(problem: Problem, threshold: float) -> float:
     """A threshold of 0 as the limit of a very small one."""
-    return max(
-        threshold, _LEAST * (problem.gaussian.beta if problem.gaussian else problem.law.spread_at(0.0))
-    )
+    return max(threshold, 1e-30 * (problem.gaussian.beta if problem.gaussian else problem.law.spread_at(0.0)))
 
 
 def optimal_pnl_rate(gross: float, flips: float, cost: float) -> float:
@@ -116,19 +111,14 @@ def optimal_pnl_rate(gross: float, flips: float, cost: float) -> float:
     return max(gross - 2 * cost * flips, 0.0)
 
 
-def gaussian_rates(epsilon: float, beta: float, threshold: float) -> tuple[float, float]:
-    scaled = max(threshold / beta, _LEAST)
-    if scaled * math.sqrt(epsilon * (2 - epsilon)) > 40:  # standard deviations: both rates underflow
-        return 0.0, 0.0
-    _, _, flips, gross = gaussian.edge_statistics(epsilon, scaled)
-    return gross * beta, flips
-
-
 def long_run_rates(problem: Problem, threshold: float) -> tuple[float, float]:
     """Gross P&L and flips per step."""
-    if (model := problem.gaussian) is not None:
-        return gaussian_rates(model.epsilon, model.beta, threshold)
     threshold = usable(problem, threshold)
+    if (model := problem.gaussian) is not None:
+        if threshold > 40 * model.std:  # both rates underflow
+            return 0.0, 0.0
+        _, _, flips, gross = gaussian.edge_statistics(model.epsilon, threshold / model.beta)
+        return gross * model.beta, flips
     # Each step beyond the threshold starts an excursion, which earns L and ends in a flip with probability P.
     channel = HalfChannel.resolved(problem.law, problem.source, threshold)
     gross, flips = np.maximum(mean_beyond(problem.law, threshold, channel.exits_at), 0.0)

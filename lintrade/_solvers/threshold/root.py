@@ -10,6 +10,7 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._kernels import gaussian
 from lintrade._kernels.roots import find_root
+from lintrade._models.predictors import OU
 from lintrade._solvers.operator.channel import TOLERANCE, HalfChannel, log_ratio
 from lintrade._solvers.operator.mesh import Mesh, refine
 from lintrade._solvers.problem import Problem
@@ -25,26 +26,23 @@ class Root(NamedTuple):
     residual: float
 
 
-_FREE = Root(0.0, 0.0, 0, 0.0)
-
-
 def stationary_threshold(problem: Problem, cost: float) -> Root:
-    if problem.gaussian is not None:
-        return gaussian_threshold(problem.gaussian.epsilon, problem.gaussian.beta, cost)
-    return _general_threshold(problem, cost) if cost else _FREE
-
-
-def gaussian_threshold(epsilon: float, beta: float, cost: float) -> Root:
     if cost == 0:
-        return _FREE
-    ratio = cost / beta
+        return Root(0.0, 0.0, 0, 0.0)
+    if problem.gaussian is not None:
+        return _gaussian_threshold(problem.gaussian, cost)
+    return _general_threshold(problem, cost)
+
+
+def _gaussian_threshold(model: OU, cost: float) -> Root:
+    epsilon, ratio = model.epsilon, cost / model.beta
     # cost ε <= q <= cost; in these cases q is nearer to one bound than rounding can tell.
     if epsilon == 1 or ratio < 1e-17:
         return Root(cost, math.ulp(cost), 0, 0.0)
     if ratio * epsilon * math.sqrt(epsilon) > 1e8:
         return Root(cost * epsilon, 2 * math.ulp(cost * epsilon), 0, 0.0)
     scaled, step, solves = gaussian.threshold(epsilon, ratio)
-    threshold = min(max(scaled * beta, cost * epsilon), cost)
+    threshold = min(max(scaled * model.beta, cost * epsilon), cost)
     return Root(threshold, (step + _GAUSSIAN_ROUNDING) * threshold, solves, step)
 
 
