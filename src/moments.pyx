@@ -1,5 +1,6 @@
 """The sums behind a signal's fit, a correlation and a unit-root test. NaN is a missing value."""
 
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs, isnan, sqrt
 
 from columns cimport STAGE, check_interrupt
@@ -20,6 +21,10 @@ cdef inline Py_ssize_t shared_length(const double[::1] x, const double[::1] y) e
     if x.shape[0] != y.shape[0]:
         raise ValueError("columns of unequal lengths")
     return x.shape[0]
+
+
+cdef inline double scale_of(lt_range seen) noexcept nogil:
+    return 1 / max(seen.high - seen.low, DBL_MIN)
 
 
 cdef inline lt_range widened(lt_range seen, double value) noexcept nogil:
@@ -112,8 +117,8 @@ def correlation(x, y):
             count = form.ranges(&xs[0], &ys[0], n, seen)
     if count < 10 or seen[0].low == seen[0].high or seen[1].low == seen[1].high:
         return 0.0, INFINITY
-    units.x_mean, units.x_scale = seen[0].total / count, 1 / (seen[0].high - seen[0].low)
-    units.y_mean, units.y_scale = seen[1].total / count, 1 / (seen[1].high - seen[1].low)
+    units.x_mean, units.x_scale = seen[0].total / count, scale_of(seen[0])
+    units.y_mean, units.y_scale = seen[1].total / count, scale_of(seen[1])
     with nogil:
         sums = form.products(&xs[0], &ys[0], n, &units)
     return (

@@ -41,7 +41,7 @@ def unit_root_regression(const double[::1] values not None, bint constant):
     cdef double center, scale, power, slope
     with nogil:
         n = form.ranges(&values[0], &values[0], values.shape[0], seen)
-        center, scale = seen[0].total / n * constant, 1 / (seen[0].high - seen[0].low)
+        center, scale = seen[0].total / n * constant, scale_of(seen[0])
         while at < rows:
             n = regressors(&values[at], rows - at, center, scale, table)
             for i in range(others):

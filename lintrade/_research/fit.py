@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,6 +102,7 @@ class Estimates(NamedTuple):
     unit_root: Any
     negative: Any
     deterministic: Any
+    overflows: Any
 
     @classmethod
     def of(cls, sums: Sums) -> Estimates:
@@ -119,12 +121,13 @@ class Estimates(NamedTuple):
                 stderr=stderr,
                 unit_root_t=unit_root_t,
                 few=np.minimum(sums.pairs, sums.rows) < FEWEST_ROWS,
-                constant_signal=sums.signal_range <= 1e-13 * abs(sums.center),
+                constant_signal=sums.signal_range <= 1e-13 * abs(sums.center) + sys.float_info.min,
                 constant_returns=sums.lowest_return == sums.highest_return,
                 smooth=persistence.is_smooth(sums.residual_products, sums.residual_squares, sums.pairs),
                 unit_root=~(unit_root_t <= persistence.UNIT_ROOT_5_PERCENT),
                 negative=sums.estimate < -3.5 * stderr,
-                deterministic=shock_std < 1e-12,
+                deterministic=~(shock_std >= 1e-12),
+                overflows=~np.isfinite(sums.xy / sums.xx / sums.unit),
             )
 
     @property
@@ -170,6 +173,8 @@ def fit(signal: Floats, returns: Floats, history: Floats | None = None, *, by_ro
         )
     if found.deterministic:
         raise FitError("the signal is deterministic", "it decays without any noise")
+    if found.overflows:
+        raise FitError("the slope overflows", f"the signal stays within {unit:.3g} of its mean; rescale it")
     if slope == 0:
         raise FitError("the signal is unrelated to the returns", "its slope is exactly 0")
     shocks, scores = np.full((2, len(signal)), np.nan) if by_row else (_EMPTY, _EMPTY)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import planted
@@ -202,3 +203,22 @@ def test_windows_fitted_together_are_those_fitted_alone(window, monkeypatch):
         alone.failures,
         pytest.approx(alone.promised, rel=1e-11),
     )
+
+
+@pytest.mark.parametrize(("span", "train"), [(5, 1000), (2, 250), (5, 250)])
+def test_a_signal_that_decays_to_nothing_fails_those_windows_alone(span, train):
+    rng = np.random.default_rng(0)
+    events = np.r_[rng.normal(size=3000), np.zeros(3000), rng.normal(size=3000)]
+    signal = pd.Series(events).ewm(span=span).mean().to_numpy()
+    found = lt.walk_forward(signal, rng.normal(0, 0.01, 9000), 5e-4, train=train)
+    assert "the signal is constant" in found.failures
+    assert np.isfinite(found.thresholds[train:3000]).all()
+    assert np.isfinite(found.thresholds[6000 + train :]).all()
+
+
+@pytest.mark.parametrize(
+    ("small", "large", "cause"),
+    [(1e-300, 1e150, "the slope overflows"), (1e-315, 1, "the signal is constant")],
+)
+def test_units_beyond_floating_point_are_named(small, large, cause):
+    assert list(lt.walk_forward(small * SIGNAL, large * RETURNS, COST).failures) == [cause]

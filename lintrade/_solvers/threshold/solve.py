@@ -44,7 +44,7 @@ class Solution(Record):
     iterations : int
         Linear solves, or for ``method="bellman"`` sweeps of the operator.
     residual : float
-        The relative change, or mismatch, that the last iteration left.
+        The relative change, mismatch or estimated error that the last iteration left.
     model, cost, expected_return, method
         As given to `solve`.
     """
