@@ -16,6 +16,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true}
+extra_css: [manual.css]
 hooks: [tools/manual.py]
 plugins:
   - search
@@ -40,24 +41,25 @@ nav:
   - Study a universe:
       - The study: study.md
       - Recipes: recipes.md
-      - Impact and capacity: impact.md
-      - One signal: data.md
+      - Market impact: impact.md
       - Price files: files.md
+      - Test one signal: data.md
   - Trade it live:
       - The book and its orders: live.md
   - Solve a model:
       - Thresholds: guide.md
       - Bands: bands.md
       - Several signals and assets: several.md
+      - The rule under impact: policy.md
   - Embed it:
-      - Ticks, C and saving: embedding.md
+      - Embedding: embedding.md
       - Performance: performance.md
       - Platforms: platforms.md
-  - Methods:
-      - How it is computed: methods.md
+  - Check the methods:
+      - Methods: methods.md
       - The paper: paper.md
   - Reference:
-      - At a glance: interface.md
+      - Interface: interface.md
       - Every name: reference.md
       - Upgrading: upgrading.md
       - Contributing: contributing.md

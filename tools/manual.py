@@ -8,6 +8,10 @@ from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parent.parent
+STYLE = """
+.equation { font-size: 1.2em; margin: 1em; padding: 0.2em 0; overflow-x: auto; }
+.md-typeset td code { word-break: normal; }
+"""
 
 
 def public_names():
@@ -25,6 +29,7 @@ def on_files(files, config):
     names = sorted(public_names(), key=lambda name: (is_module(name), name[0].isupper(), name))
     pages = {
         "index.md": (ROOT / "README.md").read_text("utf-8").replace("](docs/", "]("),
+        "manual.css": STYLE,
         "reference.md": "# Every name\n\n" + "".join(f"::: lintrade.{name}\n\n" for name in names),
     }
     for path in (ROOT / "examples" / "embedding").glob("*.*"):
@@ -38,9 +43,13 @@ def on_page_markdown(markdown, **_):
     markdown = re.sub(r"\]\(\.\./(examples/[^)]+)\)", r"](\1.txt)", markdown)
     return re.sub(
         r"```math\n(.*?)```",
-        lambda found: (
-            f'<div style="font-size: 1.2em; margin: 1em">{convert(found[1], display="block")}</div>'
-        ),
+        lambda found: f'<div class="equation">{convert(found[1], display="block")}</div>',
         markdown,
         flags=re.DOTALL,
     )
+
+
+def on_page_content(html, **_):
+    """The signatures give the defaults. The lists would give all names of one entry the first one's."""
+    html = re.sub(r",\s*default:\s*<code>.*?</code>\s*(?=\))", "", html, flags=re.DOTALL)
+    return re.sub(r'–\s*<div class="doc-md-description">\s*</div>', "", html)

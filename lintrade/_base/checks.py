@@ -113,7 +113,9 @@ def floats(name: str, values: Any) -> Floats:
     if array.dtype.kind == "O":
         return np.asarray(real(name, values))
     if array.dtype.kind not in "biuf":
-        raise ValueError(f"{name} must hold real numbers, not {array.dtype} values: {_brief(values)}")
+        kind = "text" if array.dtype.kind in "SU" else f"{array.dtype} values"
+        share = "; write 5 bp as 5e-4" if isinstance(values, str) and values.endswith(("bp", "%")) else ""
+        raise ValueError(f"{name} must hold real numbers, not {kind}: {_brief(values)}{share}")
     return np.require(array, np.float64, "A")
 
 

@@ -167,6 +167,11 @@ def matched(name: str, values: Any, axis: int, target: Any, owner: str) -> Any:
     order = own.get_indexer(target)
     if len(own) == len(target) and (order >= 0).all():
         return values.take(order, axis=axis)
+    if zones.count("undated") == 1 and "string" in (own.inferred_type, target.inferred_type):
+        dated, text = (name, owner) if zones[1] == "undated" else (owner, name)
+        raise ValueError(
+            f"{dated} has dates and {text} has text for labels; convert those with pandas.to_datetime"
+        )
     if (order < 0).any():
         example = f"{target[order < 0][0]} is only in {owner}"
     else:

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 
@@ -60,6 +61,16 @@ def test_the_interface_page_names_everything_public():
     text = (ROOT / "docs" / "interface.md").read_text("utf-8")
     names = [*lt.__all__, *lt.analytic.__all__, *lt.plot.__all__, *lt.reference.__all__]
     assert [name for name in names if not re.search(rf"\b{name}\b", text)] == []
+
+
+def test_the_interface_page_marks_where_keywords_begin():
+    calls = re.findall(r"`(\w+)\(([^`)\[]*)\)`", (ROOT / "docs" / "interface.md").read_text("utf-8"))
+    shown = {name: text for name, text in reversed(calls) if name in lt.__all__}
+    assert len(shown) > 20
+    for name, text in shown.items():
+        names = [part.partition("=")[0] for part in text.partition("*")[0].split(", ") if part]
+        parameters = inspect.signature(getattr(lt, name)).parameters.values()
+        assert names == [one.name for one in parameters if one.kind != one.KEYWORD_ONLY][: len(names)], name
 
 
 def test_the_figures_script(tmp_path):

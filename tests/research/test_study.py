@@ -259,3 +259,20 @@ def test_a_signal_that_ends_is_warned_of_and_promises_nothing_more():
     result = study(signals={name: x[:400] for name, x in SIGNALS.items()})
     assert any(text.startswith("signal ended: true 3 has no value after 2001") for text in result.warnings)
     assert not result.promised_pnl[500:].any()
+
+
+def test_a_centred_window_is_too_good_to_pass_without_a_warning():
+    prices = universe(0, 1500, 5, planted=()).prices
+    for centred in (True, False):
+        found = lt.study(prices, prices.rolling(41, center=centred, min_periods=5).mean() - prices, cost=1e-4)
+        assert any(text.startswith("too good") for text in found.warnings) == centred
+
+
+def test_slips_with_costs_and_dates_are_named():
+    prices = universe(0, 700, 3, planted=()).prices
+    with pytest.raises(ValueError, match="pick one of its columns"):
+        lt.study(prices, cost=pd.DataFrame({"cost": 1e-4, "size": 50}, prices.columns))
+    with pytest.raises(ValueError, match="write 5 bp as 5e-4"):
+        lt.study(prices, cost="5bp")
+    with pytest.raises(ValueError, match="prices has text for labels"):
+        lt.study(prices.set_axis(prices.index.astype(str)), prices.diff()[5:], cost=0)

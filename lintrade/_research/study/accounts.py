@@ -22,6 +22,7 @@ from lintrade._research.verdict import Bootstrap, Finding, cross_examine, is_fle
 from lintrade._trading.ledger import Ledger, count_flips, one_row_late, settle
 from lintrade._trading.performance import sharpe_ratio
 
+_BEST_SHARPE = 3.0  # that is believed without a warning
 _EXAMINED = 200_000  # asset-rows in which to look for a fault of the data
 
 
@@ -69,6 +70,12 @@ class Accounts:
                 *notes,
                 "huge forecast: it is larger than a row's volatility; is it in percent, or for a longer "
                 "period?",
+            ]
+        if edge and own.sharpe_interval[0] > _BEST_SHARPE and self.periods_per_year < 400:
+            notes = [
+                *notes,
+                f"too good: a Sharpe ratio of {own.sharpe():.1f} is rare on daily or slower rows; check that "
+                "no signal uses later prices, as a centred window does",
             ]
         traded = [window for window in walk.windows if window.rows.start < span.stop]
         weights = np.array([window.refit.forecast.weights for window in traded])

@@ -130,9 +130,11 @@ def _onto_labels(name: str, values: Any, labels: Labels, notes: list[str]) -> An
     assets = labels.columns
     if values.ndim == 2 and not values.columns.equals(assets):
         if not values.columns.is_unique or not assets.isin(values.columns).any():
+            by_asset = assets.isin(values.index).any()
+            advice = "pick one of its columns" if by_asset else "give several signals as a dict of tables"
             raise ValueError(
                 f"{name} must have a column for each asset, such as {assets[0]!r}, but has "
-                f"{', '.join(map(repr, values.columns[:4]))}; give several signals as a dict of tables"
+                f"{', '.join(map(repr, values.columns[:4]))}; {advice}"
             )
         if len(absent := assets[~assets.isin(values.columns)]):
             notes.append(f"missing columns: {name} has none for {some(absent.tolist())}")
