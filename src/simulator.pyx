@@ -18,6 +18,8 @@ cdef enum:
     GROUP = 64
     BATCH = 128  # steps of a vector path made at a time. Changing it changes every such path.
 
+PATHS_ABREAST = GROUP
+
 
 cdef void seed_lanes(lt_generator *state, const uint64_t *words) noexcept nogil:
     # The seeding of numpy.random.SFC64: counter 1, then twelve outputs thrown away.

@@ -3,6 +3,7 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 
+PATHS_ABREAST: int
 SEED_WORDS: int
 
 def random_bits(seed: NDArray[np.uint64], out: NDArray[np.uint64]) -> None: ...

@@ -265,6 +265,8 @@ def _linear_paths(
 ) -> None:
     paths, steps = rows.shape
     group = max(_SEGMENT // max(steps, 64), 1)
+    if isinstance(law.noise, NormalNoise):  # each path has its own seed, so the groups may suit the kernel
+        group = group // simulator.PATHS_ABREAST * simulator.PATHS_ABREAST or group
     keys = [
         (slice(path, path + group), slice(at, at + _SEGMENT))
         for at in range(0, steps, _SEGMENT)

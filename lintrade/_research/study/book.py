@@ -24,7 +24,7 @@ from lintrade._research.study.inputs import (
     Charge,
     Limits,
     Market,
-    carried_forward,
+    filled_down,
     for_each_asset,
     named_signals,
     onto_prices,
@@ -206,7 +206,7 @@ class Book:
             table = onto_prices("impact", values, shape, labels, None)
         else:
             table = np.broadcast_to(self._row("impact", values, labels, np.nan), shape)
-        return own._replace(table=carried_forward(np.vstack([own.table, table]))[1:])
+        return own._replace(table=filled_down(np.vstack([own.table, table]))[1:])
 
     def _restate(self, feed: Feed, old: Floats) -> list[str]:
         """Each asset's last price is looked up on its own row, since a later one may have come in since."""

@@ -172,7 +172,7 @@ def for_each_asset(name: str, values: Any, labels: Labels, assets: int) -> Float
     return per_column(name, values, labels, assets)
 
 
-def carried_forward(table: Floats) -> Floats:
+def filled_down(table: Floats) -> Floats:
     rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, np.newaxis])
     return np.take_along_axis(table, np.maximum.accumulate(rows), 0)
 
@@ -226,7 +226,7 @@ def read_costs(cost: Any, prices: Floats, labels: Labels, name: str = "cost") ->
         raise ValueError(notes[0])
     checks.refuse(name, table, lambda x: x < 0, "not be negative", labels.index)
     if np.isnan(table).any():
-        table = carried_forward(table)
+        table = filled_down(table)
         # Nothing trades before a volatility is known, so a cost that needs a few rows to warm up will do.
         late = np.isnan(table) & (np.cumsum(~np.isnan(prices), axis=0) > 20)
         checks.refuse(
