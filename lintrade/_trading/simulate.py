@@ -101,7 +101,7 @@ def simulate(
         The shocks to use instead of random ones: ``innovations[t]`` takes ``p[t]`` to ``p[t + 1]``.
         It has ``steps - 1`` rows, or `steps` with the last unused.
     out : float64 array, optional
-        Where to write. With several paths, Fortran order is the fast one.
+        Where to write. With several paths, Fortran order is the faster one.
     workers : int
         Threads to use; -1 for one per core.
     executor : concurrent.futures.Executor, optional
