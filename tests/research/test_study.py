@@ -221,7 +221,7 @@ def test_it_shows_itself_with_names_as_text_and_pickles():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"prices": PRICES.pct_change()}, "look like returns"),
+        ({"prices": PRICES.pct_change(fill_method=None)}, "look like returns"),
         ({"prices": PRICES[::-1]}, "oldest to newest"),
         ({"prices": PRICES[:250]}, "too few rows"),
         ({"signals": {"s": SIGNALS["true 3"].add_prefix("x")}}, "s must have a column for each asset"),
@@ -248,7 +248,7 @@ def test_bad_input_is_refused_by_name(options, message):
 def test_a_months_value_is_not_used_before_the_month_is_over():
     prices = universe(1, 1500, 6, planted=(), ragged=False).prices
     by_period = prices.to_period("D")
-    monthly = by_period.groupby(by_period.index.asfreq("M")).last().pct_change()
+    monthly = by_period.groupby(by_period.index.asfreq("M")).last().pct_change(fill_method=None)
     assert not study(by_period, monthly).edge
     early = study(prices, monthly.to_timestamp())
     assert (early.edge, early.sharpe() > 2) == (False, True)

@@ -190,7 +190,7 @@ class _Reader:
             return False
         if not self.columns.is_words(choice.price) and self.source.layout.cells(choice.price, 1):
             return False
-        words = cells.values.filter(~missing(cells.values)).unique().to_pylist()
+        words = cells.values.filter(pa.array(~missing(cells.values))).unique().to_pylist()
         return bool(words) and not any(re.search(r"\d|^#", word) for word in words)
 
     def _cells(
