@@ -18,9 +18,7 @@ from lintrade._research.fit import Estimates, Fit, FitError, Sums, fit, student_
 from lintrade._research.persistence import carried_forward, is_sparse, lapsed
 from lintrade._research.windows import Windows
 from lintrade._solvers.band.solve import Band, solve_band
-from lintrade._solvers.problem import Problem
-from lintrade._solvers.threshold.evaluate import long_run_rates, optimal_pnl_rate
-from lintrade._solvers.threshold.root import stationary_threshold
+from lintrade._solvers.threshold.solve import solve
 from lintrade._trading.columns import run_column
 from lintrade._trading.rules import rule_of
 
@@ -61,7 +59,7 @@ class Refits:
 
     def __init__(self, column: Panel, plan: Plan, progress: bool) -> None:
         self._column, self._plan, steps = column, plan, len(column.signal)
-        self._gappy, self._positions = bool(np.isnan(column.signal).any()), np.zeros(steps)
+        self._positions = np.zeros(steps)
         self._size = sum(plan.max_position or (1, 1)) / 2
         self.failures: dict[str, int] = {}
         edges, tested = plan.windows.edges(steps), slice(plan.windows.train, None)
@@ -120,17 +118,14 @@ class Refits:
 
     def _refit(self, past: slice, ahead: slice) -> Fitted:
         column, plan = self._column, self._plan
-        signal, returns = column.signal[past], _known_by_then(column.returns, past)
-        if self._gappy:
-            signal, returns = carried_forward(signal, returns)
+        signal, returns = carried_forward(column.signal[past], _known_by_then(column.returns, past))
         normal = plan.noise == "normal"
         found = fit(signal, returns, column.signal[: past.stop] if past.start else None, by_row=not normal)
         ou, cost = found.model(), self._cost(past)
         model = ou if normal else student_t_model(found)
         if plan.risk is None:
-            problem = Problem(model, None)
-            threshold = stationary_threshold(problem, cost).threshold
-            promise = optimal_pnl_rate(*long_run_rates(problem, threshold), cost) * self._size
+            solution = solve(model, cost)
+            threshold, promise = solution.threshold, solution.pnl_rate * self._size
         else:
             band = solve_band(model, cost, plan.risk, max_position=plan.max_position)
             threshold, promise = band.threshold, self._trade_band(band, found, ahead)

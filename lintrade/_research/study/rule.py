@@ -173,6 +173,7 @@ def refit(
         limits,
     )
     long = _replay(history, lambda rows, _: equally_long(rows), weights, limits)
+    plain_aversion = plain.risk / risk or 1.0
 
     def replay(rule: Rule, within: Limits) -> _Replay:
         return _replay(history, lambda rows, held: rule.trade(rows, held, within), weights, limits)
@@ -189,7 +190,7 @@ def refit(
         promise = own.promise / sized.aversion
     else:
         pace, slope = Pace.of(tuning, forecast.transition, history[0].exponent), 0.8
-        sized = rule._replace(aversion=plain.risk / risk or 1.0, pace=pace)
+        sized = rule._replace(aversion=plain_aversion, pace=pace)
         miss = math.log(excess(own := replay(sized, free), sized.aversion))
         for _ in range(8):  # by secants, in logs
             if abs(miss) < 0.01:
@@ -201,7 +202,6 @@ def refit(
         promise = own.promise
     if not (np.array_equal(free.low, limits.low) and np.array_equal(free.high, limits.high)):
         promise = replay(sized, limits).promise
-    plain_aversion = plain.risk / risk or 1.0
     return Refit(
         rule=sized,
         forecast=forecast,

@@ -106,11 +106,6 @@ def usable(problem: Problem, threshold: float) -> float:
     return max(threshold, 1e-30 * (problem.gaussian.beta if problem.gaussian else problem.law.spread_at(0.0)))
 
 
-def optimal_pnl_rate(gross: float, flips: float, cost: float) -> float:
-    """From the `long_run_rates` of the best threshold, so it is negative only by rounding."""
-    return max(gross - 2 * cost * flips, 0.0)
-
-
 def long_run_rates(problem: Problem, threshold: float) -> tuple[float, float]:
     """Gross P&L and flips per step."""
     threshold = usable(problem, threshold)

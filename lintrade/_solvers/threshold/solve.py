@@ -20,7 +20,7 @@ from lintrade._models.predictors import Model
 from lintrade._solvers import stages
 from lintrade._solvers.operator.channel import HalfChannel
 from lintrade._solvers.problem import Problem
-from lintrade._solvers.threshold.evaluate import long_run_rates, optimal_pnl_rate
+from lintrade._solvers.threshold.evaluate import long_run_rates
 from lintrade._solvers.threshold.root import (
     Root,
     first_guess,
@@ -61,7 +61,8 @@ class Solution(Record):
     @property
     def pnl_rate(self) -> float:
         """Expected P&L per step after costs, at a cap of 1."""
-        return optimal_pnl_rate(*self._rates, self.cost)
+        gross, flips = self._rates
+        return max(gross - 2 * self.cost * flips, 0.0)  # negative only by rounding
 
     @property
     def flip_rate(self) -> float:
