@@ -1,4 +1,4 @@
-"""Nothing that the first release showed its users has gone, or changed its meaning."""
+"""Nothing that a release showed its users has gone, or changed its meaning."""
 
 import copy
 import importlib
@@ -7,6 +7,7 @@ import pickle
 import shutil
 
 import observe
+import observe_study
 import pytest
 from support import ROOT, python
 
@@ -14,6 +15,7 @@ import lintrade as lt
 from lintrade._moved import MOVED
 
 FIXTURES = ROOT / "tests" / "saved" / "1" / "release"
+STUDY_FIXTURES = ROOT / "tests" / "saved" / "4" / "release"
 # Results that were wrong in that release. docs/upgrading.md describes each.
 CORRECTED = (
     "json_output/run/out_of_sample/baselines/buy_and_hold",
@@ -21,8 +23,8 @@ CORRECTED = (
 )
 
 
-def seen(view):
-    return json.loads((FIXTURES / f"{view}.json").read_text())
+def seen(view, folder=FIXTURES):
+    return json.loads((folder / f"{view}.json").read_text())
 
 
 def breaks(old, new, path):
@@ -35,7 +37,7 @@ def breaks(old, new, path):
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
             yield from breaks(*pair, f"{path}/{index}")
-    elif new != (pytest.approx(old, rel=1e-6, abs=1e-10) if isinstance(old, float) else old):
+    elif new != (pytest.approx(old, rel=1e-6, abs=1e-10, nan_ok=True) if isinstance(old, float) else old):
         yield f"{path} was {old!r} and is {new!r}"
 
 
@@ -44,6 +46,25 @@ def test_what_was_released_stays(view):
     if view is observe.c_output and shutil.which("cc") is None:
         pytest.skip("needs cc")
     assert list(breaks(seen(view.__name__), json.loads(json.dumps(view())), view.__name__)) == []
+
+
+def study_breaks(view, found):
+    return list(breaks(seen(view, STUDY_FIXTURES), json.loads(json.dumps(found)), view))
+
+
+@pytest.mark.parametrize("view", observe_study.VIEWS, ids=lambda view: view.__name__)
+def test_released_studies_books_and_commands_stay(view):
+    assert study_breaks(view.__name__, view()) == []
+
+
+def test_released_books_and_results_open_and_go_on_alike():
+    pickled = pickle.loads((STUDY_FIXTURES / "objects.pickle").read_bytes())
+    result = pickled.pop("result")
+    saved = {name: lt.load(STUDY_FIXTURES / f"book_{name.replace(' ', '_')}.json") for name in pickled}
+    for books in (pickled, saved):
+        assert study_breaks("books", {name: observe_study.go_on(name, x) for name, x in books.items()}) == []
+    found = {"figures": observe_study.figures(result), "capacity": observe_study.capacity(result)}
+    assert study_breaks("kept_study", found) == []
 
 
 def test_the_comparison_sees_a_break():
