@@ -4,7 +4,7 @@ VENV ?= .venv
 INSTALL ?= --editable ".[all]"
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
-SOURCES := pyproject.toml setup.py $(wildcard src/*.p* src/simd/* lintrade/*.pxd lintrade/include/*)
+SOURCES := pyproject.toml setup.py $(wildcard src/*/* lintrade/*.pxd lintrade/include/*)
 
 .PHONY: demo test lint docs bench figures clean
 .PRECIOUS: $(VENV)/group-%
@@ -19,7 +19,7 @@ test: $(VENV)/built $(VENV)/group-test
 lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint src/*.p* lintrade/*.pxd examples/embedding/*.pyx
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint src/*/*.p* lintrade/*.pxd examples/embedding/*.pyx
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/mypy tests/package/typed_user.py

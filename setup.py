@@ -25,14 +25,14 @@ def kernel(source: str) -> Extension:
     name = os.path.splitext(os.path.basename(source))[0]
     return Extension(
         f"lintrade._kernels.{name}",
-        [source, *sorted(glob(f"src/{name}/*.c"))],
+        [source, *(sorted(glob("src/simd/*.c")) if name == "simd" else [])],
         include_dirs=["src", "lintrade/include"],
         depends=sorted(glob("src/simd/*.h") + glob("lintrade/include/*.h")),
         extra_compile_args=FLAGS,
     )
 
 
-extensions = [*map(kernel, sorted(glob("src/*.pyx"))), Extension(SHARED, [], extra_compile_args=FLAGS)]
+extensions = [*map(kernel, sorted(glob("src/*/*.pyx"))), Extension(SHARED, [], extra_compile_args=FLAGS)]
 
 # Metadata and an sdist need no C.
 if not {"sdist", "egg_info", "dist_info"} & set(sys.argv) or {"build_ext", "bdist_wheel"} & set(sys.argv):
@@ -40,7 +40,7 @@ if not {"sdist", "egg_info", "dist_info"} & set(sys.argv) or {"build_ext", "bdis
         extensions,
         shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
-        include_path=["src", "."],
+        include_path=["src/common", "src/simd", "."],
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,

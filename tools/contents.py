@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-BUILT = re.compile(r"^build/|^src/[^/]+\.(c|html)$|\.(o|so|pyd|pyc)$")
+BUILT = re.compile(r"^build/|^src/(?!simd/).+\.(c|html)$|\.(o|so|pyd|pyc)$")
 
 
 def files(*folders: str) -> set[str]:
@@ -41,5 +41,5 @@ compare(
     files("lintrade")
     | {"lintrade/py.typed", "lintrade/capi.pxd", "lintrade/include/lintrade.h"}
     | {"lintrade/_kernels/_cyutility.so"}
-    | {f"lintrade/_kernels/{path.stem}.{end}" for path in ROOT.glob("src/*.pyx") for end in ("so", "pyi")},
+    | {f"lintrade/_kernels/{path.stem}.{end}" for path in ROOT.glob("src/*/*.pyx") for end in ("so", "pyi")},
 )
