@@ -30,10 +30,6 @@ if TYPE_CHECKING:
     from lintrade._research.calibrate import Calibration, Calibrations, calibrate
     from lintrade._research.outcome import Outcome, WalkForwardResult
     from lintrade._research.signals import ema_signal, forward_returns
-    from lintrade._research.study.book import Book
-    from lintrade._research.study.capacity import Capacity
-    from lintrade._research.study.result import StudyResult
-    from lintrade._research.study.run import study
     from lintrade._research.walk_forward import walk_forward
     from lintrade._solvers.aim.solve import Aim, solve_factors
     from lintrade._solvers.band.solve import Band, solve_band
@@ -42,6 +38,10 @@ if TYPE_CHECKING:
     from lintrade._solvers.threshold.evaluate import Evaluation, evaluate
     from lintrade._solvers.threshold.exits import ExitStatistics, exit_statistics
     from lintrade._solvers.threshold.solve import Solution, solve
+    from lintrade._study.book.book import Book
+    from lintrade._study.judgement.capacity import Capacity
+    from lintrade._study.judgement.result import StudyResult
+    from lintrade._study.run import study
     from lintrade._trading.backtest import BacktestResult, backtest
     from lintrade._trading.rebalance import rebalance
     from lintrade._trading.search import SearchResult, search_threshold
@@ -76,16 +76,16 @@ _HOMES = {
         "solve_factors",
     ),
     "_trading.rebalance": ("rebalance",),
-    "_research.study.run": ("study",),
-    "_research.study.book": ("Book",),
-    "_research.study.result": ("StudyResult",),
+    "_study.run": ("study",),
+    "_study.book.book": ("Book",),
+    "_study.judgement.result": ("StudyResult",),
     "_io.prices": ("read_panel", "read_prices"),
     "_models.impact": ("Impact",),
     "_solvers.impact.solve": (
         "ImpactPolicy",
         "solve_impact",
     ),
-    "_research.study.capacity": ("Capacity",),
+    "_study.judgement.capacity": ("Capacity",),
     "_trading.trader": ("Trader", "get_include"),
 }
 

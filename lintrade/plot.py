@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from lintrade._research.outcome import WalkForwardResult
-    from lintrade._research.study.result import StudyResult
+    from lintrade._study.judgement.result import StudyResult
 
 __all__ = [
     "band",

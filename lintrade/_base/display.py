@@ -1,7 +1,8 @@
-"""What the result objects share."""
+"""Text and HTML for results and messages."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
@@ -23,6 +24,13 @@ def _brief(value: Any) -> str:
     if value.ndim == 1 and len(value) <= 4:
         return f"[{', '.join(_brief(item) for item in np.asarray(value).tolist())}]"
     return f"<{' x '.join(map(str, value.shape))} values>"
+
+
+def listed(names: Iterable[Any], most: int = 5) -> str:
+    """Quote the first few names, and count the rest."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more
 
 
 def table(rows: list[list[str]]) -> str:

@@ -15,6 +15,8 @@ from lintrade._base.extras import require
 
 _TIME_NAMES = frozenset(["date", "dates", "time", "timestamp", "datetime"])
 _ASSET_NAMES = frozenset(["asset", "ticker", "symbol", "instrument", "permno", "sid", "id", "code"])
+# In `attrs`, it marks a Series that was a table's only column of values.
+ONLY_COLUMN = "only_column"
 
 
 class NamedColumns(np.ndarray[Any, np.dtype[np.float64]]):
@@ -50,7 +52,7 @@ def names_of(values: Any) -> list[str] | None:
 
 
 def with_columns(name: str, values: Any) -> Any:
-    """As `tidy`, but a table with names and no dates becomes a pandas one too."""
+    """Return what `tidy` does, but make a pandas table of one with named columns and no dates too."""
     values = tidy(name, values)
     return (
         values
@@ -60,17 +62,19 @@ def with_columns(name: str, values: Any) -> Any:
 
 
 def tidy(name: str, values: Any) -> Any:
-    """A wide pandas object if `values` has times; else `NamedColumns` if it has names; else itself."""
+    """Return a wide pandas object if `values` has times, `NamedColumns` if only names, or else itself."""
     values = indexed(name, values)
     return _unstacked(name, values) if checks.is_pandas(values) and values.index.nlevels > 1 else values
 
 
 def indexed(name: str, values: Any) -> Any:
-    """The same, with a long table left long."""
+    """Return what `tidy` does, but leave a long table long."""
     if isinstance(values, (np.ndarray, list, tuple, float, int)):
         return values
     if (xarray := sys.modules.get("xarray")) and isinstance(values, (xarray.DataArray, xarray.Dataset)):
         return _from_xarray(name, values)
+    if (dask := sys.modules.get("dask.dataframe")) and isinstance(values, (dask.DataFrame, dask.Series)):
+        values = values.compute()
     if checks.is_pandas(values):
         return _labels_to_index(name, values) if values.ndim == 2 else values
     if not (hasattr(values, "collect_schema") or hasattr(values, "columns")):
@@ -83,7 +87,8 @@ def indexed(name: str, values: Any) -> Any:
     if not isinstance(frame, nw.DataFrame):
         return values
     numeric = all(kind.is_numeric() or kind == nw.Boolean for kind in frame.schema.dtypes())
-    if numeric and not any(_names_time(label) for label in frame.columns):
+    # The libraries that imitate pandas keep their dates in an index.
+    if numeric and nw.maybe_get_index(frame) is None and not any(map(_names_time, frame.columns)):
         return NamedColumns.of(
             checks.floats(name, frame.select(nw.all().cast(nw.Float64)).to_numpy()), frame.columns
         )
@@ -104,11 +109,37 @@ def _from_xarray(name: str, values: Any) -> Any:
         raise ValueError(
             f"{name} is a Dataset of tables; pick one of {', '.join(map(str, values.data_vars))}"
         )
-    return values.transpose(*timed, ...).to_pandas()
+    table = values.transpose(*timed, ...).to_pandas()
+    dates = [one.values for one in values.coords.values() if not one.ndim and one.dtype.kind == "M"]
+    if table.ndim == 1 and not timed and len(dates) == 1:  # one row of a table, named as pandas names it
+        return table.rename(sys.modules["pandas"].Timestamp(dates[0][()]))
+    return table
+
+
+def own_column(values: Any, names: Any) -> Any:
+    """Make a table again of a table's only column, if that is named after one of the assets in `names`.
+
+    Such a column belongs to that asset. Any other, like a Series, serves them all.
+    """
+    alone = checks.is_pandas(values) and values.ndim == 1 and values.attrs.get(ONLY_COLUMN)
+    return values.to_frame() if alone and names is not None and values.name in list(names) else values
+
+
+def asset_column(frame: Any, names: Any) -> Any:
+    """Return the label of the one column that lists assets, in a table without dates; or None."""
+    if frame.shape[1] < 2 or dates_of(frame.index) is not None:
+        return None
+    found = [
+        label
+        for place, (label, kind) in enumerate(frame.dtypes.items())
+        if (kind.kind not in "biuf" and _is_text(sys.modules["pandas"].Index(frame.iloc[:, place])))
+        or (str(label).casefold() in _ASSET_NAMES and names is not None and label not in list(names))
+    ]
+    return found[0] if len(found) == 1 else None
 
 
 def _labels_to_index(name: str, frame: Any) -> Any:
-    """A column of dates, and one of tickers beside it, are labels and not data."""
+    """Move a column of dates, and one of tickers beside it, into the index."""
     pandas, kinds = sys.modules["pandas"], frame.dtypes
     dated = frame.index.nlevels == 1 and dates_of(frame.index) is not None
     if all(kind.kind == "f" for kind in set(kinds)) and (dated or not any(map(_names_time, frame.columns))):
@@ -133,11 +164,15 @@ def _labels_to_index(name: str, frame: Any) -> Any:
         several = ", ".join(map(repr, times if len(times) > 1 else assets))
         raise ValueError(f"{name} has several columns that could label its rows: {several}; keep one")
     frame = frame.set_index(times + assets, append=not times)
-    return frame.iloc[:, 0] if frame.shape[1] == 1 else frame
+    if frame.shape[1] != 1:
+        return frame
+    column = frame.iloc[:, 0]
+    column.attrs = {ONLY_COLUMN: True}
+    return column
 
 
 def _names_time(label: Any) -> bool:
-    """As `Date`, `trade_date` and `open_time` do."""
+    """Say whether a heading names a time, as `Date`, `trade_date` and `open_time` do."""
     return isinstance(label, str) and re.split(r"[\W_]", label.casefold())[-1] in _TIME_NAMES
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.dates import check_order, dates_of
-from lintrade._base.frames import NamedColumns, indexed, names_of, tidy
+from lintrade._base.frames import NamedColumns, indexed, names_of, own_column, tidy
 
 
 class Labels(NamedTuple):
@@ -21,7 +21,7 @@ class Labels(NamedTuple):
     columns: Any = None
     name: Any = None
     names: list[str] | None = None
-    """Of the columns of a table that has no index."""
+    """The names of the columns of a table that has no index."""
 
     def over_time(self, values: Any) -> Any:
         if self.index is None:
@@ -52,7 +52,7 @@ def labels_of(values: Any) -> Labels:
 
 
 def shared_labels(first: Any, second: Any) -> Labels:
-    """Those of two Series that plainly need no matching, and whose rows are plainly in order; else none."""
+    """Return the labels of two Series that plainly need no matching and are in order; else `UNLABELLED`."""
     pandas = sys.modules.get("pandas")
     if pandas is not None and type(first) is type(second) is pandas.Series:
         index = first.index
@@ -67,7 +67,7 @@ def shared_labels(first: Any, second: Any) -> Labels:
 
 
 def elementwise(name: str, values: Any, function: checks.ArrayFunction) -> Any:
-    """`function` of a number or an array, in the caller's shape and labels. NaN gives NaN."""
+    """Apply `function` to a number or an array, in the caller's shape and labels. NaN gives NaN."""
     values = indexed(name, values)
     array = checks.floats(name, values)
     checks.refuse(name, array, np.isinf, "not be infinite")
@@ -79,13 +79,17 @@ def elementwise(name: str, values: Any, function: checks.ArrayFunction) -> Any:
 
 
 def align(narrow: Collection[str] = (), /, **inputs: Any) -> tuple[list[Floats], Labels]:
-    """The inputs as float arrays whose rows (time) and columns follow those of the first labelled input.
+    """Return the inputs as float arrays whose rows (time) and columns follow the first labelled input's.
 
     Those named in `narrow` stay float32 if they are.
     """
-    tidied, labels, row_owner, column_owner = {}, UNLABELLED, "", ""
-    for name, values in inputs.items():
-        if checks.is_pandas(values := tidy(name, values)):
+    labels, row_owner, column_owner = UNLABELLED, "", ""
+    tidied = {name: tidy(name, values) for name, values in inputs.items()}
+    wide = (one.columns for one in tidied.values() if checks.is_pandas(one) and one.shape[1:] > (1,))
+    assets = next(wide, None)
+    for name, values in tidied.items():
+        if checks.is_pandas(values):
+            values = own_column(values, assets)
             if labels.index is None:
                 labels, row_owner, column_owner = labels_of(values), name, name
                 check_order(name, values.index)
@@ -100,14 +104,14 @@ def align(narrow: Collection[str] = (), /, **inputs: Any) -> tuple[list[Floats],
                 elif values.ndim == 2:
                     values = matched(name, values, 1, labels.columns, column_owner)
         tidied[name] = values
-    names = None
-    for name, values in tidied.items():
-        if names_of(values) is not None:
-            if names is None and labels.columns is not None:
-                names = list(labels.columns)
-            elif names is None or len(names) == 1:
-                names, column_owner = values.names, name
-            tidied[name] = by_name(name, values, names, column_owner)
+    named, names = {name: one for name, one in tidied.items() if names_of(one) is not None}, None
+    if named and labels.columns is not None and len(labels.columns) > 1:
+        names = list(labels.columns)
+    elif named:
+        column_owner = next((name for name, one in named.items() if len(one.names) > 1), list(named)[-1])
+        names = named[column_owner].names
+    for name, values in named.items():
+        tidied[name] = _by_name(name, values, names or [], column_owner)
     if names is not None and labels.index is None:
         labels = Labels(names=names)
     return [
@@ -133,9 +137,10 @@ def _labels_columns(index: Any, labels: Labels) -> bool:
     )
 
 
-def by_name(name: str, table: NamedColumns, names: list[Any], owner: str) -> Floats:
+def _by_name(name: str, table: NamedColumns, names: list[Any], owner: str) -> Floats:
     own = table.names or []
-    if own == names or 1 in (len(names), len(own)):
+    # A lone column serves every asset, unless it is named after one of them.
+    if own == names or (1 in (len(names), len(own)) and set(own).isdisjoint(names)):
         return np.asarray(table)
     if odd := set(names).symmetric_difference(own):
         only = min(odd, key=str)
@@ -148,6 +153,7 @@ def by_name(name: str, table: NamedColumns, names: list[Any], owner: str) -> Flo
 
 
 def matched(name: str, values: Any, axis: int, target: Any, owner: str) -> Any:
+    """Put one axis of a pandas object in the order of `target`, which must hold the same labels."""
     own = values.axes[axis]
     if own is target:
         return values
@@ -180,19 +186,3 @@ def matched(name: str, values: Any, axis: int, target: Any, owner: str) -> Any:
         f"{name} and {owner} have different labels ({len(own)} and {len(target)}; {example}); "
         "match them first, for example with .align() or .reindex()"
     )
-
-
-def per_column(name: str, values: Any, labels: Labels, columns: int) -> Floats:
-    """One number for all columns, or one for each: by label if both sides have labels."""
-    if isinstance(values, Mapping):
-        if labels.columns is None:
-            raise ValueError(f"{name} is given by name, but the columns have no names")
-        values = sys.modules["pandas"].Series(values)
-    if checks.is_pandas(values) and values.ndim == 1 and labels.columns is not None:
-        values = matched(name, values, 0, labels.columns, "the columns")
-    array = checks.floats(name, values)
-    if array.shape not in ((), (columns,), (1, columns)):
-        raise ValueError(
-            f"{name} must be one number, or one for each of {columns} columns, not shape {array.shape}"
-        )
-    return np.broadcast_to(array.ravel(), columns)

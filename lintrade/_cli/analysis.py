@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,22 +12,25 @@ import numpy as np
 
 import lintrade as lt
 from lintrade._base import checks
-from lintrade._base.dates import when
+from lintrade._base.dates import bars_per_year, when
 from lintrade._base.progress import can_show
 from lintrade._base.slips import look_like_returns
 from lintrade._cli.arguments import flag, reader_options
-from lintrade._cli.cautions import cautions
 from lintrade._io.prices.errors import PriceFileError
 from lintrade._io.prices.reader import PriceTable, read_table
+from lintrade._research.cautions import PriceData, price_cautions
 from lintrade._research.fit import FEWEST_ROWS, UnitRootError
+from lintrade._research.volatility import price_history
 
-# With fewer rows or refits than this, a bar would be gone before it was seen.
+# With fewer rows or refits than this, a progress bar would be gone before it was seen.
 _LONG_WORK = 20_000
+_WILD_VOLATILITY = 1.5  # a year
+_TINY_COST = 1e-5  # of the price
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """`fit` and `rule` come from the latest window: they are what the tested procedure would trade next."""
+    """One file's findings. `fit` and `rule` come from the latest window, and would be traded next."""
 
     args: argparse.Namespace
     prices: Any
@@ -42,7 +46,7 @@ class Analysis:
     max_position: tuple[float, float] | None
 
     def trader(self) -> lt.Trader:
-        """The latest rule, holding what the test ended with."""
+        """Return the latest rule, holding what the test ended with."""
         position = float(self.test.positions.iloc[-1])
         return lt.Trader(self.rule, self.max_position, calibration=self.fit, position=position)
 
@@ -106,13 +110,47 @@ def analyse(args: argparse.Namespace) -> Analysis:
         rule=rule,
         in_sample=in_sample,
         test=test,
-        warnings=tuple(_one_of_each_kind([*cautions(data, returns, args), *test.warnings, *fit.warnings])),
+        warnings=tuple(_one_of_each_kind([*_cautions(data, returns, args), *test.warnings, *fit.warnings])),
         max_position=caps,
     )
 
 
+def _cautions(data: PriceTable, returns: Any, args: argparse.Namespace) -> Iterator[str]:
+    """Yield the cautions that a study gives about prices too, and those about this command's options."""
+    cost, spread, prices = args.cost, float(returns.std()), data.prices
+    yearly = spread * (bars_per_year(returns.index) or 1) ** 0.5
+    if args.returns is not None and cost.relative and not args.percent and yearly > _WILD_VOLATILITY:
+        yield (
+            f"huge returns: as fractions they vary by {spread:.0%} a row; if they are in percent, pass "
+            "--percent"
+        )
+    table = np.asarray(prices, np.float64)[:, np.newaxis]
+    yield from price_cautions(
+        PriceData(
+            prices=table,
+            cost=np.broadcast_to(cost.value, table.shape),
+            relative=cost.relative,
+            names=[prices.name],
+            place=lambda row: f"{when(prices.index[row])} ({data.unit} {data.lines[row]})",
+        ),
+        price_history(table, cost.relative),
+    )
+    typical = float(np.median(abs(prices)))
+    if not cost.relative and 0 < cost.value < _TINY_COST * typical:
+        yield (
+            f"tiny cost: {cost.text} is in price units, against prices near {typical:.4g}; for that share of "
+            f"the price, write --cost {cost.value * 1e4:g}bp"
+        )
+    if data.signal is not None and (missing := int(data.signal.isna().sum())):
+        last = data.signal.last_valid_index()
+        spacing = np.diff(np.flatnonzero(data.signal.notna()))
+        overdue = len(data.signal.loc[last:]) - 1 > (spacing.max() if len(spacing) else 0) - 1
+        stale = "" if not overdue else f", and it ends on {when(last)}, before the prices do"
+        yield f"missing signal: {missing} of {len(prices)} rows have none{stale}"
+
+
 def _one_of_each_kind(warnings: list[str]) -> list[str]:
-    """The test and the fit may both see a fault."""
+    """Drop the repeats of a fault that both the test and the fit suspected."""
     kinds = [text.partition(":")[0] for text in warnings]
     return [
         text
@@ -154,7 +192,7 @@ def _refuse_non_positive(data: PriceTable, args: argparse.Namespace) -> None:
 
 
 def _compounded(data: PriceTable, args: argparse.Namespace) -> Any:
-    """A price index from a column of returns: simple ones under a relative cost, else differences."""
+    """Build a price index from a column of returns: simple ones under a relative cost, else differences."""
     returns = data.prices / (100 if args.percent else 1)
     if returns.min() > 0 and len(returns) >= FEWEST_ROWS:
         raise ValueError(f"--returns {args.returns} is all positive, as prices would be; pass it as --price")

@@ -5,34 +5,22 @@ from __future__ import annotations
 import os
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from lintrade._base.display import table
 from lintrade._base.extras import require
 
-_WIDTH = 100
 # Controls other than the newline, and the marks that reorder text.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def printable(text: str) -> str:
-    """So that a name from a file cannot drive the terminal."""
+    """Escape control characters, so that a name from a file cannot drive the terminal."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
-def sections(verdict: str, findings: Mapping[str, Sequence[str]]) -> list[str]:
-    lines = [textwrap.fill(verdict, _WIDTH)]
-    for heading, items in findings.items():
-        lines += ["", heading] if items else []
-        lines += [
-            textwrap.fill(item, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False)
-            for item in items
-        ]
-    return lines
-
-
 def check_outputs(inputs: Mapping[str, str], **outputs: str | None) -> None:
-    """Before the work, not after it."""
+    """Refuse an output that cannot be written or would replace an input, before the work is done."""
     taken = dict(inputs)
     for option, path in outputs.items():
         if path is None:
@@ -51,20 +39,13 @@ def check_outputs(inputs: Mapping[str, str], **outputs: str | None) -> None:
 
 
 def text_table(rows: list[list[str]]) -> str:
-    """Indented, with each name on one line."""
+    """Lay out a table for the terminal: indented, with each name on one line."""
     return textwrap.indent(
         table([[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]), "  "
     )
 
 
 def inert(name: object) -> str:
-    """A heading that a spreadsheet shows and does not run."""
+    """Return a heading that a spreadsheet shows and does not run."""
     text = printable(str(name)).replace("\n", "\\n")
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def ends_of(rows: list[list[str]], most: int) -> list[list[str]]:
-    """A header with its first and last rows."""
-    if (hidden := len(rows) - 1 - most) < 2:
-        return rows
-    return [*rows[: 1 + most // 2], [f"({hidden} more)", *[""] * (len(rows[0]) - 1)], *rows[-most // 2 :]]

@@ -1,61 +1,90 @@
-"""The analysis of one signal as an HTML page."""
+"""What `run` and `study` report, and how it reaches the terminal and the files that were asked for."""
 
 from __future__ import annotations
 
-from html import escape
-from typing import Any
+import argparse
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import lintrade as lt
-from lintrade import plot
-from lintrade._cli.analysis import Analysis
-from lintrade._cli.page import bullets, page, paragraphs, picture, table
-from lintrade._research.outcome import summary_rows
+from lintrade._cli.outputs import text_table
+from lintrade._io.atomic import write_whole
+from lintrade._io.store import dumps
 
-_RECENT_ROWS = 750
-_BASELINES = (
-    "The baselines use the same fits and costs, at the position cap. sign follows the sign of the expected "
-    "return; naive trades when the whole expected move covers the cost; closed_form is the continuous-time "
-    "formula; cost waits until one row's expected return covers it; delayed is the rule itself, a row late; "
-    "buy_and_hold buys once, and always_long keeps a constant amount of money. Intervals are 95%, by block "
-    "bootstrap."
-)
+_WIDTH = 100
 
 
-def render(analysis: Analysis, summary: dict[str, Any], findings: dict[str, list[str]]) -> str:
-    test, rule = analysis.test, analysis.rule
-    predictor, returns = analysis.predictor, analysis.returns.iloc[analysis.window]
-    recent = predictor.iloc[-_RECENT_ROWS:]
-    body = [
-        paragraphs(findings["Rule"]),
-        "<h2>Out of sample</h2>",
-        paragraphs(findings["Out of sample"]),
-        picture("Summed net P&L of the rule and the baselines", lambda ax: plot.equity(test, ax=ax)),
-        table(summary_rows(test), stress_first=True),
-        paragraphs([_BASELINES], "note"),
-        "<h2>P&amp;L against threshold, in sample</h2>",
-        paragraphs(findings["In sample"]),
-        picture(
-            "Net P&L per row at each threshold, in the model and in the sample",
-            lambda ax: plot.pnl_curve(
-                analysis.fit.model, rule.cost, signal=predictor, returns=returns, ax=ax
-            ),
-        ),
-    ]
-    if isinstance(rule, lt.Band):
-        body += [paragraphs(["That curve is for a position of +1 or -1, not for the band."], "note")]
-        body += ["<h2>The band</h2>", picture("The no-trade band", lambda ax: plot.band(rule, ax=ax))]
-    body += [
-        "<h2>The signal and its flips</h2>",
-        paragraphs(
-            [f"The expected return over the last {len(recent)} rows, under today's fit, from a flat start."]
-        ),
-        picture("The predictor with the rule's trades", lambda ax: plot.path(recent, rule, ax=ax)),
-        "<h2>Diagnostics</h2>",
-        paragraphs(findings["Model"]),
-        bullets(analysis.warnings or ["No assumption of the model was seen to fail."]),
-        "<h2>Settings</h2>",
-        paragraphs(findings["Data"]),
-        f"<pre>{escape(summary['command'])}</pre>",
-        paragraphs([f"lintrade {summary['version']}"], "note"),
-    ]
-    return page(analysis.args.file, test.verdict, test.edge, body)
+class Note(NamedTuple):
+    """Small print that explains the block above it."""
+
+    text: str
+
+
+class Bullets(NamedTuple):
+    items: Sequence[str]
+
+
+class Table(NamedTuple):
+    rows: list[list[str]]
+    """The header first."""
+    stress_first: bool = False
+    most: int | None = None
+    """If it has more rows than this, only its first and last ones are shown at once."""
+
+    def shortened(self) -> list[list[str]]:
+        header, *body = self.rows
+        if self.most is None or (hidden := len(body) - self.most) < 2:
+            return self.rows
+        gap = [f"({hidden} more)", *[""] * (len(header) - 1)]
+        return [header, *body[: self.most // 2], gap, *body[-self.most // 2 :]]
+
+
+class Chart(NamedTuple):
+    description: str
+    draw: Callable[[Any], Any]
+    """Draws on Matplotlib axes."""
+    height: float = 3.8
+
+
+Block = str | Note | Bullets | Table | Chart
+Page = dict[str, Sequence[Block]]
+"""The blocks under each heading. An empty heading is not shown, nor is one without blocks."""
+
+
+class Report(NamedTuple):
+    verdict: str
+    edge: bool
+    terminal: Sequence[Mapping[str, Sequence[str]] | Table]
+    """What follows the verdict in the terminal: sentences under their headings, and tables."""
+    page: Page
+    settings: Sequence[str]
+    """Sentences on the data, with which the page ends."""
+    command: str
+
+
+def publish(
+    report: Report, args: argparse.Namespace, *, positions: Callable[[], Any], saved: Callable[[], Any]
+) -> str:
+    """Write all the files that `args` asks for or none, and return the text for the terminal.
+
+    `positions` makes the table for --positions, and `saved` the object for --save.
+    """
+    files: dict[Any, str] = {}
+    if args.report is not None:
+        from lintrade._cli.html import render
+
+        files[args.report] = render(report, args.file)
+    if args.positions is not None:
+        files[args.positions] = positions().to_csv(index_label="time", lineterminator="\n")
+    if args.save is not None:
+        files[args.save] = dumps(saved())
+    write_whole(files)
+    parts = [textwrap.fill(report.verdict, _WIDTH)]
+    for part in report.terminal:
+        parts += [text_table(part.shortened())] if isinstance(part, Table) else _sections(part)
+    return "\n\n".join(parts + [f"Wrote {' and '.join(files)}."] * bool(files))
+
+
+def _sections(findings: Mapping[str, Sequence[str]]) -> list[str]:
+    wrapper = textwrap.TextWrapper(_WIDTH, "  ", "    ", break_on_hyphens=False)
+    return ["\n".join([heading, *map(wrapper.fill, items)]) for heading, items in findings.items() if items]

@@ -12,16 +12,16 @@ import numpy as np
 
 import lintrade as lt
 from lintrade._base.dates import bars_per_year, when
+from lintrade._base.display import listed
 from lintrade._base.progress import can_show
 from lintrade._cli import universe
 from lintrade._cli.arguments import flag, parse_cost
-from lintrade._cli.outputs import check_outputs, ends_of, inert, sections, text_table
+from lintrade._cli.outputs import check_outputs, inert
+from lintrade._cli.report import Report, Table, publish
+from lintrade._cli.study_page import page
 from lintrade._cli.summary import figures
-from lintrade._io.atomic import write_whole
-from lintrade._io.store import dumps
-from lintrade._research.study.capacity import halving_sentence
-from lintrade._research.study.inputs import some
-from lintrade._research.study.result import asset_rows, book_rows, promise_sentence, signal_rows
+from lintrade._study.judgement.capacity import halving_sentence
+from lintrade._study.judgement.result import asset_rows, book_rows, promise_sentence, signal_rows
 
 _PASSED_ON = (
     "drift",
@@ -80,28 +80,27 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         _summary(result, prices, args),
         {"Costs": _costs(result), "Data": _data(result, prices)},
     )
-    files: dict[Any, str] = {}
     capacity = None if args.volume is None or args.report is None else result.capacity()
     if capacity is not None:
         summary["capacity"] = {name: np.asarray(value).tolist() for name, value in vars(capacity).items()}
         findings["Capacity"] = [halving_sentence(capacity)]
-    if args.report is not None:
-        from lintrade._cli.study_report import render
-
-        files[args.report] = render(result, args.file, findings, summary["command"], capacity)
-    if args.positions is not None:
-        files[args.positions] = result.positions.rename(columns=inert).to_csv(
-            index_label="time", lineterminator="\n"
-        )
-    if args.save is not None:
-        files[args.save] = dumps(result.book)
-    write_whole(files)
-
-    lines = sections(result.verdict, {"Warnings": result.warnings, "Promise": [promise_sentence(result)]})
-    for rows in (book_rows(result), signal_rows(result), ends_of(asset_rows(result), _ASSETS_SHOWN)):
-        lines += ["", text_table(rows)]
-    lines += sections("", findings)[1:]
-    return summary, "\n".join(lines + (["", f"Wrote {' and '.join(files)}."] if files else []))
+    report = Report(
+        verdict=result.verdict,
+        edge=result.edge,
+        terminal=[
+            {"Warnings": result.warnings, "Promise": [promise_sentence(result)]},
+            Table(book_rows(result)),
+            Table(signal_rows(result)),
+            Table(asset_rows(result), most=_ASSETS_SHOWN),
+            findings,
+        ],
+        page=page(result, findings, capacity),
+        settings=findings["Data"],
+        command=summary["command"],
+    )
+    return summary, publish(
+        report, args, positions=lambda: result.positions.rename(columns=inert), saved=lambda: result.book
+    )
 
 
 def _cost(args: argparse.Namespace) -> tuple[Any, str]:
@@ -152,7 +151,7 @@ def _data(result: lt.StudyResult, prices: Any) -> list[str]:
         f"traded from {start}, with {len(result.refits)} fits on past rows only.",
         *([f"Rows dropped: {dropped}."] if dropped else []),
         *(
-            f"{words} {some(np.ravel(prices.attrs[key]).tolist())}."
+            f"{words} {listed(np.ravel(prices.attrs[key]).tolist())}."
             for key, words in _COLUMNS.items()
             if prices.attrs.get(key)
         ),

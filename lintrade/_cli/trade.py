@@ -9,9 +9,9 @@ from typing import Any
 
 import lintrade as lt
 from lintrade._base.dates import when
+from lintrade._base.display import listed
 from lintrade._cli import universe
 from lintrade._cli.outputs import text_table
-from lintrade._research.study.inputs import some
 
 
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     whole, before = universe.read_prices(args), book.time
     names = {str(asset): asset for asset in book.assets}
     if not any(name in names for name in whole.columns):
-        raise ValueError(f"{args.file} has none of the book's assets, such as {some(list(names))}")
+        raise ValueError(f"{args.file} has none of the book's assets, such as {listed(list(names))}")
     prices = whole.filter(list(names)).rename(columns=names)
     # A signal that is not given may be a column of the same name.
     sources = universe.sources(args) or {name: name for name in book.signals}
@@ -45,11 +45,11 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         rows = len(book.update(prices, signals or None, held=held, impact=impact))
     notes = [str(warning.message) for warning in caught]
     if unknown := [name for name in whole.columns if name not in names]:
-        notes.append(f"not in the book, and ignored: {some(unknown)}")
+        notes.append(f"not in the book, and ignored: {listed(unknown)}")
     unpriced = prices.iloc[-1].reindex(list(book.assets)).isna() & (book.positions != 0)
     if unpriced.any():
         notes.append(
-            f"held, but without a price on {when(book.time)}: {some(unpriced.index[unpriced].tolist())}"
+            f"held, but without a price on {when(book.time)}: {listed(unpriced.index[unpriced].tolist())}"
         )
     if rows > 1 and held is None:
         notes.append(f"{rows} rows are new: the orders start from the positions of {when(before)}")

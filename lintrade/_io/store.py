@@ -19,13 +19,14 @@ from lintrade._models.noise import JumpNoise
 from lintrade._models.predictors import OU
 from lintrade._models.risks import PowerRisk
 from lintrade._research.calibrate import Calibration
-from lintrade._research.study.book import Book, restore_book
 from lintrade._solvers.aim.solve import Aim
 from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
 from lintrade._solvers.horizon.solve import HorizonSolution
 from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.solve import Solution
+from lintrade._study.book.book import Book
+from lintrade._study.book.schema import restored
 from lintrade._trading.rules import Rule
 from lintrade._trading.search import SearchResult
 from lintrade._trading.trader import Trader, restore
@@ -244,7 +245,7 @@ def _decode(value: Any) -> Any:
     if name == "parts":
         return {key: _decode(part) for key, part in value["parts"].items()}
     if name in ("Book", "ImpactBook"):
-        return restore_book(_decode(value["state"]))
+        return Book(restored(_decode(value["state"])))
     if name == "Trader":
         return restore(*(_decode(value[field]) for field in _TRADER_FIELDS))
     kind, fields, _, build = _TYPES[name]

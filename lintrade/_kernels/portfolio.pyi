@@ -1,9 +1,8 @@
 from threading import Event
-from typing import TypeAlias
+from typing import Any
 
 from lintrade._base.checks import Floats
-
-_Table: TypeAlias = float | Floats
+from lintrade._kernels.totals import Stop
 
 class Optimiser:
     def __init__(
@@ -12,23 +11,17 @@ class Optimiser:
         factors: int,
         matrix: Floats | None,
         specific: Floats,
-        sizes: Floats,
+        volatilities: Floats,
         aversion: float,
     ) -> None: ...
-    def run(
-        self,
-        forecast: _Table,
-        start: _Table,
-        buy: _Table,
-        sell: _Table,
-        short_cost: _Table,
-        long_cost: _Table,
-        low: _Table,
-        high: _Table,
-        carry: _Table,
-        units: _Table,
-        impact: _Table,
-        exponent: float,
-        out: Floats,
-        stop: Event | None,
-    ) -> tuple[int, bool]: ...
+
+def trade(
+    optimiser: Optimiser,
+    terms: Any,
+    holdings: float | Floats,
+    positions: Floats,
+    quantities: Floats | None = None,
+    *,
+    hold_if_infeasible: bool = False,
+    stop: Event | None = None,
+) -> Stop: ...

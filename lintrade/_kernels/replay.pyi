@@ -12,7 +12,7 @@ class Bands:
 def replay_assets(
     aims: Floats,
     returns: Floats,
-    carries: Floats,
+    growth: Floats,
     costs: Floats,
     grades: NDArray[np.int16],
     widths: Floats,

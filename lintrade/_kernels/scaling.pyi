@@ -1,9 +1,18 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from lintrade._base.checks import Floats
 
-STATE_SIZE: int
+PRICE_STATE: np.dtype[np.void]
+SIGNAL_STATE: np.dtype[np.void]
 
 def volatility(
-    prices: Floats, relative: bool, state: Floats, volatilities: Floats, returns: Floats, ages: Floats
+    prices: Floats,
+    relative: bool,
+    state: NDArray[np.void],
+    volatilities: Floats,
+    returns: Floats,
+    ages: Floats,
 ) -> None: ...
 def scale(
     raw: Floats,
@@ -11,7 +20,7 @@ def scale(
     centred: bool,
     as_given: bool,
     smoothing: float,
-    state: Floats,
+    state: NDArray[np.void],
     levels: Floats,
     changes: Floats,
 ) -> None: ...

@@ -1,4 +1,4 @@
-"""What the backtest kernels return."""
+"""What the backtest and portfolio kernels return."""
 
 from typing import NamedTuple
 
@@ -18,6 +18,15 @@ class Totals(NamedTuple):
     penalty: float = 0.0
     impact: float = 0.0
     """It is part of the costs."""
+
+
+class Stop(NamedTuple):
+    """Where the portfolio's step stopped."""
+
+    rows: int
+    """How many it traded."""
+    valid: bool
+    """Whether the input of the next row, if there is one, was valid."""
 
 
 class SweepTotals(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base import checks
+from lintrade._base.assets import Assets, labelled, labelled_row, labelled_square
 from lintrade._base.checks import Floats
-from lintrade._base.frames import with_columns
 from lintrade._base.labels import matched
 from lintrade._base.public import Record, public
 
@@ -18,19 +19,39 @@ from lintrade._base.public import Record, public
 _OWN_SHARES = (0.2, 0.02, 1e-3, 1e-6)
 
 
-class Split(NamedTuple):
+class RiskModel(NamedTuple):
     """A covariance as diag(specific) plus a common part: ``factors.T @ factors``, or the rest of `matrix`."""
 
     factors: Floats
     matrix: Floats | None
     specific: Floats
-    sizes: Floats
-    """Volatilities, with a stand-in for any that is zero."""
+    volatilities: Floats
+    """Any that is zero has a stand-in, since tolerances are measured in them."""
 
-    def take(self, order: Any) -> Split:
+    @classmethod
+    def independent(cls, assets: int) -> RiskModel:
+        """Return the model of uncorrelated assets of unit variance."""
+        return cls(np.empty((0, assets)), None, np.ones(assets), np.ones(assets))
+
+    def for_assets(self, names: Any, assets: Assets) -> RiskModel:
+        """Put this model, whose own assets are `names`, in the order of a call's assets."""
+        model = self
+        if names is not None and assets.names is not None and not names.equals(assets.names):
+            places = sys.modules["pandas"].Series(range(len(names)), names)
+            model = self._take(assets.in_order("covariance", places).to_numpy())
+        if len(model.specific) != assets.count:
+            raise ValueError(
+                f"covariance has {len(model.specific)} assets and {assets.owner} has {assets.count}"
+            )
+        return model
+
+    def _take(self, order: Any) -> RiskModel:
         matrix = None if self.matrix is None else self.matrix[np.ix_(order, order)]
-        return Split(
-            np.ascontiguousarray(self.factors[:, order]), matrix, self.specific[order], self.sizes[order]
+        return RiskModel(
+            np.ascontiguousarray(self.factors[:, order]),
+            matrix,
+            self.specific[order],
+            self.volatilities[order],
         )
 
 
@@ -45,7 +66,7 @@ class FactorCovariance(Record):
         F, for uncorrelated factors of unit variance. For exposures B to factors of covariance C, it is
         ``B @ numpy.linalg.cholesky(C)``.
     specific : float or array of shape (assets,)
-        The variances d. With pandas labels on either, assets are matched by name.
+        The variances d. With labels on either, assets are matched by name.
 
     Examples
     --------
@@ -58,7 +79,9 @@ class FactorCovariance(Record):
     specific: Any
 
     def __post_init__(self) -> None:
-        loadings, specific = self.loadings, self.specific
+        loadings, specific = labelled("loadings", self.loadings), labelled_row("specific", self.specific)
+        if checks.is_pandas(loadings) and not checks.is_pandas(self.loadings):
+            loadings = _without_row_numbers(loadings)
         names = next((given.index for given in (loadings, specific) if checks.is_pandas(given)), None)
         if checks.is_pandas(specific):
             specific = matched("specific", specific, 0, names, "loadings")
@@ -81,9 +104,9 @@ class FactorCovariance(Record):
         return np.asarray(self.loadings @ self.loadings.T + np.diag(self.specific))
 
     @cached_property
-    def _split(self) -> Split:
+    def _risk_model(self) -> RiskModel:
         factors = np.ascontiguousarray(self.loadings.T)
-        return Split(
+        return RiskModel(
             factors, None, self.specific, _sizes(np.einsum("ki,ki->i", factors, factors) + self.specific)
         )
 
@@ -91,14 +114,17 @@ class FactorCovariance(Record):
         return "FactorCovariance({} assets, {} factors)".format(*self.loadings.shape)
 
 
-def split_covariance(covariance: Any) -> tuple[Split, Any]:
-    """And the names of its assets, if it has any."""
+def _without_row_numbers(loadings: Any) -> Any:
+    """Drop the row numbers that pandas gave to another library's table, as they name no assets."""
+    numbered = isinstance(loadings.index, sys.modules["pandas"].RangeIndex)
+    return loadings.to_numpy() if numbered else loadings
+
+
+def risk_model_of(covariance: Any) -> tuple[RiskModel, Any]:
+    """Return a covariance in the optimiser's form, and the names of its assets if it has any."""
     if isinstance(covariance, FactorCovariance):
-        return covariance._split, vars(covariance)["assets"]
-    if not (checks.is_pandas(covariance) or isinstance(covariance, np.ndarray)):
-        covariance = with_columns("covariance", covariance)
-        if checks.is_pandas(covariance) and covariance.ndim == 2 and len(covariance) == covariance.shape[1]:
-            covariance = covariance.set_axis(covariance.columns)  # its rows have no names of their own
+        return covariance._risk_model, vars(covariance)["assets"]
+    covariance = labelled_square("covariance", covariance)
     names = covariance.index if checks.is_pandas(covariance) else None
     if names is not None and covariance.ndim == 2:
         covariance = matched("the columns of covariance", covariance, 1, names, "its rows")
@@ -107,19 +133,19 @@ def split_covariance(covariance: Any) -> tuple[Split, Any]:
         matrix = matrix + np.diag(2e-7 * np.sqrt(len(matrix)) * matrix.diagonal())
     sizes, none = _sizes(matrix.diagonal()), np.empty((0, len(matrix)))
     if not matrix[0, 1:].any() and np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
-        return Split(none, None, matrix.diagonal().copy(), sizes), names
+        return RiskModel(none, None, matrix.diagonal().copy(), sizes), names
     from scipy.linalg.lapack import dpotrf
 
     for share in (*_OWN_SHARES, -1e-10):
         common = matrix.copy()
         common.flat[:: len(common) + 1] -= share * sizes**2
         if dpotrf(common.T, lower=True, clean=False, overwrite_a=True)[1] == 0:
-            return Split(none, matrix, max(share, 0.0) * sizes**2, sizes), names
+            return RiskModel(none, matrix, max(share, 0.0) * sizes**2, sizes), names
     raise not_semidefinite("covariance", matrix)
 
 
 def symmetric(name: str, values: Any) -> Floats:
-    """A square matrix that could be a covariance, made exactly symmetric."""
+    """Check that a matrix could be a covariance, and make it exactly symmetric."""
     matrix = checks.finite_floats(name, values)
     if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
         raise ValueError(f"{name} must be a square matrix, not shape {matrix.shape}")

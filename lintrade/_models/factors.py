@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade._base import checks
+from lintrade._base.assets import labelled_row, labelled_square
 from lintrade._base.checks import Floats
 from lintrade._base.labels import labels_of, matched
 from lintrade._base.parallel import check_stop
@@ -73,7 +74,7 @@ class Factors:
     ) -> Factors:
         """Any stable vector autoregression. The noise may be correlated, or singular.
 
-        pandas inputs are matched by label. Those labels, or `names`, then pick the columns in `Aim.signal`.
+        Labelled inputs are matched by label. Those labels, or `names`, then pick the columns in `Aim.signal`.
         A crossover of two moving averages of the same returns has one shock:
 
         Examples
@@ -82,7 +83,11 @@ class Factors:
         Factors(2 factors, std=0.17)
         """
         model = cls.__new__(cls)
-        given = {"transition": transition, "covariance": covariance, "loadings": loadings}
+        given = {
+            "transition": labelled_square("transition", transition),
+            "covariance": labelled_square("covariance", covariance),
+            "loadings": labelled_row("loadings", loadings),
+        }
         labelled = {name: values for name, values in given.items() if checks.is_pandas(values)}
         order = next((labels_of(values).index for values in labelled.values()), None)
         for name in labelled:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lintrade._base import checks
+from lintrade._base.assets import labelled
 from lintrade._base.checks import Floats
-from lintrade._base.extras import require
-from lintrade._base.frames import with_columns
-from lintrade._base.labels import align, labels_of, matched
+from lintrade._base.dates import readings
+from lintrade._base.frames import ONLY_COLUMN, own_column
+from lintrade._base.labels import labels_of, matched
 from lintrade._base.public import Record, public
 
 
@@ -85,20 +85,17 @@ class Impact(Record):
             return cls(scale / volume**0.5, _per_volatility=True)
         volatility = _table("volatility", volatility)
         if checks.is_pandas(volatility) and checks.is_pandas(volume):
-            if volatility.ndim != volume.ndim:
-                (sizes, volumes), labels = align(
-                    **dict(
-                        sorted(
-                            {"volatility": volatility, "volume": volume}.items(),
-                            key=lambda item: -item[1].ndim,
-                        )
-                    )
-                )
-                sizes, volumes = (sizes, volumes) if volatility.ndim == 2 else (volumes, sizes)
-                sizes, volumes = (x[:, np.newaxis] if x.ndim == 1 else x for x in (sizes, volumes))
-                return cls(labels.over_time(scale * sizes / volumes**0.5))
-            for axis in range(volume.ndim):
-                volume = matched("volume", volume, axis, volatility.axes[axis], "volatility")
+            volatility, volume = (
+                own_column(volatility, volume.axes[-1]),
+                own_column(volume, volatility.axes[-1]),
+            )
+            if volatility.ndim < volume.ndim:
+                volatility = _spread_over("volatility", volatility, volume, "volume")
+            elif volume.ndim < volatility.ndim:
+                volume = _spread_over("volume", volume, volatility, "volatility")
+            else:
+                for axis in range(volume.ndim):
+                    volume = matched("volume", volume, axis, volatility.axes[axis], "volatility")
         if len({(1, *np.shape(table))[-1] for table in (volatility, volume)} - {1}) > 1:
             raise ValueError(
                 f"volatility has shape {np.shape(volatility)} and volume {np.shape(volume)}: the last axis "
@@ -111,24 +108,33 @@ def restore_impact(coefficient: Any, exponent: float, per_volatility: bool) -> I
     return Impact(coefficient, exponent, _per_volatility=per_volatility)
 
 
+def _spread_over(name: str, series: Any, table: Any, owner: str) -> Floats:
+    """Return a Series over a table's columns as a row, or one over its rows as a column."""
+    axis = int(set(table.index) != set(series.index) == set(table.columns))
+    return np.expand_dims(matched(name, series, 0, table.axes[axis], owner).to_numpy(), 1 - axis)
+
+
 def _table(name: str, values: Any) -> Any:
-    """A number or a copy of a table, with its labels; only a table may have gaps."""
-    if isinstance(values, Mapping):
-        values = require("pandas", "data").Series(values)
-    values = with_columns(name, values)
+    """Return a number, or a copy of a table with its labels. Only a table may have gaps."""
+    values = labelled(name, values)
+    if checks.is_pandas(values) and values.ndim == 2 and len(values) == 1 and not readings(values.index):
+        values = values.iloc[0]
     if not np.ndim(values):
         return checks.non_negative(name, values)
     array, labels = np.array(checks.floats(name, values)), labels_of(values)
     checks.refuse(name, array, lambda x: (x < 0) | (x == np.inf), "be finite and not negative", labels.index)
-    return labels.over_time(array)
+    table = labels.over_time(array)
+    if checks.is_pandas(values) and ONLY_COLUMN in values.attrs:
+        table.attrs[ONLY_COLUMN] = True
+    return table
 
 
-def coefficient_of(impact: Any) -> Any:
+def coefficient_of(impact: Any, *, own_volatility: bool = False) -> Any:
+    """Check an `impact` argument and return its coefficient. Only a study has its `own_volatility`."""
     if not isinstance(impact, Impact):
-        raise TypeError(
-            f"impact must be an Impact, such as Impact(0.5, exponent=1.5), not {type(impact).__name__}"
-        )
-    if impact._per_volatility:
+        example = "Impact.square_root(None, volume)" if own_volatility else "Impact(0.5, exponent=1.5)"
+        raise TypeError(f"impact must be an Impact, such as {example}, not {type(impact).__name__}")
+    if impact._per_volatility and not own_volatility:
         raise ValueError("only a study has a volatility of its own: give Impact.square_root one")
     return impact.coefficient
 
@@ -154,7 +160,7 @@ def linear_rule(epsilon: float, std: float, aversion: Any, coefficient: Any) -> 
 def equivalent_rule(
     epsilon: float, std: float, aversion: Any, coefficient: Any, exponent: float
 ) -> LinearRule:
-    """That for the quadratic impact whose marginal cost agrees with this one's at its own typical trade."""
+    """Return the rule for the quadratic impact with the same marginal cost at its own typical trade."""
     rule = linear_rule(epsilon, std, aversion, 0 * coefficient)
     trade = rule.trade
     for _ in range(25):

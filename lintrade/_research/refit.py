@@ -25,7 +25,7 @@ from lintrade._trading.rules import rule_of
 _BATCH = 512  # windows
 
 
-class Plan(NamedTuple):
+class WalkForwardSettings(NamedTuple):
     windows: Windows
     noise: str
     risk: Risk | None
@@ -57,19 +57,22 @@ class Refits:
     it, and those on which the signal has lapsed; they are flat.
     """
 
-    def __init__(self, column: Panel, plan: Plan, progress: bool) -> None:
-        self._column, self._plan, steps = column, plan, len(column.signal)
-        self._positions = np.zeros(steps)
-        self._size = sum(plan.max_position or (1, 1)) / 2
+    def __init__(self, column: Panel, settings: WalkForwardSettings) -> None:
+        self._column, self._settings = column, settings
+        self._positions = np.zeros(len(column.signal))
+        self._size = sum(settings.max_position or (1, 1)) / 2
         self.failures: dict[str, int] = {}
-        edges, tested = plan.windows.edges(steps), slice(plan.windows.train, None)
+
+    def fit_windows(self, progress: bool) -> None:
+        column, settings = self._column, self._settings
+        edges, tested = settings.windows.edges(len(column.signal)), slice(settings.windows.train, None)
         self.count, self._lengths = len(edges), edges[:, 2] - edges[:, 1]
         table = np.full((len(edges), len(Fitted._fields)), np.nan)
         self.by_window = found = Fitted._make(table.T)
         for k in track(range(len(edges)), len(edges), "refits", progress):
-            if not k % _BATCH and plan.noise == "normal" and plan.risk is None:
+            if not k % _BATCH and settings.noise == "normal" and settings.risk is None:
                 table[k : k + _BATCH] = self._refit_plain(edges[k : k + _BATCH, :2])
-            if math.isnan(table.item(k, -1)):
+            if math.isnan(found.promise.item(k)):
                 self._try_refit(table, k, *edges[k].tolist())
         failed, self.lapsed = np.isnan(found.epsilon), lapsed(column.signal, column.returns)[tested]
         self.closed = self.by_row(failed & np.append(False, failed[:-1])) | self.lapsed
@@ -84,7 +87,7 @@ class Refits:
         return np.repeat(by_window, self._lengths)
 
     def _refit_plain(self, windows: NDArray[np.intp]) -> Floats:
-        """What `_refit` would give, for many windows at once; NaN for those that need more care than this."""
+        """Return what `_refit` would, for many windows at once; NaN for those that need more care."""
         check_stop()
         column = self._column
         sums = Sums.of(column.signal, column.returns, windows)
@@ -117,17 +120,17 @@ class Refits:
                 self._positions[start:stop] = self._positions[start - 1]
 
     def _refit(self, past: slice, ahead: slice) -> Fitted:
-        column, plan = self._column, self._plan
+        column, settings = self._column, self._settings
         signal, returns = carried_forward(column.signal[past], _known_by_then(column.returns, past))
-        normal = plan.noise == "normal"
+        normal = settings.noise == "normal"
         found = fit(signal, returns, column.signal[: past.stop] if past.start else None, by_row=not normal)
         ou, cost = found.model(), self._cost(past)
         model = ou if normal else student_t_model(found)
-        if plan.risk is None:
+        if settings.risk is None:
             solution = solve(model, cost)
             threshold, promise = solution.threshold, solution.pnl_rate * self._size
         else:
-            band = solve_band(model, cost, plan.risk, max_position=plan.max_position)
+            band = solve_band(model, cost, settings.risk, max_position=settings.max_position)
             threshold, promise = band.threshold, self._trade_band(band, found, ahead)
         return Fitted(found.center, found.slope, ou.epsilon, ou.beta, cost, threshold, promise)
 
@@ -140,7 +143,7 @@ class Refits:
         )
 
     def _trade_band(self, band: Band, found: Fit, ahead: slice) -> float:
-        """Returns its promise."""
+        """Trade a band on the rows ahead, and return its expected P&L a row."""
         predictor = found.slope * (self._column.signal[ahead] - found.center)
         rows, out = Panel(predictor, predictor, 0.0, 0.0), np.empty((2, len(predictor)))
         if run_column(rows, rule_of(band, None), out, self._positions[ahead.start - 1]) is None:
@@ -152,8 +155,14 @@ class Refits:
             return math.nan
 
 
+def refit_column(column: Panel, settings: WalkForwardSettings, progress: bool) -> Refits:
+    refits = Refits(column, settings)
+    refits.fit_windows(progress)
+    return refits
+
+
 def _known_by_then(returns: Floats, past: slice) -> Floats:
-    """A window's returns as known on the next row. If that has no price, the last one is still open."""
+    """Return a window's returns as known on the next row. Without a price there, the last is unknown."""
     window = returns[past]
     if past.stop == len(returns) - 1 or not math.isnan(returns[past.stop]):
         return window

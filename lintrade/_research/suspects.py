@@ -22,42 +22,45 @@ class Suspect(NamedTuple):
     """Whether it voids any edge. Otherwise it voids one that does not survive trading a row late."""
 
 
-class Bar(NamedTuple):
+class Significance(NamedTuple):
     """How large a correlation must be to count: in itself, and in standard errors."""
 
-    size: float = 0.1
-    sigmas: float = 4.0
+    correlation: float = 0.1
+    standard_errors: float = 4.0
 
-    def cleared_by(self, found: float, error: float) -> bool:
-        return found > max(self.size, self.sigmas * error)
+    def met_by(self, found: float, error: float) -> bool:
+        return found > max(self.correlation, self.standard_errors * error)
 
 
 # Once an edge is known to vanish within a row, less evidence will do to name the cause.
-WARY, PLAIN = Bar(0.03, 2.5), Bar()
+LENIENT, STRICT = Significance(0.03, 2.5), Significance()
 _SHIFT = "returns[t] must run from t to t + 1, so shift a pct_change() or diff() by -1"
 
 
 def find_suspects(
-    signal: Floats, returns: Floats, bar: Bar = PLAIN, advice: str = _SHIFT
+    signal: Floats, returns: Floats, significance: Significance = STRICT, advice: str = _SHIFT
 ) -> Iterator[Suspect]:
-    echo = echo_in(returns, bar, explained=correlation(signal, returns)[0] ** 2)
-    # An echo lets any signal made from prices see part of the next return, which is then no leak.
-    if (leak := dated_early("the signal", signal, returns) or _look_ahead(signal, returns, bar, advice)) and (
-        echo is None or (leak.decisive and not echo.decisive)
-    ):
+    serial = serial_correlation_in(returns, significance, explained=correlation(signal, returns)[0] ** 2)
+    # Serial correlation lets any signal made from prices see part of the next return, which is then no leak.
+    if (
+        leak := dated_early("the signal", signal, returns)
+        or _look_ahead(signal, returns, significance, advice)
+    ) and (serial is None or (leak.decisive and not serial.decisive)):
         yield leak
-    if echo is not None:
-        yield echo
+    if serial is not None:
+        yield serial
 
 
-def echo_in(returns: Floats, bar: Bar, explained: float = 0.0) -> Suspect | None:
-    """What ties each return to the one before. An honest signal does, by the variance it `explained`."""
+def serial_correlation_in(
+    returns: Floats, significance: Significance, explained: float = 0.0
+) -> Suspect | None:
+    """Name what ties each return to the one before, beyond the variance that the signal `explained`."""
     known = returns[~np.isnan(returns)]
     if len(known) < _FEWEST_ROWS or np.ptp(np.diff(known)) == 0:
         return None
     (first, error), (second, _) = (correlation(known[lag:], known[:-lag]) for lag in (1, 2))
     seen = f"each return has a correlation of {first:.2f} with the one before"
-    if bar.cleared_by(first, error):
+    if significance.met_by(first, error):
         # The changes of sums over h rows share one term with those h rows on, and with no others.
         changes = (
             autocorrelations(np.diff(known))[2 : min(len(known) // 4, 300)] if first > 0.35 else np.zeros(1)
@@ -75,13 +78,13 @@ def echo_in(returns: Floats, bar: Bar, explained: float = 0.0) -> Suspect | None
                 "nobody can trade at such a price",
                 decisive=first > 0.3,
             )
-    elif Bar(0.4).cleared_by(-first, error) and abs(second) < 0.2:
+    elif Significance(0.4).met_by(-first, error) and abs(second) < 0.2:
         return Suspect(
             f"returns of returns suspected: {seen}, as when returns are taken for prices and differenced "
             "again, or when bid-ask bounce is all that moves the price",
             decisive=True,
         )
-    elif bar.cleared_by(-first, error) and (second > first / 3 or first < -0.2):
+    elif significance.met_by(-first, error) and (second > first / 3 or first < -0.2):
         return Suspect(
             f"bid-ask bounce suspected: {seen}, a reversal that cannot be traded if it is the spread; use "
             "mid prices",
@@ -91,7 +94,7 @@ def echo_in(returns: Floats, bar: Bar, explained: float = 0.0) -> Suspect | None
 
 
 def dated_early(name: str, signal: Floats, returns: Floats) -> Suspect | None:
-    """A month's figure that is dated on the month's first day, say."""
+    """Detect a sparse signal that is dated at the start of its period, such as a month's on the first."""
     given = ~np.isnan(signal)
     if not _FEWEST_ROWS <= np.count_nonzero(given) < 0.5 * np.count_nonzero(~np.isnan(returns)):
         return None
@@ -101,7 +104,7 @@ def dated_early(name: str, signal: Floats, returns: Floats) -> Suspect | None:
         correlation(values, sums), correlation(np.diff(values), sums[1:]), key=lambda pair: abs(pair[0])
     )
     reaction = correlation(np.diff(values), sums[:-1])[0]  # as for a spread
-    if not Bar(0.55).cleared_by(abs(ahead), error) or abs(reaction) > 0.9 * abs(ahead):
+    if not Significance(0.55).met_by(abs(ahead), error) or abs(reaction) > 0.9 * abs(ahead):
         return None
     return Suspect(
         f"look-ahead suspected: {name} has a correlation of {ahead:.2f} with the return up to its next "
@@ -110,8 +113,8 @@ def dated_early(name: str, signal: Floats, returns: Floats) -> Suspect | None:
     )
 
 
-def _look_ahead(signal: Floats, returns: Floats, bar: Bar, advice: str) -> Suspect | None:
-    """A return that has leaked into a slow signal shows best in what is new in that signal."""
+def _look_ahead(signal: Floats, returns: Floats, significance: Significance, advice: str) -> Suspect | None:
+    """Detect a future return in a signal. In a slow one it shows best in the innovations."""
     until_next, missing = np.where(np.isnan(returns), 0.0, returns), np.isnan(signal)
     if missing.any():
         known = np.flatnonzero(~missing)
@@ -128,7 +131,7 @@ def _look_ahead(signal: Floats, returns: Floats, bar: Bar, advice: str) -> Suspe
         return None
     for lag in range(1, _LONGEST_SLIP + 1):
         stale, stale_error = correlation(news[:-lag], returns[lag:])
-        if Bar(0.15).cleared_by(
+        if Significance(0.15).met_by(
             abs(stale - level[0] * correlation(news[:-lag], signal[lag:])[0]), stale_error
         ):
             return Suspect(
@@ -136,14 +139,14 @@ def _look_ahead(signal: Floats, returns: Floats, bar: Bar, advice: str) -> Suspe
                 f"change {lag} rows before, so the returns are probably {lag + 1} rows late; {advice}",
                 decisive=True,
             )
-    if Bar(0.3).cleared_by(abs(leak), error):
+    if Significance(0.3).met_by(abs(leak), error):
         return Suspect(
             f"look-ahead suspected: a correlation of {leak:.2f} with the returns still to come is so high "
             f"that the signal probably contains them; {advice}",
             decisive=abs(fresh[0]) > 0.3,  # a slow signal could be that good honestly; its news could not
         )
     # Honest news predicts by the signal's own slope, and no more.
-    if bar.cleared_by(abs(fresh[0] - level[0] * correlation(news, signal)[0]), fresh[1]):
+    if significance.met_by(abs(fresh[0] - level[0] * correlation(news, signal)[0]), fresh[1]):
         return Suspect(
             f"look-ahead suspected: the signal's latest change has a correlation of {fresh[0]:.2f} with the "
             f"return on the same row, far more than its level explains; {advice}",

@@ -7,47 +7,57 @@ import numpy as np
 from lintrade import analytic
 from lintrade._base.checks import Floats
 from lintrade._base.panel import Panel
+from lintrade._models.costs import Costs
 from lintrade._research.outcome import Outcome, WalkForwardResult
-from lintrade._research.refit import Plan, Refits
-from lintrade._research.suspects import WARY, Bar, find_suspects
-from lintrade._research.verdict import Bootstrap, Finding, cross_examine, failures_lead, is_fleeting, judge
+from lintrade._research.refit import Refits, WalkForwardSettings, refit_column
+from lintrade._research.suspects import LENIENT, STRICT, find_suspects
+from lintrade._research.verdict import Bootstrap, Finding, cross_examine, failures_preface, is_fleeting, judge
 from lintrade._trading.columns import run_column
-from lintrade._trading.ledger import count_flips, one_row_late, settle, settle_column
+from lintrade._trading.ledger import Fills, count_flips, one_row_late, settle, settle_column, settle_positions
 from lintrade._trading.rules import Rule
 
 
 def run_trial(
-    whole: Panel, live: slice, plan: Plan, periods_per_year: float | None, progress: bool
+    whole: Panel, live: slice, settings: WalkForwardSettings, periods_per_year: float | None, progress: bool
 ) -> WalkForwardResult:
-    return _Trial(whole, live, plan, periods_per_year, progress).result()
+    """Fit, trade and judge the `live` rows of one column."""
+    column = whole.take(live)
+    column = column._replace(
+        signal=np.ascontiguousarray(column.signal), returns=np.ascontiguousarray(column.returns)
+    )
+    span = slice(live.start + settings.windows.train, live.stop)
+    refits = refit_column(column, settings, progress)
+    return _Trial(column, refits, span, len(whole.signal), settings, periods_per_year).result()
 
 
 class _Trial:
-    """Its arrays cover the tested rows: those of the column's life that follow the first window."""
+    """One column's test. Its arrays cover the rows of the column's life that follow the first window."""
 
     def __init__(
-        self, whole: Panel, live: slice, plan: Plan, periods_per_year: float | None, progress: bool
+        self,
+        column: Panel,
+        refits: Refits,
+        span: slice,
+        steps: int,
+        settings: WalkForwardSettings,
+        periods_per_year: float | None,
     ) -> None:
-        self.plan, self.periods_per_year, self.steps = plan, periods_per_year, len(whole.signal)
-        column, self.span = whole.take(live), slice(live.start + plan.windows.train, live.stop)
-        self.column = column._replace(
-            signal=np.ascontiguousarray(column.signal), returns=np.ascontiguousarray(column.returns)
-        )
-        self.refits = Refits(self.column, plan, progress)
-        self.test, self.fitted = self.column.take(slice(plan.windows.train, None)), self.refits.fitted
+        self.column, self.refits, self.span, self.steps = column, refits, span, steps
+        self.settings, self.periods_per_year = settings, periods_per_year
+        self.test, self.fitted = self.column.take(slice(settings.windows.train, None)), self.refits.fitted
         self.exposed, self.missing_signals = (
             ~np.isnan(self.test.returns),
             int(np.isnan(self.test.signal).sum()),
         )
-        self.bootstrap = Bootstrap(len(self.fitted), plan.level, plan.seed)
-        short, long = (size if np.isfinite(size) else 1.0 for size in plan.max_position or (1.0, 1.0))
+        self.bootstrap = Bootstrap(len(self.fitted), settings.level, settings.seed)
+        short, long = (size if np.isfinite(size) else 1.0 for size in settings.max_position or (1.0, 1.0))
         self.caps = short, long
 
     def result(self) -> WalkForwardResult:
         refits = self.refits
         own = (
             self._following(refits.threshold)
-            if self.plan.risk is None
+            if self.settings.risk is None
             else self._outcome(refits.band_positions)
         )
         late = self._outcome(one_row_late(own.positions[self.span], self.exposed))
@@ -80,14 +90,14 @@ class _Trial:
         }
         found = {name: self._following(self.refits.by_row(level)) for name, level in levels.items()}
         always_long = self._outcome(np.broadcast_to(self.caps[1], len(self.fitted)))
-        if self.plan.kind == "difference":
+        if self.settings.kind == "difference":
             return found | {"buy_and_hold": always_long}
-        simple = np.expm1(self.test.returns) if self.plan.kind == "log" else self.test.returns
+        simple = np.expm1(self.test.returns) if self.settings.kind == "log" else self.test.returns
         held = np.cumprod(np.append(self.caps[1], 1 + np.nan_to_num(simple[:-1])))
         return found | {"buy_and_hold": self._outcome(held, simple), "always_long": always_long}
 
     def _verdict(self, own: Outcome, delayed: Outcome) -> tuple[bool, str, list[str]]:
-        """On the rows that had a fit, as if the rule had been flat on the others and paid for that."""
+        """Judge the rows that had a fit, as if the rule had been flat on the others and paid for that."""
         test, fitted, refits = self.test, self.fitted, self.refits
         positions, fleeting = own.positions[self.span], False
         if not fitted.any():
@@ -96,20 +106,26 @@ class _Trial:
             finding = Finding(False, "the rule never traded")
         else:
             pnl, late, bootstrap = own.pnl[self.span], delayed.pnl[self.span], self.bootstrap
+            interval = own.net_interval
             drift = np.where(self.exposed & fitted, test.returns, 0.0)
             if not fitted.all():
-                ledger = settle(positions * fitted, test.returns, test.cost)
-                judged = fitted | (ledger.traded > 0)
-                late = settle(delayed.positions[self.span] * fitted, test.returns, test.cost).pnl[judged]
+                ledger = settle_positions(positions * fitted, test.returns, test.cost)
+                judged = fitted | (ledger.turnover > 0)
+                late = settle_positions(delayed.positions[self.span] * fitted, test.returns, test.cost).pnl[
+                    judged
+                ]
                 pnl, drift = ledger.pnl[judged], drift[judged]
-                bootstrap = Bootstrap(len(pnl), self.plan.level, self.plan.seed)
+                bootstrap = Bootstrap(len(pnl), self.settings.level, self.settings.seed)
+                interval = bootstrap.total(pnl)
             mean = float(positions[fitted].mean())
             timing = pnl - mean * drift
-            finding = judge(pnl, timing, f"its average position of {mean:.2g}", bootstrap)
+            finding = judge(pnl, interval, timing, f"its average position of {mean:.2g}", bootstrap)
             fleeting = finding.edge and is_fleeting(pnl, late, bootstrap)
-        suspects = list(find_suspects(self.column.signal, self.column.returns, WARY if fleeting else Bar()))
-        lead = failures_lead(refits.failures, refits.count, int(fitted.sum()))
-        edge, verdict, warnings = cross_examine(finding, fleeting, suspects, lead)
+        suspects = list(
+            find_suspects(self.column.signal, self.column.returns, LENIENT if fleeting else STRICT)
+        )
+        preface = failures_preface(refits.failures, refits.count, int(fitted.sum()))
+        edge, verdict, warnings = cross_examine(finding, fleeting, suspects, preface)
         warnings += [
             f"failed refits: {count} of {refits.count} because {cause}"
             for cause, count in refits.failures.items()
@@ -121,20 +137,22 @@ class _Trial:
         return edge, verdict, warnings
 
     def _following(self, thresholds: Floats) -> Outcome:
-        """Each stretch between closed rows is a backtest, whose position is closed on the row after."""
+        """Backtest each stretch between closed rows, and close its position on the row after."""
         test, recorded, totals = self.test, np.zeros((2, self.steps)), np.zeros(4)
         out, whole = recorded[:, self.span], test._replace(signal=self.refits.predictor, rule=thresholds)
         for start, stop in np.flatnonzero(np.diff(self.refits.closed, prepend=True, append=True)).reshape(
             -1, 2
         ):
             stretch = whole.take(slice(start, stop))
-            totals += (run_column(stretch, Rule(self.caps), out[:, start:stop]) or stretch.explain_failure())[
-                :4
-            ]
+            found = run_column(stretch, Rule(self.caps), out[:, start:stop]) or stretch.explain_failure()
+            totals += found.gross, found.costs, found.turnover, found.flips
             if stop < len(thresholds):
-                size = abs(out[0, stop - 1])
-                out[1, stop] -= (charge := size * np.broadcast_to(test.cost, len(thresholds))[stop])
-                totals += 0.0, charge, size, 0
+                closing = Fills(quantities=-out[0, stop - 1 : stop], positions=np.zeros(1))
+                ledger = settle(
+                    closing, np.zeros(1), Costs(np.broadcast_to(test.cost, len(thresholds))[stop])
+                )
+                out[1, stop] += ledger.pnl.item()
+                totals += 0.0, ledger.costs.item(), ledger.turnover.item(), 0
         return self._described(recorded, *totals.tolist())
 
     def _outcome(self, positions: Floats, drifting_with: Floats | None = None) -> Outcome:
@@ -148,8 +166,8 @@ class _Trial:
     def _described(
         self, recorded: Floats, gross: float, costs: float, turnover: float, flips: float
     ) -> Outcome:
-        """`recorded` has the positions and the P&L of the whole column, up to the last tested row."""
-        risk, (positions, pnl) = self.plan.risk, recorded[:, self.span]
+        """Make an outcome of `recorded`: the whole column's positions and P&L, up to the last tested row."""
+        risk, (positions, pnl) = self.settings.risk, recorded[:, self.span]
         penalty = None if risk is None else float(np.sum(risk(positions[self.exposed])))
         recorded[0, self.span.stop :] = positions[-1]
         return Outcome(
@@ -165,7 +183,7 @@ class _Trial:
             positions=recorded[0],
             pnl=recorded[1],
             _spans=[self.span],
-            **self.bootstrap.intervals(pnl, self.periods_per_year or 1.0),
+            **self.bootstrap.intervals(self.bootstrap.resample(pnl), self.periods_per_year or 1.0),
             periods_per_year=self.periods_per_year,
         )
 

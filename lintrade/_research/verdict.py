@@ -21,6 +21,14 @@ _MOST_BLOCKS = 1000
 _FEWEST_STEPS = 50
 
 
+class Resamples(NamedTuple):
+    """The figures of one P&L in each bootstrap resample."""
+
+    totals: Floats
+    sharpe_ratios: Floats
+    """Per row; NaN where a resample varies by rounding alone."""
+
+
 class Bootstrap:
     """Circular block resampling (Politis and Romano), with the same blocks for every series."""
 
@@ -33,11 +41,14 @@ class Bootstrap:
         )
         self._drawn = blocks * length
 
-    def _moments(self, values: Floats) -> Floats:
-        """Each resample's mean and mean square."""
-        return self._blocks.sums(values) / self._drawn
+    def resample(self, pnl: Floats) -> Resamples:
+        means, squares = self._blocks.sums(pnl) / self._drawn
+        variances = squares - means * means
+        varies = variances > 1e-12 * squares.mean()
+        return Resamples(means * self.steps, means / np.sqrt(np.where(varies, variances, np.nan)))
 
-    def _interval(self, draws: Floats) -> tuple[float, float]:
+    def interval(self, draws: Floats) -> tuple[float, float]:
+        """Return the percentile interval of a figure that was found for each resample."""
         draws = draws[~np.isnan(draws)]
         if self.steps < _FEWEST_STEPS or not len(draws):
             return math.nan, math.nan
@@ -47,53 +58,44 @@ class Bootstrap:
         return low, high
 
     def total(self, pnl: Floats) -> tuple[float, float]:
-        return self._interval(self._moments(pnl)[0] * self.steps)
+        """Return the interval of a P&L's sum."""
+        return self.interval(self.resample(pnl).totals)
 
-    def intervals(self, pnl: Floats, periods_per_year: float) -> dict[str, Any]:
-        """Those of an `Outcome`."""
-        moments = self._moments(pnl)
+    def intervals(self, resamples: Resamples, periods_per_year: float) -> dict[str, Any]:
+        """Return the intervals of an `Outcome`, under its fields' names."""
         return {
-            "net_interval": self._interval(moments[0] * self.steps),
-            "sharpe_interval": self._interval(_sharpes(*moments) * math.sqrt(periods_per_year)),
+            "net_interval": self.interval(resamples.totals),
+            "sharpe_interval": self.interval(resamples.sharpe_ratios * math.sqrt(periods_per_year)),
         }
-
-    def lead(self, pnl: Floats, other: Floats, periods_per_year: float) -> tuple[float, float]:
-        """Of one Sharpe ratio over another on the same rows."""
-        own, others = (_sharpes(*self._moments(values)) for values in (pnl, other))
-        return self._interval((own - others) * math.sqrt(periods_per_year))
-
-
-def _sharpes(means: Floats, squares: Floats) -> Floats:
-    """NaN where a resample varies by rounding alone."""
-    variances = squares - means * means
-    return means / np.sqrt(np.where(variances > 1e-12 * squares.mean(), variances, np.nan))
 
 
 class Finding(NamedTuple):
     edge: bool
     reason: str
 
-    def sentence(self, lead: str = "", doubts: Sequence[str] = ()) -> str:
-        """`lead` comes before the reason, and `doubts` after it."""
+    def sentence(self, preface: str = "", doubts: Sequence[str] = ()) -> str:
+        """Word the verdict, with `preface` before the reason and `doubts` after it."""
         but = f", but {'; and '.join(doubts)}" if doubts else ""
-        return f"{EDGE if self.edge else NO_EDGE}: {lead}{self.reason}{but}."
+        return f"{EDGE if self.edge else NO_EDGE}: {preface}{self.reason}{but}."
 
 
 def judge(
     pnl: Floats,
+    interval: tuple[float, float],
     timing: Floats,
     held: str,
     bootstrap: Bootstrap,
     figures: Callable[[float, float], str] | None = None,
 ) -> Finding:
-    """An edge needs a net P&L above zero, also in `timing`: that P&L less what the market's drift gave it.
+    """Decide whether a net P&L, whose sum has this `interval`, shows an edge.
 
-    Otherwise any rule that happened to stay long in a rising market would pass. `held` describes the position
-    that earned the drift, and `figures` words the P&L, given the ends of its total's interval.
+    It must be above zero, and so must `timing`: that P&L less what the market's drift gave it. Otherwise any
+    rule that happened to stay long in a rising market would pass. `held` describes the position that earned
+    the drift, and `figures` words the P&L, given the ends of the interval.
     """
     if len(pnl) < _FEWEST_STEPS:
         return Finding(False, f"{len(pnl)} out-of-sample rows are too few to tell")
-    low, high = bootstrap.total(pnl)
+    low, high = interval
     net = f"net {pnl.sum():.3g} out of sample ({100 * bootstrap.level:g}% interval {low:.3g} to {high:.3g})"
     if figures is not None:
         net = figures(low, high)
@@ -110,24 +112,24 @@ def judge(
 
 
 def is_fleeting(pnl: Floats, delayed: Floats, bootstrap: Bootstrap) -> bool:
-    """Whether trading one row late loses most of the P&L, and leaves no clear gain."""
+    """Say whether trading one row late loses most of the P&L, and leaves no clear gain."""
     return bool(delayed.sum() < 0.5 * pnl.sum() and not bootstrap.total(delayed)[0] > 0.1 * pnl.sum())
 
 
 def cross_examine(
-    finding: Finding, fleeting: bool, suspects: Sequence[Suspect], lead: str = ""
+    finding: Finding, fleeting: bool, suspects: Sequence[Suspect], preface: str = ""
 ) -> tuple[bool, str, list[str]]:
-    """Whether the edge stands in spite of what is suspect in the data; the verdict; and the warnings."""
+    """Return whether the edge stands in spite of the suspects, the verdict's sentence, and the warnings."""
     doubts = [suspect.text for suspect in suspects]
     void = any(suspect.decisive or fleeting for suspect in suspects)
     if fleeting:
         doubts.append("fleeting edge: it does not survive trading one row late")
     standing = finding._replace(edge=finding.edge and not void)
-    return standing.edge, standing.sentence(lead, doubts), doubts
+    return standing.edge, standing.sentence(preface, doubts), doubts
 
 
-def failures_lead(failures: Mapping[str, int], refits: int, judged: int) -> str:
-    """What a verdict says first if some windows had no fit."""
+def failures_preface(failures: Mapping[str, int], refits: int, judged: int) -> str:
+    """Return what a verdict says first if some windows had no fit."""
     if not failures:
         return ""
     commonest = max(failures, key=failures.__getitem__)

@@ -22,7 +22,7 @@ from lintrade._research.by_column import ByColumn, gathered
 from lintrade._research.calibrate import confidence_level, noise_kind
 from lintrade._research.fit import FEWEST_ROWS
 from lintrade._research.outcome import Outcome, WalkForwardResult
-from lintrade._research.refit import Plan
+from lintrade._research.refit import WalkForwardSettings
 from lintrade._research.signals import return_kind
 from lintrade._research.trial import run_trial
 from lintrade._research.windows import Windows
@@ -151,7 +151,7 @@ def walk_forward(
         refit=None if refit is None else checks.count("refit", refit, 1),
         expanding=checks.choice("window", window, ("rolling", "expanding")) == "expanding",
     )
-    plan = Plan(
+    settings = WalkForwardSettings(
         windows=windows,
         noise=noise_kind(noise),
         risk=None if risk is None else as_risk(risk),
@@ -170,7 +170,7 @@ def walk_forward(
             skipped[place] = f"too few rows: train={windows.train} leaves none of the {rows} rows to test on"
         else:
             observed = None if labels.index is None else bars_per_year(labels.index[live])
-            tasks.append((column, live, plan, periods_per_year or observed, progress and alone))
+            tasks.append((column, live, settings, periods_per_year or observed, progress and alone))
     if alone and skipped:
         raise ValueError(skipped[0])
     results = iter(list(track(pool.map(run_trial, tasks), len(tasks), "columns", progress and not alone)))

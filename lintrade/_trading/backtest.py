@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade._base import checks
+from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._base.dates import bars_per_year
 from lintrade._base.display import describe
-from lintrade._base.labels import UNLABELLED, labels_of, per_column, shared_labels
+from lintrade._base.labels import UNLABELLED, labels_of, shared_labels
 from lintrade._base.panel import Panel, live_rows, make_panel, rows_with
 from lintrade._base.parallel import make_pool
 from lintrade._base.public import Record, public
@@ -282,7 +283,8 @@ def _start(position: Any, panel: Panel, caps: tuple[float, float]) -> Floats:
     columns = panel.signal.shape[1] if panel.signal.ndim == 2 else 1
     if type(position) is float and position == 0:
         return np.zeros(columns)
-    start = per_column("position", position, panel.labels, columns)
+    named = panel.labels if not isinstance(position, (int, float, list, np.ndarray)) else UNLABELLED
+    start = Assets.of(named, columns, "the columns").each("position", position)
     checks.refuse(
         "position",
         start if columns > 1 else start.reshape(()),

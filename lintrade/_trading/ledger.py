@@ -1,24 +1,45 @@
-"""Positions to P&L, for every rule that is not run by a backtest kernel."""
+"""From fills to P&L: the one place that books costs, for every rule that a backtest kernel does not run."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
+from lintrade._models.costs import Costs
 
 _PIECE = 1 << 14
 
 
+class Fills(NamedTuple):
+    """What was traded on each row, and what was held afterwards."""
+
+    quantities: Floats
+    """Positive for a purchase."""
+    positions: Floats
+
+    @classmethod
+    def reaching(cls, positions: Floats, growth: Floats | None = None) -> Fills:
+        """Return the fills that lead from a flat start to these positions.
+
+        A position that is money has grown by ``growth[t]`` since the row before, without a trade.
+        """
+        quantities = positions.copy()
+        quantities[1:] -= positions[:-1] if growth is None else positions[:-1] * growth[1:]
+        return cls(quantities, positions)
+
+
 class Ledger(NamedTuple):
-    """What each row earned and paid, in the shape of the positions."""
+    """What was earned and paid, in the shape of the fills."""
 
     gross: Floats
-    traded: Floats
+    turnover: Floats
     costs: Floats
-    """Of trading, impact and holding."""
+    """The trading costs plus the holding costs."""
+    trading_costs: Floats
+    """The linear costs plus the impact."""
     impact: Floats | None = None
 
     @property
@@ -26,57 +47,51 @@ class Ledger(NamedTuple):
         return self.gross - self.costs
 
 
-def settle(
-    positions: Floats,
-    returns: Floats,
-    cost: float | Floats,
-    *,
-    growth: Floats | None = None,
-    holding: tuple[Any, Any] | None = None,
-    impact: tuple[Floats, float] | None = None,
-) -> Ledger:
-    """From a flat start, ``positions[t]`` earns ``returns[t]``; a missing return earns nothing.
-
-    A position that is money has grown by ``growth[t]`` since the row before, without a trade. `holding` is
-    what a short and a long unit cost a row. `impact` is a coefficient and an exponent.
-    """
-    traded = np.empty_like(positions)
-    traded[:1] = 0.0
-    traded[1:] = positions[:-1] if growth is None else positions[:-1] * growth[1:]
-    np.abs(np.subtract(positions, traded, out=traded), out=traded)
-    costs = cost * traded
-    pushed = None if impact is None else impact[0] * traded ** impact[1]
-    if pushed is not None:
-        costs += pushed
-    if holding is not None:
-        costs += positions * np.where(positions > 0, holding[1], np.negative(holding[0]))
-    gross = positions * returns
+def settle(fills: Fills, returns: Floats, costs: Costs) -> Ledger:
+    """Charge each fill, and let ``positions[t]`` earn ``returns[t]``. A missing return earns nothing."""
+    # Each table takes the layout of the fills, so that no sum depends on that of the other inputs.
+    positions, turnover, impact = fills.positions, abs(fills.quantities), None
+    paid = trading = np.multiply(turnover, costs.linear, out=np.empty_like(turnover))
+    if costs.impact is not None:
+        impact = turnover**costs.impact.exponent
+        impact *= costs.impact.coefficient
+        trading += impact
+    if costs.holding is not None:
+        paid = trading + positions * np.where(positions > 0, costs.holding.long, -costs.holding.short)
+    gross = np.multiply(positions, returns, out=np.empty_like(turnover))
     np.copyto(gross, 0.0, where=np.isnan(returns))
-    return Ledger(gross=gross, traded=traded, costs=costs, impact=pushed)
+    return Ledger(gross=gross, turnover=turnover, costs=paid, trading_costs=trading, impact=impact)
+
+
+def settle_positions(
+    positions: Floats, returns: Floats, cost: float | Floats, growth: Floats | None = None
+) -> Ledger:
+    """Settle the positions of one column under a linear cost, from a flat start."""
+    return settle(Fills.reaching(positions, growth), returns, Costs(np.asarray(cost)))
 
 
 def settle_column(
     positions: Floats, returns: Floats, cost: float | Floats, pnl: Floats, growth: Floats | None = None
 ) -> tuple[float, float, float]:
-    """`settle` a long column in pieces that fit the cache. Fills `pnl`; returns gross, costs and turnover."""
+    """Settle a long column in pieces that fit the cache. Write `pnl`; return gross, costs and turnover."""
     sums = np.zeros(3)
     for at in range(0, len(positions), _PIECE):
         own = slice(int(at > 0), None)  # all but the first piece start on the row before
         rows = slice(at - own.start, at + _PIECE)
-        ledger = settle(
+        ledger = settle_positions(
             positions[rows],
             returns[rows],
             cost if isinstance(cost, float) else cost[rows],
             growth=None if growth is None else growth[rows],
         )
         np.subtract(ledger.gross[own], ledger.costs[own], out=pnl[at : at + _PIECE])
-        sums += ledger.gross[own].sum(), ledger.costs[own].sum(), ledger.traded[own].sum()
+        sums += ledger.gross[own].sum(), ledger.costs[own].sum(), ledger.turnover[own].sum()
     gross, costs, turnover = sums.tolist()
     return gross, costs, turnover
 
 
 def one_row_late(positions: Floats, can_trade: NDArray[np.bool_]) -> Floats:
-    """Each position of one column, taken on the next row that can trade."""
+    """Take each position of one column on the next row that can trade."""
     if can_trade.all():
         return np.append(0.0, positions)[:-1]
     rows = np.flatnonzero(can_trade)
@@ -86,7 +101,7 @@ def one_row_late(positions: Floats, can_trade: NDArray[np.bool_]) -> Floats:
 
 
 def count_flips(positions: Floats) -> int:
-    """The changes of side of one column; a flat spell is on no side."""
+    """Count the changes of side of one column; a flat spell is on no side."""
     long = positions > 0
     if not (held := positions != 0).all():
         long = long[held]

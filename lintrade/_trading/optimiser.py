@@ -7,62 +7,59 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from lintrade._base import checks
+from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
-from lintrade._base.labels import Labels, matched
+from lintrade._base.labels import Labels
 from lintrade._kernels.portfolio import Optimiser
-from lintrade._models.covariance import Split
+from lintrade._kernels.totals import Stop
+from lintrade._models.covariance import RiskModel
 
 
 class Terms(NamedTuple):
-    """What the kernel reads for each step. Each is a number, a value for each asset, or a table."""
+    """What the kernel reads on each row. Each is a number, a value for each asset, or a table."""
 
     forecast: Floats
-    start: float | Floats
-    buy: float | Floats
-    sell: float | Floats
+    """NaN where an asset cannot trade."""
+    buy: float | Floats = 0.0
+    sell: float | Floats = 0.0
     short_cost: float | Floats = 0.0
     long_cost: float | Floats = 0.0
     low: float | Floats = -math.inf
     high: float | Floats = math.inf
-    carry: float | Floats = 1.0
-    """What a unit held after one step has become by the next."""
+    growth: float | Floats = 1.0
+    """What a unit held on the row before has become, without a trade."""
     units: float | Floats = 1.0
     """How many of the covariance's units one unit of position is. Forecasts and costs are in the former."""
     impact: float | Floats = 0.0
     exponent: float = 2.0
 
 
-def optimiser_for(split: Split, exposures: Floats | None, aversion: float) -> Optimiser:
-    basis = split.factors if exposures is None else np.vstack([split.factors, exposures])
+def optimiser_for(model: RiskModel, exposures: Floats | None, aversion: float) -> Optimiser:
+    basis = model.factors if exposures is None else np.vstack([model.factors, exposures])
     return Optimiser(
-        np.ascontiguousarray(basis), len(split.factors), split.matrix, split.specific, split.sizes, aversion
+        basis=np.ascontiguousarray(basis),
+        factors=len(model.factors),
+        matrix=model.matrix,
+        specific=model.specific,
+        volatilities=model.volatilities,
+        aversion=aversion,
     )
 
 
-def exposures_of(neutral: Any, names: Any, assets: int) -> Floats | None:
-    """A row for each exposure that is to be held at zero."""
+def exposures_of(neutral: Any, assets: Assets) -> Floats | None:
+    """Return a row for each exposure that `neutral` holds at zero."""
     if neutral is None or neutral is False:
         return None
-    if neutral is True:
-        return np.ones((1, assets))
-    if checks.is_pandas(neutral) and names is not None:
-        across = (
-            neutral.ndim == 2 and names.isin(neutral.columns).all() and not names.isin(neutral.index).all()
-        )
-        neutral = matched("neutral", neutral.T if across else neutral, 0, names, "the assets")
-    values = checks.finite_floats("neutral", neutral)
-    if values.ndim not in (1, 2) or assets not in values.shape:
-        raise ValueError(f"neutral must have shape ({assets},) or ({assets}, exposures), not {values.shape}")
-    return np.atleast_2d(values.T if len(values) == assets else values)
+    return np.ones((1, assets.count)) if neutral is True else assets.exposures("neutral", neutral)
 
 
 def explain_stop(
-    terms: Terms, exposures: Floats | None, split: Split, out: Floats, step: int, valid: bool, labels: Labels
+    terms: Terms, held: Floats, exposures: Floats | None, model: RiskModel, stop: Stop, labels: Labels
 ) -> NoReturn:
-    """The kernel only stops; finding out why is left for when it does."""
-    row = Terms._make(np.broadcast_to(values, out.shape)[step] for values in terms)
-    old, live = out[step - 1] if step else np.asarray(row.start), ~np.isnan(row.forecast)
+    """Raise with the reason why the kernel found no order on a row, which it began holding `held`."""
+    step, shape = stop.rows, np.atleast_2d(terms.forecast).shape
+    row = Terms._make(np.broadcast_to(values, shape)[step] for values in terms)
+    live = ~np.isnan(row.forecast)
     when = (
         ""
         if terms.forecast.ndim == 1
@@ -71,7 +68,7 @@ def explain_stop(
     with np.errstate(invalid="ignore"):
         holding = row.short_cost + row.long_cost
     faults = {
-        "positions must be finite": ~np.isfinite(old),
+        "positions must be finite": ~np.isfinite(held),
         "forecast must not be infinite": np.isinf(row.forecast),
         "cost must be finite and not negative": live
         & ~((np.minimum(row.buy, row.sell) >= 0) & np.isfinite(np.maximum(row.buy, row.sell))),
@@ -82,7 +79,7 @@ def explain_stop(
         & ~((row.low <= row.high) & (row.low < np.inf) & (row.high > -np.inf)),
     }
     for fault, found in faults.items():
-        if not valid and found.any():
+        if not stop.valid and found.any():
             asset = int(found.argmax())
             raise ValueError(
                 f"{fault}, which fails for asset "
@@ -91,11 +88,11 @@ def explain_stop(
     if exposures is not None:
         from scipy.optimize import linprog
 
-        limits = np.column_stack([np.where(live, row.low, old), np.where(live, row.high, old)])
+        limits = np.column_stack([np.where(live, row.low, held), np.where(live, row.high, held)])
         scaled = exposures / np.maximum(abs(exposures).max(axis=1, keepdims=True), 1e-300)
         size = abs(limits[np.isfinite(limits)]).max(initial=0) or 1.0
         if (
-            linprog(np.zeros(len(old)), A_eq=scaled, b_eq=np.zeros(len(scaled)), bounds=limits / size).status
+            linprog(np.zeros(len(held)), A_eq=scaled, b_eq=np.zeros(len(scaled)), bounds=limits / size).status
             == 2
         ):
             frozen = "" if live.all() else ", and the assets that cannot trade,"
@@ -103,7 +100,7 @@ def explain_stop(
                 f"neutral is infeasible{when}: the bounds{frozen} leave no portfolio with those exposures at "
                 "zero"
             )
-    if _has_free_lunch(row, live, exposures, split):
+    if _has_free_lunch(row, live, exposures, model):
         raise ValueError(
             f"the gain is unbounded{when}: covariance is singular, and some portfolio without risk earns "
             "more than it costs; give bounds, or add specific variance"
@@ -111,13 +108,13 @@ def explain_stop(
     raise RuntimeError(f"rebalance did not converge{when}")
 
 
-def _has_free_lunch(row: Terms, live: Any, exposures: Floats | None, split: Split) -> bool:
-    """Whether some direction that the constraints leave open has no risk, and earns more than it costs."""
+def _has_free_lunch(row: Terms, live: Any, exposures: Floats | None, model: RiskModel) -> bool:
+    """Say whether some direction that the constraints allow has no risk, and earns more than it costs."""
     from scipy.optimize import linprog
 
-    sizes = split.sizes
+    sizes = model.volatilities
     whole = (
-        split.factors.T @ split.factors + np.diag(split.specific) if split.matrix is None else split.matrix
+        model.factors.T @ model.factors + np.diag(model.specific) if model.matrix is None else model.matrix
     )
     variances, directions = np.linalg.eigh(whole / np.outer(sizes, sizes))
     fixed = np.vstack(

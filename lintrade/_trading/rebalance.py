@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade._base import checks
+from lintrade._base.assets import Assets, labelled, labelled_row
 from lintrade._base.checks import Floats
-from lintrade._base.extras import require
-from lintrade._base.frames import with_columns
+from lintrade._base.frames import indexed, names_of
 from lintrade._base.labels import UNLABELLED, Labels, align, matched
 from lintrade._base.parallel import worker
 from lintrade._base.types import AnySeries, Column, Frame, Series
-from lintrade._models.covariance import FactorCovariance, Split, split_covariance
+from lintrade._kernels import portfolio
+from lintrade._models.covariance import FactorCovariance, RiskModel, risk_model_of
 from lintrade._models.impact import Impact, coefficient_of
 from lintrade._trading.optimiser import Terms, explain_stop, exposures_of, optimiser_for
 
@@ -69,7 +69,7 @@ def rebalance(
     """The positions x that maximise ``forecast·x - risk_aversion x'Σx - cost·|x - positions|``, exactly.
 
     An asset that should not trade keeps its position to the last bit. Whatever is given for each asset may be
-    one number, and for a history a table. pandas inputs are matched by label.
+    one number, and for a history a table. Labelled inputs are matched by label.
 
     Parameters
     ----------
@@ -109,137 +109,137 @@ def rebalance(
     array([0.2, 0.1, 0. ])
     """
     aversion = checks.positive("risk_aversion", risk_aversion)
-    split, covered = split_covariance(covariance)
-    shape = _Shape(forecast, positions, covered)
-    if covered is not None:
-        split = shape.in_order(split, covered)
-    if len(split.sizes) != shape.assets:
-        raise ValueError(f"covariance has {len(split.sizes)} assets and forecast has {shape.assets}")
-    buy, sell = _costs(cost, shape)
-    short, long = (
-        (0.0, 0.0)
-        if holding_cost is None
-        else shape.pair("holding_cost", holding_cost, "short", "long", (0.0, 0.0))
-    )
-    low, high = (
-        (-math.inf, math.inf)
-        if bounds is None
-        else shape.pair("bounds", bounds, "low", "high", (-math.inf, math.inf))
-    )
+    model, covered = risk_model_of(covariance)
+    arguments = _Arguments(forecast, positions, covered)
+    model = model.for_assets(covered, arguments.assets)
+    buy, sell = _costs(cost, arguments)
+    short, long = arguments.pair("holding_cost", holding_cost, {"short": 0.0, "long": 0.0})
+    low, high = arguments.pair("bounds", bounds, {"low": -math.inf, "high": math.inf})
+    held = arguments.each("positions", positions, table=False)
     terms = Terms(
-        shape.forecast, shape.each("positions", positions, table=False), buy, sell, short, long, low, high
+        arguments.forecast, buy=buy, sell=sell, short_cost=short, long_cost=long, low=low, high=high
     )
     if impact is not None:
-        terms = terms._replace(impact=shape.each("impact", coefficient_of(impact)), exponent=impact.exponent)
-    exposures = exposures_of(neutral, shape.labels.columns, shape.assets)
-    split = _with_fair_sizes(split, shape.forecast, exposures)
-    out = np.empty((shape.steps, shape.assets))
-    done, valid = optimiser_for(split, exposures, aversion).run(*terms, out, worker.stop)
-    if done < shape.steps:
-        explain_stop(terms, exposures, split, out, done, valid, shape.labels)
-    if shape.forecast.ndim == 2:
-        return shape.labels.over_time(out)
-    return Labels(shape.labels.columns, None, getattr(forecast, "name", None)).over_time(out[0])
+        terms = terms._replace(
+            impact=arguments.each("impact", coefficient_of(impact)), exponent=impact.exponent
+        )
+    exposures = exposures_of(neutral, arguments.assets)
+    model = _with_fair_volatilities(model, arguments.forecast, exposures)
+    out = np.empty(np.atleast_2d(arguments.forecast).shape)
+    stop = portfolio.trade(optimiser_for(model, exposures, aversion), terms, held, out, stop=worker.stop)
+    if stop.rows < len(out):
+        before = out[stop.rows - 1] if stop.rows else np.broadcast_to(held, arguments.assets.count)
+        explain_stop(
+            terms, before, exposures, model, stop, arguments.labels._replace(columns=arguments.assets.names)
+        )
+    if arguments.forecast.ndim == 2:
+        return arguments.labels.over_time(out)
+    if not arguments.gives_series:
+        return out[0]
+    return Labels(arguments.assets.names, None, getattr(forecast, "name", None)).over_time(out[0])
 
 
-def _with_fair_sizes(split: Split, forecast: Floats, exposures: Floats | None) -> Split:
-    """Tolerances go by volatility. That of cash may be a rounding error, and then gets a stand-in."""
-    sizes = split.sizes
+def _with_fair_volatilities(model: RiskModel, forecast: Floats, exposures: Floats | None) -> RiskModel:
+    """Give a stand-in to a volatility that is mere rounding, as for cash, since tolerances go by it."""
+    sizes = model.volatilities
     if sizes.min() > 1e-4 * sizes.max():
-        return split
+        return model
     largest = np.fmax.reduce(abs(np.atleast_2d(forecast)), initial=0.0)
     for measure in [largest, *([] if exposures is None else abs(exposures))]:
         if (known := np.isfinite(measure) & (measure > 0)).any():
             fair = np.where(known, measure, 0.0) * np.median(sizes[known] / measure[known])
             sizes = np.where(sizes < 1e-6 * fair, fair, sizes)
-    return split._replace(sizes=sizes)
+    return model._replace(volatilities=sizes)
 
 
-class _Shape:
-    """The steps and assets of one call, which bring every other argument into line."""
+class _Arguments:
+    """The rows and assets of one call. An array follows the first argument that names the assets."""
 
     def __init__(self, forecast: Any, positions: Any, covered: Any) -> None:
-        self.labels = UNLABELLED
+        self.labels, names = UNLABELLED, None
         if checks.is_ready(forecast):
             self.forecast = forecast
-        elif checks.is_pandas(forecast) and forecast.ndim == 1 and forecast.index.nlevels == 1:
-            self.forecast, self.labels = checks.floats("forecast", forecast), Labels(columns=forecast.index)
+        elif checks.is_pandas(row := _forecast_row(forecast)):
+            self.forecast, names = checks.floats("forecast", row), row.index
         else:
             (self.forecast,), self.labels = align(forecast=forecast)
         if not 1 <= self.forecast.ndim <= 2:
             raise ValueError(
                 f"forecast must have shape (assets,) or (steps, assets), not {self.forecast.shape}"
             )
-        self.steps, self.assets = (
-            len(self.forecast) if self.forecast.ndim == 2 else 1,
-            self.forecast.shape[-1],
+        count = self.forecast.shape[-1]
+        self.assets = Assets.of(
+            self.labels._replace(columns=names) if names is not None else self.labels, count, "forecast"
         )
-        if self.labels.columns is None:  # an array follows the first argument that has names
-            names = positions.index if checks.is_pandas(positions) else covered
-            if self.labels.names is not None:
-                names = require("pandas", "data").Index(self.labels.names)
-            if names is not None and len(names) == self.assets:
-                self.labels = self.labels._replace(columns=names)
+        self.gives_series = checks.is_pandas(forecast)
+        """Whether one row's result is labelled: it is if any argument but another library's forecast is."""
+        self._follow(getattr(self._labelled("positions", positions), "axes", [covered])[-1])
 
-    def in_order(self, split: Split, covered: Any) -> Split:
-        if (names := self.labels.columns) is None or covered.equals(names):
-            return split
-        places = covered.to_series().pipe(lambda labels: type(labels)(range(len(covered)), covered))
-        return split.take(matched("covariance", places, 0, names, "forecast").to_numpy())
+    def _follow(self, names: Any) -> None:
+        if names is not None:
+            self.gives_series = True
+            if self.assets.names is None and len(names) == self.assets.count:
+                self.assets = Assets(len(names), names, "forecast")
+
+    def _labelled(self, name: str, values: Any) -> Any:
+        ready = type(values) is float or checks.is_ready(values)
+        return values if ready else labelled_row(name, values, self.assets.names)
 
     def each(self, name: str, values: Any, table: bool = True) -> float | Floats:
+        """Return one number, a value for each asset, or if `table` allows, one for each row and asset."""
         if type(values) is float:
             return values
-        if not checks.is_ready(values):
-            values = self._matched(name, values)
-            if not values.ndim:
-                return float(values)
-        if values.shape == (self.assets,) or (table and values.shape == self.forecast.shape):
-            return values  # type: ignore[no-any-return]
-        if not values.ndim:
-            return float(values)
-        raise ValueError(
-            f"{name} must be one number or one for each of {self.assets} assets, not shape {values.shape}"
-        )
-
-    def _matched(self, name: str, values: Any) -> Floats:
-        names, values = self.labels.columns, with_columns(name, values)
-        if checks.is_pandas(values) and values.ndim == 2 and len(values) == 1:
-            values = values.iloc[0]
-        if isinstance(values, Mapping) and names is not None:
-            values = type(names.to_series())(values)
-        if checks.is_pandas(values):
-            if names is None and values.shape[-1] == self.assets:
-                self.labels = self.labels._replace(columns=values.axes[-1])
-            elif names is not None:
-                values = matched(name, values, values.ndim - 1, names, "forecast")
+        if checks.is_pandas(values := self._labelled(name, values)):
+            self._follow(values.axes[-1])
+            values = self.assets.in_order(name, values, values.ndim - 1)
             if values.ndim == 2 and self.labels.index is not None:
                 values = matched(name, values, 0, self.labels.index, "forecast")
-        return checks.floats(name, values)
-
-    def pair(
-        self, name: str, values: Any, first: str, second: str, absent: tuple[float, float]
-    ) -> tuple[float | Floats, float | Floats]:
-        if not isinstance(values, (tuple, list)) or len(values) != 2:
-            raise ValueError(f"{name} must be a pair ({first}, {second})")
-        if self.assets == 2 and isinstance(values, list) and all(isinstance(item, tuple) for item in values):
-            raise ValueError(
-                f"{name} must be ({first}, {second}), each with a value for each asset, not a pair for each "
-                "asset"
-            )
-        one, other = values
-        return absent[0] if one is None else self.each(name, one), absent[1] if other is None else self.each(
-            name, other
+        array = checks.floats(name, values)
+        if array.shape == (self.assets.count,) or (table and array.shape == self.forecast.shape):
+            return array
+        if not array.ndim:
+            return float(array)
+        raise ValueError(
+            f"{name} must be one number or one for each of {self.assets.count} assets, not shape "
+            f"{array.shape}"
         )
 
+    def pair(self, name: str, values: Any, defaults: dict[str, float]) -> list[float | Floats]:
+        """Return both sides of an argument. `defaults` names the sides, and gives what None stands for."""
+        if values is None:
+            return list(defaults.values())
+        sides = f"({', '.join(defaults)})"
+        if not isinstance(values, (tuple, list)) or len(values) != 2:
+            raise ValueError(f"{name} must be a pair {sides}")
+        if self.assets.count == 2 and isinstance(values, list) and all(isinstance(x, tuple) for x in values):
+            raise ValueError(
+                f"{name} must be {sides}, each with a value for each asset, not a pair for each asset"
+            )
+        return [
+            default if side is None else self.each(name, side)
+            for side, default in zip(values, defaults.values(), strict=True)
+        ]
 
-def _costs(cost: Any, shape: _Shape) -> tuple[float | Floats, float | Floats]:
+
+def _forecast_row(forecast: Any) -> Any:
+    """Return a forecast for one row as a Series if it names its assets; a table of rows gives None."""
+    if checks.is_pandas(forecast) and forecast.ndim == 1:
+        return forecast if forecast.index.nlevels == 1 else None
+    if isinstance(forecast, (list, tuple)) or names_of(indexed("forecast", forecast)) is not None:
+        return None
+    row = labelled("forecast", forecast)
+    return row if np.ndim(row) == 1 else None
+
+
+def _costs(cost: Any, arguments: _Arguments) -> list[float | Floats]:
+    """Return the costs of buying and of selling."""
     if not (isinstance(cost, tuple) and len(cost) == 2):
-        both = shape.each("cost", cost)
-        return both, both
-    if shape.assets == 2 and not (np.ndim(cost[0]) or np.ndim(cost[1])):
+        return [arguments.each("cost", cost)] * 2
+    if arguments.assets.count == 2 and all(
+        np.isscalar(side) or getattr(side, "shape", None) == () for side in cost
+    ):
         raise ValueError(
             "with two assets, a pair of costs is ambiguous: give a list for the assets, or ([buy, buy], "
             "[sell, sell])"
         )
-    return shape.each("cost", cost[0]), shape.each("cost", cost[1])
+    return [arguments.each("cost", side) for side in cost]

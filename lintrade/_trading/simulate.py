@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lintrade._base import checks
+from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
-from lintrade._base.labels import labels_of, matched
+from lintrade._base.frames import indexed
+from lintrade._base.labels import labels_of
 from lintrade._base.parallel import SERIAL, Pool, check_stop, make_pool
 from lintrade._base.types import Column
 from lintrade._kernels import simulator
@@ -121,8 +123,15 @@ def simulate(
         return _simulate_factors(model, steps, rng, paths, start, innovations, out)
     law = law_of(model)
     shocks = None if innovations is None else checks.finite_floats("innovations", innovations)
-    if checks.is_pandas(start) and (columns := labels_of(innovations).columns) is not None:
-        start = matched("start", start, 0, columns, "the columns of innovations")
+    if (
+        shocks is not None
+        and shocks.ndim == 2
+        and not isinstance(start, (int, float, list, np.ndarray, type(None)))
+    ):
+        paths_named = Assets.of(
+            labels_of(indexed("innovations", innovations)), shocks.shape[1], "the columns of innovations"
+        )
+        start = paths_named.each("start", start)
     first = None if start is None else checks.finite_floats("start", start)
     shape = _shape(steps, paths, first, shocks, out)
     if shocks is not None and not isinstance(law, ShockLaw):

@@ -50,7 +50,7 @@ cdef class Bands:
 def replay_assets(
     const double[:, ::1] aims not None,
     const double[:, ::1] returns not None,
-    const double[:, ::1] carries not None,
+    const double[:, ::1] growth not None,
     const double[:, ::1] costs not None,
     const int16_t[:, ::1] grades not None,
     const double[::1] widths not None,
@@ -58,7 +58,7 @@ def replay_assets(
     bint long_only,
     double[:, ::1] positions not None,
 ):
-    """Bands of multiples[k] * widths[grade] around each asset's aim, going on from `positions`.
+    """Replay bands of multiples[k] * widths[grade] around each asset's aim, going on from `positions`.
 
     The tables have a row for each asset. Return the gross P&L, costs and squared positions of all together.
     """
@@ -67,8 +67,8 @@ def replay_assets(
     cdef lt_replay state
     cdef lt_course course
     if not (
-        assets == returns.shape[0] == carries.shape[0] == costs.shape[0] == grades.shape[0]
-        and steps == returns.shape[1] == carries.shape[1] == costs.shape[1] == grades.shape[1]
+        assets == returns.shape[0] == growth.shape[0] == costs.shape[0] == grades.shape[0]
+        and steps == returns.shape[1] == growth.shape[1] == costs.shape[1] == grades.shape[1]
         and positions.shape[0] == assets and positions.shape[1] == multiples.shape[0] == LT_BANDS
         and steps and last >= 0
     ):
@@ -81,7 +81,7 @@ def replay_assets(
             for t in range(steps):
                 own[t] = widths[min(max(grades[asset, t], 0), last)]
             course = lt_course(
-                &aims[asset, 0], &returns[asset, 0], &own[0], &carries[asset, 0], &costs[asset, 0]
+                &aims[asset, 0], &returns[asset, 0], &own[0], &growth[asset, 0], &costs[asset, 0]
             )
             memcpy(state.position, &positions[asset, 0], sizeof(state.position))
             form.replay(&state, &course, steps)

@@ -21,19 +21,22 @@ from forms cimport active_form, lt_form
 from powers cimport balanced_trade, raised
 from tables cimport Table, cell, row_of, table_of
 
+from lintrade._kernels.totals import Stop
+
 cdef const lt_form *form = active_form()
 
 include "cholesky.pxi"
 include "portfolio_asset.pxi"
+include "portfolio_terms.pxi"
 
 cdef double FIRST_PROXIMAL = 1e-3, LAST_PROXIMAL = 1e-9  # as shares of an asset's variance
 
-cdef enum:
-    FORECAST, BUY, SELL, SHORT_COST, LONG_COST, LOW, HIGH, CARRY, UNITS, IMPACT, TERMS
-
 
 cdef class Optimiser:
-    """`basis` has a row for each factor and then each neutral exposure. A whole `matrix` replaces factors."""
+    """The solver of one row's problem, which starts from the prices that solved the row before.
+
+    `basis` has a row for each factor and then each neutral exposure. A whole `matrix` replaces the factors.
+    """
 
     cdef const double[:, ::1] basis_view, matrix_view
     cdef double *basis
@@ -57,6 +60,8 @@ cdef class Optimiser:
     cdef double *shadow
     cdef double *shadow_step
     cdef double *work
+    cdef double *held  # this and the target are in the caller's units
+    cdef double *target
     # One for each row of the basis.
     cdef double *prices
     cdef double *price_step
@@ -74,12 +79,14 @@ cdef class Optimiser:
         Py_ssize_t factors,
         const double[:, ::1] matrix,
         const double[:] specific not None,
-        const double[:] sizes not None,
+        const double[:] volatilities not None,
         double aversion,
     ):
         cdef Py_ssize_t i, n = specific.shape[0], rows = basis.shape[0]
         cdef bint dense = matrix is not None
-        if not (n and basis.shape[1] == sizes.shape[0] == n and 0 <= factors <= (0 if dense else rows)):
+        if not (n and basis.shape[1] == volatilities.shape[0] == n) or not (
+            0 <= factors <= (0 if dense else rows)
+        ):
             raise ValueError("the parts of the covariance disagree in shape")
         if dense and not matrix.shape[0] == matrix.shape[1] == n:
             raise ValueError("the parts of the covariance disagree in shape")
@@ -89,7 +96,7 @@ cdef class Optimiser:
         self.assets = <Asset *>PyMem_Calloc(n, sizeof(Asset))
         self.free = <Py_ssize_t *>PyMem_Calloc(n, sizeof(Py_ssize_t))
         self.space = <double *>PyMem_Calloc(
-            (11 + 2 * rows + n * dense) * n + (4 + rows) * rows, sizeof(double)
+            (13 + 2 * rows + n * dense) * n + (4 + rows) * rows, sizeof(double)
         )
         if not (self.assets and self.free and self.space):
             raise MemoryError
@@ -98,6 +105,7 @@ cdef class Optimiser:
         self.slope, self.trial_slope = self.cut(n), self.cut(n)
         self.source, self.gain, self.gain_step, self.work = self.cut(n), self.cut(n), self.cut(n), self.cut(n)
         self.centre, self.shadow, self.shadow_step = self.cut(n), self.cut(n), self.cut(n)
+        self.held, self.target = self.cut(n), self.cut(n)
         self.prices, self.price_step = self.cut(rows), self.cut(rows)
         self.gradient, self.ridge = self.cut(rows), self.cut(rows)
         self.small, self.packed = self.cut(rows * rows), self.cut(rows * n)
@@ -105,11 +113,11 @@ cdef class Optimiser:
         if rows:
             memcpy(self.basis, &basis[0, 0], rows * n * sizeof(double))
         for i in range(n):
-            self.assets[i].size, self.assets[i].specific = sizes[i], self.stiffness * specific[i]
-            self.proximal |= specific[i] < FIRST_PROXIMAL * sizes[i] * sizes[i]
+            self.assets[i].size, self.assets[i].specific = volatilities[i], self.stiffness * specific[i]
+            self.proximal |= specific[i] < FIRST_PROXIMAL * volatilities[i] * volatilities[i]
 
     cdef void find_ridges(self) noexcept nogil:
-        """An exposure that no free asset can move has no curvature: give it less than any asset would."""
+        """Give each exposure a curvature below any asset's, for when no free asset can move it."""
         cdef Py_ssize_t i, k
         cdef double least, reach
         for k in range(self.factors, self.rows):
@@ -128,66 +136,38 @@ cdef class Optimiser:
         PyMem_Free(self.free)
         PyMem_Free(self.space)
 
-    def run(
-        self, forecast, start, buy, sell, short_cost, long_cost, low, high, carry, units, impact,
-        double exponent, double[:, ::1] out not None, stop,
-    ):
-        """Fill each row of out, starting from the one before times carry, or for the first from start.
+    cdef bint load(self, const Row *row, const double *held) noexcept nogil:
+        """Take one row's terms and holdings, and say whether they are valid."""
+        cdef Asset *asset
+        cdef double unit
+        cdef Py_ssize_t i, k
+        cdef bint valid = True
+        for i in range(self.n):
+            asset, unit = self.assets + i, item(row.units, i)
+            asset.old, asset.forecast = held[i] * unit, item(row.forecast, i)
+            asset.buy, asset.sell = item(row.buy, i), item(row.sell, i)
+            asset.short_cost, asset.long_cost = item(row.short_cost, i), item(row.long_cost, i)
+            asset.low, asset.high = item(row.low, i) * unit, item(row.high, i) * unit
+            asset.impact, asset.power = row.exponent * item(row.impact, i), row.exponent - 1
+            for k in range(self.factors, self.rows):
+                self.basis[k * self.n + i] = self.basis_view[k, i] / unit
+            if isnan(asset.forecast):
+                freeze(asset)
+            valid &= is_valid(asset) & (isfinite(asset.old) != 0) & (unit > 0.0)
+        self.find_ridges()
+        return valid
 
-        The arguments are each a float, a row or a table. A NaN forecast freezes its asset. Positions,
-        bounds and neutral exposures are in the caller's units, each of which is `units` of the covariance's.
-        Return the rows done, and for the next, if there is one, whether its input was valid.
-        """
-        cdef Py_ssize_t t = 0, i, k, end, steps = out.shape[0], n = self.n
-        cdef Py_ssize_t between_looks = 1 + (1000000 // (n * (n if self.matrix != NULL else 1 + self.rows)))
-        cdef Table starts = table_of(start, 1, n)
-        cdef Table terms[TERMS]
-        cdef Column row[TERMS]
+    cdef void write_targets(self, const Row *row, const double *held, double *target) noexcept nogil:
+        """Write the solution in the caller's units. An asset that does not trade keeps every bit."""
+        cdef Py_ssize_t i
         cdef double position
-        cdef bint valid = True, solved = True
-        if out.shape[1] != n:
-            raise ValueError("out has the wrong shape")
-        given = forecast, buy, sell, short_cost, long_cost, low, high, carry, units, impact
-        for k in range(TERMS):
-            terms[k] = table_of(given[k], steps, n)
-        while t < steps and solved:
-            end = min(steps, t + between_looks)
-            with nogil:
-                while t < end:
-                    for k in range(TERMS):
-                        row[k] = row_of(&terms[k], t, n)
-                    for i in range(n):
-                        out[t, i] = (out[t - 1, i] if t else cell(&starts, 0, i)) * item(row[<int>CARRY], i)
-                        valid &= self.load(i, row, out[t, i], exponent)
-                    self.find_ridges()
-                    # Prices that are far from this step's can be a worse start than none.
-                    solved = valid and ((t and self.solve(False)) or self.solve(True))
-                    if not solved:
-                        break
-                    self.tidy(self.work)
-                    for i in range(n):
-                        if self.work[i] != self.assets[i].old:
-                            position = max(self.work[i] / item(row[<int>UNITS], i), item(row[<int>LOW], i))
-                            out[t, i] = min(position, item(row[<int>HIGH], i)) + 0.0
-                    t += 1
-            check_interrupt(stop)
-        return t, valid
-
-    cdef inline bint load(self, Py_ssize_t i, const Column *row, double old, double exponent) noexcept nogil:
-        """Take one asset's terms, and say whether they are valid."""
-        cdef Asset *asset = self.assets + i
-        cdef double unit = item(row[<int>UNITS], i)
-        cdef Py_ssize_t k
-        asset.old, asset.forecast = old * unit, item(row[<int>FORECAST], i)
-        asset.buy, asset.sell = item(row[<int>BUY], i), item(row[<int>SELL], i)
-        asset.short_cost, asset.long_cost = item(row[<int>SHORT_COST], i), item(row[<int>LONG_COST], i)
-        asset.low, asset.high = item(row[<int>LOW], i) * unit, item(row[<int>HIGH], i) * unit
-        asset.impact, asset.power = exponent * item(row[<int>IMPACT], i), exponent - 1
-        for k in range(self.factors, self.rows):
-            self.basis[k * self.n + i] = self.basis_view[k, i] / unit
-        if isnan(asset.forecast):
-            freeze(asset)
-        return is_valid(asset) & (isfinite(asset.old) != 0) & (unit > 0.0)
+        self.tidy(target)
+        for i in range(self.n):
+            if target[i] == self.assets[i].old:
+                target[i] = held[i]
+            else:
+                position = max(target[i] / item(row.units, i), item(row.low, i))
+                target[i] = min(position, item(row.high, i)) + 0.0
 
     cdef bint solve(self, bint cold) noexcept nogil:
         cdef Py_ssize_t i, k, _round
@@ -234,7 +214,7 @@ cdef class Optimiser:
         return False
 
     cdef void sweep_shadow(self) noexcept nogil:
-        """A few rounds of coordinate descent. Each costs a tenth of a Newton step, and they save several."""
+        """Run a few rounds of coordinate descent. Each costs a tenth of a Newton step; they save several."""
         cdef Py_ssize_t i, _round, n = self.n
         cdef double gain
         cdef Asset *asset
@@ -263,15 +243,15 @@ cdef class Optimiser:
             if self.converged(1e-14 if iteration < 50 else 1e-10):
                 return True
             if self.matrix == NULL:
-                self.aim_by_factors()
+                self.direction_by_factors()
             else:
-                self.aim_by_matrix()
+                self.direction_by_matrix()
             if not self.advance():
                 return False
         return False
 
     cdef bint converged(self, double neutrality) noexcept nogil:
-        """Also finds the gradient in the prices. The tolerances are a few roundings of each sum."""
+        """Find the gradient in the prices, and say whether it is within a few roundings of each sum."""
         cdef Py_ssize_t i, k, n = self.n
         cdef double total = 0.0, error = 0.0, unit = self.forecast_scale / self.stiffness, allowed
         cdef bint done = True
@@ -301,7 +281,7 @@ cdef class Optimiser:
         return done and isfinite(total) and error <= 1e-13 * self.forecast_scale + 4e-15 * self.scale + 1e-300
 
     cdef inline double common_gain(self, Py_ssize_t i, const double *portfolio) noexcept nogil:
-        """Row i of v G portfolio."""
+        """Return row i of v G portfolio."""
         cdef double whole = inner(self.matrix + i * self.n, portfolio, self.n)
         return self.stiffness * whole - self.assets[i].specific * portfolio[i]
 
@@ -312,7 +292,7 @@ cdef class Optimiser:
             count += self.slope[i] > 0.0
         return count
 
-    cdef void aim_by_factors(self) noexcept nogil:
+    cdef void direction_by_factors(self) noexcept nogil:
         cdef Py_ssize_t j, k, n = self.n, rows = self.rows, count = self.list_free()
         for j in range(count):
             self.work[j] = sqrt(self.slope[self.free[j]])
@@ -334,8 +314,8 @@ cdef class Optimiser:
         self.descent = inner(self.gradient, self.price_step, rows)
         self.bend = inner(self.price_step, self.price_step, self.factors) / self.stiffness
 
-    cdef void aim_by_matrix(self) noexcept nogil:
-        """The shadow of an asset that is not free goes to its position; the free ones solve a system."""
+    cdef void direction_by_matrix(self) noexcept nogil:
+        """Find the direction: a fixed asset's shadow goes to its position, the others solve a system."""
         cdef Py_ssize_t i, j, k, n = self.n, rows = self.rows, count = self.list_free()
         cdef double *side = self.trial_x
         cdef double *step = self.shadow_step
@@ -374,7 +354,7 @@ cdef class Optimiser:
             form.add_multiple(self.gain_step, self.basis + k * n, n, -self.price_step[k])
 
     cdef double try_length(self, double length, double *curve) noexcept nogil:
-        """The dual's slope that far along the direction, and its curvature."""
+        """Return the dual's slope that far along the direction, and write its curvature."""
         cdef Py_ssize_t i
         cdef double total = 0.0, change, straight, rounding = 2e-15 * self.scale
         cdef Response response
@@ -395,7 +375,7 @@ cdef class Optimiser:
         return self.descent + length * self.bend + total
 
     cdef bint advance(self) noexcept nogil:
-        """To near the dual's minimum along the direction, by Newton's method within a bracket."""
+        """Move to near the dual's minimum along the direction, by Newton's method within a bracket."""
         cdef double length = 1.0, low = 0.0, high = INFINITY, slope, curve, guess
         cdef int attempt
         for attempt in range(120):
@@ -420,7 +400,7 @@ cdef class Optimiser:
         return True
 
     cdef void tidy(self, double *out) noexcept nogil:
-        """An asset on the very edge of its band would otherwise trade its rounding error."""
+        """Write the solution without the rounding errors that an asset at its band's edge would trade."""
         cdef Py_ssize_t i
         cdef double largest = 0.0, unit = self.forecast_scale / self.stiffness, dust, trade
         cdef bint only_rounding = True
@@ -444,3 +424,6 @@ cdef class Optimiser:
                 out[i] = self.x[i]
         for i in range(self.n if only_rounding else 0):
             out[i] = self.assets[i].old
+
+
+include "portfolio_step.pxi"

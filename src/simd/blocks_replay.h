@@ -17,7 +17,7 @@ INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, co
             UNROLL
             for (int h = 0; h < 2; h++) {
                 const vec width = varying ? v_mul(reach[h], v_set(in.widths[t])) : reach[h];
-                const vec old = varying ? v_mul(position[h], v_set(in.carries[t])) : position[h];
+                const vec old = varying ? v_mul(position[h], v_set(in.growth[t])) : position[h];
                 /* The caps go on the edges, which keeps them out of the chain from step to step. */
                 const vec lower = v_min(v_sub(centre, width), high), upper = v_max(v_add(centre, width), low);
                 const vec next = v_min(v_max(old, lower), upper), traded = v_abs(v_sub(next, old));

@@ -102,9 +102,9 @@ typedef struct {
 } lt_replay;
 
 /* What a replay runs over. The last three are NULL together; if not, each step multiplies the reach by its
- * width, the inherited position by its carry, and the turnover by its cost. */
+ * width, the inherited position by its growth, and the turnover by its cost. */
 typedef struct {
-    const double *signal, *returns, *widths, *carries, *costs;
+    const double *signal, *returns, *widths, *growth, *costs;
 } lt_course;
 
 typedef struct {

@@ -101,7 +101,7 @@ cdef extern from "simd/forms.h" nogil:
         const double *signal
         const double *returns
         const double *widths
-        const double *carries
+        const double *growth
         const double *costs
 
     ctypedef struct lt_range:

@@ -1,6 +1,6 @@
-"""Volatilities and scaled signals as they were known on each row. A state carries on from call to call.
+"""Volatilities and scaled signals as they were known on each row. A state goes on from call to call.
 
-Tables are (rows, assets). A state has a row for each asset, and starts as zeros.
+Tables are (rows, assets). A state has a record for each asset, and starts as zeros.
 """
 
 from libc.math cimport NAN, fabs, isnan, sqrt
@@ -13,31 +13,33 @@ import numpy as np
 cdef const lt_form *form = active_form()
 
 
-cdef struct Volatility:
+cdef struct PriceState:
     double price, age  # the last price, and the rows since
-    double prices, moves  # how many have been seen; of the moves, those that were not zero
-    double fast, fast_weight, slow, slow_weight  # running sums of squared returns, and of ones
+    double prices_seen, moves_seen  # a move is a return that was not zero
+    double fast_squares, fast_weight, slow_squares, slow_weight  # running sums of squared returns and of ones
 
 
-cdef struct Signal:
-    double raw, seen, age  # the last value, how many there have been, and the priced rows since
-    double mean, squares, weight
+cdef struct SignalState:
+    double value, values_seen, age  # the last raw value, how many there have been, and the priced rows since
+    double mean, squares, weight  # the running mean, and the running sums of squares and of ones
     double level, change
 
 
-STATE_SIZE = 8
-assert sizeof(Volatility) == sizeof(Signal) == STATE_SIZE * sizeof(double)
+cdef PriceState price_example
+cdef SignalState signal_example
+PRICE_STATE = np.asarray(<PriceState[:1]>&price_example).dtype
+SIGNAL_STATE = np.asarray(<SignalState[:1]>&signal_example).dtype
 
 cdef double FAST = 1.0 - 2.0 / 37, SLOW = 1.0 - 2.0 / 2521  # spans of 36 and 2,520 prices
-cdef double FAST_SHARE = 0.7
+cdef double FAST_WEIGHT = 0.7
 cdef double FEWEST_PRICES = 21, FEWEST_MOVES = 5
-cdef double MEMORY = 0.5 ** (1.0 / 2520)  # of a signal's scale
+cdef double DECAY = 0.5 ** (1.0 / 2520)  # a signal's scale has a half-life of 2,520 rows
 cdef double CLIP = 2.5, OUTLIER = 5.0
-cdef double PATIENCE = 65  # priced rows for which a signal's last value stands
+cdef double LAPSE_AFTER = 65  # priced rows for which a signal's last value stands
 
 
-cdef int check_shapes(const double[:, ::1] state, const double[:, :] first, tuple others) except -1:
-    if state.shape[0] != first.shape[1] or state.shape[1] != STATE_SIZE:
+cdef int check_shapes(Py_ssize_t assets, const double[:, :] first, tuple others) except -1:
+    if assets != first.shape[1]:
         raise ValueError("the state has the wrong shape")
     for table in others:
         if table is not None and (table.shape[0] != first.shape[0] or table.shape[1] != first.shape[1]):
@@ -48,33 +50,35 @@ cdef int check_shapes(const double[:, ::1] state, const double[:, :] first, tupl
 def volatility(
     const double[:, :] prices not None,
     bint relative,
-    double[:, ::1] state not None,
+    PriceState[::1] state not None,
     double[:, :] volatilities not None,
     double[:, :] returns not None,
     double[:, :] ages not None,
 ):
     """Fill in each row's volatility (NaN until known), the return that ends on it, and its price's age."""
     cdef Py_ssize_t asset, t
-    cdef Volatility *own
+    cdef PriceState *own
     cdef double price, move, size
-    check_shapes(state, prices, (volatilities, returns, ages))
+    check_shapes(state.shape[0], prices, (volatilities, returns, ages))
     with nogil:
         for asset in range(prices.shape[1]):
-            own = <Volatility *>&state[asset, 0]
+            own = &state[asset]
             for t in range(prices.shape[0]):
                 price, move, size = prices[t, asset], NAN, NAN
                 own.age += 1
                 if not isnan(price):
-                    if own.prices:
+                    if own.prices_seen:
                         move = (price - own.price) / own.price if relative else price - own.price
-                        own.fast, own.fast_weight = FAST * own.fast + move * move, FAST * own.fast_weight + 1
-                        own.slow, own.slow_weight = SLOW * own.slow + move * move, SLOW * own.slow_weight + 1
-                        own.moves += move != 0.0
+                        own.fast_squares = FAST * own.fast_squares + move * move
+                        own.fast_weight = FAST * own.fast_weight + 1
+                        own.slow_squares = SLOW * own.slow_squares + move * move
+                        own.slow_weight = SLOW * own.slow_weight + 1
+                        own.moves_seen += move != 0.0
                     own.price, own.age = price, 0
-                    own.prices += 1
-                if own.prices >= FEWEST_PRICES and own.moves >= FEWEST_MOVES:
-                    size = FAST_SHARE * sqrt(own.fast / own.fast_weight)
-                    size += (1 - FAST_SHARE) * sqrt(own.slow / own.slow_weight)
+                    own.prices_seen += 1
+                if own.prices_seen >= FEWEST_PRICES and own.moves_seen >= FEWEST_MOVES:
+                    size = FAST_WEIGHT * sqrt(own.fast_squares / own.fast_weight)
+                    size += (1 - FAST_WEIGHT) * sqrt(own.slow_squares / own.slow_weight)
                 volatilities[t, asset], returns[t, asset], ages[t, asset] = size, move, own.age
 
 
@@ -84,35 +88,35 @@ def scale(
     bint centred,
     bint as_given,
     double smoothing,
-    double[:, ::1] state not None,
+    SignalState[::1] state not None,
     double[:, :] levels not None,
     double[:, :] changes not None,
 ):
     """Fill in raw / divisor over its own root mean square, clipped, and its last change.
 
     Both move only where there is a divisor, and a level is NaN while there is no signal. `smoothing` is the
-    share of a moving average of raw that is kept at each value. A signal `as_given` is only divided.
+    decay of an exponential average that is taken of raw first. A signal `as_given` is only divided.
     """
     cdef Py_ssize_t asset, t
-    cdef Signal *own
+    cdef SignalState *own
     cdef double value, level, typical
-    check_shapes(state, raw, (divisors, levels, changes))
+    check_shapes(state.shape[0], raw, (divisors, levels, changes))
     with nogil:
         for asset in range(raw.shape[1]):
-            own = <Signal *>&state[asset, 0]
+            own = &state[asset]
             for t in range(raw.shape[0]):
                 value = raw[t, asset]
                 if not isnan(value):
-                    own.raw, own.age = smoothing * own.raw + (1 - smoothing) * value, 0
-                    own.seen += 1
+                    own.value, own.age = smoothing * own.value + (1 - smoothing) * value, 0
+                    own.values_seen += 1
                 if not isnan(divisors[t, asset]):
                     own.age += 1
                     level = 0.0
-                    if own.seen and own.age <= PATIENCE:
-                        level = value = own.raw / divisors[t, asset]
+                    if own.values_seen and own.age <= LAPSE_AFTER:
+                        level = value = own.value / divisors[t, asset]
                         if not as_given:
                             typical = own.squares / own.weight if own.weight > 20 else 0.0
-                            own.weight = MEMORY * own.weight + 1
+                            own.weight = DECAY * own.weight + 1
                             if centred:
                                 value -= own.mean
                             # One wild value must not shrink the signal for years.
@@ -121,16 +125,16 @@ def scale(
                             if centred:
                                 own.mean += value / own.weight
                                 value -= value / own.weight
-                            own.squares = MEMORY * own.squares + value * value
+                            own.squares = DECAY * own.squares + value * value
                             level = value * sqrt(own.weight / own.squares) if own.squares > 0.0 else 0.0
                             level = min(max(level, -CLIP), CLIP)
                     own.level, own.change = level, level - own.level
-                levels[t, asset] = own.level if own.seen and own.age <= PATIENCE else NAN
+                levels[t, asset] = own.level if own.values_seen and own.age <= LAPSE_AFTER else NAN
                 changes[t, asset] = own.change
 
 
 def combine(const double[:, :, :] tables not None, const double[:, ::1] weights not None):
-    """For each row of weights, the weighted sum of tables whose rows are contiguous."""
+    """Return, for each row of weights, the weighted sum of tables whose rows are contiguous."""
     cdef Py_ssize_t row, k, j, n = tables.shape[2]
     cdef double[:, :, ::1] totals = np.empty((weights.shape[0], tables.shape[1], n))
     cdef double[:, ::1] rows = np.empty((tables.shape[0], n))

@@ -21,6 +21,8 @@ CORRECTED = (
     "json_output/run/out_of_sample/baselines/buy_and_hold",
     *(f"json_output/{run}/now/{key}" for run in ("run", "band") for key in ("predictor", "position")),
 )
+# This constructor took private objects, so no program could call it: books come from `study` and `load`.
+NEVER_PUBLIC = "names/Book/()"
 
 
 def seen(view, folder=FIXTURES):
@@ -29,7 +31,7 @@ def seen(view, folder=FIXTURES):
 
 def breaks(old, new, path):
     """New keys are allowed; a missing one or a changed value is not."""
-    if old == "any" or path.startswith(CORRECTED):
+    if old == "any" or path.startswith((*CORRECTED, NEVER_PUBLIC)):
         return
     if isinstance(old, dict) and isinstance(new, dict):
         for key, value in old.items():

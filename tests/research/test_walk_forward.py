@@ -162,7 +162,8 @@ def test_the_bootstrap_is_a_plain_resampling_of_circular_blocks(steps):
     pnl, blocks = np.random.default_rng(0).normal(0.1, 1, steps), round(steps ** (2 / 3) / 2)
     starts = np.random.default_rng(7).integers(0, steps, (2000, blocks))
     samples = pnl[(starts[..., np.newaxis] + np.arange(steps // blocks)).reshape(2000, -1) % steps]
-    found = Bootstrap(steps, 0.9, 7).intervals(pnl, 4.0)
+    bootstrap = Bootstrap(steps, 0.9, 7)
+    found = bootstrap.intervals(bootstrap.resample(pnl), 4.0)
     means = samples.mean(axis=1)
     assert found["net_interval"] == pytest.approx(np.quantile(steps * means, [0.05, 0.95]), rel=1e-10)
     ratios = 2 * means / samples.std(axis=1)

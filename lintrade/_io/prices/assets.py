@@ -26,7 +26,7 @@ OWN_COLUMN = "the asset's own column"
 
 
 @dataclass(frozen=True)
-class Plan:
+class AssetColumns:
     """What to read: one choice for all the rows of a long table, or one for each named asset."""
 
     choices: Sequence[Choice]
@@ -44,15 +44,15 @@ class Assets(Columns):
         self._by_symbol = super()._symbols()
         self._ticker_headings = False
 
-    def single(self, name: str) -> Plan:
-        """Plan to read the table as one asset, as `read_prices` would."""
+    def single(self, name: str) -> AssetColumns:
+        """Pick the columns to read the table as one asset, as `read_prices` would."""
         options = self._options
         if options.symbol_column is not None:
             self._by_symbol = [self._find(options.symbol_column, "symbol_column", self._all)]
-        return Plan([self.choose(options.column, None, options.date_column, options.symbol)], [name])
+        return AssetColumns([self.choose(options.column, None, options.date_column, options.symbol)], [name])
 
-    def plan(self, name: str) -> Plan:
-        """Plan to read every asset. `name` is for an only asset that the table does not name."""
+    def plan(self, name: str) -> AssetColumns:
+        """Pick the columns to read every asset. `name` is for an only asset that the table does not name."""
         options = self._options
         self._ticker_headings = self._headed and not self._are_fields(self._all)
         if options.date_column is None:
@@ -64,7 +64,7 @@ class Assets(Columns):
         self._by_symbol = self._identifiers(sorted(taken)) if len(dates) == 1 else []
         if self._by_symbol:
             plan = self.single(name)
-            return plan if options.symbol == ALL_SYMBOLS else Plan(plan.choices, None)
+            return plan if options.symbol == ALL_SYMBOLS else AssetColumns(plan.choices, None)
 
         # A spare separator leaves such a column, at the end of the line or between tables.
         spare = [i for i in self._all if not self._layout.header[i] and not self._layout.cells(i, 1)]
@@ -95,7 +95,7 @@ class Assets(Columns):
                 raise PriceFileError(f"column {quote(self.name(wanted))} is no asset", option="column")
         choices = [self._choice(asset, fields, *times[date]) for asset, date, fields in groups]
         spare = [i for i in spare if i < self._layout.data_width]
-        return Plan(choices, [asset for asset, _, _ in groups], spare)
+        return AssetColumns(choices, [asset for asset, _, _ in groups], spare)
 
     def pooled(self, positions: Sequence[int]) -> list[str]:
         """Return sampled cells from across these columns, which show how the file writes numbers."""

@@ -1,0 +1,130 @@
+"""Values that are given for each asset, matched to the assets by label whatever holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.dates import readings
+from lintrade._base.display import listed
+from lintrade._base.extras import require
+from lintrade._base.frames import asset_column, own_column, with_columns
+from lintrade._base.labels import Labels, matched
+
+
+def labelled(name: str, values: Any, names: Any = None) -> Any:
+    """Return `values` as a pandas object if they carry labels, and unchanged if not.
+
+    A column of tickers becomes the index, and a mapping or a lone column over the assets becomes a Series.
+    `names` are the assets, if known.
+    """
+    if checks.is_pandas(values) and values.index.nlevels > 1 and _levels_name_assets(values.index, names):
+        return values
+    if isinstance(values, Mapping) and not getattr(values, "dims", None):  # an xarray Dataset is a mapping
+        cells = {key: cell.item() if hasattr(cell, "dims") else cell for key, cell in values.items()}
+        return require("pandas", "data").Series(cells, dtype=None if cells else float)
+    values = own_column(with_columns(name, values), names)
+    if checks.is_pandas(values) and values.ndim == 2 and (column := asset_column(values, names)) is not None:
+        values = values.set_index(column)
+        if values.shape[1] == 1:
+            return values.iloc[:, 0]
+    is_column = checks.is_pandas(values) and values.shape[1:] == (1,) and _runs_down(values, names)
+    return values.iloc[:, 0] if is_column else values
+
+
+def labelled_row(name: str, values: Any, names: Any = None) -> Any:
+    """Return what `labelled` does, with a table of one row reduced to a Series."""
+    values = labelled(name, values, names)
+    return values.iloc[0] if checks.is_pandas(values) and values.ndim == 2 and len(values) == 1 else values
+
+
+def labelled_square(name: str, values: Any) -> Any:
+    """Return what `labelled` does, for a matrix whose rows take its columns' names if they have none."""
+    if isinstance(values, np.ndarray) or (checks.is_pandas(values) and values.shape == (len(values),) * 2):
+        return values
+    table = labelled(name, values)
+    unnamed = checks.is_pandas(table) and isinstance(table.index, require("pandas", "data").RangeIndex)
+    return table.set_axis(table.columns) if unnamed and table.shape == (len(table),) * 2 else table
+
+
+def _levels_name_assets(index: Any, names: Any) -> bool:
+    """Say whether a MultiIndex names assets by tuples, rather than a long table's times and assets."""
+    return not any(map(readings, index.levels)) if names is None else bool(index.nlevels == names.nlevels)
+
+
+def _runs_down(table: Any, names: Any) -> bool:
+    """Say whether the assets label a table's rows rather than its columns."""
+    if names is None:
+        return table.index.inferred_type == "string" and not readings(table.index)
+    return bool(names.isin(table.index).sum() >= max(names.isin(table.columns).sum(), 1))
+
+
+@dataclass(frozen=True)
+class Assets:
+    """The assets of one call, in the order that every other argument is brought into."""
+
+    count: int
+    names: Any = None
+    """A pandas Index. Without one, values are matched by position."""
+    owner: str = "prices"
+    """The argument that the names come from, for messages."""
+    ignore_others: bool = False
+    """Whether values for other assets are ignored, so that one list can serve any part of a universe."""
+
+    @classmethod
+    def of(cls, labels: Labels, count: int, owner: str) -> Assets:
+        """Take the names from a table's columns, whether or not it has an index."""
+        if labels.columns is None and labels.names is not None and len(labels.names) == count:
+            return cls(count, require("pandas", "data").Index(labels.names), owner)
+        return cls(count, labels.columns, owner)
+
+    def in_order(self, name: str, values: Any, axis: int = 0, absent: float | None = None) -> Any:
+        """Put one axis of a pandas object in the assets' order. `absent` stands in for an asset it lacks."""
+        if self.names is None or not checks.is_pandas(values):
+            return values
+        own = values.axes[axis]
+        if self.ignore_others and not own.equals(self.names):
+            values = values.take(np.flatnonzero(own.isin(self.names)), axis=axis)
+            kept, missing = values.axes[axis], self.names[~self.names.isin(own)]
+            if not kept.is_unique:
+                raise ValueError(f"{name} has more than one value for {kept[kept.duplicated()][0]!r}")
+            if len(missing) and absent is None:
+                raise ValueError(f"{name} has no value for {listed(missing)}")
+            if len(missing) == self.count and len(own):
+                raise ValueError(f"{name} has none of the assets, such as {missing[0]!r}")
+            if len(missing):
+                return values.reindex(**{"columns" if axis else "index": self.names}, fill_value=absent)
+        return matched(name, values, axis, self.names, self.owner)
+
+    def each(self, name: str, values: Any, absent: float | None = None) -> Floats:
+        """Return an array with a value for each asset, from one number or from one for each."""
+        if self.names is None and isinstance(values, Mapping):
+            raise ValueError(f"{name} is given by name, but the columns have no names")
+        if self.names is not None:
+            values = labelled_row(name, values, self.names)
+            if np.ndim(values) == 1:
+                values = self.in_order(name, values, absent=absent)
+        array = checks.floats(name, values)
+        if array.shape not in ((), (self.count,), (1, self.count)):
+            raise ValueError(
+                f"{name} must be one number or one for each of {self.count} assets, not shape {array.shape}"
+            )
+        return np.broadcast_to(array.ravel(), self.count)
+
+    def exposures(self, name: str, values: Any) -> Floats:
+        """Return a table of shape (exposures, assets), from one whose assets run along either axis."""
+        if self.names is not None:
+            values = labelled(name, values, self.names)
+            across = checks.is_pandas(values) and values.ndim == 2 and not _runs_down(values, self.names)
+            values = self.in_order(name, values.T if across else values)
+        array = checks.finite_floats(name, values)
+        if array.ndim not in (1, 2) or self.count not in array.shape:
+            raise ValueError(
+                f"{name} must have shape ({self.count},) or ({self.count}, exposures), not {array.shape}"
+            )
+        return np.atleast_2d(array.T if len(array) == self.count else array)

@@ -1,0 +1,129 @@
+"""Signs that prices, signals or costs are not what their user meant, for one asset or a universe."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._base.display import listed
+from lintrade._base.slips import look_like_returns
+from lintrade._research.volatility import PriceHistory
+
+_SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100])
+_SUDDEN, _WILD = 8, 25  # volatilities
+_STALE_SHARE, _STALE_RUN = 0.3, 20
+
+
+class PriceData(NamedTuple):
+    """Tables of shape (rows, assets), and how a warning is to speak of them."""
+
+    prices: Floats
+    cost: Floats
+    relative: bool
+    names: list[Any]
+    place: Callable[[int], str]
+    """Words a row, by its date or its line in a file."""
+    delist_after: int | None = None
+    """A study's. Without it, the prices are the one series of `lintrade run`."""
+
+
+class _Jump(NamedTuple):
+    asset: int
+    row: int
+    before: float
+    after: float
+    volatilities: float
+    like_a_split: bool
+
+
+def price_cautions(data: PriceData, history: PriceHistory) -> Iterator[str]:
+    """Yield one warning for each kind of fault, which names the assets that have it."""
+    faulty: dict[str, list[Any]] = {}
+    jumps: list[_Jump] = []
+    for asset, name in enumerate(data.names):
+        rows = np.flatnonzero(~np.isnan(data.prices[:, asset]))
+        prices, returns = data.prices[rows, asset], history.returns[rows, asset]
+        volatility = history.volatility[rows, asset]
+        if np.isnan(volatility).all():
+            faulty.setdefault("too few prices", []).append(name)
+            continue
+        unchanged_runs = np.diff(np.flatnonzero(np.append(returns != 0, True)))
+        faults = {
+            "huge cost": np.nanmedian(data.cost[rows, asset] / volatility) > 0.5,
+            "stale prices": np.mean(returns == 0) > _STALE_SHARE or unchanged_runs.max() > _STALE_RUN,
+            "not prices": look_like_returns(prices),
+            "delisted": data.delist_after is not None and history.ages[-1, asset] >= data.delist_after,
+        }
+        for fault in filter(faults.get, faults):
+            faulty.setdefault(fault, []).append(name)
+        # Before there is a volatility, the mean size of all the moves stands in.
+        expected = np.where(np.isnan(volatility), np.nanmean(abs(returns)), volatility)
+        for k in np.flatnonzero(abs(returns[1:]) > _SUDDEN * expected[:-1]):
+            before, after, size = float(prices[k]), float(prices[k + 1]), abs(returns[k + 1]) / expected[k]
+            share = expected[k] / (1 if data.relative else abs(before) or 1)
+            split = bool(prices.min() > 0) and _like_a_split(before / after, share)
+            if split or size > _WILD:
+                jumps.append(_Jump(asset, int(rows[k + 1]), before, after, size, split))
+    yield from _worded_jumps(jumps, data)
+    for fault, text in _wording(data).items():
+        if fault in faulty:
+            yield f"{fault}: {text.format(listed(faulty[fault]))}"
+
+
+def _like_a_split(ratio: float, volatility: float) -> bool:
+    """Say whether two prices are in the ratio of a split, give or take an ordinary move."""
+    return volatility < 0.1 and bool(
+        (abs(max(ratio, 1 / ratio) / _SPLIT_RATIOS - 1) < 0.01 + 2 * volatility).any()
+    )
+
+
+def _worded_jumps(jumps: list[_Jump], data: PriceData) -> Iterator[str]:
+    if jumps and data.delist_after is None:
+        worst = max(jumps, key=lambda jump: jump.volatilities)
+        yield (
+            f"extreme move: the price goes from {worst.before:g} to {worst.after:g} on "
+            f"{data.place(worst.row)}; check for a split or a bad price"
+        )
+        return
+    for fault, split in {
+        "possible unadjusted split": True,
+        "extreme move, perhaps a bad price": False,
+    }.items():
+        if found := [jump for jump in jumps if jump.like_a_split == split]:
+            shown = (
+                f"{data.names[jump.asset]!r} from {jump.before:g} to {jump.after:g} at {data.place(jump.row)}"
+                for jump in found[:3]
+            )
+            yield f"{fault}: {'; '.join(shown)}" + (f"; and {len(found) - 3} more" if len(found) > 3 else "")
+
+
+def _wording(data: PriceData) -> dict[str, str]:
+    """Return the text for each fault that is worth a warning, with a place for the assets' names."""
+    if data.delist_after is None:
+        return {
+            "not prices": "column {} looks like returns, which have been differenced; pass it as --returns"
+        }
+    units = "a fraction of the price, as 5e-4 for 5 bp" if data.relative else "in price units"
+    return {
+        "huge cost": "it is over half of a row's volatility for {}, which can hardly trade; a cost is "
+        + units,
+        "stale prices": "{} often or long stay unchanged, so their volatility is too low and their fills "
+        "unreal; leave a row without a trade empty",
+        "not prices": "{} look like returns",
+        "too few prices": "{} had under 21 prices or 5 changes, and were not traded",
+        "delisted": f"{{}} had no price for {data.delist_after} rows and were closed at their last one; "
+        "put any delisting loss in that price",
+    }
+
+
+def ended_signals(signals: Mapping[str, Floats]) -> dict[str, int]:
+    """Return the last row of each signal that has since been missing for far longer than it ever was."""
+    ended = {}
+    for name, table in signals.items():
+        given = np.flatnonzero(~np.isnan(table).all(axis=1))
+        if len(table) - 1 - given[-1] > max(2 * np.diff(given).max(initial=1), 5):
+            ended[name] = int(given[-1])
+    return ended

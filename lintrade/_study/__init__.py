@@ -1,0 +1,18 @@
+"""The study: from a universe's prices and signals to a book, its verdict, and tomorrow's orders.
+
+    market → features → forecast → rule → order → fill → ledger → judgement
+
+| Stage | Takes | Gives |
+|---|---|---|
+| `market` | the caller's tables | `Market`: prices, signals and `Costs` on the same rows and assets |
+| `features` | `Market` | `Features`: volatilities and scaled signals, as known on each row |
+| `forecast` | past `Features` | `Forecast` and correlations |
+| `rule` | `Forecast` and past `Features` | `PortfolioRule`, which states an `Objective` for new rows |
+| `order` | `Objective` and `Constraints` | `OrderRule`: the order on each row, given the holdings |
+| `fill` | `OrderRule` and holdings | `Fills`: the quantities traded, and the positions |
+| `ledger` | `Fills`, returns and `Costs` | `Account`: P&L by row and by asset |
+| `judgement` | each `Account` | `StudyResult` |
+
+`run` checks the arguments into `settings` and `constraints`, and `walk` takes the rows through the stages,
+window by window. `baselines` are other rules on the same path, and `book` goes on from the last row.
+"""

@@ -1,0 +1,75 @@
+"""The simpler rules that the book is compared with. Each trades through the same step, and pays the same."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._models.covariance import RiskModel
+from lintrade._study.constraints import Constraints
+from lintrade._study.features.features import Features
+from lintrade._study.market.tables import forward_filled
+from lintrade._study.order import Objective, OrderRule, optimal_orders, orders_to_targets
+from lintrade._study.rule.sizing import Refit, equal_risk_long
+
+NAMES = ("buffer", "myopic", "frictionless", "delayed", "long")
+_BUFFER = 0.1  # of the mean position
+
+
+class Baselines(NamedTuple):
+    """The baselines' orders on some rows, whose expected returns in units of risk are `forecast`."""
+
+    features: Features
+    forecast: Floats
+    refit: Refit
+    constraints: Constraints
+
+    def frictionless(self) -> OrderRule:
+        """Ignore the costs of trading."""
+        return self._single_period(0.0, None)
+
+    def myopic(self) -> OrderRule:
+        """Weigh one row's forecast against the whole cost."""
+        return self._single_period(self.features.cost_per_risk, self.features.impact_per_risk)
+
+    def buffer(self, frictionless_positions: Floats) -> OrderRule:
+        """Stay within a buffer of the frictionless positions."""
+        return self._buffered(frictionless_positions, self.refit.baselines.mean_position, self.constraints)
+
+    def long(self) -> OrderRule:
+        """Hold equal risk in every asset, within a buffer and free of the book's constraints."""
+        size, free = self.refit.baselines.long_position, Constraints.long_only(self.forecast.shape[1])
+        return self._buffered(size * equal_risk_long(self.features), size, free)
+
+    def _single_period(self, cost: float | Floats, impact: Floats | None) -> OrderRule:
+        objective = Objective(
+            self.forecast, cost, self.refit.rule.correlations, self.refit.baselines.aversion, impact
+        )
+        return optimal_orders(self.features, objective, self.constraints)
+
+    def _buffered(self, targets: Floats, mean_position: float, constraints: Constraints) -> OrderRule:
+        """Maximise ``-(x - target)² / 2 - buffer |Δ|``, which trades to the buffer's nearer edge."""
+        objective = Objective(
+            gain=targets * self.features.now.volatility / self.features.breadth_scale,
+            width=_BUFFER * mean_position,
+            correlations=RiskModel.independent(targets.shape[1]),
+            aversion=0.5,
+            weighs_holding_cost=False,
+        )
+        return optimal_orders(self.features, objective, constraints)
+
+
+class Delayed:
+    """The baseline that fills each of the book's orders at the asset's next price."""
+
+    def __init__(self, assets: int) -> None:
+        self._at_last_price = np.zeros(assets)
+
+    def orders(self, features: Features, book_positions: Floats) -> OrderRule:
+        """Take the book's next rows. Money that it held has grown with the price by the time of the fill."""
+        priced = np.where(features.tradable, book_positions, np.nan)
+        table = forward_filled(np.vstack([self._at_last_price, priced]))
+        self._at_last_price = table[-1].copy()
+        return orders_to_targets(features, table[:-1] * features.growth)

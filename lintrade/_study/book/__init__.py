@@ -1,0 +1,1 @@
+"""A study's last rule, going on from row to row."""

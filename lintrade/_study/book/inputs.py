@@ -1,0 +1,134 @@
+"""The arguments of `Book.update`, checked and brought to the book's assets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.assets import Assets, labelled, labelled_row
+from lintrade._base.checks import Floats
+from lintrade._base.dates import check_order, dates_of, when
+from lintrade._base.display import listed
+from lintrade._base.frames import own_column
+from lintrade._models.costs import Costs, ImpactCost
+from lintrade._models.impact import Impact
+from lintrade._research.signals import check_prices
+from lintrade._study.market.costs import refuse_two_sides
+from lintrade._study.market.market import named_signals
+from lintrade._study.market.tables import Grid, forward_filled
+
+
+class NewPrices(NamedTuple):
+    table: Floats
+    grid: Grid
+    is_row: bool
+    """Whether they were given as one row, so that the answer is one row too."""
+
+
+def read_prices(prices: Any, assets: Assets, kind: str) -> NewPrices:
+    prices, times = labelled("prices", prices, assets.names), None
+    is_row = np.ndim(prices) < 2 and (assets.count > 1 or np.size(prices) == 1)
+    if checks.is_pandas(prices) and assets.names is not None:
+        if prices.ndim == 1:
+            over_time = not is_row or (assets.count == 1 and dates_of(prices.index) is not None)
+            prices = prices.to_frame(assets.names[0]) if over_time else prices.to_frame().T.infer_objects()
+        check_order("prices", prices.index)
+        if len(unknown := prices.columns[~prices.columns.isin(assets.names)]):
+            raise ValueError(
+                f"prices has {listed(unknown)}, which the study did not; leave them out, or run it again"
+            )
+        prices, times = assets.in_order("prices", prices, axis=1, absent=np.nan), prices.index
+    table = checks.floats("prices", prices)
+    table = table.reshape(1, -1) if is_row and times is None else table.reshape(len(table), -1)
+    if table.shape[1] != assets.count or not len(table):
+        raise ValueError(
+            f"prices must have a value for each of {assets.count} assets, not shape {np.shape(prices)}"
+        )
+    grid = Grid(len(table), times, assets)
+    check_prices(table, kind, grid.labels)
+    return NewPrices(table, grid, is_row)
+
+
+def read_signals(signals: Any, names: tuple[str, ...], prices: NewPrices) -> dict[str, Floats]:
+    """Return a table for each of the signals that the study had, which are `names`."""
+    if len(names) == 1 and signals is not None and not (isinstance(signals, Mapping) and names[0] in signals):
+        signals = {names[0]: signals}
+    given = {} if signals is None else named_signals(signals)
+    if set(given) != set(names):
+        raise ValueError(
+            f"signals must be {listed(names, 20) or 'left out'}, as in the study, not "
+            f"{listed(given) or 'left out'}"
+        )
+    return {name: _signal(name, values, prices) for name, values in given.items()}
+
+
+def _signal(name: str, values: Any, prices: NewPrices) -> Floats:
+    grid, dates = prices.grid, dates_of(prices.grid.times)
+    if not prices.is_row:
+        # A table of one row, which is how some libraries give a row, may come with a row of signals.
+        values = values if grid.rows > 1 else labelled(name, values, grid.assets.names)
+        if not (grid.rows == 1 and _lists_assets(values, grid.assets)):
+            return grid.table(name, values)
+    row = values if grid.assets.names is None else labelled_row(name, values, grid.assets.names)
+    if dates is not None and hasattr(dated := getattr(row, "name", None), "tzinfo") and dated > dates[0]:
+        raise ValueError(f"{name} is dated {when(dated)}, after the prices, {when(dates[0])}")
+    table = grid.assets.each(name, row, absent=np.nan)[np.newaxis]
+    checks.refuse(name, table, np.isinf, "not be infinite")
+    return table
+
+
+def _lists_assets(values: Any, assets: Assets) -> bool:
+    """Say whether `values` is a labelled row without a date of its own to be matched by."""
+    if assets.names is None or not checks.is_pandas(values) or dates_of(values.index) is not None:
+        return False
+    return len(values) == 1 if values.ndim == 2 else bool(assets.names.isin(values.index).any())
+
+
+def read_holdings(held: Any, assets: Assets) -> Floats:
+    """Return what is held of each asset. One that is left out is not held."""
+    held = held if assets.names is None else labelled_row("held", held, assets.names)
+    named = assets.names is not None and checks.is_pandas(held) and held.ndim == 1
+    if named and len(unknown := held.index[~held.index.isin(assets.names)]):
+        raise ValueError(f"held has {listed(unknown)}, which the book does not trade")
+    return np.array(checks.finite_floats("held", assets.each("held", held, absent=0.0)))
+
+
+def read_costs(own: Costs, cost: Any, impact: Any, grid: Grid, since: Any) -> Costs:
+    """Return the costs of the new rows: the book's `own`, as of the time `since`, but for any new ones."""
+    refuse_two_sides(cost, grid.assets)
+    linear = own.linear if cost is None else checks.sizes("cost", grid.assets.each("cost", cost))
+    return Costs(np.broadcast_to(linear, grid.shape), _impact(own.impact, impact, grid, since), own.holding)
+
+
+def _impact(own: ImpactCost | None, impact: Any, grid: Grid, since: Any) -> ImpactCost | None:
+    if impact is None:
+        return own and own._replace(coefficient=np.broadcast_to(own.coefficient, grid.shape))
+    if own is None:
+        raise ValueError("this book's study had no impact; run it again with impact")
+    same_form = isinstance(impact, Impact) and (impact.exponent, impact._per_volatility) == (
+        own.exponent,
+        own.per_volatility,
+    )
+    if not same_form:
+        form = "Impact.square_root(None, volume)" if own.per_volatility else f"Impact(..., {own.exponent:g})"
+        raise ValueError(f"impact must be of the study's form, {form}")
+    values = impact.coefficient
+    dates = dates_of(getattr(values, "index", None))
+    if dates is not None or np.ndim(labelled_row("impact", values, grid.assets.names)) == 2:
+        if dates is not None and since is not None and (dates.tz is None) == (since.tz is None):
+            values = values[dates >= since]  # the book's own are newer than the rest
+        table = grid.table("impact", values)
+    else:
+        table = np.broadcast_to(grid.assets.each("impact", values, absent=np.nan), grid.shape)
+    return own._replace(coefficient=forward_filled(np.vstack([own.coefficient, table]))[1:])
+
+
+def assets_without_impact(impact: Impact | None, assets: Assets) -> list[Any]:
+    """Return the assets for which a table of impact has no column."""
+    table = None if impact is None else own_column(impact.coefficient, assets.names)
+    if assets.names is None or not hasattr(table, "columns") or table is None:
+        return []
+    return [asset for asset in assets.names if asset not in table.columns and asset not in table.index]

@@ -1,0 +1,1 @@
+"""Volatilities and scaled signals, each as it was known on its row."""

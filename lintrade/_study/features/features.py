@@ -1,0 +1,137 @@
+"""The features of a run of rows.
+
+A position x is in the caller's units: money, or units of the price. In *units of risk* it is x times the
+asset's volatility, and a return or a cost in those units is divided by that volatility.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lintrade._base.checks import Floats
+from lintrade._kernels import scaling
+from lintrade._models.costs import Costs
+
+LARGEST_RETURN = 6.0
+"""In a fit or a signal, a return counts for at most this many volatilities."""
+
+
+class Estimates(NamedTuple):
+    """What is known of each asset on each row. The rows are on the last axis but one."""
+
+    state: Floats
+    """A table for each signal's level, and then one for each signal's last change."""
+    volatility: Floats
+    """1 where it is not known yet."""
+    known: NDArray[np.bool_]
+    """Whether the asset has a volatility and a signal."""
+    updated: NDArray[np.bool_]
+    """Whether the state moved on this row, which takes a price and a volatility."""
+
+    @classmethod
+    def blank(cls, signals: int, rows: int, assets: int) -> Estimates:
+        """Make unfilled tables, with each asset's rows together in memory."""
+        return cls(
+            state=np.empty((2 * signals, assets, rows)).swapaxes(1, 2),
+            volatility=np.empty((rows, assets), order="F"),
+            known=np.empty((rows, assets), bool, order="F"),
+            updated=np.empty((rows, assets), bool, order="F"),
+        )
+
+    @property
+    def levels(self) -> Floats:
+        return self.state[: len(self.state) // 2]
+
+    @property
+    def changes(self) -> Floats:
+        return self.state[len(self.state) // 2 :]
+
+    def take(self, rows: slice) -> Estimates:
+        return Estimates._make(table[..., rows, :] for table in self)
+
+    def assign(self, other: Estimates) -> None:
+        for table, values in zip(self, other, strict=True):
+            table[...] = values
+
+    def copied(self) -> Estimates:
+        """Return a copy in the layout of `blank`."""
+        copy = Estimates.blank(len(self.levels), *self.volatility.shape)
+        copy.assign(self)
+        return copy
+
+
+@dataclass(frozen=True)
+class Features:
+    """Tables of shape (rows, assets), with each asset's rows together in memory."""
+
+    estimates: Estimates
+    """Those of the row before these and of each of these, lagged by the study's delay."""
+    returns: Floats
+    """The return that ends on each row; NaN without a price."""
+    growth: Floats
+    """What a unit held on the row before has become without a trade: 1 + the return if it is money, or 1."""
+    tradable: NDArray[np.bool_]
+    """Whether the asset has a price on this row."""
+    listed: NDArray[np.bool_]
+    """Whether it has had one recently enough not to count as delisted."""
+    costs: Costs
+    """Those that the rule expects, with any impact at the estimated volatility."""
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    @cached_property
+    def now(self) -> Estimates:
+        return self.estimates.take(slice(1, None))
+
+    @cached_property
+    def before(self) -> Estimates:
+        """The estimates of the row before each of these."""
+        return self.estimates.take(slice(-1))
+
+    @cached_property
+    def breadth_scale(self) -> Floats:
+        """A column of 1 / sqrt(active assets), which keeps the book's risk steady as their number changes."""
+        return np.asarray(np.maximum((self.now.known & self.listed).sum(axis=1, keepdims=True), 1) ** -0.5)
+
+    @cached_property
+    def cost_per_risk(self) -> Floats:
+        """The linear cost of trading one unit of risk."""
+        return np.asarray(np.divide(self.costs.linear, self.now.volatility, order="F"))
+
+    @cached_property
+    def impact_per_risk(self) -> Floats | None:
+        """The coefficient of impact, for trades in units of risk."""
+        if (impact := self.costs.impact) is None:
+            return None
+        return np.asarray(np.divide(impact.coefficient, self.now.volatility**impact.exponent, order="F"))
+
+    @property
+    def standardised_returns(self) -> Floats:
+        """The returns over the volatility known on the row before, clipped; NaN where that is unknown."""
+        clipped = np.clip(self.returns / self.before.volatility, -LARGEST_RETURN, LARGEST_RETURN)
+        return np.where(self.before.known, clipped, np.nan)
+
+    def weighted_state(self, weights: Floats) -> Floats:
+        """Return the sum of the state's first tables times `weights`; a table for each row of 2-D weights.
+
+        It is summed term by term, so that a row's result does not depend on how many rows there are.
+        """
+        several = np.ascontiguousarray(np.atleast_2d(weights))
+        tables = scaling.combine(self.now.state.swapaxes(1, 2)[: several.shape[1]], several).swapaxes(1, 2)
+        return tables if weights.ndim == 2 else tables[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, ({field.name: getattr(self, field.name) for field in fields(self)},)
+
+
+def _unpickled(parts: dict[str, Any]) -> Features:
+    """Restore the layout that pickling loses. The kernels need it, and the last bits of sums depend on it."""
+    tables = {name: np.array(x, order="F") for name, x in parts.items() if isinstance(x, np.ndarray)}
+    parts.update(tables, estimates=parts["estimates"].copied())
+    return Features(**parts)

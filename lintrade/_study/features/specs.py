@@ -1,0 +1,90 @@
+"""How each signal is made and scaled."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._study.market.market import named_signals
+
+_TREND_HALF_LIVES = (2, 8, 32, 128)
+_DRIFT = "drift"
+
+
+class SignalSpec(NamedTuple):
+    """The specification of one signal."""
+
+    name: str
+    source: str
+    """A table that is "given" or is the "forecast" itself; or else "returns" or a "constant"."""
+    divisor: str = "none"
+    """What it is divided by: "none", "volatility", or "price", which is the volatility in price units."""
+    centred: bool = False
+    """Whether each asset's own past mean is taken off."""
+    smoothing: float = 0.0
+    """The decay of an exponential average that is taken first."""
+    ranked: bool = False
+    """Whether it is scaled across the assets on each row, rather than by each one's past."""
+
+    @property
+    def needs_table(self) -> bool:
+        return self.source in ("given", "forecast")
+
+
+def read_specs(signals: Any, forecast: Any, drift: bool) -> tuple[tuple[SignalSpec, ...], dict[str, Any]]:
+    """Return the signals' specifications, and the caller's table for each one that needs a table."""
+    if forecast is not None:
+        if signals is not None or drift:
+            raise ValueError(
+                "a forecast is used as given, so it cannot go with signals or drift; pass it as a signal"
+            )
+        return (SignalSpec("forecast", "forecast", "volatility"),), {"forecast": forecast}
+    tables = {} if signals is None else named_signals(signals)
+    specs = [SignalSpec(name, "given") for name in tables]
+    if signals is None:
+        specs = [
+            SignalSpec(f"trend {rows}", "returns", smoothing=0.5 ** (1 / rows)) for rows in _TREND_HALF_LIVES
+        ]
+    if drift and _DRIFT in tables:
+        raise ValueError(f"a signal is named {_DRIFT!r}, as drift=True names its own; rename it")
+    if not (specs or drift):
+        raise ValueError("signals is empty; leave it out for moving averages of the returns")
+    return (*specs, *[SignalSpec(_DRIFT, "constant")] * bool(drift)), tables
+
+
+def infer_spec(name: str, raw: Floats, prices: Floats, volatility: Floats, relative: bool) -> SignalSpec:
+    """Choose from past rows how to scale a given signal.
+
+    A rank is scaled across the assets, and a signal that keeps its sign is centred. Any other gets the
+    divisor d that leaves each asset's values the most even in size: the least ``log mean |s/d| - mean log
+    |s/d|``.
+    """
+    if _are_ranks(raw[~np.isnan(raw).all(axis=1)][-100:]):
+        return SignalSpec(name, "given", ranked=True)
+    up, down = int((raw > 0).sum()), int((raw < 0).sum())
+    if min(up, down) <= 0.005 * (up + down):  # a stray code for a missing value does not make a sign
+        return SignalSpec(name, "given", centred=True)
+    rows = slice(None, None, max(len(raw) // 500, 1) | 1)
+    size, volatility = abs(raw[rows]), volatility[rows]
+    divisors = {"volatility": volatility, "none": np.ones_like(volatility)}
+    if relative:
+        divisors["price"] = volatility * prices[rows]
+    usable = (size > 0) & (volatility > 0) & ~np.isnan(prices[rows])
+    counts = usable.sum(axis=0)
+    unevenness = {}
+    for kind, divisor in divisors.items():
+        ratio = np.where(usable, size / divisor, 1.0)
+        means = np.where(counts > 0, (ratio * usable).sum(axis=0), 1.0) / np.maximum(counts, 1)
+        unevenness[kind] = float(counts @ np.log(means) - np.log(ratio).sum()) / max(int(counts.sum()), 1)
+    return SignalSpec(name, "given", min(unevenness, key=lambda kind: round(unevenness[kind], 9)))
+
+
+def _are_ranks(rows: Floats) -> bool:
+    """Say whether most rows hold four or more evenly spaced values."""
+    steps = np.diff(np.sort(rows, axis=1), axis=1)
+    rising = steps > 0  # neither a tie nor a missing value
+    least = steps.min(axis=1, where=rising, initial=np.inf)
+    even = steps.max(axis=1, where=rising, initial=0.0) - least < 1e-3 * least
+    return bool(2 * np.count_nonzero(even & (rising.sum(axis=1) > 2)) > len(rows))

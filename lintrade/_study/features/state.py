@@ -1,0 +1,128 @@
+"""What must be remembered of past rows to turn the next ones into features."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lintrade._base.checks import Floats
+from lintrade._kernels import scaling
+from lintrade._models.costs import Costs
+from lintrade._research.volatility import PriceHistory, price_history
+from lintrade._study.features.features import LARGEST_RETURN, Estimates, Features
+from lintrade._study.features.specs import SignalSpec
+from lintrade._study.market.market import Market
+
+
+@dataclass
+class FeatureState:
+    """The running estimates after some row."""
+
+    specs: tuple[SignalSpec, ...]
+    relative: bool
+    """Whether returns are simple ones and positions are money, rather than differences and units."""
+    delist_after: int
+    prices: NDArray[np.void]
+    """A record of `scaling.PRICE_STATE` for each asset."""
+    signals: NDArray[np.void]
+    """A record of `scaling.SIGNAL_STATE` for each signal and asset."""
+    recent: Estimates
+    """The last ``delay + 1`` rows, of which the first is the one that was last traded on."""
+
+    @classmethod
+    def initial(
+        cls, specs: tuple[SignalSpec, ...], assets: int, *, relative: bool, delay: int, delist_after: int
+    ) -> FeatureState:
+        shape = delay + 1, assets
+        return cls(
+            specs=specs,
+            relative=relative,
+            delist_after=delist_after,
+            prices=np.zeros(assets, scaling.PRICE_STATE),
+            signals=np.zeros((len(specs), assets), scaling.SIGNAL_STATE),
+            recent=Estimates(
+                state=np.zeros((2 * len(specs), *shape)),
+                volatility=np.ones(shape),
+                known=np.zeros(shape, bool),
+                updated=np.zeros(shape, bool),
+            ),
+        )
+
+    @property
+    def last_prices(self) -> Floats:
+        return np.where(self.prices["prices_seen"] > 0, self.prices["price"], np.nan)
+
+    def is_overdue(self, signal: int) -> bool:
+        """Say whether a signal has been missing, for every priced asset, for over twice its mean spacing."""
+        own, priced = self.signals[signal], self.prices["age"] == 0
+        spacing = np.maximum(self.prices["prices_seen"] / np.maximum(own["values_seen"], 1), 1)
+        return bool((own["age"] > 2 * spacing)[(own["values_seen"] > 0) & priced].all() and priced.any())
+
+    def restate(self, prices: Floats) -> None:
+        """Replace the last prices by those of `prices` that are not NaN."""
+        self.prices["price"] = np.where(np.isnan(prices), self.prices["price"], prices)
+
+    def last_row(self, costs: Costs) -> Features:
+        """Return the last row's features again, for holdings that are already valued at its prices."""
+        ages = self.prices["age"][np.newaxis]
+        estimates = Estimates.blank(len(self.specs), 2, len(self.prices))
+        estimates.assign(self.recent.take(slice(1)))
+        return self._features(estimates, costs, ages, np.zeros_like(ages))
+
+    def advance(self, market: Market) -> Features:
+        """Take the next rows in, and return their features."""
+        (rows, assets), kept = market.prices.shape, len(self.recent.volatility)
+        history = price_history(market.prices, self.relative, self.prices)
+        estimates = Estimates.blank(len(self.specs), kept + rows, assets)
+        estimates.take(slice(kept)).assign(self.recent)
+        self._estimate(market, history, estimates.take(slice(kept, None)))
+        self.recent = estimates.take(slice(rows, None)).copied()
+        lagged = estimates if kept == 1 else estimates.take(slice(rows + 1)).copied()
+        return self._features(lagged, market.costs, history.ages, history.returns)
+
+    def _estimate(self, market: Market, history: PriceHistory, out: Estimates) -> None:
+        volatility = np.where(history.ages == 0, history.volatility, np.nan)
+        ones = volatility * 0 + 1  # a signal moves only where its divisor is not NaN
+        divisors = {"none": ones, "volatility": volatility, "price": volatility * market.prices}
+        for k, spec in enumerate(self.specs):
+            if spec.source == "returns":
+                raw = np.clip(history.returns / volatility, -LARGEST_RETURN, LARGEST_RETURN)
+            else:
+                raw = market.signals[spec.name] if spec.needs_table else ones
+            scaling.scale(
+                raw=_standardised_across_assets(raw) if spec.ranked else raw,
+                divisors=divisors[spec.divisor],
+                centred=spec.centred,
+                as_given=spec.ranked or spec.source in ("forecast", "constant"),
+                smoothing=spec.smoothing,
+                state=self.signals[k],
+                levels=out.levels[k],
+                changes=out.changes[k],
+            )
+        absent = np.isnan(out.levels)
+        out.levels[absent] = 0.0
+        out.volatility[...] = np.nan_to_num(history.volatility, nan=1.0)
+        out.known[...] = ~(absent.all(axis=0) | np.isnan(history.volatility))
+        out.updated[...] = ~np.isnan(volatility)
+
+    def _features(self, estimates: Estimates, costs: Costs, ages: Floats, returns: Floats) -> Features:
+        return Features(
+            estimates=estimates,
+            returns=returns,
+            growth=1 + np.nan_to_num(returns) if self.relative else np.ones_like(returns),
+            tradable=ages == 0,
+            listed=ages < self.delist_after,
+            costs=costs.at_volatility(estimates.take(slice(1, None)).volatility),
+        )
+
+
+def _standardised_across_assets(ranks: Floats) -> Floats:
+    ranks = np.ascontiguousarray(ranks)
+    counts = np.maximum((~np.isnan(ranks)).sum(axis=1, keepdims=True), 1)
+    centred = ranks - np.nansum(ranks, axis=1, keepdims=True) / counts
+    spread = np.sqrt(np.nansum(centred**2, axis=1, keepdims=True) / counts)
+    return np.asarray(
+        centred / np.where(spread > 1e-9 * np.nansum(abs(ranks), axis=1, keepdims=True), spread, np.inf)
+    )

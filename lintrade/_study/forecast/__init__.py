@@ -1,0 +1,1 @@
+"""Expected returns and correlations, fitted on past rows only."""

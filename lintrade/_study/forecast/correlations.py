@@ -1,0 +1,97 @@
+"""The assets' correlations, as a few factors."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lintrade._base import checks
+from lintrade._base.assets import Assets
+from lintrade._base.checks import Floats
+from lintrade._models.covariance import RiskModel, risk_model_of
+from lintrade._study.features.features import Features
+
+_WINDOW_PERIODS = 260
+_MOST_FACTORS = 10
+# Correlations change, and an optimiser leans hardest on the ones that are overstated.
+_SHRINKAGE = 0.5
+
+
+def read_correlations(covariance: Any, assets: Assets) -> RiskModel | None:
+    """Return the correlations of the argument `covariance`, or None if they are to be fitted."""
+    if isinstance(covariance, str):
+        fitted = checks.choice("covariance", covariance, ("fitted", "independent")) == "fitted"
+        return None if fitted else RiskModel.independent(assets.count)
+    model, names = risk_model_of(covariance)
+    model = model.for_assets(names, assets)
+    sizes = model.volatilities
+    if (model.specific < 1e-7 * sizes**2).any():
+        raise ValueError(
+            "covariance is singular, so it would promise portfolios without risk; shrink it, or use 'fitted'"
+        )
+    matrix = None if model.matrix is None else model.matrix / np.outer(sizes, sizes)
+    return RiskModel(model.factors / sizes, matrix, model.specific / sizes**2, np.ones(assets.count))
+
+
+class RollingCorrelations:
+    """A factor model of returns summed over a `period` of rows, since markets close at different hours."""
+
+    def __init__(self, period: int, assets: int) -> None:
+        self.period, self._unfinished = period, np.empty((0, assets))
+        self._sums: deque[Floats] = deque(maxlen=_WINDOW_PERIODS)
+
+    def add(self, features: Features) -> None:
+        returns = np.concatenate([self._unfinished, features.standardised_returns])
+        whole = len(returns) - len(returns) % self.period
+        periods, self._unfinished = (
+            returns[:whole].reshape(-1, self.period, returns.shape[1]),
+            returns[whole:],
+        )
+        self._sums.extend(np.where(np.isnan(periods).all(axis=1), np.nan, np.nansum(periods, axis=1)))
+
+    def fit(self) -> RiskModel:
+        sums = np.array(self._sums).reshape(-1, self._unfinished.shape[1])
+        seen = ~np.isnan(sums)
+        counts, sums = seen.sum(axis=0), np.nan_to_num(sums)
+        sums /= np.sqrt(np.maximum((sums**2).sum(axis=0), 1e-300) / np.maximum(counts, 1))
+        factors = np.empty((0, len(counts)))
+        if (counts > 0).sum() > 1:
+            # Each asset has unit variance over its own periods, so a short history weighs less in all.
+            eigenvalues, left = _leading(sums)
+            periods, assets = int(seen.any(axis=1).sum()), counts.sum() / counts.max()
+            # Noise alone stays below this, the edge of the Marchenko-Pastur law.
+            beyond_chance = eigenvalues > (math.sqrt(periods) + math.sqrt(assets)) ** 2
+            paths = left[:, : min(max(int(beyond_chance.sum()), 1), _MOST_FACTORS)] * math.sqrt(periods)
+            power = (paths**2).T @ seen
+            factors = paths.T @ sums / np.sqrt(np.maximum(power * counts, 1e-300)) * (counts / (counts + 10))
+            factors *= math.sqrt(1 - _SHRINKAGE) / np.maximum(np.linalg.norm(factors, axis=0), 1.0)
+        return RiskModel(
+            np.ascontiguousarray(factors), None, 1 - (factors**2).sum(axis=0), np.ones(len(counts))
+        )
+
+
+def _leading(table: Floats) -> tuple[Floats, Floats]:
+    """Return the largest squared singular values and their left vectors, from the smaller Gram matrix."""
+    tall = len(table) > table.shape[1]
+    eigenvalues, vectors = np.linalg.eigh(table.T @ table if tall else table @ table.T)
+    eigenvalues, vectors = eigenvalues[::-1][:_MOST_FACTORS], vectors[:, ::-1][:, :_MOST_FACTORS]
+    return eigenvalues, table @ vectors / np.sqrt(np.maximum(eigenvalues, 1e-300)) if tall else vectors
+
+
+def whiten(tables: Floats, correlations: RiskModel, present: NDArray[np.bool_]) -> Floats:
+    """Multiply tables of shape (assets, rows) by C^(-1/2), for the correlations C of the `present` assets."""
+    if correlations.matrix is not None:
+        root = np.linalg.cholesky(correlations.matrix[np.ix_(present, present)])
+        return np.asarray(np.linalg.inv(root) @ tables[:, present])
+    specific = np.sqrt(correlations.specific)[:, np.newaxis]
+    tables /= specific
+    if len(correlations.factors):
+        axes, sizes, _ = np.linalg.svd(
+            correlations.factors.T * present[:, np.newaxis] / specific, full_matrices=False
+        )
+        tables -= (axes * (1 - (1 + sizes**2) ** -0.5)) @ (axes.T @ tables)
+    return tables

@@ -1,0 +1,124 @@
+"""The fits as they stand after each row."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._models.covariance import RiskModel
+from lintrade._study.features.features import Features
+from lintrade._study.features.specs import SignalSpec, infer_spec
+from lintrade._study.features.state import FeatureState
+from lintrade._study.forecast.correlations import RollingCorrelations
+from lintrade._study.forecast.regression import Forecast, PooledRegression
+from lintrade._study.market.market import Market
+from lintrade._study.settings import StudySettings
+
+_BLOCK_ROWS = 273  # handled at a time
+# The history that is kept for replays aims at this many rows times assets, within these numbers of rows.
+_REPLAY_CELLS, _FEWEST_REPLAY_ROWS, _MOST_REPLAY_ROWS = 150_000, 500, 10_000
+_HALF_LIFE_YEARS, _SIZING_YEARS = 10, 5
+
+
+class Training(NamedTuple):
+    """What a refit is given: the fits, and past rows in blocks to replay."""
+
+    forecast: Forecast
+    correlations: RiskModel
+    history: list[Features]
+    recent: list[Features]
+    """The end of the history, on which the book is sized."""
+    periods_per_year: float
+
+
+class Learner:
+    """Takes a market's rows in order, under one choice of how to scale the signals."""
+
+    def __init__(self, market: Market, settings: StudySettings, specs: tuple[SignalSpec, ...]) -> None:
+        schedule, assets = settings.schedule, market.prices.shape[1]
+        self._market, self._settings, self._row = market, settings, 0
+        self.state = FeatureState.initial(
+            specs,
+            assets,
+            relative=settings.relative,
+            delay=schedule.delay,
+            delist_after=schedule.delist_after,
+        )
+        year = schedule.initial_periods_per_year
+        self._regression = PooledRegression(len(specs), half_life=_HALF_LIFE_YEARS * year)
+        self._rolling = RollingCorrelations(period=5 if year > 150 else 1, assets=assets)
+        self._correlations = settings.correlations or RiskModel.independent(assets)
+        self._history: deque[Features] = deque()
+
+    def advance(self, stop: int) -> Iterator[Features]:
+        """Take in the rows up to `stop`, and yield their features in blocks."""
+        wanted = min(
+            max(_REPLAY_CELLS / self._market.prices.shape[1], _FEWEST_REPLAY_ROWS), _MOST_REPLAY_ROWS
+        )
+        while self._row < stop:
+            rows = slice(self._row, min(self._row + _BLOCK_ROWS, stop))
+            features, self._row = self.state.advance(self._market.take(rows)), rows.stop
+            if self._settings.correlations is None:
+                self._rolling.add(features)
+                self._correlations = self._rolling.fit()
+            self._regression.add(features, self._correlations, self._settings.constraints.exposures)
+            self._history.append(features)
+            while sum(map(len, self._history)) - len(self._history[0]) >= wanted:
+                self._history.popleft()
+            yield features
+
+    def training(self) -> Training:
+        """Fit on the rows taken in so far."""
+        schedule, history = self._settings.schedule, list(self._history)
+        wanted = max(_SIZING_YEARS * schedule.initial_periods_per_year, _FEWEST_REPLAY_ROWS)
+        blocks = 1 + int(np.searchsorted(np.cumsum([len(block) for block in reversed(history)]), wanted))
+        return Training(
+            forecast=self._regression.fit(given=self.state.specs[0].source == "forecast"),
+            correlations=self._correlations,
+            history=history,
+            recent=history[-blocks:],
+            periods_per_year=schedule.periods_per_year(slice(schedule.first, self._row)),
+        )
+
+
+class TrainedWindow(NamedTuple):
+    rows: slice
+    training: Training
+    """From the rows before these."""
+    blocks: list[Features]
+    """The features of these rows."""
+    state: FeatureState
+    """The learner's own, so it is the state after these rows only until the next window is made."""
+
+
+def trained_windows(market: Market, volatility: Floats, settings: StudySettings) -> Iterator[TrainedWindow]:
+    """Yield each window's rows with a fit on all the rows before them."""
+    schedule, rows, learner = settings.schedule, len(market.prices), None
+    with_data = [
+        np.arange(rows) >= schedule.first,
+        *(~np.isnan(x).all(axis=1) for x in market.signals.values()),
+    ]
+    rows_with_data, when_inferred = np.array(with_data, float).cumsum(axis=1), np.zeros(len(with_data))
+    for window in schedule.trading_windows(rows):
+        # A new scaling means going over the past again, so it waits until some input is twice as long.
+        if learner is None or (rows_with_data[:, window.start - 1] > 2 * when_inferred).any():
+            when_inferred[:] = rows_with_data[:, window.start - 1]
+            specs = _inferred(settings, market.take(slice(window.start)), volatility[: window.start])
+            if learner is None or specs != learner.state.specs:
+                learner = Learner(market, settings, specs)
+                deque(learner.advance(window.start), maxlen=0)
+        training = learner.training()
+        yield TrainedWindow(window, training, list(learner.advance(window.stop)), learner.state)
+
+
+def _inferred(settings: StudySettings, past: Market, volatility: Floats) -> tuple[SignalSpec, ...]:
+    return tuple(
+        infer_spec(spec.name, past.signals[spec.name], past.prices, volatility, settings.relative)
+        if spec.source == "given"
+        else spec
+        for spec in settings.specs
+    )

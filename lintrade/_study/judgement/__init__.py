@@ -1,0 +1,1 @@
+"""What the accounts show: intervals, the promise, warnings, the verdict and the capacity."""

@@ -1,0 +1,146 @@
+"""How much capital a strategy holds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.display import html_table, table
+from lintrade._base.public import Record, public
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class Capacity(Record):
+    """A study at several sizes, from `StudyResult.capacity`.
+
+    Attributes
+    ----------
+    capitals : array
+    net, impact_costs : array
+        The net P&L and the part of the costs that is impact, in money a year.
+    sharpe, volatility : array
+        The volatility falls short of the target where impact leaves a low expected Sharpe ratio.
+    small_sharpe : float
+        The Sharpe ratio of a book too small to have impact.
+    halving_capital : float
+        Where the Sharpe ratio has fallen to half of that. NaN if there is nothing to halve, and infinite if a
+        trillion times the study's capital does not do it.
+    """
+
+    capitals: Floats
+    net: Floats
+    impact_costs: Floats
+    sharpe: Floats
+    volatility: Floats
+    small_sharpe: float
+    halving_capital: float
+
+    def __repr__(self) -> str:
+        return f"{halving_sentence(self)}\n{table(capacity_rows(self))}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{halving_sentence(self)}</p>{html_table(capacity_rows(self))}"
+
+
+def halving_sentence(capacity: Capacity) -> str:
+    if math.isnan(capacity.halving_capital):
+        return "The book earns nothing even without impact, so it has no capacity."
+    where = (
+        f"halves at a capital of about {capacity.halving_capital:.2g}"
+        if math.isfinite(capacity.halving_capital)
+        else "does not halve at any capital tried"
+    )
+    return f"The Sharpe ratio is {capacity.small_sharpe:.2f} without impact, and {where}."
+
+
+def capacity_rows(c: Capacity) -> list[list[str]]:
+    rows = [
+        [
+            f"{size:.3g}",
+            f"{net:.3g}",
+            f"{net / size:.1%}",
+            f"{paid / size:.1%}",
+            f"{risk:.1%}",
+            f"{ratio:.2f}",
+        ]
+        for size, net, paid, risk, ratio in zip(
+            c.capitals, c.net, c.impact_costs, c.volatility, c.sharpe, strict=True
+        )
+    ]
+    return [["capital", "net a year", "of capital", "impact", "volatility", "Sharpe"], *rows]
+
+
+class _Figures(NamedTuple):
+    sharpe: float
+    net: float
+    impact_costs: float
+    volatility: float
+
+
+class _ByCapital(dict[float, _Figures]):
+    """A study's yearly figures at each capital. Each is run when it is first needed."""
+
+    def __init__(self, study: partial[Any]) -> None:
+        self.study = study
+
+    def add(self, result: Any) -> None:
+        self[result.capital] = _Figures(
+            sharpe=float(np.nan_to_num(result.sharpe())),
+            net=result.net / result.years,
+            impact_costs=result.impact_costs / result.years,
+            volatility=result.volatility,
+        )
+
+    def __missing__(self, capital: float) -> _Figures:
+        given = self.study.keywords
+        caps = tuple(side * (capital / given["capital"]) for side in given["max_position"])
+        self.add(self.study(capital=capital, max_position=caps))
+        return self[capital]
+
+    def where_sharpe_falls_to(self, level: float) -> float:
+        """Bracket that capital by factors of 30, and then close in by secants in its logarithm."""
+        own = self.study.keywords["capital"]
+        while self[min(self)].sharpe <= level and min(self) > 1e-12 * own:
+            self[min(self) / 30]
+        while all(figures.sharpe > level for figures in self.values()):
+            if max(self) > 1e12 * own:
+                return math.inf
+            self[max(self) * 30]
+        for _ in range(8):
+            high = min(capital for capital, figures in self.items() if figures.sharpe <= level)
+            if high == min(self):
+                return high
+            low = max(capital for capital in self if capital < high)
+            part = (self[low].sharpe - level) / (self[low].sharpe - self[high].sharpe)
+            capital = float(low * (high / low) ** part)
+            if high < 1.2 * low or abs(self[capital].sharpe - level) < 0.02 * level:
+                break
+        return capital
+
+
+def capacity_of(result: Any, study: partial[Any], capitals: Any) -> Capacity:
+    """Run `study` at each capital. It has the result's arguments, with `max_position` as two arrays."""
+    capitals = result.capital * np.array([0.1, 1.0, 10.0, 100.0]) if capitals is None else capitals
+    capitals = np.array(checks.finite_floats("capitals", capitals), ndmin=1)
+    if capitals.ndim != 1 or not len(capitals) or not (capitals > 0).all():
+        raise ValueError("capitals must be a list of positive amounts")
+    sizes = _ByCapital(study)
+    sizes.add(result)
+    sharpe, net, impact, volatility = np.transpose([sizes[capital] for capital in capitals.tolist()])
+    small = study(impact=None).sharpe()
+    return Capacity(
+        capitals=capitals,
+        net=net,
+        impact_costs=impact,
+        sharpe=sharpe,
+        volatility=volatility,
+        small_sharpe=small,
+        halving_capital=sizes.where_sharpe_falls_to(small / 2) if small > 0 else math.nan,
+    )

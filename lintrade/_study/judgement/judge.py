@@ -1,0 +1,133 @@
+"""From the record of a walk forward to a study's result."""
+
+from __future__ import annotations
+
+import math
+import sys
+from functools import partial
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._base.labels import Labels
+from lintrade._research.outcome import Outcome
+from lintrade._research.verdict import Bootstrap, Resamples
+from lintrade._study.book.book import Book
+from lintrade._study.judgement.result import StudyResult
+from lintrade._study.judgement.verdict import verdict_of
+from lintrade._study.judgement.warnings import data_warnings, result_warnings
+from lintrade._study.ledger import Account
+from lintrade._study.walk import Walk
+from lintrade._trading.ledger import count_flips
+from lintrade._trading.performance import sharpe_ratio
+
+
+def judge_study(
+    walk: Walk, labels: Labels, *, book: Book, notes: list[str], rerun: partial[Any] | None, rng: Any
+) -> StudyResult:
+    """Judge the tested rows. `notes` are warnings about the inputs; `rerun` repeats a study with impact."""
+    settings, tested = walk.settings, walk.tested
+    year, names = settings.schedule.periods_per_year(tested), tuple(spec.name for spec in settings.specs)
+    bootstrap = Bootstrap(tested.stop - tested.start, settings.level, rng)
+    own, own_resamples = _outcome(walk, walk.book, labels, bootstrap)
+    baselines, leads = {}, {}
+    for name, account in walk.baselines.items():
+        baselines[name], resamples = _outcome(walk, account, labels, bootstrap)
+        differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(year)
+        leads[name] = own.sharpe() - baselines[name].sharpe(), *bootstrap.interval(differences)
+    edge, verdict, doubts = verdict_of(walk, own.net_interval, bootstrap)
+    promise, promised_interval = _promise(walk)
+    by_signal = Labels(labels.index, names)
+    return StudyResult(
+        **vars(own),
+        verdict=verdict,
+        edge=edge,
+        warnings=(*doubts, *notes, *result_warnings(walk, own, edge), *data_warnings(walk, labels)),
+        forecast=labels.over_time(walk.forecasts),
+        promised=float(promise.sum()),
+        promised_interval=promised_interval,
+        promised_pnl=Labels(labels.index).over_time(promise),
+        baselines=baselines,
+        leads=leads,
+        weights=by_signal.over_columns(walk.windows[-1].refit.forecast.weights),
+        contributions=by_signal.over_columns(walk.contributions),
+        refits=_refits(walk, names, labels.index),
+        by_asset=_by_asset(walk, year, labels.columns),
+        book=book,
+        start=tested.start,
+        capital=settings.capital,
+        level=settings.level,
+        _signals=names,
+        _trading_costs=walk.book.by_row.trading_costs,
+        _again=rerun,
+    )
+
+
+def _outcome(
+    walk: Walk, account: Account, labels: Labels, bootstrap: Bootstrap
+) -> tuple[Outcome[Any], Resamples]:
+    ledger, tested = account.by_row, walk.tested
+    pnl, year = ledger.pnl, walk.settings.schedule.periods_per_year(tested)
+    resamples, impact = bootstrap.resample(pnl[tested]), walk.market.costs.impact and ledger.impact
+    return Outcome(
+        net=float(pnl.sum()),
+        gross=float(ledger.gross.sum()),
+        costs=float(ledger.costs.sum()),
+        turnover=float(ledger.turnover.sum()),
+        flips=sum(map(count_flips, account.positions.T)),
+        missing_signals=int(np.isnan(walk.forecasts[tested]).sum()),
+        missing_returns=int(np.isnan(walk.forward_returns[tested]).sum()),
+        penalty=None,
+        utility=None,
+        positions=labels.over_time(account.positions),
+        pnl=Labels(labels.index).over_time(pnl),
+        _spans=[tested],
+        impact_costs=None if impact is None else float(impact.sum()),
+        **bootstrap.intervals(resamples, year),
+        periods_per_year=year,
+    ), resamples
+
+
+def _promise(walk: Walk) -> tuple[Floats, tuple[float, float]]:
+    """Return the promised P&L of each row, and the interval in which the earned total should then lie.
+
+    A window misses its promise by the noise of the returns, by that of the signals, and by the error of the
+    weights. The next fit learns from that miss, so the windows' misses are uncorrelated.
+    """
+    expected = walk.expected_pnl
+    promise, variance = np.zeros(len(expected)), float(((walk.book.by_row.pnl - expected) ** 2).sum())
+    for window in walk.windows:
+        promise[window.rows] = window.refit.promise
+        variance += float((expected - promise)[window.rows].sum()) ** 2 + window.weight_variance
+    margin = NormalDist().inv_cdf((1 + walk.settings.level) / 2) * math.sqrt(variance)
+    total = float(promise.sum())
+    return promise, (total - margin, total + margin)
+
+
+def _refits(walk: Walk, names: tuple[str, ...], times: Any) -> Any:
+    traded = [window for window in walk.windows if window.rows.start < window.rows.stop]
+    weights = np.array([window.refit.forecast.weights for window in traded])
+    columns = dict(zip(names, weights.T, strict=True))
+    columns["horizon"] = np.array([window.refit.horizon for window in traded])
+    return _table(columns, None if times is None else times[[window.rows.start for window in traded]])
+
+
+def _by_asset(walk: Walk, periods_per_year: float, names: Any) -> Any:
+    totals, ratios = walk.book.by_asset, []
+    for forecasts, pnl in zip(walk.forecasts.T, walk.asset_pnl.T, strict=True):
+        rows = np.flatnonzero(~np.isnan(forecasts))
+        ratios.append(sharpe_ratio(pnl[rows[0] : rows[-1] + 1] if len(rows) else pnl[:0], periods_per_year))
+    columns = {
+        "net": totals.pnl,
+        "gross": totals.gross,
+        "costs": totals.costs,
+        "turnover": totals.turnover,
+        "sharpe": np.array(ratios),
+    }
+    return _table(columns, names)
+
+
+def _table(columns: dict[str, Floats], index: Any) -> Any:
+    return columns if index is None else sys.modules["pandas"].DataFrame(columns, index)

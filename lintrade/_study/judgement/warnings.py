@@ -1,0 +1,49 @@
+"""A study's warnings: about its data, and about a result that is hard to believe."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lintrade._base.dates import when
+from lintrade._base.labels import Labels
+from lintrade._research.cautions import PriceData, ended_signals, price_cautions
+from lintrade._research.outcome import Outcome
+from lintrade._study.walk import Walk
+
+_BEST_CREDIBLE_SHARPE = 3.0
+
+
+def data_warnings(walk: Walk, labels: Labels) -> Iterator[str]:
+    def place(row: int) -> str:
+        return f"row {row}" if labels.index is None else when(labels.index[row])
+
+    for name, last in ended_signals(walk.market.signals).items():
+        yield (
+            f"signal ended: {name} has no value after {place(last)}; the last stands for 65 rows, and is "
+            "then zero"
+        )
+    yield from price_cautions(
+        PriceData(
+            prices=walk.market.prices,
+            cost=walk.market.costs.linear,
+            relative=walk.settings.relative,
+            names=list(range(walk.forecasts.shape[1]) if labels.columns is None else labels.columns),
+            place=place,
+            delist_after=walk.settings.schedule.delist_after,
+        ),
+        walk.prices,
+    )
+
+
+def result_warnings(walk: Walk, book: Outcome[Any], edge: bool) -> Iterator[str]:
+    if (abs(walk.forecasts) > walk.prices.volatility).sum() > 0.25 * (~np.isnan(walk.forecasts)).sum():
+        yield "huge forecast: it is larger than a row's volatility; is it in percent, or for a longer period?"
+    low, _ = book.sharpe_interval
+    if edge and low > _BEST_CREDIBLE_SHARPE and (book.periods_per_year or 0) < 400:
+        yield (
+            f"too good: a Sharpe ratio of {book.sharpe():.1f} is rare on daily or slower rows; check that "
+            "no signal uses later prices, as a centred window does"
+        )

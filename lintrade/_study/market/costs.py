@@ -1,0 +1,105 @@
+"""The arguments `cost`, `impact` and `holding_cost`, read into one `Costs`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.assets import Assets, labelled
+from lintrade._base.checks import Floats
+from lintrade._base.dates import dates_of
+from lintrade._base.display import listed
+from lintrade._models.costs import HoldingCost, ImpactCost
+from lintrade._models.impact import coefficient_of
+from lintrade._study.market.tables import Grid, forward_filled
+
+
+def refuse_two_sides(cost: Any, assets: Assets) -> None:
+    """Refuse the tuple (buy, sell) that `rebalance` takes, rather than read it as two assets' costs."""
+    if not (isinstance(cost, tuple) and len(cost) == 2):
+        return
+    numbers = all(np.isscalar(side) or getattr(side, "shape", None) == () for side in cost)
+    if not (assets.count == 2 and numbers and cost[0] == cost[1]):
+        each = "; for a cost for each of the two assets, give a list or a dict" * (assets.count == 2)
+        raise ValueError(
+            "cost is a pair, which rebalance reads as (buy, sell), but a study charges both sides alike: "
+            f"give their mean{each}"
+        )
+
+
+def read_linear_cost(cost: Any, prices: Floats, grid: Grid) -> Floats:
+    refuse_two_sides(cost, grid.assets)
+    return _cost_table("cost", cost, prices, grid)
+
+
+def read_impact(impact: Any, prices: Floats, grid: Grid, notes: list[str]) -> ImpactCost | None:
+    if impact is None:
+        return None
+    given = coefficient_of(impact, own_volatility=True)
+    name = "volume" if impact._per_volatility else "impact"
+    table = _cost_table(name, given, prices, grid)
+    own, rows = dates_of(getattr(given, "index", None)), dates_of(grid.times)
+    if own is not None and rows is not None and min(len(own), len(rows)) > 2:
+        spacing = (own[1:] - own[:-1]).median() / (rows[1:] - rows[:-1]).median()
+        if not 0.4 < spacing < 2.5:
+            notes.append(
+                f"other dates: the rows of {name} are {spacing:.2g} times as far apart as the prices'. They "
+                "are not summed or shared out, so each must be for one row of the prices"
+            )
+        dated = ~np.isnan(grid.table(name, given))
+        after_the_last = ~np.logical_or.accumulate(dated[::-1])[::-1] & ~np.isnan(prices)
+        if len(stale := grid.assets.names[after_the_last.sum(axis=0) > max(21, 3 * spacing)]):
+            notes.append(f"stale {name}: it ends long before the prices for {listed(stale)}")
+    return ImpactCost(table, impact.exponent, impact._per_volatility)
+
+
+def read_holding_cost(holding_cost: Any, assets: Assets) -> HoldingCost | None:
+    if holding_cost is None:
+        return None
+    if not (isinstance(holding_cost, (tuple, list)) and len(holding_cost) == 2):
+        raise ValueError("holding_cost must be a pair (short, long), per unit held and per row")
+    short, long = (np.array(assets.each("holding_cost", side)) for side in holding_cost)
+    checks.sizes("the sum of holding_cost", short + long)
+    return HoldingCost(short, long) if short.any() or long.any() else None
+
+
+def _cost_table(name: str, cost: Any, prices: Floats, grid: Grid) -> Floats:
+    """Return a cost for each row and asset. One that is missing from a table stands at its last value."""
+    cost = (
+        cost if isinstance(cost, Mapping) and grid.times is None else labelled(name, cost, grid.assets.names)
+    )
+    if not _varies_over_time(cost, grid):
+        return np.broadcast_to(checks.sizes(name, grid.assets.each(name, cost)), grid.shape)
+    notes: list[str] = []
+    table = grid.history(name, cost, notes)
+    if notes:
+        raise ValueError(notes[0])
+    checks.refuse(name, table, lambda x: x < 0, "not be negative", grid.times)
+    if np.isnan(table).any():
+        table = forward_filled(table)
+        # Nothing trades before a volatility is known, so a cost that needs a few rows to warm up will do.
+        late = np.isnan(table) & (np.cumsum(~np.isnan(prices), axis=0) > 20)
+        checks.refuse(
+            name,
+            np.where(late, np.nan, 0.0),
+            np.isnan,
+            "be known by an asset's 21st price (give a rolling window min_periods=2)",
+            grid.times,
+        )
+        table = np.nan_to_num(table, copy=False)
+    return table
+
+
+def _varies_over_time(cost: Any, grid: Grid) -> bool:
+    rows, assets = grid.shape
+    if checks.is_pandas(cost):
+        dated = dates_of(cost.index) is not None
+        if cost.ndim == 2:
+            listing = cost.shape[1] == 1 and grid.times is not None and not cost.index.isin(grid.times).any()
+            return dated or not (len(cost) == 1 or listing)
+        if grid.times is not None:
+            return dated or (cost.index.equals(grid.times) and rows != assets)
+    return np.shape(cost) in (grid.shape, (rows, 1)) or (np.shape(cost) == (rows,) and rows != assets)

@@ -1,0 +1,158 @@
+"""One refit's rule, scaled to the target volatility by replaying it on the rows before."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._study.constraints import Constraints
+from lintrade._study.features.features import Features
+from lintrade._study.fill import trade
+from lintrade._study.forecast.regression import Forecast
+from lintrade._study.forecast.training import Training
+from lintrade._study.order import Objective, OrderRule, optimal_orders
+from lintrade._study.rule.band import choose_band
+from lintrade._study.rule.impact import ImpactHorizons
+from lintrade._study.rule.rule import PortfolioRule
+from lintrade._trading.ledger import settle
+
+# A band leaves a book with less risk than it would have without costs. To restore the target volatility,
+# its aversion is lowered by at most this factor, or as far as a volatility of target * Sharpe / 0.3 allows.
+_MOST_LEVERAGE, _FULL_SIZE_SHARPE = 3.0, 0.3
+
+
+class BaselineSizes(NamedTuple):
+    """What gives each baseline the target volatility. Positions are in units of risk over `breadth_scale`."""
+
+    aversion: float
+    """That of a book that ignores costs."""
+    mean_position: float
+    """The mean size of an asset's position in that book."""
+    long_position: float
+    """Each asset's position in a book that is long everything."""
+
+
+class Refit(NamedTuple):
+    """All that is decided at the start of a window."""
+
+    rule: PortfolioRule
+    forecast: Forecast
+    horizon: float
+    promise: float
+    """The net P&L that is expected on each row."""
+    baselines: BaselineSizes
+
+
+class _Replay(NamedTuple):
+    """What a rule would have done on the recent rows."""
+
+    risk: float
+    """The root mean square of a row's gross P&L, at the returns that came."""
+    promise: float
+    """The mean net P&L of a row, with the forecast for the returns."""
+    mean_position: float
+
+
+def refit(training: Training, constraints: Constraints, yearly_risk: float) -> Refit:
+    """Choose the band and the size for a fit. `yearly_risk` is the target standard deviation of the P&L."""
+    forecast, correlations, recent = training.forecast, training.correlations, training.recent
+    target, uncapped = yearly_risk / math.sqrt(training.periods_per_year), constraints.without_caps()
+    band = choose_band(forecast, training.history, long_only=not constraints.low.any())
+
+    def ignoring_costs(features: Features) -> OrderRule:
+        objective = Objective(features.weighted_state(forecast.weights), 0.0, correlations, aversion=1.0)
+        return optimal_orders(features, objective, uncapped)
+
+    frictionless = _replay(recent, ignoring_costs, forecast.weights)
+    baselines = _baseline_sizes(recent, frictionless, target)
+
+    def replay(rule: PortfolioRule, within: Constraints = uncapped) -> _Replay:
+        return _replay(recent, lambda features: rule.orders(features, within), forecast.weights)
+
+    def excess(own: _Replay, aversion: float) -> float:
+        """Return how many times too large the book is."""
+        sharpe = max(own.promise, 0.0) / max(own.risk, 1e-300) * math.sqrt(training.periods_per_year)
+        floor = frictionless.risk / _MOST_LEVERAGE / aversion
+        floor = min(floor, own.risk * _FULL_SIZE_SHARPE / sharpe) if sharpe else floor
+        return max(own.risk, floor) / target or 1.0
+
+    rule = PortfolioRule(band.aim, band.widths, correlations, aversion=1.0)
+    if (impact := recent[0].costs.impact) is None:  # then, without caps, positions go as 1 / aversion
+        own = replay(rule)
+        rule = rule._replace(aversion=excess(own, 1.0))
+        promise = own.promise / rule.aversion
+    else:
+        horizons, slope = ImpactHorizons.of(band, forecast.transition, impact.exponent), 0.8
+        rule = rule._replace(aversion=baselines.aversion, impact_horizons=horizons)
+        miss = math.log(excess(own := replay(rule), rule.aversion))
+        for _ in range(8):  # by secants, in logs
+            if abs(miss) < 0.01:
+                break
+            step, before = min(max(miss / slope, -2.5), 2.5), miss
+            rule = rule._replace(aversion=rule.aversion * math.exp(step))
+            miss = math.log(excess(own := replay(rule), rule.aversion))
+            slope = min(max((before - miss) / step, 0.3), 1.0)
+        promise = own.promise
+    if constraints.has_caps:
+        promise = replay(rule, constraints).promise
+    return Refit(
+        rule=rule,
+        forecast=forecast,
+        horizon=band.horizon,
+        promise=promise if recent[-1].now.known[-1].any() else 0.0,
+        baselines=baselines,
+    )
+
+
+def equal_risk_long(features: Features) -> Floats:
+    """Return the positions that hold `breadth_scale` units of risk in every active asset."""
+    return np.asarray(
+        (features.now.known & features.listed) * features.breadth_scale / features.now.volatility
+    )
+
+
+def _baseline_sizes(recent: Sequence[Features], frictionless: _Replay, target: float) -> BaselineSizes:
+    aversion, long_risk = frictionless.risk / target or 1.0, _risk(recent, map(equal_risk_long, recent))
+    return BaselineSizes(
+        aversion=aversion,
+        mean_position=frictionless.mean_position / aversion,
+        long_position=target / long_risk if long_risk else 0.0,
+    )
+
+
+def _replay(history: Sequence[Features], orders: Callable[[Features], OrderRule], weights: Floats) -> _Replay:
+    held, positions, expected, sizes, count = np.zeros(history[0].returns.shape[1]), [], [], 0.0, 0
+    for features in history:
+        fills, volatility = trade(orders(features), held), features.now.volatility
+        held = fills.positions[-1]
+        positions.append(fills.positions)
+        if not features.listed.all():  # a fit promises no cost for a delisting, which it cannot foresee
+            fills = fills._replace(quantities=fills.quantities * features.listed)
+        forecasts = features.weighted_state(weights) * volatility * features.tradable
+        expected.append(settle(fills, forecasts, features.costs).pnl.sum(axis=1))
+        active = features.now.known & features.tradable
+        sizes += float((abs(fills.positions) * volatility * active / features.breadth_scale).sum())
+        count += int(active.sum())
+    promise = float(np.mean(np.concatenate(expected)[_warm_up(history) :]))
+    return _Replay(_risk(history, positions), promise, sizes / max(count, 1))
+
+
+def _risk(history: Sequence[Features], positions: Iterable[Floats]) -> float:
+    """Return the root mean square of what these positions earned on a row, with the returns clipped."""
+    held, earned = np.zeros(history[0].returns.shape[1]), []
+    for features, table in zip(history, positions, strict=True):
+        returns = features.before.volatility * np.nan_to_num(features.standardised_returns)
+        earned.append((np.vstack([held, table[:-1]]) * returns).sum(axis=1))
+        held = table[-1]
+    return math.sqrt(np.mean(np.concatenate(earned)[_warm_up(history) :] ** 2))
+
+
+def _warm_up(history: Sequence[Features]) -> int:
+    """Count the rows before any signal, and a tenth of the rest, in which the book is bought from nothing."""
+    active = np.concatenate([features.now.known.any(axis=1) for features in history])
+    first = int(active.argmax())
+    return first + (len(active) - first) // 10

@@ -1,0 +1,113 @@
+"""A study's options, checked and with their defaults worked out."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from lintrade._base import checks
+from lintrade._base.dates import bars_per_year
+from lintrade._models.covariance import RiskModel
+from lintrade._research.windows import Windows
+from lintrade._study.constraints import Constraints
+from lintrade._study.features.specs import SignalSpec
+
+_FEWEST_TRAINING_ROWS = 40
+_DAILY = 252
+# P&L is squared and trades are cubed, and neither may overflow or vanish.
+_LEAST_AMOUNT, _LARGEST_AMOUNT = 1e-100, 1e100
+
+
+class Schedule(NamedTuple):
+    """When a study fits and trades."""
+
+    first: int
+    """The first row with a price and a signal; the windows count from it."""
+    windows: Windows
+    delay: int
+    delist_after: int
+    initial_periods_per_year: float
+    """As given, or as seen on the first rows."""
+    dates: Any
+    """The rows' dates, if the rows a year are to be measured again at each refit."""
+
+    def periods_per_year(self, rows: slice) -> float:
+        observed = None if self.dates is None else bars_per_year(self.dates[rows])
+        return observed or self.initial_periods_per_year
+
+    def trading_windows(self, rows: int) -> list[slice]:
+        """Return the rows that each fit trades. The last may have none yet, if its refit falls due next."""
+        edges = self.first + self.windows.edges(rows + 1 - self.first)
+        return [slice(start, min(stop, rows)) for _, start, stop in edges.tolist()]
+
+
+class StudySettings(NamedTuple):
+    specs: tuple[SignalSpec, ...]
+    relative: bool
+    """Whether returns are simple ones and positions are money, rather than differences and units."""
+    schedule: Schedule
+    constraints: Constraints
+    correlations: RiskModel | None
+    """None if they are to be fitted."""
+    capital: float
+    volatility: float
+    level: float
+
+
+def read_schedule(
+    rows: int,
+    first: int,
+    dates: Any,
+    *,
+    train: Any,
+    refit: Any,
+    delay: Any,
+    delist_after: Any,
+    periods_per_year: Any,
+) -> Schedule:
+    if periods_per_year is not None:
+        year, dates = _amount("periods_per_year", periods_per_year), None
+    else:  # Only the first rows may set the defaults, or adding rows would change the past.
+        early = None if dates is None else dates[first : first + _FEWEST_TRAINING_ROWS]
+        year = bars_per_year(early) or _DAILY
+    windows = Windows(
+        train=_rows("train", train, min(max(2 * year, 60), 1000), _FEWEST_TRAINING_ROWS),
+        refit=_rows("refit", refit, min(max(year, 12), 2500), 1),
+        expanding=True,
+    )
+    if rows - first <= windows.train + 1:
+        raise ValueError(
+            f"too few rows: train={windows.train} leaves none of the {rows - first} rows with a price "
+            "and a signal to test on"
+        )
+    if (delay := checks.count("delay", delay)) >= windows.train - 21:
+        raise ValueError(f"delay={delay} leaves no rows to fit on in train={windows.train}")
+    return Schedule(
+        first=first,
+        windows=windows,
+        delay=delay,
+        delist_after=_rows("delist_after", delist_after, max(year / 6, 3), 1),
+        initial_periods_per_year=year,
+        dates=dates,
+    )
+
+
+def read_capital(capital: Any) -> float:
+    return _amount("capital", capital)
+
+
+def read_volatility(volatility: Any, capital: float) -> float:
+    if (share := checks.positive("volatility", volatility)) > 2:
+        raise ValueError(f"volatility is a share of the capital a year, such as 0.1 for 10%, not {share:g}")
+    if share * capital < 1e-10 * _LEAST_AMOUNT:
+        raise ValueError(f"volatility is {share:g}, which leaves too little risk to compute with")
+    return share
+
+
+def _amount(name: str, value: Any) -> float:
+    if not _LEAST_AMOUNT <= (amount := checks.positive(name, value)) <= _LARGEST_AMOUNT:
+        raise ValueError(f"{name} must be between {_LEAST_AMOUNT:g} and {_LARGEST_AMOUNT:g}, not {amount:g}")
+    return amount
+
+
+def _rows(name: str, given: Any, default: float, least: int) -> int:
+    return round(default) if given is None else checks.count(name, given, least)

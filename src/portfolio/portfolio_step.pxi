@@ -1,0 +1,80 @@
+# The step that every portfolio takes on every row:  (row, holdings) -> order -> fill -> holdings.
+
+
+def trade(
+    Optimiser optimiser not None,
+    terms,
+    holdings,
+    double[:, ::1] positions not None,
+    double[:, ::1] quantities=None,
+    *,
+    bint hold_if_infeasible=False,
+    stop=None,
+):
+    """Trade each row in turn from `holdings`. Write what was traded, and the positions held afterwards.
+
+    `terms` has the fields of `Terms`. Holdings, bounds and neutral exposures are in the caller's units.
+    A row on which the optimiser finds no answer ends the call, unless `hold_if_infeasible`: it then trades
+    only as far as the bounds demand. Return a `Stop`.
+    """
+    cdef Py_ssize_t t = 0, i, end, rows = positions.shape[0], n = optimiser.n
+    cdef Py_ssize_t work = n * (n if optimiser.matrix != NULL else 1 + optimiser.rows)
+    cdef Py_ssize_t between_interrupts = 1 + 1000000 // work
+    cdef Terms tables = terms_of(terms, rows, n)
+    cdef Table start = table_of(holdings, 1, n)
+    cdef Row row
+    cdef double *held = optimiser.held
+    cdef double *target = optimiser.target
+    cdef bint valid = True, solved = False, going = True, recorded = quantities is not None
+    if positions.shape[1] != n or recorded and (quantities.shape[0] != rows or quantities.shape[1] != n):
+        raise ValueError("the outputs have the wrong shape")
+    for i in range(n):
+        held[i] = cell(&start, 0, i)
+    while t < rows and going:
+        end = min(rows, t + between_interrupts)
+        with nogil:
+            while t < end:
+                row = row_at(&tables, t, n)
+                mark_to_market(&row, held, n)
+                valid = optimiser.load(&row, held)
+                # Prices that are far from this row's can be a worse start than none.
+                solved = valid and ((solved and optimiser.solve(False)) or optimiser.solve(True))
+                going = solved or (valid and hold_if_infeasible)
+                if not going:
+                    break
+                if solved:
+                    optimiser.write_targets(&row, held, target)
+                else:
+                    clip_to_bounds(&row, held, target, n)
+                fill(target, held, &positions[t, 0], &quantities[t, 0] if recorded else NULL, n)
+                t += 1
+        check_interrupt(stop)
+    return Stop(t, valid)
+
+
+cdef inline void mark_to_market(const Row *row, double *held, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        held[i] *= item(row.growth, i)
+
+
+cdef void clip_to_bounds(const Row *row, const double *held, double *target, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        target[i] = held[i]
+        if not isnan(item(row.forecast, i)):
+            target[i] = min(max(held[i], item(row.low, i)), item(row.high, i)) + 0.0
+
+
+cdef inline void fill(
+    const double *target, double *held, double *positions, double *quantities, Py_ssize_t n
+) noexcept nogil:
+    """Fill each order in full, at the row's price.
+
+    An order is given by its target rather than its size, so that a position at a cap is at it to the bit.
+    """
+    cdef Py_ssize_t i
+    for i in range(n if quantities != NULL else 0):
+        quantities[i] = target[i] - held[i]
+    for i in range(n):
+        positions[i] = held[i] = target[i]

@@ -1,0 +1,102 @@
+"""The step from holdings to an order to a fill, and what a saved book holds."""
+
+import json
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import lintrade as lt
+from lintrade._models.costs import Costs, HoldingCost, ImpactCost
+from lintrade._models.covariance import RiskModel
+from lintrade._study.fill import trade
+from lintrade._study.order import OrderRule
+from lintrade._trading.ledger import Fills, settle
+from lintrade._trading.optimiser import Terms
+
+
+def test_independent_assets_follow_the_closed_form():
+    rng = np.random.default_rng(0)
+    forecast, growth = rng.normal(size=(200, 3)), rng.uniform(0.9, 1.1, (200, 3))
+    forecast[rng.random(forecast.shape) < 0.1] = np.nan
+    terms = Terms(forecast, buy=0.3, sell=0.1, high=0.8, growth=growth)
+    held = np.array([0.5, -2.0, 0.0])
+    fills = trade(OrderRule(terms, RiskModel.independent(3), aversion=0.5), held)
+    for row, gain in enumerate(forecast):
+        held = held * growth[row]
+        after = np.where(np.isnan(gain), held, np.minimum(np.clip(held, gain - 0.3, gain + 0.1), 0.8))
+        np.testing.assert_allclose(
+            [fills.positions[row], fills.quantities[row]], [after, after - held], atol=1e-14
+        )
+        held = after
+    assert 0.2 < (fills.quantities == 0).mean() < 0.8
+
+
+def test_a_row_that_cannot_be_neutral_trades_only_to_its_caps():
+    forecast = np.array([[np.nan, 1.0, 1.0], [1.0, 0.0, -1.0]])
+    rule = OrderRule(Terms(forecast, low=-1.0, high=1.0), RiskModel.independent(3), 1.0, np.ones((1, 3)))
+    fills = trade(rule, np.array([5.0, -3.0, 0.25]))
+    np.testing.assert_allclose(fills.positions, [[5, -1, 0.25], [0.5, 0, -0.5]], atol=1e-12)
+    np.testing.assert_allclose(fills.quantities[0], [0, 2, 0])
+
+
+def test_the_ledger_charges_each_cost():
+    fills = Fills(quantities=np.array([[4.0, -9.0]]), positions=np.array([[5.0, -2.0]]))
+    costs = Costs(
+        np.array([0.1, 0.2]),
+        ImpactCost(np.array([1.0, 2.0]), 1.5),
+        HoldingCost(np.full(2, 3.0), np.full(2, 7.0)),
+    )
+    ledger = settle(fills, np.array([[2.0, np.nan]]), costs)
+    np.testing.assert_allclose(
+        np.concatenate([ledger.gross, ledger.turnover, ledger.impact, ledger.trading_costs, ledger.costs]),
+        [[10, 0], [4, 9], [8, 54], [8.4, 55.8], [43.4, 61.8]],
+    )
+
+
+FORMAT_3 = {
+    "feed": ["recipes", "relative", "delist_after", "volatility", "signals", "recent"],
+    "rule": [
+        "aim",
+        "widths",
+        "aversion",
+        "correlations/factors",
+        "correlations/matrix",
+        "correlations/specific",
+        "correlations/sizes",
+    ],
+    "limits": ["low", "high", "exposures", "short_cost", "long_cost"],
+    "": ["names", "cost", "positions", "orders", "time", "rows_to_refit"],
+}
+FORMAT_4 = FORMAT_3 | {
+    "impact": ["table", "exponent", "per_volatility"],
+    "pace": ["aims", "horizons", "epsilon", "std"],
+}
+
+
+def keys(value, path=""):
+    if not (isinstance(value, dict) and value["type"] == "parts"):
+        return {path}
+    return {key for name, part in value["parts"].items() for key in keys(part, f"{path}/{name}")}
+
+
+@pytest.mark.parametrize(
+    ("impact", "version", "expected"), [(None, 3, FORMAT_3), (lt.Impact(0.1), 4, FORMAT_4)]
+)
+def test_a_saved_book_has_exactly_these_keys(impact, version, expected, tmp_path):
+    """Another key is another format, which needs a new version and a migration."""
+    prices = 100 + lt.simulate(lt.OU(0.1, 1), 150, paths=2, rng=0)
+    lt.save(lt.study(prices, cost=0, train=100, impact=impact).book, tmp_path / "book.json")
+    document = json.loads((tmp_path / "book.json").read_text())
+    assert document["version"] == version
+    assert keys(document["content"]["state"]) == {
+        f"/{part}/{key}".replace("//", "/") for part in expected for key in expected[part]
+    }
+
+
+def test_a_released_book_is_written_back_with_the_same_content(tmp_path):
+    books = list((ROOT / "tests" / "saved" / "4" / "release").glob("book_*.json"))
+    assert len(books) == 9
+    for path in books:
+        lt.save(lt.load(path), tmp_path / "again.json")
+        assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
