@@ -24,9 +24,12 @@ lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/mypy
 	$(BIN)/mypy tests/package/typed_user.py
 
-# Needs no kernels. A broken link or anchor fails it.
+# Needs no kernels. A broken link or anchor fails it, and so does anything missing from the built site.
 docs: $(VENV)/group-docs
-	$(BIN)/mkdocs build
+	rm -rf build/manual build/site
+	$(BIN)/python tools/manual/pages.py build/manual
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir tools/manual --doctree-dir build/manual/.doctrees build/manual build/site
+	PYTHONPATH=tools/manual $(BIN)/python tools/manual/check.py build/site
 
 bench: $(VENV)/built $(VENV)/group-bench
 	$(BIN)/pytest benchmarks
