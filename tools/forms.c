@@ -235,6 +235,20 @@ static void try_follow(const lt_form *form)
     note_word((uint64_t)(state.flips + 1000 * state.missing_signals + 1000000 * state.missing_returns));
 }
 
+static void try_account(const lt_form *form)
+{
+    double held[STEPS], earned[STEPS] = {0.0};
+    lt_following state = {.cost = 0.1};
+
+    fill_market(0);
+    for (size_t t = 0; t < STEPS; t++) held[t] = below(4) ? uniform() : 0.0;
+    const lt_steps steps = {.signal = signal, .returns = returns, .positions = held, .pnl = earned};
+    note_word(form->account(&state, &steps, STEPS / LT_BLOCK));
+    note(earned, STEPS);
+    note((double[]){state.position, state.side, state.gross, state.costs, state.turnover, state.squares}, 6);
+    note_word((uint64_t)(state.flips + 1000 * state.missing_signals + 1000000 * state.missing_returns));
+}
+
 static void try_bell(const lt_form *form)
 {
     double out[STEPS];
@@ -355,7 +369,8 @@ static const struct {
 } checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
               CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
               CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer),
-              CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products), CHECK(lagrange)};
+              CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products), CHECK(lagrange),
+              CHECK(account)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

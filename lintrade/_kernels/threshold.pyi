@@ -2,6 +2,7 @@ from threading import Event
 from typing import Any
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.totals import Totals
 
 def backtest(
     signal: Floats,
@@ -13,7 +14,8 @@ def backtest(
     start: float | Floats,
     out: Floats | None,
     stop: Event | None,
-) -> Any: ...
+) -> Totals | None: ...
+def writes_by_row(signal: Floats) -> bool: ...
 def short_backtest(
     signal: object,
     returns: object,
@@ -22,5 +24,4 @@ def short_backtest(
     start: object,
     workers: object,
     record: bool,
-    blank: dict[str, Any],
-) -> dict[str, Any] | None: ...
+) -> tuple[tuple[Any, ...], tuple[Floats, Floats] | None] | None: ...

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 class Totals(NamedTuple):
-    """Of one column under one rule. `penalty` is 0 for a threshold."""
+    """The totals of one column under one rule. `penalty` is 0 for a threshold."""
 
     gross: float
     costs: float
@@ -17,7 +17,7 @@ class Totals(NamedTuple):
     missing_returns: int
     penalty: float = 0.0
     impact: float = 0.0
-    """It is part of the costs."""
+    """The part of `costs` that is market impact."""
 
 
 class Stop(NamedTuple):
@@ -30,19 +30,19 @@ class Stop(NamedTuple):
 
 
 class SweepTotals(NamedTuple):
-    """Of one stretch of a column, from a flat start. The arrays have a value for each threshold."""
+    """The totals of a stretch of one column, from a flat start. Arrays have a value for each threshold."""
 
     gross: NDArray[np.float64]
     flips: NDArray[np.float64]
     flip_costs: NDArray[np.float64]
     """The sum of the per-step costs at the flips."""
     first_sign: NDArray[np.float64]
-    """0 if there was no trade."""
+    """The side of the first trade, or 0 if there was none."""
     returns_before_entry: NDArray[np.float64]
     entry_cost: NDArray[np.float64]
     """The per-step cost at the first trade."""
     last_sign: NDArray[np.float64]
-    tops_a_trade: NDArray[np.float64]
-    """For a detailed sweep, whether sizes just above the threshold trade differently."""
+    breakpoints: NDArray[np.float64]
+    """In a detailed sweep, positive where a slightly higher threshold would trade differently."""
     missing_signals: int
     missing_returns: int

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Required, TypedDict, Unpack, cast, overload
 
@@ -107,6 +107,7 @@ class BacktestResult(Record, Generic[Total, Count, Values]):
         return self._by_column(lambda pnl, _: max_drawdown(pnl))
 
     def _by_column(self, function: Callable[[Floats, slice], float]) -> Total:
+        """Apply a function of one column's P&L and live rows to every column."""
         if self.pnl is None:
             raise ValueError("this needs the P&L of each step: run the backtest without record=False")
         pnl = np.asarray(self.pnl)
@@ -213,18 +214,26 @@ def backtest(
     >>> result.positions, result.net
     (array([ 0.,  1.,  1., -1.]), 1.75)
     """
+    # The commonest call, one threshold on one short series, goes to the kernel unchecked: checking its
+    # arguments would take longer than running it. The kernel declines whatever is not plainly valid.
     if max_position is None and impact is None and executor is None:
-        level = rule.threshold if type(rule) is Solution else rule
-        if (quick := _quick(signal, returns, level, cost, position, workers, record)) is not None:
-            return quick
+        p: Any = signal
+        r: Any = returns
+        labels, level = UNLABELLED, rule.threshold if type(rule) is Solution else rule
+        if type(p) is not np.ndarray and (labels := shared_labels(p, r)) is not UNLABELLED:
+            p, r = p.values, r.values
+        if short := threshold.short_backtest(p, r, level, cost, position, workers, record):
+            sums, steps = short
+            if steps is None:
+                return _result(sums)
+            span = live_rows(p, r) if sums[_MISSING_SIGNALS] else slice(None)
+            return _result(sums, map(labels.over_time, steps), [span])
     compiled, pool = rule_of(rule, max_position), make_pool(workers, executor)
     levels = compiled.threshold if compiled.schedule is None else compiled.schedule
     if isinstance(rule, HorizonSolution):  # its infinite thresholds, unlike a caller's, are meant
         levels = np.minimum(rule.thresholds, sys.float_info.max)
-    narrow = compiled.table is None and compiled.policy is None
-    panel = make_panel(
-        signal, returns, cost, levels, 0.0 if impact is None else coefficient_of(impact), narrow
-    )
+    coefficient = 0.0 if impact is None else coefficient_of(impact)
+    panel = make_panel(signal, returns, cost, levels, coefficient, compiled.is_threshold)
     if impact is not None:
         panel = panel._replace(exponent=impact.exponent)
     labels, start = panel.labels, _start(position, panel, compiled.caps)
@@ -237,45 +246,44 @@ def backtest(
     else:
         totals, recorded = run_panel(panel, compiled, start, record, pool)
         totals = Totals._make(map(labels.over_columns, totals))
-    net, banded = totals.gross - totals.costs, compiled.risk is not None
-    positions, pnl = (None, None) if recorded is None else map(labels.over_time, recorded)
-    return BacktestResult(
-        net=net,
-        gross=totals.gross,
-        costs=totals.costs,
-        turnover=totals.turnover,
-        flips=totals.flips,
-        missing_signals=totals.missing_signals,
-        missing_returns=totals.missing_returns,
-        penalty=totals.penalty if banded else None,
-        utility=net - totals.penalty if banded else None,
-        positions=positions,
-        pnl=pnl,
-        _spans=_spans(panel, totals, start) if record else [],
-        impact_costs=None if impact is None else totals.impact,
+    return _result(
+        totals,
+        None if recorded is None else map(labels.over_time, recorded),
+        _spans(panel, totals, start) if record else None,
+        has_risk=compiled.risk is not None,
+        has_impact=impact is not None,
     )
 
 
-_UNRECORDED: dict[str, Any] = dict.fromkeys(BacktestResult.__dataclass_fields__) | {"_spans": []}
+_allocate = object.__new__
+_MISSING_SIGNALS = Totals._fields.index("missing_signals")
+_BLANK: dict[str, Any] = dict.fromkeys(BacktestResult.__dataclass_fields__) | {"_spans": []}
 
 
-def _quick(
-    signal: Any, returns: Any, level: Any, cost: Any, position: Any, workers: Any, record: bool
-) -> BacktestResult[Any, Any, Any] | None:
-    """The commonest call, without the general one's overheads. Anything amiss is left for that to explain."""
-    labels = UNLABELLED
-    if type(signal) is not np.ndarray:
-        if (labels := shared_labels(signal, returns)) is UNLABELLED:
-            return None
-        signal, returns = signal.values, returns.values
-    fields = threshold.short_backtest(signal, returns, level, cost, position, workers, record, _UNRECORDED)
-    if fields is None:
-        return None
-    if record:
-        fields["positions"], fields["pnl"] = map(labels.over_time, (fields["positions"], fields["pnl"]))
-        fields["_spans"] = [live_rows(signal, returns) if fields["missing_signals"] else slice(None)]
-    result = object.__new__(BacktestResult)
-    object.__setattr__(result, "__dict__", fields)
+def _result(
+    totals: tuple[Any, ...],
+    recorded: Iterable[Any] | None = None,
+    spans: list[slice] | None = None,
+    has_risk: bool = False,
+    has_impact: bool = False,
+) -> BacktestResult[Any, Any, Any]:
+    """Build the result from the fields of `Totals`, and the positions and P&L if they were recorded.
+
+    It bypasses the frozen dataclass's constructor, which takes as long as a short backtest.
+    """
+    result: BacktestResult[Any, Any, Any] = _allocate(BacktestResult)
+    fields = result.__dict__
+    fields |= _BLANK
+    gross, costs, turnover, flips, missing_signals, missing_returns, penalty, impact = totals
+    fields["net"], fields["gross"], fields["costs"] = gross - costs, gross, costs
+    fields["turnover"], fields["flips"] = turnover, flips
+    fields["missing_signals"], fields["missing_returns"] = missing_signals, missing_returns
+    if recorded is not None:
+        (fields["positions"], fields["pnl"]), fields["_spans"] = recorded, spans
+    if has_risk:
+        fields["penalty"], fields["utility"] = penalty, fields["net"] - penalty
+    if has_impact:
+        fields["impact_costs"] = impact
     return result
 
 
@@ -295,6 +303,7 @@ def _start(position: Any, panel: Panel, caps: tuple[float, float]) -> Floats:
 
 
 def _spans(panel: Panel, totals: Totals, start: Floats) -> list[slice]:
+    """Return each column's live rows, over which its Sharpe ratio is taken."""
     spans, gappy = [slice(None)] * len(start), np.flatnonzero(np.asarray(totals.missing_signals)).tolist()
     if gappy:
         signalled, earning = (

@@ -18,7 +18,7 @@ from lintrade._trading.search import SearchResult
 
 
 class Rule(NamedTuple):
-    """Whichever it has first: a band's table, an impact policy, a schedule, or a threshold."""
+    """A band's table, an impact policy, a schedule of thresholds or one threshold: the first that is set."""
 
     caps: tuple[float, float]
     threshold: float = 0.0
@@ -27,8 +27,13 @@ class Rule(NamedTuple):
     risk: Risk | None = None
     policy: Floats | None = None
 
+    @property
+    def is_threshold(self) -> bool:
+        """Whether the rule is one threshold or a schedule of them."""
+        return self.table is None and self.policy is None
+
     def plain(self) -> dict[str, Any]:
-        """All but the risk, in types that are not lintrade's."""
+        """Return every field but the risk in builtin and NumPy types, for a pickle."""
         table = None if self.table is None else self.table.pieces()
         return {
             "caps": self.caps,
@@ -44,7 +49,7 @@ class Rule(NamedTuple):
 
 
 def rule_of(rule: Any, max_position: Any) -> Rule:
-    """A schedule that the caller wrote comes back as given, for the caller's function to check."""
+    """Reduce a caller's rule to a `Rule`. A caller's own schedule is passed through unchecked."""
     if isinstance(rule, Band):
         return Rule(
             _caps_within(rule.max_position, max_position, "band" if rule._table_is_capped else None),
@@ -77,7 +82,7 @@ def rule_of(rule: Any, max_position: Any) -> Rule:
 def _caps_within(
     own: tuple[float, float] | None, max_position: Any, bound: str | None
 ) -> tuple[float, float]:
-    """`bound` names a rule that holds only within its own caps."""
+    """Return the caps to trade with. `bound` names a rule that is valid only within its `own` caps."""
     solved = own or (math.inf, math.inf)
     caps = solved if max_position is None else checks.caps(max_position, open_ended=True)
     if bound and (caps[0] > solved[0] or caps[1] > solved[1]):

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _PER_OCTAVE = 64
 _FLIPS_PER_REPLICA = 50
 _CLEAR_FALL = 8  # standard errors by which the window's ends must lie below its middle
-_CLEAR_PEAK = 12  # standard errors of P&L; under a lower peak the jackknife is too hopeful
+_CLEAR_PEAK = 12  # standard errors of P&L; under a lower peak the jackknife's error is too small
 
 
 @public
@@ -136,7 +136,7 @@ def search_threshold(
 
 
 def _grid(problem: Problem, cost: float) -> Floats:
-    """From far below both one step and the cost, up to beyond where one step's return covers the cost."""
+    """Return geometric thresholds, from far below a step and the cost to beyond where f covers the cost."""
     step = problem.law.spread_at(0.0)
     ceiling = problem.ceiling(cost)[0] if cost else step
     low, high = min(step, ceiling) / 16, min(4 * ceiling, 256 * problem.law.scale)
@@ -146,7 +146,7 @@ def _grid(problem: Problem, cost: float) -> Floats:
 def _replica(model: Model, expected_return: Any, cost: float, grid: Floats, steps: int, seed: Any) -> Floats:
     problem, state = Problem(model, expected_return), staircase.Sweep(staircase.Ladder(grid))
     for piece in stream_path(problem.law, np.random.default_rng(seed), steps):
-        if not state.feed(piece, problem.source(piece), None, worker.stop):
+        if not state.feed(piece, problem.source(piece), worker.stop):
             raise ValueError("the simulated path overflowed")
     totals = RunningTotals(grid.shape, (1.0, 1.0))
     totals.add(state.totals(1.0, 1.0))
@@ -154,6 +154,7 @@ def _replica(model: Model, expected_return: Any, cost: float, grid: Floats, step
 
 
 def _refine(grid: Floats, rates: Floats, flips: Floats) -> tuple[float, float]:
+    """Return the peak of a quartic fitted around the best threshold, and its jackknife standard error."""
     x, mean, replicas = np.log(grid), rates.mean(axis=0), len(rates)
     best = int(mean.argmax())
     if not (mean[best] > 0 and flips[best]):

@@ -134,16 +134,16 @@ def sweep(
     if thresholds is None:
         panel.refuse_infinities()
         given = np.unique(
-            np.concatenate([[], *pool.map(_turning_points, ((c.signal,) for c in panel.columns()))])
+            np.concatenate([[], *pool.map(_breakpoints, ((c.signal,) for c in panel.columns()))])
         )
     else:
         given = np.array(checks.sizes("thresholds", thresholds), ndmin=1)
         if given.ndim != 1 or not len(given):
             raise ValueError(f"thresholds must be one-dimensional and not empty, but has shape {given.shape}")
-    rungs, order = (
+    levels, order = (
         (given, slice(None)) if (given[1:] > given[:-1]).all() else np.unique(given, return_inverse=True)
     )
-    totals, missing = _sweep_columns(panel, rungs, caps, pool)
+    totals, missing = _sweep_columns(panel, levels, caps, pool)
     gross, costs, turnover, flips = totals[:, order]
     if not np.isfinite(net := gross - costs).all():
         panel.explain_failure()
@@ -172,29 +172,35 @@ def sweep(
     )
 
 
-def _turning_points(signal: Floats) -> Floats:
+def _breakpoints(signal: Floats) -> Floats:
+    """Return the thresholds at which one column's backtest changes, and one that never trades."""
+    signal = checks.floats("signal", signal)  # an array that has come over a network may be unaligned
     sizes = np.unique(staircase.record_sizes(signal))
     if not len(sizes):
         return np.zeros(1)
     state = staircase.Sweep(staircase.Ladder(sizes), detailed=True)
-    state.feed(signal, signal, None, worker.stop)
-    return np.append(sizes[state.totals(1.0, 1.0).tops_a_trade > 0], np.nextafter(sizes[-1], np.inf))
+    state.feed(signal, signal, worker.stop)
+    return np.append(sizes[state.totals(1.0, 1.0).breakpoints > 0], np.nextafter(sizes[-1], np.inf))
 
 
-def _sweep_tile(tile: Panel, rungs: Floats, caps: tuple[float, float]) -> SweepTotals | None:
-    signal, returns = (x.reshape(len(x), -1) for x in (tile.signal, tile.returns))
-    costs = None if isinstance(tile.cost, float) else tile.cost.reshape(signal.shape)
-    return staircase.sweep(staircase.Ladder(rungs), signal, returns, costs, *caps, worker.stop)
+def _sweep_tile(tile: Panel, levels: Floats, caps: tuple[float, float]) -> SweepTotals | None:
+    def table(values: Floats) -> Floats:  # an array that has come over a network may be unaligned
+        return checks.floats("a tile", values).reshape(len(values), -1)
+
+    signal, returns = table(tile.signal), table(tile.returns)
+    costs = None if isinstance(tile.cost, float) else table(tile.cost)
+    return staircase.sweep(staircase.Ladder(levels), signal, returns, costs, *caps, worker.stop)
 
 
-def _sweep_columns(panel: Panel, rungs: Floats, caps: tuple[float, float], pool: Pool) -> tuple[Floats, Any]:
-    length, (steps, columns) = max(_SEGMENT, 64 * len(rungs)), (*panel.signal.shape, 1)[:2]
-    width = max(min(_SEGMENT // max(steps, 1), _SEGMENT // 16 // max(len(rungs), 1)) // 16 * 16, 1)
+def _sweep_columns(panel: Panel, levels: Floats, caps: tuple[float, float], pool: Pool) -> tuple[Floats, Any]:
+    """Return (gross, costs, turnover, flips) by threshold and column, and the counts of missing values."""
+    length, (steps, columns) = max(_SEGMENT, 64 * len(levels)), (*panel.signal.shape, 1)[:2]
+    width = max(min(_SEGMENT // max(steps, 1), _SEGMENT // 16 // max(len(levels), 1)) // 16 * 16, 1)
     segments = [slice(at, at + length) for at in range(0, steps, length)]
     groups = [slice(at, at + width) for at in range(0, columns, width)]
     tiles = (panel.take((rows, group)[: panel.signal.ndim]) for group in groups for rows in segments)
-    tables = pool.map(_sweep_tile, ((tile, rungs, caps) for tile in tiles))
-    totals, missing = np.zeros((4, columns, len(rungs))), np.zeros((2, columns), np.int64)
+    tables = pool.map(_sweep_tile, ((tile, levels, caps) for tile in tiles))
+    totals, missing = np.zeros((4, columns, len(levels))), np.zeros((2, columns), np.int64)
     for group in groups:
         running = RunningTotals(totals[0, group].shape, caps)
         for table in islice(tables, len(segments)):
@@ -208,7 +214,10 @@ def _sweep_columns(panel: Panel, rungs: Floats, caps: tuple[float, float], pool:
 
 
 class RunningTotals:
-    """Joins the tables of consecutive segments: a segment's entry is a flip, or no trade, after another."""
+    """The totals of consecutive segments, each swept from a flat start.
+
+    After an earlier segment's position, a segment's first entry becomes a flip, or no trade at all.
+    """
 
     def __init__(self, shape: tuple[int, ...], caps: tuple[float, float]) -> None:
         self._caps = caps

@@ -5,7 +5,7 @@ from lintrade.capi cimport lt_band
 
 
 cdef inline lt_band band_of(table) except *:
-    """The arrays of `table` must outlive the result."""
+    """Return the C view of an EdgeTable, whose arrays must outlive it."""
     cdef const double[::1] knots = table.knots
     cdef const double[:, :, :, ::1] coefficients = table.coefficients
     cdef const int32_t[::1] first_piece = table.first_piece
@@ -22,7 +22,7 @@ cdef inline lt_band band_of(table) except *:
 
 
 cdef inline const double *policy_of(const double[::1] table) except NULL:
-    """`table` must outlive the result."""
+    """Return the address of a policy's table, which must outlive it."""
     if table is None or table.shape[0] < 9 or not (
         2 <= table[1] <= 1e4 and 2 <= table[5] <= 1e4
         and table[1] == <int>table[1] and table[5] == <int>table[5]

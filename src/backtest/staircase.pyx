@@ -11,14 +11,16 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from columns cimport CHUNK, STAGE, Column, check_interrupt, column_of, window
+from columns cimport CHUNK, STAGE, Column, check_interrupt, window
 from forms cimport LT_RUN, lt_finder, lt_form, lt_rows, narrow_form
+from tables cimport READ, Table, address, column_of, has_contiguous_rows, open_table, table_like
 
 import numpy as np
 
 from lintrade._kernels.totals import SweepTotals
 
 cdef const lt_form *form = narrow_form()
+cdef Column ABSENT = Column(NULL, 0, 0)
 
 cdef enum:
     RUNS = 16  # of LT_RUN steps in a STAGE
@@ -62,7 +64,7 @@ cdef struct Flips:
 
 cdef struct Detail:
     double costs
-    double tops_a_trade  # the threshold below this one was the highest that some step reached, and traded
+    double breakpoints  # steps that traded at the threshold below this one, and reached no higher one
 
 
 cdef struct Entry:
@@ -72,14 +74,14 @@ cdef struct Entry:
 cdef inline void add_flips(
     Flips *flips, Py_ssize_t start, Py_ssize_t end, double signed_returns
 ) noexcept nogil:
-    """start < end."""
+    """Book one flip for each threshold in [start, end), where start < end."""
     cdef Flips first = flips[start], last = flips[end]
     flips[start] = Flips(first.returns + signed_returns, first.count + 1.0)
     flips[end] = Flips(last.returns - signed_returns, last.count - 1.0)
 
 
 cdef inline Py_ssize_t pick(Py_ssize_t condition, Py_ssize_t yes, Py_ssize_t no) noexcept nogil:
-    """For a condition of 0 or 1 that no branch predictor could learn."""
+    """Return `yes` if the condition is 1 and `no` if it is 0, without a branch that would be mispredicted."""
     return no ^ ((yes ^ no) & -condition)
 
 
@@ -120,7 +122,7 @@ cdef class Sweep:
     ) noexcept nogil:
         self.details[start].costs += cost
         self.details[end].costs -= cost
-        self.details[end].tops_a_trade += end == level
+        self.details[end].breakpoints += end == level
 
     cdef void book(self, const Records *found, const double *signal, const double *costs) noexcept nogil:
         cdef Py_ssize_t *ends = self.ends + BELOW
@@ -171,7 +173,7 @@ cdef class Sweep:
         self, Py_ssize_t depth, Py_ssize_t reach, Py_ssize_t level, Py_ssize_t side, double signed_returns,
         double cost,
     ) noexcept nogil:
-        """A record that reaches over the whole staircase, and perhaps into the flat above it."""
+        """Book a record that reaches over the whole staircase, and perhaps into the flat part above it."""
         cdef Py_ssize_t k
         for k in range(BELOW + depth, BELOW, -2):
             if reach < self.ends[k]:
@@ -180,15 +182,13 @@ cdef class Sweep:
             reach = self.ends[k - 1]
         for k in range(self.entered, level):
             self.entries[k] = Entry(1 - 2 * side, (1 - 2 * side) * signed_returns, cost)
-        self.details[level].tops_a_trade += level > self.entered
+        self.details[level].breakpoints += level > self.entered
         self.entered = level
 
-    def feed(
-        self, const double[:] signal not None, const double[:] returns not None, const double[:] costs, stop
-    ):
-        """Take the next steps. Return False at an infinity."""
-        cdef Py_ssize_t n = signal.shape[0]
-        return bool(self.take(column_of(signal, n), column_of(returns, n), column_of(costs, n), n, stop))
+    def feed(self, signal, returns, stop):
+        """Take the next steps of one column. Return False at an infinity."""
+        cdef Table p = open_table(signal, READ), r = table_like(&p, returns, READ)
+        return bool(self.take(column_of(&p, 0), column_of(&r, 0), ABSENT, p.rows, stop))
 
     cdef int take(self, Column p, Column r, Column c, Py_ssize_t total, stop) except -1:
         cdef Py_ssize_t at = 0, end, n
@@ -201,10 +201,10 @@ cdef class Sweep:
             with nogil:
                 while at < end:
                     n = min(end - at, <Py_ssize_t>STAGE)
-                    piece = window(p, at, n, buffers[0])
-                    if not find_records(&self.finder, piece, window(r, at, n, buffers[1]), n, &found):
+                    piece = window(form, p, at, n, buffers[0])
+                    if not find_records(&self.finder, piece, window(form, r, at, n, buffers[1]), n, &found):
                         break
-                    self.book(&found, piece, window(c, at, n, buffers[2]))
+                    self.book(&found, piece, window(form, c, at, n, buffers[2]))
                     at += n
             if at < end:
                 return False
@@ -217,7 +217,7 @@ cdef class Sweep:
         return SweepTotals(*table, self.finder.missing_signals, self.finder.missing_returns)
 
     cdef void fill(self, double[:, ::1] table, double short_size, double long_size) noexcept:
-        """Rows of zeros become the arrays of SweepTotals, in order."""
+        """Fill rows of zeros with the arrays of SweepTotals, in the order of its fields."""
         cdef Py_ssize_t k, run = self.depth, end = self.reach
         cdef double sign = 1 - 2 * self.side, total = self.finder.returns
         cdef double count = 0.0, returns = 0.0, costs = 0.0
@@ -242,51 +242,49 @@ cdef class Sweep:
                 )
                 table[1, k], table[2, k] = count, costs
                 table[3, k], table[4, k], table[5, k] = entry.sign, entry.returns_before, entry.cost
-                table[6, k], table[7, k] = sign, self.details[k + 1].tops_a_trade
+                table[6, k], table[7, k] = sign, self.details[k + 1].breakpoints
 
 
 cdef class Tiles:
     """The columns of a panel. Those of a row-major one are copied out a few at a time."""
 
-    cdef const double[:, :] values
+    cdef Table table
     cdef double[:, ::1] copies
 
-    def __cinit__(self, const double[:, :] values, Py_ssize_t rows, Py_ssize_t columns):
-        self.values, self.copies = values, None
-        if values is not None:
-            if values.shape[0] != rows or values.shape[1] != columns:
-                raise ValueError("columns of unequal lengths")
-            if values.strides[1] == sizeof(double) and columns >= 4:
-                self.copies = np.empty((min(columns, <Py_ssize_t>TILE), rows // 16 * 16 + 24))
+    @staticmethod
+    cdef Tiles of(Table table):
+        cdef Tiles tiles = Tiles()
+        tiles.table, tiles.copies = table, None
+        if has_contiguous_rows(&table) and table.columns >= 4:
+            tiles.copies = np.empty((min(table.columns, <Py_ssize_t>TILE), table.rows // 16 * 16 + 24))
+        return tiles
 
     cdef Column column(self, Py_ssize_t k) noexcept:
-        """They must be asked for in order."""
-        if self.values is None or not self.values.shape[0]:
-            return Column(NULL, sizeof(double))
+        """Return column k. The columns must be asked for in order."""
         if self.copies is None:
-            return Column(<const char *>&self.values[0, k], self.values.strides[0])
+            return column_of(&self.table, k)
         if k % TILE == 0:
             with nogil:
                 form.transpose(
-                    lt_rows(<double *>&self.values[0, k], self.values.strides[0] // 8),
+                    lt_rows(<double *>address(&self.table, 0, k), self.table.row_stride // 8),
                     lt_rows(&self.copies[0, 0], self.copies.shape[1]),
-                    self.values.shape[0],
-                    min(self.values.shape[1] - k, <Py_ssize_t>TILE),
+                    self.table.rows,
+                    min(self.table.columns - k, <Py_ssize_t>TILE),
                 )
-        return Column(<const char *>&self.copies[k % TILE, 0], sizeof(double))
+        return Column(<const char *>&self.copies[k % TILE, 0], sizeof(double), sizeof(double))
 
 
 def sweep(Ladder ladder not None, signal, returns, costs, double short_size, double long_size, stop):
-    """The SweepTotals of a panel, with a row for each column; or None at an infinity."""
-    cdef Py_ssize_t k, rows = signal.shape[0], columns = signal.shape[1]
-    cdef Tiles p = Tiles(signal, rows, columns), r = Tiles(returns, rows, columns)
-    cdef Tiles c = Tiles(costs, rows, columns)
+    """Return the SweepTotals of a panel, with a row for each column; None at an infinity."""
+    cdef Tiles p = Tiles.of(open_table(signal, READ)), r = Tiles.of(table_like(&p.table, returns, READ))
+    cdef Tiles c = None if costs is None else Tiles.of(table_like(&p.table, costs, READ))
+    cdef Py_ssize_t k, rows = p.table.rows, columns = p.table.columns
     cdef double[:, :, ::1] tables = np.zeros((8, columns, ladder.count))
     cdef int64_t[:, ::1] missing = np.zeros((2, columns), np.int64)
     cdef Sweep state
     for k in range(columns):
         state = Sweep(ladder)
-        if not state.take(p.column(k), r.column(k), c.column(k), rows, stop):
+        if not state.take(p.column(k), r.column(k), ABSENT if c is None else c.column(k), rows, stop):
             return None
         state.fill(tables[:, k], short_size, long_size)
         missing[0, k], missing[1, k] = state.finder.missing_signals, state.finder.missing_returns

@@ -1,7 +1,7 @@
-# From the size of a record to the thresholds that it reaches.
+# A bucketed search for the number of thresholds that a record reaches.
 
 cdef struct Levels:
-    const uint64_t *rungs  # as bits, with a sentinel
+    const uint64_t *rungs  # the thresholds' bit patterns, with a sentinel
     const int32_t *below  # thresholds in earlier buckets
     int64_t base, buckets
     int shift
@@ -12,7 +12,7 @@ cdef inline int64_t bucket_of(const Levels *levels, uint64_t size) noexcept nogi
 
 
 cdef inline Py_ssize_t level_of(const Levels *levels, uint64_t size) noexcept nogil:
-    """How many thresholds are at or below a size."""
+    """Return how many thresholds are at or below a size."""
     cdef int64_t bucket = bucket_of(levels, size)
     cdef Py_ssize_t middle, low = levels.below[bucket], high = levels.below[bucket + 1]
     while unlikely(high - low > 1):

@@ -1,7 +1,7 @@
-# The first stage: the records of a stretch of the signal.
+# The sweep's first stage: finding the records in a stretch of the signal.
 
 cdef struct Records:
-    # Those of one stage are rows[first:STAGE].
+    # The records of one stretch are at rows[first:STAGE].
     Py_ssize_t first
     int32_t rows[STAGE]
     double returns_before[STAGE]  # by row
@@ -14,7 +14,7 @@ cdef lt_finder finder_above(double floor) noexcept nogil:
 cdef bint find_records(
     lt_finder *finder, const double *signal, const double *returns, Py_ssize_t n, Records *found
 ) noexcept nogil:
-    """Return False at an infinity."""
+    """Fill `found` with the records among n <= STAGE steps. Return False at an infinity."""
     cdef uint32_t marks[RUNS]
     cdef double last[2][LT_RUN]
     cdef uint64_t pair
@@ -39,22 +39,22 @@ cdef bint find_records(
     return True
 
 
-def record_sizes(const double[:] signal not None):
-    """|p| at every record: the only thresholds at which a backtest can change."""
+def record_sizes(signal):
+    """Return |p| at every record: the only thresholds at which a backtest can change."""
     cdef lt_finder finder = finder_above(0.0)
-    cdef Column column = column_of(signal, signal.shape[0])
+    cdef Table table = open_table(signal, READ)
     cdef double buffer[STAGE]
     cdef Records found
     cdef const double *p
-    cdef double[::1] sizes = np.empty(min(signal.shape[0], <Py_ssize_t>CHUNK))
+    cdef double[::1] sizes = np.empty(min(table.rows, <Py_ssize_t>CHUNK))
     cdef Py_ssize_t at = 0, end, n, k, count
     pieces = [np.empty(0)]
-    while at < signal.shape[0]:
-        end, count = min(signal.shape[0], at + CHUNK), 0
+    while at < table.rows:
+        end, count = min(table.rows, at + CHUNK), 0
         with nogil:
             while at < end:
                 n = min(end - at, <Py_ssize_t>STAGE)
-                p = window(column, at, n, buffer)
+                p = window(form, column_of(&table, 0), at, n, buffer)
                 find_records(&finder, p, p, n, &found)
                 for k in range(found.first, STAGE):
                     sizes[count] = fabs(p[found.rows[k]])

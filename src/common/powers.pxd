@@ -15,7 +15,7 @@ cdef inline double raised(double size, double power) noexcept nogil:
 
 
 cdef inline double balanced_trade(double excess, double slope, double scale, double power) noexcept nogil:
-    """The size d at which slope d + scale d^power = excess, for positive arguments."""
+    """Return the size d at which slope d + scale d^power = excess, for positive arguments."""
     cdef double size, first, second, step
     cdef int _iteration
     if power == 0.5:

@@ -105,5 +105,5 @@ INLINE double sum_lanes(const vec *parts)
 #include "blocks_sweep.h"
 
 const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, hold_across, widen, transpose,
-                      within, records, follow, bell, bell_sum, lagrange, eliminate, dot, add_multiple,
+                      within, records, follow, account, bell, bell_sum, lagrange, eliminate, dot, add_multiple,
                       combine_rows, propagate, replay, steer, ranges, products};

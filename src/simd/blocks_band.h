@@ -101,7 +101,8 @@ INLINE void count_band_flips(lt_following *state, uint64_t up, uint64_t down)
     state->side = is_long >> 63 ? 1.0 : -1.0;
 }
 
-static TARGET size_t follow(lt_following *state, const lt_steps *steps, size_t blocks)
+/* The accounts of the band's positions, or of those `given` in the steps. */
+INLINE size_t run_accounts(lt_following *state, const lt_steps *steps, size_t blocks, const int given)
 {
     const lt_steps in = *steps;
     ALIGNED double room[LT_LANES + LT_BLOCK];
@@ -127,9 +128,10 @@ static TARGET size_t follow(lt_following *state, const lt_steps *steps, size_t b
         if (infinite) break;
         state->missing_signals += count_bits(unsignalled);
         state->missing_returns += count_bits(unearning);
-        find_pieces(&state->band, in.signal + at, unsignalled, &pieces);
+        if (!given) find_pieces(&state->band, in.signal + at, unsignalled, &pieces);
         held[-1] = state->position;
-        band_positions(state, &pieces, held);
+        if (given) memcpy(held, in.positions + at, LT_BLOCK * sizeof(double));
+        else band_positions(state, &pieces, held);
         for (int lane = 0; lane < LT_BLOCK; lane += LT_LANES) {
             PREFETCH(in.signal + at + lane, 2048);
             PREFETCH(in.returns + at + lane, 2048);
@@ -150,7 +152,7 @@ static TARGET size_t follow(lt_following *state, const lt_steps *steps, size_t b
                 squares[h] = v_mul_add(exposed, exposed, squares[h]);
                 up |= (uint64_t)v_less(v_set(0.0), position) << t;
                 down |= (uint64_t)v_less(position, v_set(0.0)) << t;
-                if (in.positions) v_store(in.positions + at + t, position);
+                if (!given && in.positions) v_store(in.positions + at + t, position);
                 if (in.pnl) v_store(in.pnl + at + t, v_sub(earned, charge));
             }
         }
@@ -162,4 +164,14 @@ static TARGET size_t follow(lt_following *state, const lt_steps *steps, size_t b
     state->turnover += sum_lanes(turnover);
     state->squares += sum_lanes(squares);
     return block;
+}
+
+static TARGET size_t follow(lt_following *state, const lt_steps *steps, size_t blocks)
+{
+    return run_accounts(state, steps, blocks, 0);
+}
+
+static TARGET size_t account(lt_following *state, const lt_steps *steps, size_t blocks)
+{
+    return run_accounts(state, steps, blocks, 1);
 }

@@ -78,7 +78,7 @@ typedef struct {
     int64_t missing_signals, missing_returns;
 } lt_finder;
 
-/* A band rule under way. */
+/* A band, and the running totals of its backtest or of an impact policy's. */
 typedef struct {
     lt_band band;
     double low, high, cost; /* the caps as positions; the cost where lt_steps has none */
@@ -147,6 +147,8 @@ typedef struct {
     /* Returns the blocks done, and stops before the first that has an infinity. Only a step with a return
      * adds to the squares. */
     size_t (*follow)(lt_following *, const lt_steps *, size_t blocks);
+    /* The same accounts for the positions that the steps already hold. It uses neither the band nor the caps. */
+    size_t (*account)(lt_following *, const lt_steps *, size_t blocks);
     /* out[j] = weights[j] * exp(-(nodes[j] - mean)^2 / 2); n is a multiple of LT_LANES. */
     void (*bell)(const double *nodes, const double *weights, size_t n, double mean, double *out);
     /* The sum of the same terms. */

@@ -127,6 +127,7 @@ cdef extern from "simd/forms.h" nogil:
             lt_finder *, const double *, const double *, size_t, uint32_t *, double *
         ) noexcept nogil
         size_t (*follow)(lt_following *, const lt_steps *, size_t) noexcept nogil
+        size_t (*account)(lt_following *, const lt_steps *, size_t) noexcept nogil
         void (*bell)(const double *, const double *, size_t, double, double *) noexcept nogil
         double (*bell_sum)(const double *, const double *, size_t, double) noexcept nogil
         void (*lagrange)(const double *, double, const double *, const double *, void *) noexcept nogil
@@ -144,18 +145,19 @@ cdef extern from "simd/forms.h" nogil:
 
 
 cdef inline const lt_form *active_form() except NULL:
-    """The table that the kernel modules call through."""
+    """Return the table of vector functions that the kernels call through."""
     from lintrade._kernels.simd import table
     return <const lt_form *>PyCapsule_GetPointer(table, "lintrade form")
 
 
 cdef inline const lt_form *narrow_form() except NULL:
-    """The same without AVX-512, which lowers an Intel core's clock: for kernels that are mostly scalar."""
+    """Return the best table without AVX-512, which lowers an Intel core's clock, for mostly scalar code."""
     from lintrade._kernels.simd import narrow_table
     return <const lt_form *>PyCapsule_GetPointer(narrow_table, "lintrade form")
 
 
 cdef inline lt_steps advanced(lt_steps steps, Py_ssize_t n) noexcept nogil:
+    """Return the steps with every array moved on by n."""
     steps.signal += n
     steps.returns += n
     if steps.thresholds != NULL:

@@ -13,7 +13,7 @@ narrow_table = PyCapsule_New(&narrow, "lintrade form", NULL)
 
 
 def supported():
-    """Names of the forms this CPU and OS can run, fastest first."""
+    """Return the names of the forms that this CPU and OS can run, fastest first."""
     names = []
     while lt_supported_form(len(names)) != NULL:
         names.append(lt_supported_form(len(names)).name.decode())

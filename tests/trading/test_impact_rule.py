@@ -60,6 +60,25 @@ def test_any_rule_is_charged_by_step_and_by_column():
             assert free.impact_costs is None
 
 
+@pytest.mark.parametrize("steps", [1, 63, 513, 66_000])
+@pytest.mark.parametrize("record", [True, False])
+def test_bands_and_policies_keep_the_same_accounts(form, policy, steps, record):
+    rng = np.random.default_rng(steps)
+    signal, returns, cost, eta = np.column_stack([*market(rng, steps, 0.05), rng.random((steps, 2))]).T
+    returns[0] = -1.0
+    options = {"cost": cost, "position": 0.5, "impact": lt.Impact(eta, 1.7)}
+    for rule in (policy, lt.solve_band(MODEL, 1, lt.PowerRisk(0.3, 3), method="symmetric")):
+        held = lt.backtest(signal, returns, rule, **options).positions
+        run = lt.backtest(signal, returns, rule, record=record, **options)
+        traded, sides = abs(np.diff(held, prepend=0.5)), np.sign(np.append(0.5, held[held != 0]))
+        assert (run.gross, run.turnover) == pytest.approx((np.nansum(held * returns), traded.sum()))
+        assert run.impact_costs == pytest.approx(eta @ traded**1.7)
+        assert run.costs == pytest.approx(cost @ traded + run.impact_costs)
+        assert run.flips == np.count_nonzero(np.diff(sides))
+        assert (run.missing_signals, run.missing_returns) == (np.isnan(signal).sum(), np.isnan(returns).sum())
+        assert run.penalty == (rule.risk and pytest.approx(rule.risk(held[~np.isnan(returns)]).sum()))
+
+
 def test_the_square_root_law_matches_its_tables_by_label():
     volume = pd.DataFrame({"a": [4.0, 16.0], "b": [100.0, 25.0]})
     impact = lt.Impact.square_root(pd.Series({"b": 0.5, "a": 2.0}), volume, scale=2)

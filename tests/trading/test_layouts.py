@@ -1,12 +1,14 @@
-"""Whatever the layout, the precision or the workers, the same bits."""
+"""Results have the same bits whatever the layout, the precision or the workers."""
 
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import lintrade as lt
+from lintrade._base.panel import Panel
 
 FIELDS = ("net", "gross", "costs", "turnover", "flips", "missing_signals", "missing_returns")
 
@@ -66,6 +68,31 @@ def test_unaligned_and_swapped_arrays_are_read_rightly():
     packed["f1"] = signal
     nets = [lt.backtest(x, x, 0.5, cost=0.1).net for x in (signal, packed["f1"], signal.astype(">f8"))]
     assert nets == nets[:1] * 3
+
+
+class Misaligning(ThreadPoolExecutor):
+    """Hands each task unaligned arrays, as a network may."""
+
+    def submit(self, function, *task):
+        return super().submit(function, *map(self.moved, task))
+
+    def moved(self, value):
+        if isinstance(value, Panel):
+            return Panel._make(map(self.moved, value))
+        if not isinstance(value, np.ndarray):
+            return value
+        copy = np.ndarray(value.shape, value.dtype, bytearray(value.nbytes + 1), offset=1)
+        copy[...] = value
+        return copy
+
+
+def test_workers_may_be_given_unaligned_arrays():
+    signal, returns = panel(np.random.default_rng(4), (300, 9))
+    cost, band = np.full(signal.shape, 0.1), lt.solve_band(lt.OU(0.1, 0.1), 1, lt.PowerRisk(1))
+    with Misaligning(1) as executor:
+        for run, rule in ((lt.backtest, 0.5), (lt.backtest, band), (lt.sweep, None)):
+            found = run(signal, returns, rule, cost=cost, executor=executor)
+            assert found.net.tolist() == run(signal, returns, rule, cost=cost).net.tolist()
 
 
 def test_the_short_cut_for_plain_calls_changes_nothing():

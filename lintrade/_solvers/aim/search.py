@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._kernels import band
+from lintrade._kernels import accounts
 from lintrade._kernels.replay import BANDS, Bands
 from lintrade._models.factors import Factors
 from lintrade._models.predictors import OU
@@ -23,18 +23,29 @@ from lintrade._solvers.threshold.solve import solve
 _OVERSHOOT = 0.5826
 _RUNGS = np.arange(BANDS) - (BANDS - 1) / 2
 _BATCHES = 128
+_BURN_IN = 2  # batches that are dropped, so that the flat start is forgotten
 
 
 class Candidate(NamedTuple):
     horizon: float
     width: float
-    """Relative to `Search.guess`."""
+    """The band's half-width, as a multiple of `Search.guess`."""
     size: float = 1.0
-    """Of the position, relative to what the aim's forecast calls for; only under a risk penalty."""
+    """The position, as a multiple of what the aim's forecast calls for; used only under a risk penalty."""
+
+
+class Moments(NamedTuple):
+    """The stationary moments of an aim."""
+
+    variance: float
+    slope: float
+    """The predictor's regression slope on the aim."""
+    squared_change: float
+    """The mean square of the aim's change in one step."""
 
 
 class Rates(NamedTuple):
-    """Per step; or their standard errors."""
+    """Long-run rates per step, or their standard errors."""
 
     utility: float
     pnl: float
@@ -42,13 +53,13 @@ class Rates(NamedTuple):
 
 
 def aim_weights(transition: Floats, loadings: Floats, horizon: float) -> Floats:
-    """Those of the forecast, averaged with weights that fall by 1 / horizon a step."""
+    """Return the factors' weights in the aim Σ (1 - 1/h)^k E[p at step k] / h, for the horizon h."""
     decayed = np.eye(len(loadings)) - (1 - 1 / horizon) * transition
     return np.linalg.solve(decayed.T, loadings) / horizon
 
 
 def best_of(utilities: Floats) -> tuple[float, float]:
-    """The place and height of the top of a curve on an even grid, by a parabola through its best points."""
+    """Return the index and height of a curve's maximum, by a parabola through its best three points."""
     top, last = int(utilities.argmax()), len(utilities) - 1
     if top in (0, last):
         return float(top), float(utilities[top])
@@ -59,15 +70,14 @@ def best_of(utilities: Floats) -> tuple[float, float]:
 
 
 class Search:
-    """A threshold is the band of an enormous scale, so one search serves a cap and a risk penalty."""
+    """The search for an aim, under a cap or a risk penalty: a threshold is a band of an enormous scale."""
 
     def __init__(
         self, model: Factors, cost: float, aversion: float | None, caps: tuple[float, float]
     ) -> None:
         self.model, self.cost, self.aversion, self.caps = model, cost, aversion, caps
         self.memory = 1 / (1 - model._radius)
-        # A model that is slow throughout is looked at only every few steps, while little is earned in one
-        # look.
+        # A slow model is sampled every `stride` steps, as long as a stride earns little beside the cost.
         self.stride, self.coarse = 1, model
         while 2 * self.stride <= 0.003 * self.memory:
             longer = Factors.from_var(*model._over(2 * self.stride))
@@ -78,15 +88,15 @@ class Search:
     def weights(self, horizon: float) -> Floats:
         return aim_weights(self.model.transition, self.model.loadings, horizon)
 
-    def _moments(self, weights: Floats, model: Factors) -> tuple[float, float, float]:
-        """An aim's variance, the predictor's slope on it, and the mean square of its change in a step."""
+    def _moments(self, weights: Floats, model: Factors) -> Moments:
         spread = model.stationary_covariance @ weights
         moved = weights - weights @ model.transition
         change = float(moved @ model.stationary_covariance @ moved + weights @ model.covariance @ weights)
-        return float(weights @ spread), float(self.model.loadings @ spread) / float(weights @ spread), change
+        variance = float(weights @ spread)
+        return Moments(variance, float(self.model.loadings @ spread) / variance, change)
 
     def guess(self, horizon: float) -> float:
-        """The threshold if the aim were an OU predictor."""
+        """Return the optimal threshold if the aim were an OU predictor."""
         variance, slope, change = self._moments(self.weights(horizon), self.model)
         epsilon = min(change / (2 * variance), 1.0)
         return solve(
@@ -100,15 +110,18 @@ class Search:
         return candidate.size * slope / (2 * self.aversion)
 
     def half_width(self, candidate: Candidate) -> float:
-        """For a rule that looks at every step, and so overshoots its edges by less."""
+        """Return the half-width for a rule that trades at every step, which overshoots less than a stride."""
         weights = self.weights(candidate.horizon)
-        fine, coarse = (math.sqrt(self._moments(weights, model)[2]) for model in (self.model, self.coarse))
+        fine, coarse = (
+            math.sqrt(self._moments(weights, model).squared_change) for model in (self.model, self.coarse)
+        )
         return candidate.width * self.guess(candidate.horizon) + _OVERSHOOT * (coarse - fine)
 
     def _paths(self, weights: Floats, steps: int, seed: int, length: int = 8192) -> Iterator[Floats]:
-        """Pieces of the forecast, of the news in all that is expected later, and of each combination.
+        """Yield pieces of a path, as rows: the forecast, its news, and the aim for each row of `weights`.
 
-        That news earns nothing on average, whatever the position, but explains much of a path's luck.
+        The news is the innovation in the sum of all future forecasts. It earns nothing on average, whatever
+        the position, but explains much of a path's P&L, so it serves as a control variate.
         """
         rng, coarse = np.random.default_rng(seed), self.coarse
         integrated = np.linalg.solve((np.eye(len(coarse.loadings)) - coarse.transition).T, coarse.loadings)
@@ -121,15 +134,15 @@ class Search:
     def _totals(
         self, candidates: list[Candidate], spacing: float, steps: int, seed: int
     ) -> tuple[Floats, Floats]:
-        """Net P&L and risk penalty, for each candidate at widths that are `spacing` times each other."""
+        """Return each candidate's net P&L and risk penalty, at widths that rise by the factor `spacing`."""
         bands = [
             Bands(one.width * self.guess(one.horizon) * spacing**_RUNGS, self.scale(one), *self.caps)
             for one in candidates
         ]
         totals = np.zeros((len(candidates), 3, BANDS))
-        # The news accounts for the luck of a position that is left alone, and only adds noise to a busy one.
+        # The control variate helps a position that is seldom traded, and only adds noise to a busy one.
         middle = candidates[len(candidates) // 2]
-        spread = math.sqrt(2 * self._moments(self.weights(middle.horizon), self.model)[0])
+        spread = math.sqrt(2 * self._moments(self.weights(middle.horizon), self.model).variance)
         idle = math.erf(middle.width * self.guess(middle.horizon) / spread)
         for forecast, news, *aims in self._paths(
             np.array([self.weights(one.horizon) for one in candidates]), steps, seed
@@ -142,7 +155,10 @@ class Search:
     def _best(
         self, candidates: list[Candidate], spacing: float, steps: int, seed: int, resize: bool = False
     ) -> Candidate:
-        """The candidates lie evenly on a line, in logarithms. `resize` shrinks each as suits it."""
+        """Return the best point on a line of candidates, evenly spaced in their logarithms.
+
+        With `resize`, each is first shrunk to its best size, net / (2 penalty).
+        """
         net, penalty = self._totals(candidates, spacing, steps, seed)
         shrink = np.clip(net / np.maximum(2 * penalty, 1e-300), 1e-3, 1) if resize else np.ones(net.shape)
         rungs, heights = np.transpose([best_of(row) for row in shrink * (net - shrink * penalty)])
@@ -165,29 +181,28 @@ class Search:
         return self._best(line, 1.1, steps // 2, 1)
 
     def cautious(self) -> Candidate:
-        """Trade once all that is expected, for ever, covers the cost: that cannot lose on average."""
+        """Return a rule that cannot lose on average: trade once all future forecasts sum to the cost."""
         horizon = 1000 * self.memory
         return Candidate(horizon, self.cost / horizon / self.guess(horizon), 1e-3)
 
     def rates(self, candidate: Candidate, steps: int) -> tuple[Rates, Rates]:
-        """On a fresh path, less what the path's own luck explains: its moments, whose means are known."""
+        """Estimate a candidate's rates and their standard errors on a fresh path, with control variates."""
         weights, length = self.weights(candidate.horizon), max(steps // _BATCHES, 1)
-        variance, _, _ = self._moments(weights, self.model)
+        variance = self._moments(weights, self.model).variance
         spread, mean_size = math.sqrt(variance), math.sqrt(2 / math.pi)
         width = candidate.width * self.guess(candidate.horizon)
         along = float(self.coarse.loadings @ self.coarse.stationary_covariance @ weights) / spread
         table, edge = straight_band(self.scale(candidate) * spread, width / spread), width / spread
-        rows, held = np.array([weights, weights @ self.coarse.transition]) / spread, np.zeros((2, length))
+        rows, recorded = np.array([weights, weights @ self.coarse.transition]) / spread, np.zeros((2, length))
+        position, _ = recorded
         totals, controls = [], []
-        for forecast, news, z, next_z in self._paths(rows, length * (_BATCHES + 2), 2, length):
-            ran = band.backtest(
-                z, forecast, table, 0.0, None, *self.caps, held[0, -1], None, held[0], held[1], None
-            )
-            assert ran is not None
-            totals.append(np.array([ran.gross, ran.turnover, ran.penalty]) / length)
-            size, sign, position = abs(z), np.sign(z), held[0]
+        for forecast, news, z, next_z in self._paths(rows, length * (_BATCHES + _BURN_IN), 2, length):
+            run = accounts.backtest(z, forecast, 0.0, *self.caps, position[-1], band=table, out=recorded)
+            assert run is not None
+            totals.append(np.array([run.gross, run.turnover, run.penalty]) / length)
+            size, sign = abs(z), np.sign(z)
             inside = position * (size < edge)
-            # Whatever is known now, times news, has a mean of zero.
+            # Anything known now, times an innovation, has a mean of zero.
             known = np.array([position, inside, inside * z, z, sign, np.clip(z, -edge, edge)])
             surprises = (
                 known @ np.array([news / self.coarse.std, np.append(z[1:] - next_z[:-1], 0.0)]).T / length
@@ -200,13 +215,13 @@ class Search:
                     *((moments - [0, mean_size, 1, along * mean_size, along]) / [1, 1, 1, along, along]),
                 ]
             )
-        gross, turnover, squares = np.transpose(totals[2:])  # the first two forget the flat start
+        gross, turnover, squares = np.transpose(totals[_BURN_IN:])
         pnl = gross - self.cost * turnover
         observed = (
             np.column_stack([pnl - (self.aversion or 0.0) * self.stride * squares, pnl, turnover])
             / self.stride
         )
-        design = np.array(controls[2:])
+        design = np.array(controls[_BURN_IN:])
         design /= np.maximum(abs(design).max(axis=0), 1e-5)  # news may be nothing but rounding
         inverse = np.linalg.pinv(design, 1e-8)
         means, residuals = inverse[0] @ observed, observed - design @ (inverse @ observed)
