@@ -24,7 +24,7 @@ include "impact_lines.pxi"
 
 
 cdef struct Stencil:
-    Py_ssize_t first  # of four nodes
+    Py_ssize_t first  # of dot4 nodes
     double weights[4]
     double slopes[4]
 
@@ -32,11 +32,11 @@ cdef struct Stencil:
 cdef struct Trade:
     double size  # signed; where a cap binds, what it would be without one
     double marginal  # m
-    double passed  # how much of a change in g reaches m
+    double sensitivity  # dm / dg
 
 
 cdef class Positions:
-    """The nodes, whose ends are the caps, and the costs of moving between them."""
+    """The grid of positions, whose ends are the caps, and the cost of trading between them."""
 
     cdef const double[::1] x
     cdef double[:, ::1] denominators
@@ -49,7 +49,7 @@ cdef class Positions:
         cdef Py_ssize_t cell, first, a, b
         gaps = np.diff(nodes)
         if not (len(gaps) >= 3 and gaps.min() > 0 and coefficient > 0 and exponent > 1):
-            raise ValueError("there must be four rising nodes, and a convex impact")
+            raise ValueError("there must be dot4 rising nodes, and a convex impact")
         self.x, self.n, self.reach = nodes, nodes.shape[0], np.empty(nodes.shape[0])
         self.cost, self.scale, self.power = cost, exponent * coefficient, exponent - 1
         self.denominators, self.straight = np.ones((self.n - 1, 4)), np.zeros(self.n - 1, np.uint8)
@@ -75,6 +75,7 @@ cdef class Positions:
         return low
 
     cdef inline double value(self, const double *g, Py_ssize_t cell, double at, Stencil *out) noexcept nogil:
+        """Return g at a position in `cell`, and fill in the interpolation's stencil."""
         cdef Py_ssize_t k, first = min(max(cell - 1, 0), self.n - 4)
         cdef const double *x = &self.x[first]
         cdef const double *scale = &self.denominators[cell, 0]
@@ -91,10 +92,10 @@ cdef class Positions:
             out.weights[1], out.slopes[1] = scale[1] * a * c * d, scale[1] * (c * d + a * (c + d))
             out.weights[2], out.slopes[2] = scale[2] * a * b * d, scale[2] * (a * b + d * (a + b))
             out.weights[3], out.slopes[3] = scale[3] * a * b * c, scale[3] * (a * b + c * (a + b))
-        return four(out.weights, g + first)
+        return dot4(out.weights, g + first)
 
     cdef void find_reach(self, const double *g) noexcept nogil:
-        """The size of the trade that ends on each node."""
+        """Fill `reach` with the size d of the trade that ends on each node: C'(d) = |g|."""
         cdef Py_ssize_t k
         cdef double excess
         for k in range(self.n):
@@ -104,7 +105,10 @@ cdef class Positions:
     cdef Trade trade(
         self, const double *g, double old, Py_ssize_t cell, double gain, Stencil *at
     ) noexcept nogil:
-        """From `old`, which lies in `cell` and has that gain. `at` is left as the stencil where it ends."""
+        """Return the best trade from `old`, which lies in `cell` and has the given gain.
+
+        `at` receives the stencil of the position where the trade ends.
+        """
         cdef double sign = 1.0 if gain > 0.0 else -1.0, near, far, size, excess, slope, impact, curve, guess
         cdef Py_ssize_t middle, leap, way = 1 if gain > 0.0 else -1, passed, stop
         cdef int _iteration
@@ -129,7 +133,7 @@ cdef class Positions:
         # Each round takes g as straight, and solves for the impact exactly.
         for _iteration in range(40):
             excess = sign * self.value(g, cell, old + sign * size, at) - self.cost
-            slope = max(-four(at.slopes, g + at.first), 1e-300)
+            slope = max(-dot4(at.slopes, g + at.first), 1e-300)
             impact = self.scale * raised(size, self.power)
             if excess > impact:
                 near = size
@@ -148,7 +152,7 @@ cdef class Positions:
         return Trade(sign * guess, sign * (self.cost + curve * excess + (1 - curve) * impact), curve)
 
     def trades(self, const double[:, ::1] gains not None, const double[::1] olds not None):
-        """Two tables: the gain at each old position, and the trade from it before any cap."""
+        """Return two tables: the gain at each old position, and the trade from it before any cap."""
         cdef double[:, :, ::1] out = np.empty((2, gains.shape[0], olds.shape[0]))
         cdef Py_ssize_t row, k, cell
         cdef Stencil at
@@ -164,7 +168,7 @@ cdef class Positions:
         return np.asarray(out)
 
     def integrals(self, const double[:, ::1] values not None, const double[::1] ends not None):
-        """Of each row from 0 to its end, by Gauss's two points in each cell."""
+        """Return the integral of each row from 0 to its end, by a two-point Gauss rule in each cell."""
         cdef double[::1] out = np.zeros(values.shape[0])
         cdef Py_ssize_t row, cell
         cdef double low, high, middle, offset
@@ -184,40 +188,41 @@ cdef class Positions:
         return np.asarray(out)
 
 
-cdef inline double four(const double *a, const double *b) noexcept nogil:
+cdef inline double dot4(const double *a, const double *b) noexcept nogil:
     return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
 
 
 def expect(
-    const double[:, ::1] chances not None,
+    const double[:, ::1] probabilities not None,
     const int32_t[::1] starts not None,
     const double[:, ::1] values not None,
 ):
-    """E[values'], where row i goes to row starts[i] + k with the chance chances[i, k]."""
-    cdef double[:, ::1] out = np.empty((chances.shape[0], values.shape[1]))
-    check_band(chances, starts, values.shape[0])
+    """Return E[values'], where row i goes to row starts[i] + k with probabilities[i, k]."""
+    cdef double[:, ::1] out = np.empty((probabilities.shape[0], values.shape[1]))
+    check_band(probabilities, starts, values.shape[0])
     if out.shape[0] and out.shape[1]:
         with nogil:
-            mix(chances, starts, values, &out[0, 0])
+            expect_into(probabilities, starts, values, &out[0, 0])
     return np.asarray(out)
 
 
-cdef int check_band(const double[:, ::1] chances, const int32_t[::1] starts, Py_ssize_t rows) except -1:
-    if starts.shape[0] != chances.shape[0] or np.min(starts) < 0 or np.max(starts) + chances.shape[1] > rows:
+cdef int check_band(const double[:, ::1] probabilities, const int32_t[::1] starts, Py_ssize_t rows) except -1:
+    cdef Py_ssize_t width = probabilities.shape[1]
+    if starts.shape[0] != probabilities.shape[0] or np.min(starts) < 0 or np.max(starts) + width > rows:
         raise ValueError("the transition leaves the grid")
     return 0
 
 
-cdef int mix(
-    const double[:, ::1] chances, const int32_t[::1] starts, const double[:, ::1] values, double *out
+cdef int expect_into(
+    const double[:, ::1] probabilities, const int32_t[::1] starts, const double[:, ::1] values, double *out
 ) except -1 nogil:
-    cdef Py_ssize_t row, n = values.shape[1]
-    if chances.shape[1] == values.shape[0] > 100:  # not banded, and large enough for BLAS to pay
+    cdef Py_ssize_t row, n = values.shape[1], width = probabilities.shape[1]
+    if width == values.shape[0] > 100:  # not banded, and large enough for BLAS to pay
         with gil:
-            np.matmul(chances, values, out=np.asarray(<double[:chances.shape[0], :n]>out))
+            np.matmul(probabilities, values, out=np.asarray(<double[:probabilities.shape[0], :n]>out))
         return 0
-    for row in range(chances.shape[0]):
-        form.combine_rows(out + row * n, &values[starts[row], 0], n, &chances[row, 0], chances.shape[1])
+    for row in range(probabilities.shape[0]):
+        form.combine_rows(out + row * n, &values[starts[row], 0], n, &probabilities[row, 0], width)
     return 0
 
 
@@ -226,18 +231,20 @@ cdef class Operator:
 
     cdef Positions positions
     cdef Lines lines
-    cdef const double[:, ::1] chances
+    cdef const double[:, ::1] probabilities
     cdef const int32_t[::1] starts
     cdef int32_t[:, ::1] firsts
     cdef double[:, :, ::1] weights
     cdef double[:, ::1] marginals, inner, space
     cdef Py_ssize_t rows, n
 
-    def __init__(self, Positions positions not None, const double[:, ::1] chances not None, starts, rates):
-        """`rates` are those of a walk to the neighbouring rows that has the drift and variance of a step."""
-        self.positions, self.chances, self.starts = positions, chances, starts
-        self.rows, self.n = chances.shape[0], positions.n
-        check_band(chances, starts, self.rows)
+    def __init__(
+        self, Positions positions not None, const double[:, ::1] probabilities not None, starts, rates
+    ):
+        """`rates` are the down and up rates of a birth-death chain with the drift and variance of a step."""
+        self.positions, self.probabilities, self.starts = positions, probabilities, starts
+        self.rows, self.n = probabilities.shape[0], positions.n
+        check_band(probabilities, starts, self.rows)
         self.lines = Lines(rates, self.n)
         if self.lines.rows != self.rows:
             raise ValueError("rates has the wrong shape")
@@ -246,7 +253,7 @@ cdef class Operator:
         self.space = np.empty((9, self.rows * self.n))
 
     def apply(self, const double[:, ::1] gains not None):
-        """E[m'], given g."""
+        """Return E[m'] for the gains g, and keep the operator's derivative there."""
         cdef Py_ssize_t row, j, k, n = self.n
         cdef Positions grid = self.positions
         cdef Stencil at
@@ -265,67 +272,78 @@ cdef class Operator:
                     self.marginals[row, j] = trade.marginal
                     self.firsts[row, j] = <int32_t>at.first
                     for k in range(4):
-                        self.weights[row, j, k] = trade.passed * at.weights[k]
-        return expect(self.chances, self.starts, self.marginals)
+                        self.weights[row, j, k] = trade.sensitivity * at.weights[k]
+        return expect(self.probabilities, self.starts, self.marginals)
 
-    def marginal_worth(self):
-        """m."""
+    def marginal_value(self):
+        """Return m, the marginal value of the inherited position, from the last `apply`."""
         return np.asarray(self.marginals)
 
-    cdef int resist(self, const double *change, double diagonal, double *out) except -1 nogil:
-        """diagonal * change, less the change that it makes in E[m']."""
+    cdef int apply_jacobian(self, const double *change, double diagonal, double *out) except -1 nogil:
+        """Fill `out` with (diagonal I - J) change, where J is the derivative of E[m'] in g."""
         cdef Py_ssize_t row, j, n = self.n
         for row in range(self.rows):
             for j in range(n):
-                self.inner[row, j] = -four(&self.weights[row, j, 0], change + row * n + self.firsts[row, j])
-        mix(self.chances, self.starts, self.inner, out)
+                self.inner[row, j] = -dot4(&self.weights[row, j, 0], change + row * n + self.firsts[row, j])
+        expect_into(self.probabilities, self.starts, self.inner, out)
         form.add_multiple(out, change, self.rows * n, diagonal)
         return 0
 
-    def solve(self, const double[:, ::1] side, const double[:, ::1] care, double damping, double share, stop):
-        """The d with (1 + damping) d - E[change of m'] = side, by BiCGSTAB (van der Vorst 1992).
+    def solve(
+        self,
+        const double[:, ::1] side,
+        const double[:, ::1] norm_weights,
+        double damping,
+        double tolerance,
+        stop,
+    ):
+        """Solve ((1 + damping) I - J) d = side by BiCGSTAB (van der Vorst 1992).
 
-        It stops once the residual, in squares weighted by `care`, has fallen to that share of the side.
+        It stops once |residual| <= tolerance |side|, where |x|² = sum(norm_weights x²). Return the best d,
+        and whether it got that far.
         """
         cdef Py_ssize_t size = self.rows * self.n, k, iteration = 0
         cdef double[:, ::1] space = self.space
         cdef double *d = &space[0, 0]
         cdef double *r = &space[1, 0]
-        cdef double *probe = &space[2, 0]
+        cdef double *shadow = &space[2, 0]
         cdef double *p = &space[3, 0]
         cdef double *v = &space[4, 0]
         cdef double *t = &space[5, 0]
         cdef double *weighted = &space[6, 0]
         cdef double *best = &space[7, 0]
-        cdef double *eased = &space[8, 0]
+        cdef double *preconditioned = &space[8, 0]
         cdef double rho = 1.0, alpha = 1.0, omega = 1.0, beta, left, least, wanted
-        if not (side.shape[0] == care.shape[0] == self.rows and side.shape[1] == care.shape[1] == self.n):
+        if not (
+            side.shape[0] == norm_weights.shape[0] == self.rows
+            and side.shape[1] == norm_weights.shape[1] == self.n
+        ):
             raise ValueError("side has the wrong shape")
-        cdef const double *weight = &care[0, 0]
+        cdef const double *weight = &norm_weights[0, 0]
         memcpy(r, &side[0, 0], size * sizeof(double))
         for k in range(size):
-            probe[k], d[k], p[k], v[k], best[k] = weight[k] * r[k], 0.0, 0.0, 0.0, 0.0
-        least = left = form.dot(probe, r, size)
-        wanted = share * share * left
+            shadow[k], d[k], p[k], v[k], best[k] = weight[k] * r[k], 0.0, 0.0, 0.0, 0.0
+        least = left = form.dot(shadow, r, size)
+        wanted = tolerance * tolerance * left
         with nogil:
             self.lines.factorise(&self.firsts[0, 0], &self.weights[0, 0, 0], 1 + damping)
         while left > wanted and iteration < 1500:
             with nogil:
-                beta, rho = alpha / omega / rho, form.dot(probe, r, size)
+                beta, rho = alpha / omega / rho, form.dot(shadow, r, size)
                 for k in range(size):
                     p[k] = r[k] + beta * rho * (p[k] - omega * v[k])
-                self.lines.solve(p, eased)
-                self.resist(eased, 1 + damping, v)
-                alpha = rho / form.dot(probe, v, size)
+                self.lines.solve(p, preconditioned)
+                self.apply_jacobian(preconditioned, 1 + damping, v)
+                alpha = rho / form.dot(shadow, v, size)
                 form.add_multiple(r, v, size, -alpha)
-                form.add_multiple(d, eased, size, alpha)
-                self.lines.solve(r, eased)
-                self.resist(eased, 1 + damping, t)
+                form.add_multiple(d, preconditioned, size, alpha)
+                self.lines.solve(r, preconditioned)
+                self.apply_jacobian(preconditioned, 1 + damping, t)
                 for k in range(size):
                     weighted[k] = weight[k] * t[k]
                 omega = form.dot(weighted, r, size) / max(form.dot(weighted, t, size), 1e-300)
                 for k in range(size):
-                    d[k] += omega * eased[k]
+                    d[k] += omega * preconditioned[k]
                     r[k] -= omega * t[k]
                     weighted[k] = weight[k] * r[k]
                 left = form.dot(weighted, r, size)

@@ -1,4 +1,4 @@
-# A cheap stand-in for the derivative of Bellman's operator, whose inverse preconditions the true one's.
+# The preconditioner of the Newton step: line relaxation on a cheap approximation of its system.
 #
 # The true system is (a - K W) y = r, where K is the predictor's step and W reads g where a trade ends. With K
 # taken as the inverse of a tridiagonal T that has the same drift and variance, and W as linear interpolation,
@@ -6,7 +6,7 @@
 # down from high ones, so one Gauss-Seidel sweep over the lines in each direction nearly solves it.
 
 cdef struct Link:
-    # Of one node: W without its diagonal, and the factors of its line.
+    # One node's row of W without its diagonal, and the factors of its line.
     double weights[2]
     double inverse, lower, upper
     Py_ssize_t cell

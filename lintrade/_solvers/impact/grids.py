@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,15 +25,31 @@ GROWTH = 1.5  # of the number of nodes, from one level to the next
 
 
 class Transition(NamedTuple):
-    """From each of some points, to the nodes from `starts` on."""
+    """A banded transition matrix: point i moves to node ``starts[i] + k`` with ``probabilities[i, k]``."""
 
-    chances: Floats
+    probabilities: Floats
     starts: NDArray[np.int32]
 
-    def walk_like(self, nodes: Floats) -> Floats:
-        """The rates of moving down and up a node that give each node's drift and variance, if any do."""
-        moves = nodes[self.starts[:, np.newaxis] + np.arange(self.chances.shape[1])] - nodes[:, np.newaxis]
-        drift, square = ((self.chances * moves**power).sum(axis=1) for power in (1, 2))
+
+class Chain(ABC):
+    """The predictor as a Markov chain on a grid, with its stationary `mass` at each node."""
+
+    nodes: Floats
+    mass: Floats
+    transition: Transition
+
+    @abstractmethod
+    def transition_from(self, points: Floats) -> Transition: ...
+
+    @cached_property
+    def birth_death_rates(self) -> Floats:
+        """The rates of moving one node down and up that match each node's drift and mean square step.
+
+        Where no non-negative rates do, the mean square is raised until some do.
+        """
+        nodes, (probabilities, starts) = self.nodes, self.transition
+        moves = nodes[starts[:, np.newaxis] + np.arange(probabilities.shape[1])] - nodes[:, np.newaxis]
+        drift, square = ((probabilities * moves**power).sum(axis=1) for power in (1, 2))
         below, above = np.pad(np.diff(nodes), (1, 0), "edge"), np.pad(np.diff(nodes), (0, 1), "edge")
         square = np.maximum(square, np.maximum(drift * above, -drift * below))
         rates = np.column_stack([(square - drift * above) / below, (square + drift * below) / above])
@@ -40,7 +58,7 @@ class Transition(NamedTuple):
 
 
 class Scales:
-    """The sizes in a problem. `low` and `high` are the caps, or positions that are never called for."""
+    """The typical sizes in a problem. `low` and `high` are the caps, or positions that are never reached."""
 
     def __init__(
         self,
@@ -91,7 +109,7 @@ class Scales:
         return np.zeros_like(positions) if self.sizing is None else self.sizing.marginal(positions)
 
     def positions(self, level: int) -> Floats:
-        """Closer where the book usually is, where the marginal risk climbs, and towards a cap."""
+        """Return the grid of positions: denser at typical sizes, where marginal risk climbs, and at a cap."""
         size, low, high = 0.5 * self.position, self.low, self.high
         ends = (high - low) * np.geomspace(1e-11, 0.01, 400)
         inner = size * np.sinh(np.linspace(math.asinh(low / size), math.asinh(high / size), 4001)[1:-1])
@@ -114,8 +132,8 @@ class Scales:
         )
 
 
-class NormalChain:
-    """Evenly spaced nodes, at which a Gaussian step is sampled. That keeps its moments to seven digits."""
+class NormalChain(Chain):
+    """A Gaussian OU on evenly spaced nodes. Sampling its density there keeps its moments to seven digits."""
 
     def __init__(self, scales: Scales, level: int) -> None:
         model = scales.problem.model
@@ -133,7 +151,7 @@ class NormalChain:
         starts = np.clip(
             np.rint((means - self.nodes[0]) / self.step) - self.width // 2, 0, len(self.nodes) - self.width
         ).astype(np.int32)
-        chances = np.exp(
+        probabilities = np.exp(
             -0.5
             * (
                 (self.nodes[starts[:, np.newaxis] + np.arange(self.width)] - means[:, np.newaxis])
@@ -141,11 +159,11 @@ class NormalChain:
             )
             ** 2
         )
-        return Transition(chances / chances.sum(axis=1, keepdims=True), starts)
+        return Transition(probabilities / probabilities.sum(axis=1, keepdims=True), starts)
 
 
-class MeshChain:
-    """The operator of any law, on elements that widen into its tails, and reach further at each level."""
+class MeshChain(Chain):
+    """Any law on a mesh whose elements widen into the tails, and which reaches further at each level."""
 
     def __init__(self, scales: Scales, level: int) -> None:
         self.law, size = scales.problem.law, scales.spread + scales.threshold
@@ -156,12 +174,14 @@ class MeshChain:
         self.mesh = Mesh(np.append(-edges[:0:-1], edges))
         self.nodes = self.mesh.nodes
         self.transition = self.transition_from(self.nodes)
-        balance = np.eye(len(self.nodes)) - self.transition.chances.T
+        balance = np.eye(len(self.nodes)) - self.transition.probabilities.T
         balance[len(balance) // 2] = 1.0
         self.mass = np.linalg.solve(balance, np.eye(1, len(balance), len(balance) // 2)[0])
 
     def transition_from(self, points: Floats) -> Transition:
-        chances = transition(self.law, points, self.mesh)
-        chances[:, 0] += self.law.below(points, self.mesh.low)
-        chances[:, -1] += self.law.above(points, self.mesh.high)
-        return Transition(chances / chances.sum(axis=1, keepdims=True), np.zeros(len(points), np.int32))
+        probabilities = transition(self.law, points, self.mesh)
+        probabilities[:, 0] += self.law.below(points, self.mesh.low)
+        probabilities[:, -1] += self.law.above(points, self.mesh.high)
+        return Transition(
+            probabilities / probabilities.sum(axis=1, keepdims=True), np.zeros(len(points), np.int32)
+        )

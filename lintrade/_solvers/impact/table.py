@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._solvers.impact.iterate import Stage
 
-_HEADER = 9
+# The header is the cost, and then (count, scale, gain, offset) for the predictors and for the positions.
+_HEADER, _PREDICTOR_COUNT, _POSITION_COUNT = 9, 1, 5
 _PREDICTORS, _POSITIONS = 241, 97
 
 
 def _axis(low: float, high: float, scale: float, count: int) -> tuple[list[float], Floats]:
-    """Its header, and knots that are evenly spaced in v / (|v| + scale)."""
+    """Return an axis's header, and its knots v, which are evenly spaced in v / (|v| + scale)."""
     first, last = low / (abs(low) + scale), high / (abs(high) + scale)
     even, gain = np.linspace(first, last, count), (count - 1) / (last - first)
     knots = scale * even / (1 - abs(even))
@@ -31,7 +32,7 @@ def tabulate(stage: Stage) -> Floats:
     )
     gain, trades = stage.positions.trades(stage.gain_at(p), x)
     excess, rates = abs(gain) - scales.cost, np.zeros_like(gain)
-    # A trade is its rate times the gain's excess over the cost: the no-trade zone is as smooth as the gain.
+    # Storing trade = rate × (|gain| - cost) keeps the no-trade zone's edges as smooth as the gain.
     for column, trading in enumerate((excess > 1e-9 * scales.unit).T):
         if trading.any():
             sizes = np.minimum(abs(trades[trading, column]), 1e6 * (scales.high - scales.low))
@@ -53,12 +54,12 @@ class Gains(NamedTuple):
 
     @classmethod
     def of(cls, table: Floats) -> Gains:
-        rows, columns = int(table[1]), int(table[5])
+        rows, columns = int(table[_PREDICTOR_COUNT]), int(table[_POSITION_COUNT])
         p, x, values = np.split(table[_HEADER::2], [rows, rows + columns])
         return cls(p, x, values.reshape(rows, columns))
 
     def crossing(self, p: Floats, level: float) -> Floats:
-        """The position at which the gain falls to a level; beyond the table, perhaps infinitely far."""
+        """Return the position at which the gain falls to `level`; beyond the table it may be infinite."""
         cell = np.clip(np.searchsorted(self.p, p) - 1, 0, len(self.p) - 2)
         share = (p - self.p[cell]) / (self.p[cell + 1] - self.p[cell])
 
