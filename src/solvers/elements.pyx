@@ -15,15 +15,15 @@ cdef const lt_form *form = active_form()
 
 ELEMENT_NODES = ORDER
 
-# The Gauss rule, on [0, 1].
-cdef double places[POINTS]
-cdef double shares[POINTS]
-places = ((1 + np.polynomial.legendre.leggauss(POINTS)[0]) / 2).tolist()
-shares = (np.polynomial.legendre.leggauss(POINTS)[1] / 2).tolist()
+# The nodes and weights of the Gauss-Legendre rule on [0, 1].
+cdef double gauss_nodes[POINTS]
+cdef double gauss_weights[POINTS]
+_nodes, _weights = np.polynomial.legendre.leggauss(POINTS)
+gauss_nodes, gauss_weights = ((1 + _nodes) / 2).tolist(), (_weights / 2).tolist()
 
 
 def quadrature_points(const double[:, :] ends not None):
-    """A row for each panel."""
+    """Return the Gauss nodes of each panel, one row for each pair of ends."""
     if ends.shape[1] != 2:
         raise ValueError("a panel has two ends")
     cdef double[:, ::1] out = np.empty((ends.shape[0], POINTS))
@@ -32,7 +32,7 @@ def quadrature_points(const double[:, :] ends not None):
     for panel in range(ends.shape[0]):
         left, width = ends[panel, 0], ends[panel, 1] - ends[panel, 0]
         for k in range(POINTS):
-            out[panel, k] = left + width * places[k]
+            out[panel, k] = left + width * gauss_nodes[k]
     return out.base
 
 
@@ -43,7 +43,10 @@ def cut_panels(
     const double[:, :] breaks not None,
     const double[::1] edges not None,
 ):
-    """Return each panel's (row, element, interval between breaks or -1 if cut short) and its ends in z."""
+    """Return each panel's owners and its ends in z.
+
+    The owners are its point, its element, and its interval between breaks, or -1 if an element cuts that.
+    """
     cdef Py_ssize_t rows = points.shape[0], pieces = breaks.shape[1] - 1, elements = edges.shape[0] - 1
     if not rows == shift.shape[0] == scale.shape[0] == breaks.shape[0] or pieces < 1 or elements < 1:
         raise ValueError("points, shift, scale, breaks and edges disagree in shape")
@@ -120,9 +123,9 @@ def accumulate(
     const double[:, ::1] densities not None,
     const double[::1] nodes not None,
 ):
-    """The matrix that takes values at the nodes to E[u(p'); p' within the mesh] at the points.
+    """Return the matrix that takes u at the nodes to E[u(p'); p' within the mesh] at the points.
 
-    A panel's third owner is its row of `densities`.
+    Each row of `owners` holds a panel's point, its element, and its row of `densities`.
     """
     cdef double[:, ::1] weights = weights_of(nodes)
     cdef double[:, ::1] matrix = np.zeros((points.shape[0], nodes.shape[0]))
@@ -146,8 +149,8 @@ def accumulate(
                 raise ValueError("owners must come from cut_panels")
             first, width = shift[row] + scale[row] * ends[panel, 0], ends[panel, 1] - ends[panel, 0]
             for k in range(POINTS):
-                moves[k] = first + scale[row] * width * places[k]
-                masses[k] = densities[piece, k] * (width * shares[k])
+                moves[k] = first + scale[row] * width * gauss_nodes[k]
+                masses[k] = densities[piece, k] * (width * gauss_weights[k])
             add_panel(points[row], moves, masses, &nodes[element * (ORDER - 1)], sums)
             if panel + 1 < panels and owners[panel + 1, 0] == row and owners[panel + 1, 1] == element:
                 continue
@@ -163,7 +166,7 @@ def accumulate(
 def interpolate(
     const double[::1] nodes not None, const double[::1] values not None, const double[::1] x not None
 ):
-    """The piecewise polynomial through the values, at x; constant beyond the ends."""
+    """Return the piecewise polynomial through the values at each x; it is constant beyond the ends."""
     cdef double[:, ::1] weights = weights_of(nodes)
     cdef double[::1] out = np.empty(x.shape[0])
     cdef Py_ssize_t i, j, low, high, middle, first
