@@ -12,16 +12,10 @@ import numpy as np
 import lintrade as lt
 from lintrade._base.checks import Floats
 from lintrade._bench import layouts, loops, peers
-from lintrade._bench.case import Case, Peer, equals, installed
+from lintrade._bench.case import Case, Peer, equals, installed, market
 
 _SLOW, _FAST = lt.OU(1e-3, 1e-4), lt.OU(0.1, 0.1)
 _BAND = lt.OU(0.1, 0.2**0.5), 4.0, lt.PowerRisk(0.3)
-
-
-@functools.lru_cache(1)
-def _market(model: lt.OU, steps: int) -> tuple[Floats, Floats]:
-    signal = lt.simulate(model, steps, rng=0)
-    return signal, signal + np.random.default_rng(1).normal(0, 5 * model.std, steps)
 
 
 def simulate(steps: int) -> Case:
@@ -47,7 +41,7 @@ def simulate(steps: int) -> Case:
 
 
 def _slow_peers(p: Floats, r: Floats, grid: Floats, full: bool) -> Iterator[Peer]:
-    """On the first steps and a few of the thresholds."""
+    """Yield the peers that are too slow for the whole case: they get its first steps and a few thresholds."""
     few, steps = grid[len(grid) // 20 :: max(len(grid) // 10, 1)], min(len(p), 100_000 if full else 20_000)
     x, y, share = p[:steps], r[:steps], steps * len(few) / (len(p) * len(grid))
     check, lists = equals(lt.sweep(x, y, few, cost=1.0).net, 1e-6), (x.tolist(), y.tolist(), few.tolist())
@@ -60,7 +54,7 @@ def _slow_peers(p: Floats, r: Floats, grid: Floats, full: bool) -> Iterator[Peer
 
 
 def backtest(steps: int, full: bool, record: bool = False) -> Case:
-    (p, r), q = _market(_SLOW, steps), lt.solve(_SLOW, 1.0).threshold
+    (p, r), q = market(_SLOW, steps), lt.solve(_SLOW, 1.0).threshold
 
     def ours() -> Any:
         return lt.backtest(p, r, q, cost=1.0, record=record).net
@@ -83,7 +77,7 @@ def backtest(steps: int, full: bool, record: bool = False) -> Case:
 
 
 def sweep(steps: int, full: bool, model: lt.OU) -> Case:
-    (p, r), grid = _market(model, steps), np.linspace(0.003, 3, 1000) * model.std
+    (p, r), grid = market(model, steps), np.linspace(0.003, 3, 1000) * model.std
 
     def ours() -> Any:
         return lt.sweep(p, r, grid, cost=1.0).net
@@ -146,13 +140,15 @@ def horizon(steps: int) -> Case:
 def solve_band() -> Case:
     def others() -> Iterator[Peer]:
         check = equals(lt.solve_band(*_BAND).utility_rate, 0.01, True)
-        yield Peer("NumPy", lambda: peers.numpy_band(*_BAND[:2], _BAND[2].aversion), check)
+        model, cost, risk = _BAND
+        yield Peer("NumPy", lambda: peers.numpy_band(model, cost, risk.aversion), check)
 
     return Case(1, lambda: lt.solve_band(*_BAND), others())
 
 
 def band_backtest(steps: int) -> Case:
-    (p, r), band, (model, cost, risk) = _market(_BAND[0], steps), lt.solve_band(*_BAND), _BAND
+    model, cost, risk = _BAND
+    (p, r), band = market(model, steps), lt.solve_band(*_BAND)
 
     def ours() -> Any:
         return lt.backtest(p, r, band, cost=cost, record=False).utility
@@ -169,7 +165,7 @@ def band_backtest(steps: int) -> Case:
 
 
 def ticks(steps: int) -> Case:
-    values = _market(_FAST, steps)[0].tolist()
+    values = lt.simulate(_FAST, steps, rng=0).tolist()
 
     def feed(trader: Any) -> Any:
         for p in values:
@@ -186,7 +182,7 @@ def ticks(steps: int) -> Case:
 
 
 def catalogue(full: bool) -> dict[str, Callable[[], Case]]:
-    """The documented sizes, or smaller ones that finish within a minute."""
+    """Return the cases by name: at the documented sizes if `full`, else small enough for a minute."""
     power, partial = (7 if full else 6), functools.partial
     return {
         f"simulate, 1e{power} steps": partial(simulate, 10**power),

@@ -1,4 +1,4 @@
-"""The cases on data as people hold it: panels, gaps, single precision, short series and pandas."""
+"""The cases on other data layouts: panels, gaps, single precision, short series and pandas."""
 
 from __future__ import annotations
 
@@ -12,17 +12,9 @@ import numpy as np
 import lintrade as lt
 from lintrade._base.checks import Floats
 from lintrade._bench import loops
-from lintrade._bench.case import Case, Peer, equals, installed
+from lintrade._bench.case import Case, Peer, equals, installed, market
 
 _MODEL = lt.OU(0.1, 0.1)
-
-
-def _market(shape: tuple[int, ...], order: Literal["C", "F"] = "C") -> tuple[Floats, Floats]:
-    signal, returns = (
-        lt.simulate(_MODEL, shape[0], rng=seed, out=np.empty(shape, order=order)) for seed in (0, 1)
-    )
-    returns += signal
-    return signal, returns
 
 
 def _numba(ours: Callable[[], Any], *calls: Callable[[], Any], name: str = "Numba") -> Iterator[Peer]:
@@ -35,7 +27,7 @@ def _run(loop: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def panel(shape: tuple[int, int], order: Literal["C", "F"], record: bool = False) -> Case:
-    (p, r), q = _market(shape, order), lt.solve(_MODEL, 1.0).threshold
+    (p, r), q = market(_MODEL, *shape, order=order), lt.solve(_MODEL, 1.0).threshold
 
     def ours() -> Any:
         return lt.backtest(p, r, q, cost=1.0, record=record).net
@@ -59,7 +51,7 @@ def panel(shape: tuple[int, int], order: Literal["C", "F"], record: bool = False
 def series(steps: int, kind: str) -> Case:
     p: Any
     r: Any
-    (p, r), q = _market((steps,)), lt.solve(_MODEL, 1.0).threshold
+    (p, r), q = market(_MODEL, steps), lt.solve(_MODEL, 1.0).threshold
     if kind == "gaps":
         for values, seed in ((p, 2), (r, 3)):
             values[np.random.default_rng(seed).random(steps) < 0.04] = np.nan
@@ -94,7 +86,7 @@ def paths(shape: tuple[int, int]) -> Case:
 
 
 def sweep(shape: tuple[int, int]) -> Case:
-    (p, r), grid = _market(shape), np.linspace(0.03, 3, 100) * _MODEL.std
+    (p, r), grid = market(_MODEL, *shape), np.linspace(0.03, 3, 100) * _MODEL.std
 
     def ours() -> Any:
         return lt.sweep(p, r, grid, cost=1.0).net
@@ -103,8 +95,7 @@ def sweep(shape: tuple[int, int]) -> Case:
 
 
 def walk_forward(steps: int) -> Case:
-    p = lt.simulate(_MODEL, steps, rng=0)
-    r = p + np.random.default_rng(1).normal(0, 5 * _MODEL.std, steps)
+    p, r = market(_MODEL, steps)
     return Case(steps, lambda: lt.walk_forward(p, r, cost=1.0), iter(()))
 
 

@@ -47,7 +47,7 @@ def backtest(signal: Floats, returns: Floats, threshold: float, cost: float) -> 
 
 
 def backtest_by_runs(signal: Floats, returns: Floats, threshold: float, cost: float) -> float:
-    """One predictable branch a step: only the opposite threshold matters."""
+    """Backtest with one predictable branch a step: after the entry, only the opposite threshold matters."""
     entry = 0
     while entry < len(signal) and abs(signal[entry]) < threshold:
         entry += 1
@@ -109,7 +109,7 @@ def band_backtest(
     cost: float,
     aversion: float,
 ) -> float:
-    """Rows of `table` hold the lower and upper edge on an even grid, and their rises to the next row."""
+    """Backtest a band whose `table` has both edges on an even grid, and their rises to the next row."""
     position = gross = turnover = squares = 0.0
     for t in range(len(signal)):
         x = min(max((signal[t] - first) * per_unit, 0.0), len(table) - 1.0)
@@ -180,7 +180,7 @@ def simulate_by_rows(rng: np.random.Generator, decay: float, beta: float, out: F
 
 
 def sweep_by_tiles(signal: Floats, returns: Floats, thresholds: Floats, cost: float) -> Floats:
-    """Row by row, over as many columns as keep their state in the cache."""
+    """Sweep a panel row by row, over as many columns at a time as keep their state in the cache."""
     shape = signal.shape[1], len(thresholds)
     positions, net = np.zeros(shape), np.zeros(shape)
     for first in range(0, shape[0], 16):

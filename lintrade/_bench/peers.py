@@ -36,7 +36,7 @@ def numpy_simulate(model: OU, steps: int) -> Any:
 
 
 def numpy_backtest(signal: Floats, returns: Floats, threshold: float, cost: float) -> float:
-    """From the rows at which the position changes, which beats a forward fill."""
+    """Backtest from the rows at which the position changes, which is faster than a forward fill."""
     rows = np.flatnonzero(abs(signal) >= threshold)
     signs = np.sign(signal[rows])
     changes = np.flatnonzero(np.diff(signs, prepend=0))
@@ -46,7 +46,7 @@ def numpy_backtest(signal: Floats, returns: Floats, threshold: float, cost: floa
 
 
 def vectorbt_sweep(signal: Floats, returns: Floats, thresholds: Floats, cost: float, engine: str) -> Any:
-    """A fixed fee an order cannot tell an entry from a reversal, so the entry's half is given back."""
+    """Sweep with vectorbt. Its fee per order charges an entry as a reversal, so half of one is refunded."""
     prices, p = 1e4 + np.append(0, np.cumsum(returns))[:, None], np.append(signal, 0)[:, None]
     portfolio = importlib.import_module("vectorbt").Portfolio.from_signals(
         prices,
@@ -62,7 +62,7 @@ def vectorbt_sweep(signal: Floats, returns: Floats, thresholds: Floats, cost: fl
 
 
 def paper_search(model: OU, cost: float, steps: int) -> float:
-    """Five rounds of 21 thresholds, each on a new path and around the best of the round before."""
+    """Search as the paper does: five rounds of 21 thresholds, each on a new path around the last best."""
     rng, low, high = np.random.Generator(np.random.SFC64(0)), 0.0, 3 * model.std
     for _ in range(5):
         grid = np.linspace(low, high, 21)
@@ -73,7 +73,7 @@ def paper_search(model: OU, cost: float, steps: int) -> float:
 
 
 def quantecon_threshold(model: OU, cost: float, states: int) -> float:
-    """Policy iteration over (position, predictor), with a discount too slight to matter."""
+    """Find the threshold by policy iteration over (position, predictor), with a negligible discount."""
     markov = importlib.import_module("quantecon.markov")
     chain = markov.tauchen(states, 1 - model.epsilon, model.beta, n_std=4)
     p, sides = chain.state_values, np.array([-1.0, 1.0])
@@ -88,7 +88,7 @@ def quantecon_threshold(model: OU, cost: float, states: int) -> float:
 
 
 def numpy_horizon(model: OU, cost: float, steps: int) -> Floats:
-    """The compiled recursion's method and number of nodes, with Newton's method for each root."""
+    """Run the compiled recursion's method, with as many nodes, and Newton's method for each root."""
     decay, gamma, thresholds = 1 - model.epsilon, cost / model.beta, np.empty(steps)
     rules = {n: np.polynomial.legendre.leggauss(n) for n in range(8, 80, 8)}
     q = thresholds[-1] = gamma * model.epsilon
@@ -124,7 +124,7 @@ def numpy_horizon(model: OU, cost: float, steps: int) -> Floats:
 
 
 def numpy_band(model: OU, cost: float, aversion: float) -> float:
-    """Relative value iteration on 241 positions by 601 predictor values, until the rate is known to 1e-6."""
+    """Return a band's utility rate to 1e-6, by relative value iteration on 241 positions × 601 predictors."""
     p, positions = np.linspace(-6, 6, 601) * model.std, np.linspace(-9, 9, 241)[:, None]
     moves = np.exp(-0.5 * ((p[:, None] - (1 - model.epsilon) * p) / model.beta) ** 2)
     moves /= moves.sum(axis=0)

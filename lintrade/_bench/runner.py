@@ -14,14 +14,14 @@ from lintrade._bench.cases import catalogue
 
 
 def one_thread() -> Any:
-    """Keeps the peers' BLAS to one thread, where threadpoolctl is there to do it."""
+    """Return a context that keeps BLAS to one thread, if threadpoolctl is installed."""
     if importlib.util.find_spec("threadpoolctl") is None:
         return contextlib.nullcontext()
     return importlib.import_module("threadpoolctl").threadpool_limits(1)
 
 
 def best_time(call: Callable[[], Any], budget: float) -> float:
-    """The shortest of as many calls as fit the budget, in seconds."""
+    """Return the shortest time, in seconds, of as many calls as fit the budget."""
     best, deadline = float("inf"), time.perf_counter() + budget
     while True:
         start = time.perf_counter()
