@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
+import inspect
 import json
 import math
 import os
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,9 +19,9 @@ from lintrade._io.atomic import write_whole
 from lintrade._models.factors import Factors
 from lintrade._models.impact import Impact, restore_impact
 from lintrade._models.noise import JumpNoise
-from lintrade._models.predictors import OU
-from lintrade._models.risks import PowerRisk
-from lintrade._research.calibrate import Calibration
+from lintrade._models.predictors import OU, MarkovPredictor
+from lintrade._models.risks import ConvexRisk, PowerRisk
+from lintrade._research.calibrate import Calibration, Calibrations
 from lintrade._solvers.aim.solve import Aim
 from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
@@ -27,6 +30,7 @@ from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.solve import Solution
 from lintrade._study.book.book import Book
 from lintrade._study.book.schema import restored
+from lintrade._study.judgement.result import StudyResult
 from lintrade._trading.rules import Rule
 from lintrade._trading.search import SearchResult
 from lintrade._trading.trader import Trader, restore
@@ -82,8 +86,9 @@ _TRADER_FIELDS = ("rule", "slope", "center", "position", "step", "max_position")
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
     """Write a model, a calibration, a rule, a trader or a book to a JSON file, whole or not at all.
 
-    Numbers keep every bit. Python functions cannot be saved; a `Trader` holds none, so one made from any
-    rule can be.
+    Numbers keep every bit. Noise may be a `JumpNoise`, a classic SciPy distribution, or a
+    ``scipy.stats.Normal``, which comes back as the equal ``scipy.stats.norm``. Python functions and other
+    distributions cannot be saved; a `Trader` holds neither, so one made from any rule can be.
 
     Examples
     --------
@@ -191,6 +196,8 @@ def _encode(value: Any) -> Any:
             }
     if isinstance(value, tuple):
         return [_encode(item) for item in value]
+    if _is_scipy_normal(value):
+        return _encode(_scipy_family("norm")(float(value.mu), float(value.sigma)))
     family = getattr(value, "dist", value)
     if type(family) is type(_scipy_family(getattr(family, "name", None))) and hasattr(family, "pdf"):
         keywords = {key: _encode(item) for key, item in getattr(value, "kwds", {}).items()}
@@ -200,11 +207,53 @@ def _encode(value: Any) -> Any:
             "args": _encode(getattr(value, "args", ())),
             "keywords": keywords,
         }
-    raise TypeError(
-        f"a {type(value).__name__} cannot be saved. Models, calibrations, rules, traders and books can, "
-        "unless they hold Python functions or objects of your own; lt.Trader(rule) holds none, and "
-        "can always be saved"
-    )
+    raise TypeError(_refusal(value))
+
+
+def _is_scipy_normal(value: Any) -> bool:
+    """Return whether this is one ``scipy.stats.Normal``, whose seeded paths are those of ``norm``.
+
+    The other newer distributions differ from their classic twins in the last bit, and so would their paths.
+    """
+    normal = getattr(sys.modules.get("scipy.stats"), "Normal", None)  # from SciPy 1.15 on
+    is_normal = normal is not None and isinstance(value, normal) and _package_of(value) == "scipy"
+    return is_normal and np.ndim(value.mu) == np.ndim(value.sigma) == 0
+
+
+def _package_of(value: Any) -> str:
+    return type(value).__module__.partition(".")[0]
+
+
+def _refusal(value: Any) -> str:
+    """Return why a value cannot be saved, and what to do instead."""
+    family = getattr(value, "dist", value)
+    name, package = type(family).__name__, _package_of(family)
+    trader = "save lt.Trader(rule), which keeps only what it needs to trade"
+    if package == "scipy":
+        classic = {"Uniform": "uniform(-1, 2)", "Logistic": "logistic()"}.get(name, "t(4)")
+        return (
+            f"SciPy's {name.removesuffix('_gen')} cannot be saved: a file names a distribution only as one "
+            f"of SciPy's classic continuous families. Use one of those, such as scipy.stats.{classic}, or "
+            f"{trader}"
+        )
+    if isinstance(value, (MarkovPredictor, ConvexRisk)):
+        cause = f"it holds Python functions, and a file holds no code. Instead, {trader}"
+    elif inspect.isroutine(value) or isinstance(value, (np.ufunc, functools.partial)):
+        cause = f"a file holds no code. If a rule holds it, {trader}"
+    elif isinstance(value, StudyResult):
+        cause = "it is a report. Save its .book, which trades on from the last row, or pickle the result"
+    elif isinstance(value, Calibrations):
+        cause = "a file holds one calibration. Save each column's, or pickle them together"
+    elif package == "lintrade":
+        cause = "the format has no place for it. Pickle it instead"
+    elif checks.is_pandas(value):
+        cause = "a file holds no labels. Use its .to_numpy() in its place, or pickle it"
+    else:
+        cause = (
+            "a file holds only lintrade's models, calibrations, rules, traders and books, and no other "
+            f"class or subclass. If a rule holds it, {trader}"
+        )
+    return f"this {name} cannot be saved: {cause}"
 
 
 def _encode_parts(value: Any) -> Any:

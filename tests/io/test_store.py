@@ -59,6 +59,63 @@ def test_a_trader_goes_on_where_it_was_whatever_its_rule(reloaded):
         assert list(map(loaded.update, P)) == list(map(trader.update, P))
 
 
+NEWER_SCIPY = pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
+
+
+@NEWER_SCIPY
+@pytest.mark.parametrize("options", [{}, {"sigma": 0.7}])
+@pytest.mark.parametrize("epsilon", [0.1, 1e-7])  # with a burn-in, and too slow for one
+def test_scipys_newer_normal_comes_back_as_the_classic_one(reloaded, path, options, epsilon):
+    model = lt.OU(epsilon, 0.1, stats.Normal(**options))
+    loaded = reloaded(model)
+    assert (loaded.noise.dist.name, json.loads(path.read_text())["version"]) == ("norm", 1)
+    assert lt.simulate(loaded, 2000, rng=0).tolist() == lt.simulate(model, 2000, rng=0).tolist()
+    assert lt.solve(loaded, 1).threshold == pytest.approx(lt.solve(model, 1).threshold, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("noise", "message"),
+    [
+        (lambda: stats.rv_histogram(([1, 1], [-1, 0, 1])), r"rv_histogram.*scipy\.stats\.t"),
+        (lambda: stats.rv_histogram(([1, 1], [-1, 0, 1]))(), "rv_histogram"),
+        pytest.param(lambda: stats.Uniform(a=-1, b=1), r"Uniform.*scipy\.stats\.uniform", marks=NEWER_SCIPY),
+        pytest.param(lambda: stats.Mixture([stats.Normal()] * 2), "Mixture", marks=NEWER_SCIPY),
+        pytest.param(lambda: 2 * stats.Normal(), "ShiftedScaled", marks=NEWER_SCIPY),
+    ],
+)
+def test_other_scipy_noise_is_refused_as_scipys(path, noise, message):
+    with pytest.raises(TypeError, match=f"^SciPy's {message}.*Trader"):
+        lt.save(lt.OU(0.1, 0.1, noise()), path)
+    assert not path.exists()
+
+
+class OwnRisk(lt.PowerRisk):
+    pass
+
+
+def small_study():
+    signal, returns = planted(0, 600, 0.002)
+    return lt.study(100 * np.cumprod(1 + np.roll(returns, 1)), signal, cost=1e-4, periods_per_year=252)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (small_study, r"StudyResult.*\.book"),
+        (lambda: lt.backtest(P, None, 0.1, cost=0.1), "BacktestResult.*Pickle"),
+        (lambda: lt.evaluate(MODEL, 0.1, 1), "Evaluation.*Pickle"),
+        (lambda: lt.calibrate(*(np.c_[x, x] for x in planted(0))), "Calibrations.*each column"),
+        (lambda: lt.MarkovPredictor(np.tanh, 0.1), "MarkovPredictor.*Python functions"),
+        (lambda: lt.solve(MODEL, 1, expected_return=np.sinh), "ufunc.*no code"),
+        (lambda: lt.Impact({"a": 1.0}), "Series.*no labels"),
+        (lambda: OwnRisk(1), "OwnRisk.*subclass"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_the_way_forward(path, make, message):
+    with pytest.raises(TypeError, match=f"^this {message}"):
+        lt.save(make(), path)
+
+
 def test_version_1_files_still_open():
     saved = {file.stem: lt.load(file) for file in VERSION_1.glob("*.json")}
     assert saved["jumps"] == lt.OU(0.01, 0.01, lt.JumpNoise(0.02, 8))
