@@ -1,14 +1,19 @@
+import shlex
 import shutil
+import sys
+import tomllib
 import typing
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import typed_user
-from support import python
+from support import ROOT, python
 
 import lintrade as lt
+from lintrade._base.extras import require
 from lintrade._kernels import simd
 
 WITHOUT_EXTRAS = (
@@ -46,6 +51,23 @@ def test_a_missing_extra_is_named(call, extra, tmp_path):
         f"main\n{call}"
     )
     assert f"'{extra}' extra" in python(code, tmp_path).stderr.splitlines()[-1]
+
+
+def test_the_advice_for_an_extra_needs_no_checkout(monkeypatch):
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["optional-dependencies"]
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+
+    def advice():
+        with pytest.raises(ImportError, match="'data' extra") as caught:
+            require("pyarrow", "data")
+        return shlex.split(str(caught.value).split("`")[1])
+
+    def not_installed(name):
+        raise metadata.PackageNotFoundError(name)
+
+    assert advice() == ["pip", "install", *extras["data"]]
+    monkeypatch.setattr(metadata, "requires", not_installed)
+    assert advice() == ["pip", "install", "pyarrow"]
 
 
 def test_solve_and_info_need_no_extra(tmp_path):
