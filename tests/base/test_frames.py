@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from support import planted
 
 import lintrade as lt
@@ -103,6 +102,7 @@ def test_dates_as_text_must_run_forwards(written):
 
 
 def test_an_arrow_index_is_drawn_as_dates():
+    Figure = pytest.importorskip("matplotlib.figure").Figure
     signal, returns = (FORMS["arrow"](frame)["a"] for frame in (SIGNAL, RETURNS))
     drawn = lt.plot.path(signal, 0.5, ax=Figure().subplots()).lines[0].get_xdata()
     assert (drawn == DAYS.to_numpy()).all()
