@@ -5,7 +5,7 @@ import tracemalloc
 
 
 def peak_memory(call):
-    """In MB."""
+    """Return the peak memory that a call allocates, in MB."""
     tracemalloc.start()
     call()
     peak = tracemalloc.get_traced_memory()[1]

@@ -33,7 +33,7 @@ def value_iteration(rows, columns):
 
 
 def test_against_value_iteration(benchmark, report):
-    """On the first grid that comes within 1e-5; or that takes 100 times as long, which bounds the ratio."""
+    """Time the peer on the first grid within 1e-5, or the first 100 times slower, which bounds the ratio."""
     exact, ours = benchmark.pedantic(solve, rounds=3).utility_rate, seconds(solve)
     for columns in (301, 451, 677, 1015, 1523, 2285):
         start = time.perf_counter()
@@ -95,7 +95,7 @@ def test_backtest_against_numba(benchmark, report):
 
 
 def planned(p, horizon=30):
-    """cvxportfolio's positions, and its seconds a step."""
+    """Return cvxportfolio's positions, and its seconds per step."""
     cvx = pytest.importorskip("cvxportfolio")
     days, names = pd.bdate_range("2000-01-03", periods=len(p) + horizon, tz="UTC"), pd.Index(["a", "cash"])
     policy = cvx.MultiPeriodOptimization(

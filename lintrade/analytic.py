@@ -47,13 +47,13 @@ _OVERSHOOT = 0.5825971579390107
 def naive_threshold(model: _Parameters, cost: ArrayLike) -> Any:
     """``cost ε``: trade once the whole expected move ``p / ε`` covers the cost. The limit η ≫ 1."""
     epsilon, _, gamma = _arguments(model, cost=cost)
-    return _like(model, gamma * epsilon, cost)
+    return _labelled(model, gamma * epsilon, cost)
 
 
 def cube_root_threshold(model: _Parameters, cost: ArrayLike) -> Any:
     """``(3 cost β² / 2)^(1/3)``: the limit η ≪ 1, while β ≪ cost."""
     _, beta, gamma = _arguments(model, cost=cost)
-    return _like(model, np.cbrt(1.5 * gamma) * np.cbrt(beta) ** 2, cost)
+    return _labelled(model, np.cbrt(1.5 * gamma) * np.cbrt(beta) ** 2, cost)
 
 
 def large_beta_threshold(model: _Parameters, cost: ArrayLike, *, order: int = 1) -> Any:
@@ -61,13 +61,13 @@ def large_beta_threshold(model: _Parameters, cost: ArrayLike, *, order: int = 1)
     epsilon, beta, gamma = _arguments(model, cost=cost)
     if checks.count("order", order) > 1:
         raise ValueError(f"order must be 0 or 1, not {order}")
-    return _like(model, gamma * (1 - order * (1 - epsilon) * math.sqrt(2 / math.pi) * gamma / beta), cost)
+    return _labelled(model, gamma * (1 - order * (1 - epsilon) * math.sqrt(2 / math.pi) * gamma / beta), cost)
 
 
 def continuous_threshold(model: _Parameters, cost: ArrayLike) -> Any:
     """The paper's threshold ``β / √ε F⁻¹(η)``, with ``F(x) = x - Dawson(x)``."""
     epsilon, beta, gamma = _arguments(model, cost=cost)
-    return _like(model, _continuous(epsilon, beta, gamma), cost)
+    return _labelled(model, _continuous(epsilon, beta, gamma), cost)
 
 
 def corrected_threshold(model: _Parameters, cost: ArrayLike) -> Any:
@@ -76,7 +76,7 @@ def corrected_threshold(model: _Parameters, cost: ArrayLike) -> Any:
     It is close to the exact threshold while that is several β, and worthless below β / 2.
     """
     epsilon, beta, gamma = _arguments(model, cost=cost)
-    return _like(
+    return _labelled(
         model, np.clip(_continuous(epsilon, beta, gamma) - _OVERSHOOT * beta, gamma * epsilon, gamma), cost
     )
 
@@ -87,14 +87,14 @@ def integrated_threshold(integrated_std: ArrayLike, cost: ArrayLike) -> Any:
     It is ``cost H(√2 σ∞ / cost)`` with ``H(x) = x F⁻¹(1 / x)``.
     """
     size = math.sqrt(2) * _positive("integrated_std", integrated_std)
-    return _like(None, size * _inverse(checks.sizes("cost", cost) / size), integrated_std, cost)
+    return _labelled(None, size * _inverse(checks.sizes("cost", cost) / size), integrated_std, cost)
 
 
 def regime(model: _Parameters, cost: ArrayLike) -> Any:
     """Which limit is nearest: ``"naive"`` (η > 1), ``"large_beta"`` (β > cost) or ``"cube_root"``."""
     epsilon, beta, gamma = _arguments(model, cost=cost)
     weak = gamma * epsilon**1.5 > beta
-    return _like(model, np.where(beta > gamma, "large_beta", np.where(weak, "naive", "cube_root")), cost)
+    return _labelled(model, np.where(beta > gamma, "large_beta", np.where(weak, "naive", "cube_root")), cost)
 
 
 def continuous_exit_gain(model: _Parameters, threshold: ArrayLike, p: ArrayLike) -> Any:
@@ -104,19 +104,19 @@ def continuous_exit_gain(model: _Parameters, threshold: ArrayLike, p: ArrayLike)
     near_x, near_y = np.minimum(x, 1), np.clip(y, -1, 1)
     excess_x, excess_y = _mean_excess(near_x), _mean_excess(near_y)
     gain = np.where(x < 1, y * (excess_x - excess_y) / (1 + excess_x), y - x * _integral_ratio(y, x))
-    return _like(model, gain * beta / epsilon**1.5, threshold, p)
+    return _labelled(model, gain * beta / epsilon**1.5, threshold, p)
 
 
 def continuous_reversal_probability(model: _Parameters, threshold: ArrayLike, p: ArrayLike) -> Any:
     """``P(p)``: the probability of reaching ``-threshold`` from `p` before ``+threshold``."""
     _, _, x, y = _channel(model, threshold, p)
-    return _like(model, (1 - _integral_ratio(y, x)) / 2, threshold, p)
+    return _labelled(model, (1 - _integral_ratio(y, x)) / 2, threshold, p)
 
 
 def continuous_flip_rate(model: _Parameters, threshold: ArrayLike) -> Any:
     """Reversals per step, ``ε / (π erfi(x))`` with ``x = threshold √ε / β``; infinite at 0."""
     epsilon, beta, q = _arguments(model, threshold=threshold)
-    return _like(model, _flip_rate(epsilon, beta, q), threshold)
+    return _labelled(model, _flip_rate(epsilon, beta, q), threshold)
 
 
 def continuous_pnl_rate(model: _Parameters, threshold: ArrayLike, cost: ArrayLike) -> Any:
@@ -124,7 +124,7 @@ def continuous_pnl_rate(model: _Parameters, threshold: ArrayLike, cost: ArrayLik
     epsilon, beta, q, gamma = _arguments(model, threshold=threshold, cost=cost)
     with np.errstate(invalid="ignore"):
         rate = _flip_rate(epsilon, beta, q) * 2 * (q / epsilon - gamma)
-    return _like(
+    return _labelled(
         model, np.where((q == 0) & (gamma == 0), beta / np.sqrt(np.pi * epsilon), rate), threshold, cost
     )
 
@@ -136,16 +136,17 @@ def _dawson(x: Floats) -> Floats:
 
 
 def _mean_excess(x: Floats) -> Floats:
-    """The mean of exp(v²) - 1 over [0, x], for |x| <= 1."""
+    """Return the mean of exp(v²) - 1 over [0, x], for |x| <= 1."""
     return np.polyval([1 / (math.factorial(n) * (2 * n + 1)) for n in range(20, 0, -1)], x * x) * x * x
 
 
 def _integral_ratio(y: Floats, x: Floats) -> Floats:
+    """Return I(y) / I(x), where I(x) = ∫₀ˣ exp(v²) dv."""
     return np.exp((y - x) * (y + x)) * _dawson(y) / _dawson(x)
 
 
 def _inverse(eta: Floats) -> Floats:
-    """F⁻¹, by Newton's method on log F against log x, whose slope falls from 3 to 1."""
+    """Return F⁻¹(η), by Newton's method on log F against log x, whose slope falls from 3 to 1."""
     target = np.clip(eta, 1e-30, 1e9)
     x = np.maximum(np.cbrt(1.5 * target), target)
     for _ in range(6):
@@ -195,7 +196,8 @@ def _arguments(model: Any, **sizes: ArrayLike) -> tuple[Floats, ...]:
     return tuple(np.broadcast_arrays(epsilon, beta, *(checks.sizes(*item) for item in sizes.items())))
 
 
-def _like(model: Any, result: Any, *inputs: Any) -> Any:
+def _labelled(model: Any, result: Any, *inputs: Any) -> Any:
+    """Return the result with the labels of the pandas arguments, or as a scalar if it has no dimensions."""
     labelled = [v for v in (*inputs, *(model if isinstance(model, tuple) else ())) if checks.is_pandas(v)]
     for other in labelled[1:]:
         if other.ndim != labelled[0].ndim or not all(

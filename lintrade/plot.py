@@ -53,7 +53,7 @@ _PERCENT = "summed net P&L, % of capital"
 
 
 def regimes(epsilon: float = 1e-3, cost: float = 1.0, *, ax: Axes | None = None) -> Axes:
-    """The threshold against β over the three regimes: exact, closed form, and the limits."""
+    """Draw the threshold against β over the three regimes: exact, closed form, and the limits."""
     epsilon, cost = OU(epsilon, 1.0).epsilon, checks.positive("cost", cost)
     betas = cost * np.geomspace(epsilon**1.5 / 100, 300, 200)
     ax = _threshold_curves(epsilon, cost, betas, ax)
@@ -76,7 +76,7 @@ def simulation_comparison(
     workers: int = 1,
     ax: Axes | None = None,
 ) -> Axes:
-    """`search_threshold` at each β, with bars of two standard errors, against both curves."""
+    """Draw `search_threshold` at each β, ± 2 standard errors, against the exact and closed-form curves."""
     points, generator = np.atleast_1d(checks.sizes("betas", betas)), np.random.default_rng(rng)
     ax = _threshold_curves(epsilon, cost, points.max() * np.linspace(0.002, 1.03, 200), ax)
     found = [
@@ -104,7 +104,10 @@ def pnl_curve(
     returns: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Net P&L per step against the threshold: the model's and, given a predictor `signal`, the sample's."""
+    """Draw net P&L per step against the threshold: the model's and, given a `signal`, the sample's.
+
+    `signal` is a path of the predictor.
+    """
     solution, ax = solve(model, cost), _axes(ax)
     top = max(3 * solution.threshold, 2.5 * law_of(model).scale)
     grid = np.union1d(
@@ -131,7 +134,7 @@ def pnl_curve(
 
 
 def gain(solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """The gain g(p) from one more unit, and the channel in which it does not cover the cost."""
+    """Draw the gain g(p) from one more unit, and the channel in which it does not cover the cost."""
     ax, q = _axes(ax), solution.threshold
     p = np.linspace(-2, 2, 301) * (q or law_of(solution.model).scale)
     ax.axvspan(-q, q, color=_EXACT, alpha=0.1, linewidth=0, label="hold")
@@ -141,13 +144,13 @@ def gain(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 
 def path(signal: ArrayLike, rule: Any, *, ax: Axes | None = None) -> Axes:
-    """A predictor's path with its thresholds, marked where the position turns long or short."""
+    """Draw a predictor's path with its thresholds, marked where the position turns long or short."""
     signal = tidy("signal", signal)
     ax, p, compiled = _axes(ax), _one_column(signal), rule_of(rule, None)
     time, signs = _times(signal), np.sign(np.asarray(backtest(signal, None, rule, cost=0.0).positions))
     shown = _outline(p)
     ax.plot(time[shown], p[shown], color=_GUIDE, linewidth=0.6, label="predictor")
-    if compiled.table is None and compiled.policy is None:
+    if compiled.is_threshold:
         q = np.broadcast_to(
             compiled.threshold if compiled.schedule is None else np.asarray(compiled.schedule), p.shape
         )
@@ -165,7 +168,7 @@ def path(signal: ArrayLike, rule: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def band(band: Band, *, ax: Axes | None = None) -> Axes:
-    """The no-trade band, with the ideal position and the paper's symmetric band."""
+    """Draw the no-trade band, with the ideal position and the paper's symmetric band."""
     ax = _axes(ax)
     p = np.linspace(-1, 1, 601) * max(3 * law_of(band.model).scale, 2 * band.threshold)
     ax.fill_between(
@@ -187,7 +190,7 @@ def band(band: Band, *, ax: Axes | None = None) -> Axes:
 
 
 def trades(policy: ImpactPolicy, *, ax: Axes | None = None) -> Axes:
-    """The trade against the position at three predictors, each with its no-trade zone drawn thick."""
+    """Draw the trade against the position at three predictors, each with its no-trade zone in bold."""
     ax, scale = _axes(ax), law_of(policy.model).scale
     lower, upper = policy.bounds([-2 * scale, 2 * scale])
     positions = np.linspace(lower[0], upper[1], 401)
@@ -201,7 +204,7 @@ def trades(policy: ImpactPolicy, *, ax: Axes | None = None) -> Axes:
 
 
 def equity(result: WalkForwardResult | StudyResult, *, ax: Axes | None = None) -> Axes:
-    """The summed net P&L out of sample, beside the baselines'; for a study, in percent of its capital."""
+    """Draw the cumulative net P&L out of sample, and the baselines'; for a study, in percent of capital."""
     ax, time = _axes(ax), _times(result.pnl)[result.start :]
     capital = getattr(result, "capital", None)
     colours = itertools.cycle(("#999999", "#cc79a7", _PAPER, _SAMPLE, "black", "#56b4e9", "#e6ab02"))
@@ -214,7 +217,7 @@ def equity(result: WalkForwardResult | StudyResult, *, ax: Axes | None = None) -
 
 
 def promise(result: StudyResult, *, ax: Axes | None = None) -> Axes:
-    """What a study's refits promised, summed over time, beside what its book earned."""
+    """Draw the cumulative P&L that a study's refits expected, beside what its book earned."""
     ax, time = _axes(ax), _times(result.pnl)[result.start :]
     for values, name, colour, style in (
         (result.promised_pnl, "promised", _PAPER, "--"),
@@ -230,7 +233,7 @@ def promise(result: StudyResult, *, ax: Axes | None = None) -> Axes:
 
 
 def cost_curve(result: StudyResult, *, ax: Axes | None = None) -> Axes:
-    """The Sharpe ratio of a study's trades against what they cost, up to where they break even."""
+    """Draw the Sharpe ratio of a study's trades against a multiple of their costs, up to break-even."""
     ax, even = _axes(ax), result.break_even
     multiples = np.linspace(0, 1.05 * max(even if np.isfinite(even) else 1, 1), 50)
     ax.plot(multiples, result.sharpe_at(multiples), color=_EXACT, label="the same trades")
@@ -280,7 +283,7 @@ def _time_label(values: Any) -> str:
 
 
 def _outline(values: Floats) -> Any:
-    """The rows of the highs and lows of short stretches: they draw the same picture as all the rows."""
+    """Return the rows of the highs and lows of short stretches, which draw the same picture as all rows."""
     if len(values) <= _MOST_POINTS:
         return slice(None)
     size = -(-2 * len(values) // _MOST_POINTS)

@@ -31,7 +31,7 @@ class Account(NamedTuple):
 
 
 def simulate(epsilon: float, beta: float, start: float, innovations: Iterable[float]) -> list[float]:
-    """The OU path from `start`, one value longer than its innovations."""
+    """Return the OU path from `start`, one value longer than its innovations."""
     path = [start]
     for shock in innovations:
         path.append((1 - epsilon) * path[-1] + beta * shock)
@@ -46,7 +46,7 @@ def backtest(
     short: float = 1.0,
     long: float = 1.0,
 ) -> Account:
-    """The threshold rule. Every comparison with a NaN is false, so a missing signal holds."""
+    """Backtest the threshold rule. Every comparison with a NaN is false, so a missing signal holds."""
     position, positions = 0.0, []
     for p, q in zip(signal, _each_step(threshold, len(signal)), strict=True):
         if p >= q and p > 0:
@@ -67,7 +67,7 @@ def sweep(
     short: float = 1.0,
     long: float = 1.0,
 ) -> list[Account]:
-    """One backtest for each threshold."""
+    """Run one backtest for each threshold."""
     return [backtest(signal, returns, threshold, cost, short, long) for threshold in thresholds]
 
 
@@ -77,7 +77,7 @@ def band_backtest(
     bounds: Callable[[float], tuple[float, float]],
     cost: float | Sequence[float],
 ) -> Account:
-    """The band rule: trade to the nearest edge, otherwise hold."""
+    """Backtest the band rule: trade to the nearest edge, otherwise hold."""
     position, positions = 0.0, []
     for p in signal:
         if not math.isnan(p):
@@ -97,7 +97,7 @@ def impact_backtest(
     short: float = math.inf,
     long: float = math.inf,
 ) -> Account:
-    """An impact policy, from its table: trade in proportion to what the gain exceeds the linear cost by."""
+    """Backtest an impact policy from its table: the trade is ``rate * (gain - clip(gain, -Γ, Γ))``."""
     rows, columns = int(table[1]), int(table[5])
     predictors, rest = table[9 : 9 + 2 * rows : 2], table[9 + 2 * rows :]
     holdings, gains, rates = rest[: 2 * columns : 2], rest[2 * columns :: 2], rest[2 * columns + 1 :: 2]
@@ -125,7 +125,7 @@ def impact_backtest(
 
 
 def bellman(epsilon: float, beta: float, cost: float, steps: int, intervals: int = 64) -> list[float]:
-    """The thresholds q_0, ..., q_T of the paper's Proposition 1, with Simpson's rule in the channel."""
+    """Return the thresholds q_0, ..., q_T of the paper's Proposition 1, by Simpson's rule in the channel."""
     threshold = cost * epsilon
     thresholds = [threshold]
 

@@ -57,7 +57,7 @@ def on_each_form(function):
 
 
 def mean_and_error(values, batches=100):
-    """By batch means, which allows for autocorrelation."""
+    """Return the mean and its standard error by batch means, which allows for autocorrelation."""
     means = np.asarray(values)[: len(values) // batches * batches].reshape(batches, -1).mean(axis=1)
     return means.mean(), means.std(ddof=1) / np.sqrt(batches)
 

@@ -19,7 +19,7 @@ _SCAN_ROWS = 1 << 16
 
 
 def real(name: str, value: Any) -> float:
-    """A finite number."""
+    """Return one finite number as a float."""
     if type(value) is not float:
         if isinstance(value, (str, bytes, bool, np.bool_, complex, np.complexfloating)) or np.ndim(value):
             raise TypeError(f"{name} must be one real number, not {_brief(value)}")
@@ -49,7 +49,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def count(name: str, value: Any, least: int = 0) -> int:
-    """A whole number; 1e6 is one."""
+    """Return a whole number of at least `least` as an int; a float such as 1e6 is accepted."""
     if isinstance(value, (float, np.floating)):
         if not float(value).is_integer():
             raise ValueError(f"{name} must be a whole number, not {value}")
@@ -69,7 +69,7 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
 
 
 def caps(max_position: Any, *, open_ended: bool = False) -> tuple[float, float]:
-    """The (short, long) sizes. Under a risk penalty, one of a pair may be infinite: `open_ended`."""
+    """Return the (short, long) sizes. If `open_ended`, as under a risk penalty, either may be infinite."""
     if type(max_position) is float or np.ndim(max_position) == 0:
         size = positive("max_position", max_position)
         return size, size
@@ -91,11 +91,12 @@ def is_pandas(values: Any) -> bool:
 
 
 def is_ready(values: Any) -> TypeGuard[Floats]:
+    """Return whether `values` is an aligned float64 ndarray, which needs no conversion."""
     return type(values) is np.ndarray and values.dtype is _FLOAT64 and values.flags.aligned
 
 
 def floats(name: str, values: Any) -> Floats:
-    """An aligned float64 array, with NaN for missing values; no copy if it is one already."""
+    """Return an aligned float64 array with NaN for missing values, without a copy if it is one already."""
     if is_ready(values):
         return values
     if isinstance(values, np.ma.MaskedArray):
@@ -133,6 +134,7 @@ def _from_objects(name: str, array: NDArray[Any]) -> Floats:
 
 
 def place(index: tuple[int, ...], row_labels: Any = None) -> str:
+    """Return " at row i (label), column j" for an error message."""
     if not index:
         return ""
     label = "" if row_labels is None else f" ({row_labels[index[0]]})"
@@ -140,7 +142,7 @@ def place(index: tuple[int, ...], row_labels: Any = None) -> str:
 
 
 def refuse(name: str, values: Floats, bad: ArrayFunction, must: str, row_labels: Any = None) -> None:
-    """Raise at the first value for which `bad` holds, scanning in pieces so as to need little memory."""
+    """Raise a ValueError at the first value for which `bad` holds; it scans in pieces to save memory."""
     rows = np.atleast_1d(values)
     for start in range(0, len(rows), _SCAN_ROWS):
         found = bad(rows[start : start + _SCAN_ROWS])
@@ -159,7 +161,7 @@ def finite_floats(name: str, values: Any) -> Floats:
 
 
 def sizes(name: str, values: Any) -> Floats:
-    """Finite, non-negative numbers."""
+    """Return an array of finite, non-negative numbers."""
     array = finite_floats(name, values)
     refuse(name, array, lambda x: x < 0, "not be negative")
     return array
@@ -168,7 +170,10 @@ def sizes(name: str, values: Any) -> Floats:
 def call(
     name: str, function: ArrayFunction, argument: Floats, *, finite: bool = True, nan: bool = False
 ) -> Floats:
-    """A user's function on an array, which it cannot modify. The flags say what it may return."""
+    """Call a user's function on a copy of an array, and check its result.
+
+    ``finite=False`` allows infinities in the result, and ``nan=True`` allows any value.
+    """
     flat = np.array(argument, dtype=np.float64).ravel()
     try:
         with np.errstate(all="ignore"):

@@ -15,7 +15,7 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?")
 
 
 def dates_of(index: Any) -> Any:
-    """The index as a DatetimeIndex if its type is one of dates or times, whichever library's; else None."""
+    """Return the index as a DatetimeIndex if its type is one of dates or times, and None otherwise."""
     if index is None or index.nlevels > 1:
         return None
     pandas, kind = sys.modules["pandas"], index.inferred_type
@@ -31,7 +31,7 @@ def dates_of(index: Any) -> Any:
 
 
 def readings(index: Any) -> list[Any]:
-    """Each way to read an index as times, good for their order: by its type, from text, or from numbers."""
+    """Return each way to read an index as times, good only for ordering: by type, from text or numbers."""
     if (dates := dates_of(index)) is not None:
         return [dates]
     if index.inferred_type in ("timedelta64", "timedelta"):
@@ -42,37 +42,36 @@ def readings(index: Any) -> list[Any]:
         return []
     pandas = sys.modules["pandas"]
     if index.inferred_type == "integer":
-        return [index] if not isinstance(index, pandas.RangeIndex) and _count_time(index) else []
+        return [index] if not isinstance(index, pandas.RangeIndex) and _look_like_times(index) else []
     if index.inferred_type not in ("string", "time"):
         return []
     text = index.astype(str)
     middle = str(text[len(text) // 2])
     if middle.isdecimal():
         numbers = pandas.Index(pandas.to_numeric(text, errors="coerce"))
-        return [numbers] if len(middle) < 20 and _count_time(numbers.dropna()) else []
+        return [numbers] if len(middle) < 20 and _look_like_times(numbers.dropna()) else []
     if _CLOCK.fullmatch(middle):  # each step is taken the short way round the clock
         times = pandas.to_datetime(text, format="mixed", errors="coerce")
         return [pandas.Index(np.unwrap((times - times.min()).total_seconds(), period=86400))]
     return (
-        _parsed(text.str.replace("[年月]", "-", regex=True).str.rstrip("日-"))
+        _parse_dates(text.str.replace("[年月]", "-", regex=True).str.rstrip("日-"))
         if _WRITTEN_DATE.search(middle)
         else []
     )
 
 
-def _count_time(numbers: Any) -> bool:
-    """Whether all are years, months such as 202401, days such as 20240115, or Unix times."""
+def _look_like_times(numbers: Any) -> bool:
+    """Return whether the numbers are all years, months (202401), days (20240115) or Unix times."""
     low, high = numbers.min(), numbers.max()
     if low >= 1800_01 and high <= 2200_12:
         return bool(np.isin(numbers % 100, range(1, 13)).all())
     return bool((low >= 1900 and high <= 2100) or (low >= 1800_01_01 and high <= 2200_12_31) or low >= 10**8)
 
 
-def _parsed(text: Any) -> list[Any]:
-    """The readings that leave out fewest labels, if that is only a footer or two."""
+def _parse_dates(text: Any) -> list[Any]:
+    """Return the readings of text as dates that fail on fewest labels, if on no more than a footer or two."""
     pandas, found = sys.modules["pandas"], []
-    # pandas takes the format from the first label, and "May" misleads it; hence the slower "mixed" at the
-    # end.
+    # pandas infers the format from the first label, and "May" misleads it, so the slower "mixed" comes last.
     for form, orders in (("ISO8601", [False]), (None, [False, True]), ("mixed", [False, True])):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it remarks on each format that it has to work out
@@ -87,7 +86,7 @@ def _parsed(text: Any) -> list[Any]:
 
 
 def check_order(name: str, index: Any) -> None:
-    """Times must rise, under some reading of them."""
+    """Raise a ValueError if the index holds times and no reading of them is strictly increasing."""
     ways = readings(index)
     if not ways and index.inferred_type == "string":  # the year is written alike in every language
         years = index.str.extract(r"\b((?:19|20)\d\d)\b", expand=False).dropna()
@@ -118,7 +117,7 @@ def check_order(name: str, index: Any) -> None:
 
 
 def bars_per_year(index: Any) -> float | None:
-    """The observed number of rows a year, or None if the index holds no dates."""
+    """Return the observed number of rows a year, or None if the index holds no dates."""
     if (index := dates_of(index)) is None or len(index) < 2:
         return None
     days = float((index[-1] - index[0]).total_seconds()) / 86400
@@ -135,7 +134,7 @@ def bars_per_year(index: Any) -> float | None:
 
 
 def when(time: Any) -> str:
-    """A label as a reader would write it."""
+    """Format a row's label for a message, leaving out a time of midnight."""
     if not hasattr(time, "tz_localize"):
         return str(time)
     return str(time.date() if time.tz is None and time == time.normalize() else time)

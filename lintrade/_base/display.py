@@ -10,7 +10,7 @@ import numpy as np
 
 
 def describe(result: Any, *names: str) -> str:
-    """A one-line repr of the named attributes, with arrays shortened."""
+    """Return a one-line repr of the named attributes, with arrays shortened."""
     return (
         f"{type(result).__name__}({', '.join(f'{name}={_brief(getattr(result, name))}' for name in names)})"
     )
@@ -34,7 +34,7 @@ def listed(names: Iterable[Any], most: int = 5) -> str:
 
 
 def table(rows: list[list[str]]) -> str:
-    """Rows as aligned text: the first column to the left, the others to the right."""
+    """Format rows as text, with the first column aligned left and the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
@@ -42,7 +42,7 @@ def table(rows: list[list[str]]) -> str:
 
 
 def html_table(rows: list[list[str]]) -> str:
-    """The first row is the header."""
+    """Format rows as an HTML table, with the first row as its header."""
 
     def row(cells: list[str], tag: str) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"

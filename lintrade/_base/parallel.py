@@ -34,7 +34,7 @@ class Pool(NamedTuple):
     executor: Executor | None = None
 
     def map(self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Result]:
-        """The results in the order of the tasks."""
+        """Yield ``function(*task)`` for each task, in order."""
         if self.executor is not None:
             yield from _in_order(self.executor, function, tasks, _REMOTE_BACKLOG)
         elif self.workers == 1:
@@ -48,9 +48,9 @@ class Pool(NamedTuple):
 
 
 class _Call(Generic[Result]):
-    """One call's function. On a thread of this process it sees the call's `stop`.
+    """A task's function, wrapped so that on a thread of this process it sees its call's `stop`.
 
-    `key` sets it apart from every other call's: Dask takes equal tasks for one, and would cancel both.
+    `key` is unique to the call: Dask merges equal tasks, so cancelling one call would cancel another's.
     """
 
     def __init__(self, function: Callable[..., Result], key: bytes, stop: threading.Event | None) -> None:
@@ -90,6 +90,7 @@ def make_pool(workers: Any, executor: Any) -> Pool:
 
 
 def check_stop() -> None:
+    """Raise KeyboardInterrupt in a worker whose call has been interrupted."""
     if worker.stop is not None and worker.stop.is_set():
         raise KeyboardInterrupt
 

@@ -18,23 +18,23 @@ def public(cls: Class) -> Class:
 
 
 class Record:
-    """A dataclass that neither pickles nor restores what it can derive, since that holds private objects.
+    """The base of dataclasses whose pickles leave out their caches, since those hold private objects.
 
-    Its `_rates` stay: they are plain numbers, and can take seconds to find. A field that an older pickle
+    `_rates` is kept: it is plain numbers, and can take seconds to find. A field that an older pickle
     lacks takes its default.
     """
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._essential(vars(self))
+        return self._without_caches(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(self._essential(state))
+        vars(self).update(self._without_caches(state))
         self._derive()
 
     def _derive(self) -> None:
-        """Rebuild `_law`, in a model."""
+        """Rebuild what the pickle left out; a model overrides this to rebuild its `_law`."""
 
-    def _essential(self, state: dict[str, Any]) -> dict[str, Any]:
+    def _without_caches(self, state: dict[str, Any]) -> dict[str, Any]:
         def is_cache(name: str) -> bool:
             return name.startswith("_") and isinstance(getattr(type(self), name, None), cached_property)
 

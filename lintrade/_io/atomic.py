@@ -17,7 +17,7 @@ def write_whole(texts: Mapping[str | os.PathLike[str], str]) -> None:
             if os.path.exists(target) and not os.path.isfile(target):
                 raise OSError(f"cannot write {os.fspath(path)}: it is not a regular file")
             temporary = os.path.join(os.path.dirname(target), f".lintrade-{os.urandom(6).hex()}.tmp")
-            with _blaming(path):
+            with _errors_name(path):
                 with open(temporary, "x", encoding="utf-8", newline="") as file:
                     staged.append((path, temporary, target))
                     file.write(text)
@@ -26,7 +26,7 @@ def write_whole(texts: Mapping[str | os.PathLike[str], str]) -> None:
                 if os.path.exists(target):
                     shutil.copymode(target, temporary)
         for path, temporary, target in staged:
-            with _blaming(path):
+            with _errors_name(path):
                 os.replace(temporary, target)
     finally:
         for _, temporary, _ in staged:
@@ -35,8 +35,8 @@ def write_whole(texts: Mapping[str | os.PathLike[str], str]) -> None:
 
 
 @contextlib.contextmanager
-def _blaming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """An error names the caller's file, not the temporary one."""
+def _errors_name(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Make an OSError name the caller's file, not the temporary one."""
     try:
         yield
     except OSError as error:

@@ -19,12 +19,12 @@ _LEVELS = np.concatenate([10.0 ** np.arange(-16, -3), [1e-3, 0.004, 0.015, 0.05,
 
 
 class Steps(NamedTuple):
-    """From each of some points p, the next value is p + shift + scale * z."""
+    """The step from each of some points p: the next value is ``p + shift + scale * z``."""
 
     shift: Floats
     scale: Floats
     breaks: Floats
-    """Between these the density of z is smooth: one row for each point, or one for all."""
+    """The values of z between which its density is smooth: one row for each point, or one for all."""
 
 
 class Law(ABC):
@@ -38,25 +38,25 @@ class Law(ABC):
 
     @abstractmethod
     def density(self, p: Floats, shift: Floats, z: Floats) -> Floats:
-        """The density of z, with one row of values for each point."""
+        """Return the density of z, with one row of values for each point."""
 
     @abstractmethod
     def below(self, p: Floats, level: float) -> Floats:
-        """Pr(p' <= level)."""
+        """Return Pr(p' <= level | p)."""
 
     @abstractmethod
     def spread(self, p: Floats) -> Floats:
-        """The size of one step: the interquartile range, in units that make it 1 for a standard normal."""
+        """Return the size of a step from p: its interquartile range over that of a standard normal."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """Random input for `advance`."""
+        """Draw the random input of `advance`."""
 
     @abstractmethod
     def advance(self, p: Floats, draws: Floats) -> Floats: ...
 
     def above(self, p: Floats, level: float) -> Floats:
-        """Pr(p' >= level), without the cancellation of 1 - cdf."""
+        """Return Pr(p' >= level | p), without the cancellation of 1 - cdf."""
         return self.below(-p, -level)
 
     def spread_at(self, p: float) -> float:
@@ -64,7 +64,7 @@ class Law(ABC):
 
     @cached_property
     def reversion(self) -> float | None:
-        """The ε of an OU predictor that roams as far as this one; None if it does not come back."""
+        """The ε of an OU predictor with about the same range; None if this one does not revert."""
         step = self.spread_at(0.0)
         for size in 2.0 ** np.arange(0, 24, 0.5):
             p = np.array([size * step])
@@ -99,7 +99,7 @@ class Law(ABC):
 
 
 class ShockLaw(Law):
-    """p' = p + drift(p) + volatility(p) ξ."""
+    """The law of ``p' = p + drift(p) + volatility(p) ξ``."""
 
     noise: Noise
 
@@ -163,12 +163,12 @@ class NonlinearLaw(ShockLaw):
 
 
 class ConditionalLaw(Law):
-    """A distribution of p' for each p. z is the distance from its median."""
+    """A law given as a distribution of p' for each p, in which z is the distance from the median."""
 
     def __init__(self, transition: Callable[[Floats], Any]) -> None:
         self._transition = transition
 
-    def _ask(self, p: Floats, x: Any, *names: str) -> Floats:
+    def _evaluate(self, p: Floats, x: Any, *names: str) -> Floats:
         p, x = np.broadcast_arrays(p, x)
         return checks.call(
             f"transition(p).{names[0]}",
@@ -177,7 +177,7 @@ class ConditionalLaw(Law):
         )
 
     def _quantile(self, p: Floats, level: Any) -> Floats:
-        return self._ask(p, level, "ppf", "icdf")
+        return self._evaluate(p, level, "ppf", "icdf")
 
     def steps(self, p: Floats) -> Steps:
         median = self._quantile(p, 0.5)[:, None]
@@ -186,10 +186,10 @@ class ConditionalLaw(Law):
         return Steps(median[:, 0] - p, np.ones(len(p)), breaks)
 
     def density(self, p: Floats, shift: Floats, z: Floats) -> Floats:
-        return self._ask(p[:, None], (p + shift)[:, None] + z, "pdf")
+        return self._evaluate(p[:, None], (p + shift)[:, None] + z, "pdf")
 
     def below(self, p: Floats, level: float) -> Floats:
-        return self._ask(p, level, "cdf")
+        return self._evaluate(p, level, "cdf")
 
     def spread(self, p: Floats) -> Floats:
         return (self._quantile(p, 0.75) - self._quantile(p, 0.25)) / (2 * NORMAL_QUARTILE)
@@ -213,9 +213,12 @@ class ConditionalLaw(Law):
             axis=(1, 2)
         )
         halves = np.array([self.below(p[i : i + 1], p[i] + shift[i])[0] for i in range(len(p))])
-        for name, found, due in (("density integrates to", total, 1), ("cdf at the median is", halves, 0.5)):
-            if abs(found - due).max() > 1e-4:
-                worst = np.argmax(abs(found - due))
+        for name, found, expected in (
+            ("density integrates to", total, 1),
+            ("cdf at the median is", halves, 0.5),
+        ):
+            if abs(found - expected).max() > 1e-4:
+                worst = np.argmax(abs(found - expected))
                 raise ValueError(
                     f"the transition law must be normalised, but from p = {p[worst]:.6g} its {name} "
                     f"{found[worst]:.6g}"

@@ -63,7 +63,7 @@ class JumpNoise(Record):
 
 
 def method_of(distribution: Any, *names: str) -> Any:
-    """SciPy's classic and newer distributions name the same methods differently."""
+    """Return the first of these methods that exists: SciPy's classic and newer distributions differ."""
     for name in names:
         if callable(method := getattr(distribution, name, None)):
             return method
@@ -165,7 +165,7 @@ class Noise:
             )
 
     def _resolved(self, left: Floats, right: Floats) -> Any:
-        """Whether a polynomial follows the density on each panel, up to its very ends."""
+        """Return whether a polynomial fits the density on each panel, up to its very ends."""
         angles = np.pi * np.arange(_DEGREE + 1) / _DEGREE
         share = np.clip((1 - np.cos(angles)) / 2, 1e-15, 1 - 1e-15)
         z = left[:, None] + (right - left)[:, None] * share
@@ -177,10 +177,10 @@ class Noise:
         return (error * np.maximum(1, right / self.spread) < _NEGLIGIBLE) | (right - left < 1e-13 * right)
 
     def _panels(self) -> Floats:
-        """Breaks on z >= 0, out to where the tail adds nothing even to the mean of |ξ|."""
+        """Return the breaks on z >= 0, out to where the tail adds nothing even to the mean of |ξ|."""
         breaks = self.spread * np.concatenate([[0], 3 * 2.0 ** np.arange(100)])
-        felt = self.pdf(breaks[1:]) * breaks[1:] ** 2 > 1e-17 * self.spread
-        breaks = breaks[: min(np.flatnonzero(felt).max(initial=-1) + 3, len(breaks))]
+        matters = self.pdf(breaks[1:]) * breaks[1:] ** 2 > 1e-17 * self.spread
+        breaks = breaks[: min(np.flatnonzero(matters).max(initial=-1) + 3, len(breaks))]
         support = getattr(self.distribution, "support", None)
         if callable(support) and (end := float(support()[1])) < breaks[-1]:
             breaks = np.append(breaks[breaks < end], end)

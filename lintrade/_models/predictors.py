@@ -172,7 +172,7 @@ def law_of(model: Any) -> Law:
 
 
 def decay_rate(half_life: Any) -> float:
-    """The ε of a half-life; 0 is white noise."""
+    """Return ε = 1 - 2^(-1 / half_life). A half-life of 0 is white noise, ε = 1."""
     half_life = checks.non_negative("half_life", half_life)
     return -math.expm1(-math.log(2) / half_life) if half_life else 1.0
 

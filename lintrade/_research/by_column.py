@@ -26,7 +26,7 @@ class ByColumn(Mapping[Any, Result], Generic[Result]):
     """
 
     def __init__(self, results: Sequence[Result | str], labels: Labels) -> None:
-        """Text in place of a result says why there is none."""
+        """Take one result for each column, or in its place the text of why it has none."""
         keys = range(len(results)) if labels.columns is None else labels.columns
         self._results, self._labels = dict(zip(keys, results, strict=True)), labels
         if not results or len(self._results) != len(results):
@@ -90,7 +90,7 @@ class ByColumn(Mapping[Any, Result], Generic[Result]):
 
 
 def gathered(kind: type[Gathered], results: Sequence[Any], labels: Labels) -> Gathered:
-    """With a warning of the columns that were skipped; if all were, that is an error."""
+    """Collect the columns' results, warning if some were skipped and raising if all were."""
     panel = kind(results, labels)
     if skipped := panel.skipped:
         column, cause = next(iter(skipped.items()))

@@ -35,7 +35,7 @@ class Calibration(Record):
     Attributes
     ----------
     model : OU
-        Of the predictor, in the units of the returns.
+        The model of the predictor, in the units of the returns.
     slope, center : float
         A negative slope is a reversal signal. The returns' own mean is left out of the predictor.
     slope_t : float
@@ -43,7 +43,7 @@ class Calibration(Record):
     epsilon_stderr, shock_relative_stderr : float
         Standard errors of ε, and of the size of the signal's shocks relative to that size.
     rows : int
-        Those with both a signal and a return.
+        The count of rows with both a signal and a return.
     warnings : tuple of str
         The paper's assumptions that this data fails.
     """
@@ -84,7 +84,7 @@ class Calibration(Record):
         epsilons = np.clip(epsilon + self.epsilon_stderr * z[1], 0.01 * epsilon, 1)
         betas = beta * slopes * np.exp(self.shock_relative_stderr * z[2])
         draws = np.array([solve(OU(*pair), cost).threshold for pair in zip(epsilons, betas, strict=True)])
-        if self.model.noise is not None and draws.any():  # the errors act on it much as on a Gaussian one
+        if self.model.noise is not None and draws.any():  # the Gaussian relative errors carry over
             draws *= solve(self.model, cost).threshold / solve(OU(epsilon, beta), cost).threshold
         if units == "signal":
             draws /= slopes * abs(self.slope)
@@ -102,7 +102,7 @@ class Calibrations(ByColumn[Calibration]):
     """One `Calibration` for each column."""
 
     def predictor(self, signal: Any) -> Any:
-        """Each column of `signal` through its own calibration."""
+        """The expected next return for each column of `signal`, by that column's calibration."""
         (values,), labels = align(signal=signal)
         keys = (
             list(self._results)
@@ -176,12 +176,12 @@ def calibrate(signal: ArrayLike, returns: ArrayLike, *, noise: str = "normal") -
     if panel.signal.ndim == 1:
         return _calibrate(panel.signal, panel.returns, noise)
     results: list[Calibration | str] = []
-    lives = [len(column.signal[live_rows(column.signal, column.returns)]) for column in panel.columns()]
+    lengths = [len(column.signal[live_rows(column.signal, column.returns)]) for column in panel.columns()]
     for index, column in enumerate(panel.columns()):
         try:
             results.append(_calibrate(column.signal, column.returns, noise))
         except FitError as error:
-            if lives[index] < 0.9 * max(lives):
+            if lengths[index] < 0.9 * max(lengths):
                 results.append(str(error))
                 continue
             name = index if panel.labels.columns is None else panel.labels.columns[index]
@@ -204,7 +204,7 @@ def _calibrate(signal: Floats, returns: Floats, noise: str) -> Calibration:
     signal, returns = carried_forward(signal[live], returns[live])
     found = fit(signal, returns)
     rows = int((~np.isnan(found.scores)).sum())
-    # Newey and West's usual lag, stretched to the signal's own memory while the sample can bear it.
+    # Newey and West's usual lag, or the signal's decay time 1 / ε if longer, up to a fiftieth of the rows.
     lags = int(max(4 * (rows / 100) ** (2 / 9), min(1 / (1 - found.autocorrelation), rows / 50)))
     error = newey_west_error(found.scores, lags)
     slope_t = found.slope / error if error else math.copysign(math.inf, found.slope)

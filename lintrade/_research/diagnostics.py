@@ -29,11 +29,12 @@ def find_warnings(signal: Floats, returns: Floats, found: Fit, slope_t: float, n
     yield from (suspect.text for suspect in find_suspects(signal, returns))
     if found.unit_root_t > UNIT_ROOT_1_PERCENT:
         yield "near a unit root: the sample spans few half-lives of the signal, so its decay is poorly known"
-    yield from _memory(signal, found)
-    yield from _shape(found.shocks, normal)
+    yield from _decay_warnings(signal, found)
+    yield from _shock_warnings(found.shocks, normal)
 
 
-def _memory(signal: Floats, found: Fit) -> Iterator[str]:
+def _decay_warnings(signal: Floats, found: Fit) -> Iterator[str]:
+    """Yield a warning if the signal does not decay as an AR(1) does."""
     rho, rows = found.autocorrelation, int((~np.isnan(found.shocks)).sum())
     if found.smooth:
         yield (
@@ -42,9 +43,9 @@ def _memory(signal: Floats, found: Fit) -> Iterator[str]:
         )
         return
     for lag in range(1, 11):
-        left, error = correlation(found.shocks[lag:], found.shocks[:-lag])
-        if abs(left) > max(0.08, _SIGMAS * error):
-            yield f"not AR(1): the signal's shocks have an autocorrelation of {left:.2f} at lag {lag}"
+        remaining, error = correlation(found.shocks[lag:], found.shocks[:-lag])
+        if abs(remaining) > max(0.08, _SIGMAS * error):
+            yield f"not AR(1): the signal's shocks have an autocorrelation of {remaining:.2f} at lag {lag}"
             return
     # A slow component hides in the shocks, but not in the signal three decay times on.
     lag = round(3 / (1 - rho))
@@ -56,7 +57,8 @@ def _memory(signal: Floats, found: Fit) -> Iterator[str]:
         )
 
 
-def _shape(shocks: Floats, normal: bool) -> Iterator[str]:
+def _shock_warnings(shocks: Floats, normal: bool) -> Iterator[str]:
+    """Yield warnings of heavy tails, skew and clustered volatility in the shocks."""
     z = shocks[~np.isnan(shocks)]
     z = (z - z.mean()) / np.ptp(z)
     z /= z.std()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,6 @@ from lintrade._base.display import table
 from lintrade._base.public import public
 from lintrade._base.types import Values
 from lintrade._trading.backtest import BacktestResult
-
-if TYPE_CHECKING:
-    pass
 
 
 @public
@@ -42,7 +38,7 @@ class WalkForwardResult(Outcome[Values]):
     verdict : str
         One sentence, which starts "Evidence of an edge" or "No evidence of an edge".
     edge : bool
-        Which of the two. On pure noise it is true with a probability of about ``(1 - level) / 2`` or less.
+        Whether there is evidence. On pure noise that has a probability of about ``(1 - level) / 2`` or less.
     promised : float
         The net P&L that the fitted models expected over the same rows; NaN if a band's rate was not found.
     net_interval, sharpe_interval : (low, high)
@@ -96,7 +92,7 @@ def promise_text(promised: float) -> str:
 
 
 def summary_rows(result: WalkForwardResult) -> list[list[str]]:
-    """A header, then the rule and each baseline."""
+    """Return the summary table: a header, the rule, and each baseline."""
     sharpe = "Sharpe" if result.periods_per_year else "Sharpe/step"
     rows = [["rule", "gross", "costs", "net", "net interval", "turnover", sharpe, "drawdown"]]
     for name, one in {"optimal": result, **result.baselines}.items():

@@ -109,7 +109,7 @@ def check_prices(prices: Floats, kind: str, labels: Labels) -> None:
 
 
 def returns_of(prices: ArrayLike, kind: str, gaps: str) -> tuple[Floats, Integers, Labels]:
-    """Each row's return, and the row on which it ends."""
+    """Return each row's forward return, the row on which it ends, and the labels."""
     kind, gaps = return_kind(kind), checks.choice("gaps", gaps, ("bridge", "skip"))
     (values,), labels = align(prices=prices)
     check_prices(values, kind, labels)

@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 class Windows(NamedTuple):
     train: int
     refit: int | None
-    """By default a tenth of the current window."""
+    """The rows between refits; by default a tenth of the current window."""
     expanding: bool
 
     def edges(self, steps: int) -> NDArray[np.intp]:
-        """For each window: its first row, the first row to trade, and the one after the last.
+        """Return a row for each window: (first row fitted, first row traded, row after the last traded).
 
-        None of them depends on how many rows follow, but for the very last.
+        Only the last window's end depends on `steps`, so more data never moves an earlier refit.
         """
         if self.refit is None and self.expanding:
-            ats = [self.train]
-            while ats[-1] < steps:
-                ats.append(ats[-1] + max(ats[-1] // 10, 1))
-            starts = np.array(ats[:-1], np.intp)
+            refit_rows = [self.train]
+            while refit_rows[-1] < steps:
+                refit_rows.append(refit_rows[-1] + max(refit_rows[-1] // 10, 1))
+            starts = np.array(refit_rows[:-1], np.intp)
         else:
             starts = np.arange(
                 self.train, steps, min(self.refit or max(self.train // 10, 1), steps), dtype=np.intp

@@ -14,10 +14,10 @@ from lintrade._models.predictors import OU, Model, law_of
 
 
 class Problem:
-    """`gaussian` is the model itself where the compiled Gaussian operator applies, and None elsewhere."""
+    """A model and its expected return. `gaussian` is the model if the Gaussian kernels apply, else None."""
 
     def __init__(self, model: Model, expected_return: Any = None, *, lasting: bool = True) -> None:
-        """One that is not `lasting` holds for some steps only, and may predict nothing in them."""
+        """A problem that is not `lasting` covers only part of a horizon, so its f may be 0 everywhere."""
         self.model, self.law, self.expected_return = model, law_of(model), expected_return
         plain = isinstance(model, OU) and model.noise is None and expected_return is None
         self.gaussian: OU | None = model if plain else None  # type: ignore[assignment]
@@ -38,10 +38,10 @@ class Problem:
         return self.law.scale * 2.0 ** np.arange(-60.0, 61)
 
     def ceiling(self, cost: float) -> tuple[float, bool]:
-        """How far to look for a threshold, and whether one is sure to lie below that.
+        """Return how far to search for the threshold, and whether it is sure to lie below that.
 
-        Where one step's expected return covers the cost, trading pays. If it never does, a long stay
-        beyond the point where it levels off may still pay, up to distances that no path reaches.
+        Trading pays wherever f(p) >= cost. If f levels off below the cost, a long stay at a large p may
+        still pay, so the search goes out to distances that no path reaches.
         """
         if self.expected_return is None:
             return cost, True
@@ -70,7 +70,7 @@ def check_odd_increasing(name: str, function: Any, scale: float) -> None:
 
 
 def invert(function: ArrayFunction, targets: Floats, low: float, high: float) -> Floats:
-    """The smallest x in [low, high] where an increasing function reaches each target, to the last bit.
+    """Return the smallest x in [low, high] where an increasing function reaches each target, exactly.
 
     It is `high` where there is none.
     """

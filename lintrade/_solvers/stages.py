@@ -59,14 +59,14 @@ class Stage(NamedTuple):
 
 
 def gain_before(stage: Stage, problem: Problem) -> ArrayFunction:
-    """g one step earlier."""
+    """Return the gain one step before a stage: g = f + E[clipped gain]."""
     return lambda p: problem.source(p) + stage.clipped.expect(problem.law, p)
 
 
 def make_stage(
     gain: ArrayFunction, threshold: float, problem: Problem, cost: float, finest: float | None
 ) -> Stage:
-    """A gain with a known threshold: on a grid for steps of `finest` if possible, else on a mesh."""
+    """Discretise a gain up to its threshold: on a grid for a β of `finest` if possible, else on a mesh."""
     if finest is not None and threshold <= WIDEST_GRID * finest:
         nodes, weights = bellman.grid(0.0, threshold, 1 / finest)
         return Stage(threshold, OnGrid(nodes, weights * gain(nodes), threshold, cost, -1))
@@ -75,7 +75,7 @@ def make_stage(
     mesh, values = approximate(
         gain,
         HalfChannel.mesh_to(law, end),
-        lambda mesh, values: mesh.shortfall(values, 0.0, 1e-11 * cost, law.spread_at(0.0)),
+        lambda mesh, values: mesh.error_ratio(values, 0.0, 1e-11 * cost, law.spread_at(0.0)),
         "the gain",
     )
     if abs(values).max() > cost * (1 + 1e-4):
@@ -86,7 +86,7 @@ def make_stage(
 
 
 def crossing(gain: ArrayFunction, cost: float, guess: float, ceiling: float, certain: bool) -> float:
-    """Where an increasing gain reaches the cost; infinite if not below an uncertain ceiling."""
+    """Return the p where an increasing gain equals the cost; infinity if not below an uncertain ceiling."""
     guess = min(guess, ceiling)
     root, _, _ = find_root(
         lambda p: log_ratio(gain(np.array([p]))[0], cost), guess, 0.5, 1e-30 * guess, ceiling, 1e-13
@@ -128,14 +128,14 @@ def _recurse_on_grid(
 class Progress(NamedTuple):
     stage: Stage
     thresholds: Floats
-    """Those found since the last report, latest in time first."""
+    """The thresholds found since the last report, latest in time first."""
     change: float
-    """Of the threshold and the gain since then, relative to their sizes."""
+    """The larger relative change, of the threshold or of the gain, since the last report."""
     settled: bool
 
 
 def run(stage: Stage, problem: Problem, cost: float, finest: float | None, steps: int) -> Iterator[Progress]:
-    """Up to `steps` steps under one problem, until they change nothing any more.
+    """Take up to `steps` backward steps under one problem, reporting progress, until they converge.
 
     Each report covers an eighth of all the steps so far. Convergence is geometric, so by the time such a
     stretch changes less than the tolerance, what remains to change is smaller still.
@@ -165,6 +165,6 @@ def run(stage: Stage, problem: Problem, cost: float, finest: float | None, steps
 
 
 def finest_step(problems: list[Problem]) -> float | None:
-    """The smallest β if every problem suits one Gaussian grid, else None."""
+    """Return the smallest β if every problem suits one Gaussian grid, and None otherwise."""
     betas = [problem.gaussian.beta for problem in problems if problem.gaussian is not None]
     return min(betas) if len(betas) == len(problems) and max(betas) <= 30 * min(betas) else None

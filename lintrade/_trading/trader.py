@@ -15,8 +15,8 @@ from lintrade._solvers.horizon.solve import HorizonSolution
 from lintrade._trading.rules import Rule, rule_of
 
 
-class Line(Protocol):
-    """What a trader takes from a `Calibration`."""
+class SignalMap(Protocol):
+    """The linear map ``slope * (signal - center)`` that a trader takes from a `Calibration`."""
 
     @property
     def slope(self) -> float: ...
@@ -32,7 +32,7 @@ class CInterface(NamedTuple):
 
 
 class State(NamedTuple):
-    """All that a trader knows."""
+    """A trader's whole state, as it is pickled and saved."""
 
     rule: Rule
     slope: float
@@ -73,16 +73,18 @@ class Trader(Core):
         rule: Any,
         max_position: Any = None,
         *,
-        calibration: Line | None = None,
+        calibration: SignalMap | None = None,
         position: float = 0.0,
     ) -> None:
         self._max_position = None if max_position is None else checks.caps(max_position, open_ended=True)
         compiled, position = _compile(rule, self._max_position), checks.real("position", position)
         if not -compiled.caps[0] <= position <= compiled.caps[1]:
             raise ValueError(f"position must lie within max_position {compiled.caps}, not at {position}")
-        self._install(compiled, *((1.0, 0.0) if calibration is None else _line(calibration)), position, 0)
+        self._install(
+            compiled, *((1.0, 0.0) if calibration is None else _slope_and_center(calibration)), position, 0
+        )
 
-    def set_rule(self, rule: Any, *, max_position: Any = None, calibration: Line | None = None) -> None:
+    def set_rule(self, rule: Any, *, max_position: Any = None, calibration: SignalMap | None = None) -> None:
         """Trade another rule from the next tick on, keeping the position as far as the caps allow.
 
         The calibration, and a `max_position` given earlier, stay unless new ones are given. One threshold
@@ -90,7 +92,7 @@ class Trader(Core):
         """
         caps = self._max_position if max_position is None else checks.caps(max_position, open_ended=True)
         compiled, state = _compile(rule, caps), self._state()
-        line = (state.slope, state.center) if calibration is None else _line(calibration)
+        line = (state.slope, state.center) if calibration is None else _slope_and_center(calibration)
         self._install(compiled, *line, min(max(self.position, 0.0 - compiled.caps[0]), compiled.caps[1]), 0)
         self._max_position = caps
 
@@ -130,7 +132,7 @@ class Trader(Core):
 
 
 def restore(*state: Any) -> Trader:
-    """From the fields of a `State`. The first release's pickles name this function."""
+    """Rebuild a trader from the fields of a `State`. The first release's pickles name this function."""
     trader = Trader.__new__(Trader)
     trader._resume(State(*state))
     return trader
@@ -158,7 +160,7 @@ def _compile(rule: Any, max_position: Any) -> Rule:
     return compiled._replace(schedule=np.array(schedule, order="C"))
 
 
-def _line(calibration: Any) -> tuple[float, float]:
+def _slope_and_center(calibration: Any) -> tuple[float, float]:
     if not (hasattr(calibration, "slope") and hasattr(calibration, "center")):
         raise TypeError(f"calibration must be a result of calibrate, not {type(calibration).__name__}")
     return checks.real("slope", calibration.slope), checks.real("center", calibration.center)

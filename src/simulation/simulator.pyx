@@ -142,7 +142,7 @@ def driven_paths(
 
 
 cdef object aligned_zeros(Py_ssize_t rows, Py_ssize_t width):
-    """On a cache line, so that no vector straddles two."""
+    """Return zeros that start on a cache line, so that no vector straddles two."""
     cdef double[::1] space = np.zeros(rows * width + 8)
     cdef Py_ssize_t skip = (-<Py_ssize_t>&space[0] & 63) // 8
     return np.asarray(space)[skip : skip + rows * width].reshape(rows, width)
@@ -196,7 +196,7 @@ def vector_path(
 
 
 def add_memory(double[:] path not None, double decay, double previous):
-    """Turn a path that follows 0 into the one that follows previous."""
+    """Add previous * decay^(t + 1) to path[t]: a path that follows 0 becomes one that follows `previous`."""
     cdef double powers[LT_SCAN]
     cdef double power = 1.0, negligible = fabs(previous) * 1e-18
     cdef Py_ssize_t at = 0, t, n

@@ -25,7 +25,7 @@ cdef struct Function:
 
 
 cdef inline double expected(const Function *u, double mean) noexcept nogil:
-    """E[u(mean + xi)], for mean >= 0."""
+    """Return E[u(mean + xi)], for mean >= 0."""
     cdef double total = integrate(u.nodes, u.masses, u.n, mean) + u.beyond * tail(u.end - mean)
     if mean < <double>REACH:
         total += u.parity * (integrate(u.nodes, u.masses, u.n, -mean) + u.beyond * tail(u.end + mean))
@@ -47,7 +47,7 @@ cdef Py_ssize_t checked_count(double width) except -1:
 
 
 def grid(double low, double high, double fineness):
-    """Nodes and weights that resolve a normal density of standard deviation 1 / fineness."""
+    """Return nodes and weights that resolve a normal density of standard deviation 1 / fineness."""
     cdef Py_ssize_t n = checked_count((high - low) * fineness)
     cdef double[:, ::1] out = np.empty((2, n))
     place_nodes(low, high, n, &out[0, 0], &out[1, 0])
@@ -62,7 +62,7 @@ def expect(
     double parity,
     const double[::1] means not None,
 ):
-    """E[u(mean + xi)] for each mean."""
+    """Return E[u(mean + xi)] for each mean."""
     cdef Function u = function_of(nodes, masses, end, beyond, parity)
     cdef double[::1] out = np.empty(means.shape[0])
     cdef Py_ssize_t i

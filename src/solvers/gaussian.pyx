@@ -61,7 +61,7 @@ cdef void release(System *system) noexcept nogil:
 
 
 cdef int fill_rows(System *system, double decay, double shift, bint odd) except -1 nogil:
-    """K for steps from x to about decay * x + shift; `odd` folds in the mirror image of the nodes."""
+    """Fill in K for a step from x to decay * x + shift + xi. `odd` subtracts the nodes' mirror image."""
     cdef Py_ssize_t i, j, n = system.n, size = 0
     cdef double mean
     cdef double image[RULES * LT_LANES]
@@ -95,7 +95,7 @@ cdef int fill_rows(System *system, double decay, double shift, bint odd) except 
 
 
 cdef void solve_system(System *system) noexcept nogil:
-    """Banded elimination in the form of Grassmann, Taksar and Heyman.
+    """Solve (I - K) u = rhs by banded elimination, in the form of Grassmann, Taksar and Heyman.
 
     The UP and DOWN sides together must hold the probability of leaving the nodes. Each pivot is then a
     sum of probabilities rather than one minus such a sum, so rare exits keep their relative accuracy.
@@ -124,7 +124,7 @@ cdef void solve_system(System *system) noexcept nogil:
 
 
 cdef const double *masses_of(System *system, int side) noexcept nogil:
-    """Weights times one solution, in the space that the pivots no longer need."""
+    """Return weights * solution for one side, overwriting the pivots."""
     cdef Py_ssize_t i
     for i in range(system.n):
         system.pivots[i] = system.weights[i] * system.rhs[SIDES * i + side]

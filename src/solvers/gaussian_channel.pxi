@@ -1,7 +1,7 @@
 # A channel with two free edges, as the no-trade band needs: the source is p - c, where c is the
 # marginal risk of the position that is held inside.
 
-cdef double NEVER = 1e-100  # a least chance of leaving, which keeps the exit time finite
+cdef double LEAST_EXIT = 1e-100  # added to each exit probability, which keeps the exit time finite
 
 
 cdef struct Channel:
@@ -13,11 +13,11 @@ cdef void sides_at(Channel *channel, double p, double *sides) noexcept nogil:
     cdef double mean = channel.decay * p, above = channel.high - mean, below = mean - channel.low
     sides[<int>TIME] = 1.0
     if not channel.by_exit:
-        sides[<int>UP], sides[<int>DOWN] = tail(above) + NEVER, tail(below) + NEVER
+        sides[<int>UP], sides[<int>DOWN] = tail(above) + LEAST_EXIT, tail(below) + LEAST_EXIT
         sides[<int>SOURCE] = p - channel.high
         return
-    sides[<int>UP] = 0.5 * erfc(above * M_SQRT1_2) + NEVER
-    sides[<int>DOWN] = 0.5 * erfc(below * M_SQRT1_2) + NEVER
+    sides[<int>UP] = 0.5 * erfc(above * M_SQRT1_2) + LEAST_EXIT
+    sides[<int>DOWN] = 0.5 * erfc(below * M_SQRT1_2) + LEAST_EXIT
     sides[<int>SOURCE] = mean * (sides[<int>UP] + sides[<int>DOWN]) + DENSITY * (
         exp(-0.5 * above * above) - exp(-0.5 * below * below)
     )
@@ -36,10 +36,13 @@ cdef int solve_channel(
     return 0
 
 
-cdef (double, double, double) per_step(
+cdef (double, double, double) exit_rates(
     System *system, Channel *channel, double epsilon, double p
 ) noexcept nogil:
-    """From p: the mean of the predictor until the exit (less high, unless by_exit), and the exit rates."""
+    """Return L / T, Pr(up) / T and Pr(down) / T from p, for the exit time T.
+
+    Unless `by_exit`, the first is measured from `high`.
+    """
     cdef double sides[SIDES]
     cdef int side
     sides_at(channel, p, sides)
@@ -55,7 +58,7 @@ cdef (double, double, double) per_step(
 
 
 def buying_edge(double epsilon, double cost, double high, double width):
-    """The marginal risk c up to which one buys at p = high, and the width of that position's channel.
+    """Return the marginal risk c up to which one buys at p = high, and the width of its channel.
 
     width is a first guess. Returns None if the channel is wider than WIDEST_CHANNEL.
     """
@@ -71,8 +74,8 @@ def buying_edge(double epsilon, double cost, double high, double width):
         while not settled and search.count < MOST_STEPS:
             width = min(exp(search.x), widest)
             solve_channel(&system, &channel, epsilon, high - width, high)
-            top, _unused, down = per_step(&system, &channel, epsilon, high)
-            bottom, up, _unused = per_step(&system, &channel, epsilon, high - width)
+            top, _unused, down = exit_rates(&system, &channel, epsilon, high)
+            bottom, up, _unused = exit_rates(&system, &channel, epsilon, high - width)
             release(&system)
             # g(high) = cost gives c, and g(low) = -cost is the condition on the width.
             marginal = top - 2.0 * cost * down + (0.0 if channel.by_exit else high)
@@ -89,7 +92,7 @@ def buying_edge(double epsilon, double cost, double high, double width):
 
 
 def channel_rates(double epsilon, double low, double high):
-    """For a switch that goes on at p >= high and off at p <= low: Pr(on), E[p; on], flips per step."""
+    """Return Pr(on), E[p; on] and the flips per step of a switch: on at p >= high, off at p <= low."""
     cdef System system
     cdef Channel channel
     cdef double density, on, gross, flips, precision = epsilon * (2.0 - epsilon)

@@ -9,7 +9,7 @@ cdef struct Edge:
 
 
 cdef (double, double) dawson(double x) noexcept nogil:
-    """Dawson's D(x) and F(x) = x - D(x), from series of positive terms."""
+    """Return Dawson's D(x) and F(x) = x - D(x), from series of positive terms."""
     cdef double term, value, excess = 0.0
     cdef int n = 0
     if x > 6.2:
@@ -31,7 +31,7 @@ cdef (double, double) dawson(double x) noexcept nogil:
 cdef (double, double) entries_above(
     System *system, double epsilon, double edge, double origin, double floor, double bottom, int parity
 ) noexcept nogil:
-    """Integrals over p > edge of rho(p) u(p) and p rho(p) u(p), with rho the stationary density.
+    """Return the integrals over p > edge of rho(p) u(p) and p rho(p) u(p), for the stationary density rho.
 
     u(p) = E[u(p')] holds the DOWN solution at origin + nodes, 1 below origin + floor, and 1 more below
     origin + bottom. A parity of -1 takes off the nodes' mirror image.
@@ -60,8 +60,11 @@ cdef (double, double) entries_above(
 
 
 cdef inline void read_edge(System *system, double decay, double q, Edge *edge) noexcept nogil:
-    """q is optimal for the cost L / v, so moving it changes L - cost v only to second order: the slope in q
-    is that in the starting point, and needs no new solve."""
+    """Fill in L(q), v(q) and the slope of log(L / v) in log q from a solved system.
+
+    q is optimal for the cost L / v, so moving the edge changes L - cost v only to second order. The slope
+    in q is therefore that in the starting point, and needs no new solve.
+    """
     cdef double near[RULES * LT_LANES]
     cdef double image[RULES * LT_LANES]
     cdef double mean = decay * q, gain = q, reversal = 2.0 * tail(mean), rise
@@ -196,7 +199,7 @@ cdef inline int edge_at(double epsilon, double q, bint rates, Edge *edge) except
 
 
 cdef (double, double) first_guess(double epsilon, double cost) noexcept nogil:
-    """The threshold, and the slope of log cost in log q, from the closed form less the overshoot."""
+    """Return a guess of q, the closed form less the overshoot, and of the slope of log cost in log q."""
     cdef double eta = cost * epsilon * sqrt(epsilon), x = cbrt(1.5 * eta), slope = 3.0
     cdef double value, excess, q = cbrt(1.5 * cost)
     cdef int _sweep
@@ -218,7 +221,7 @@ cdef inline int check_range(double epsilon, double size) except -1:
 
 
 def guess(double epsilon, double cost):
-    """A cheap estimate of the threshold, and of the slope of log cost in log threshold."""
+    """Return a cheap estimate of the threshold, and of the slope of log cost in log threshold."""
     check_range(epsilon, cost)
     return first_guess(epsilon, cost)
 
@@ -233,15 +236,15 @@ cdef int find_optimum(double epsilon, double cost, bint with_net, Optimum *found
     cdef double q, slope, value, before, left
     cdef Search search
     cdef Edge edge
-    cdef bint full, settled = False, rated = False
+    cdef bint full, settled = False, has_rates = False
     q, slope = first_guess(epsilon, cost)
     # x = log(q / guess) stays small, so its rounding costs q no digits.
     search = start(0.0, slope, log(cost / q) + log(epsilon), log(cost / q))
     while not settled and search.count < MOST_STEPS:
-        # The P&L is level at the optimum, so that of the last threshold tried will do.
+        # The P&L is stationary at the optimum, so that of the last threshold tried will do.
         before = fabs(search.step)
-        rated = with_net and before < 1e-3
-        edge_at(epsilon, q * exp(search.x), rated, &edge)
+        has_rates = with_net and before < 1e-3
+        edge_at(epsilon, q * exp(search.x), has_rates, &edge)
         value, search.tangent = log(edge.gain / (edge.reversal * cost)), edge.slope
         if value != value:
             break
@@ -255,7 +258,7 @@ cdef int find_optimum(double epsilon, double cost, bint with_net, Optimum *found
             settled, found.error = True, left
     found.threshold, found.solves, found.net = q * exp(search.x) if settled else NAN, search.count, NAN
     if with_net and settled:
-        if not rated:
+        if not has_rates:
             edge_at(epsilon, found.threshold, True, &edge)
         found.net = max(2.0 * (edge.gross / epsilon - cost * edge.flips), 0.0)
     return 0
@@ -273,7 +276,7 @@ def threshold(double epsilon, double cost):
 
 
 def optima(const double[:] epsilons not None, const double[:] costs not None):
-    """The optimal thresholds, and their P&L per step. Both are NaN for a problem that is near any limit."""
+    """Return the optimal thresholds and their P&L per step; NaN for a problem near a limiting regime."""
     cdef double[:, ::1] out = np.full((2, costs.shape[0]), np.nan)
     cdef Py_ssize_t k
     cdef Optimum found

@@ -35,13 +35,13 @@ make_rules()
 
 
 cdef inline Py_ssize_t node_count(double width) noexcept nogil:
-    """Enough for 14 digits: 2.2 nodes per unit and 8 more, in panels of at most 64."""
+    """Return how many nodes give 14 digits: 2.2 per unit of width and 8 more, in panels of at most 64."""
     cdef Py_ssize_t panels = max(<Py_ssize_t>ceil(width / 25.0), 1)
     return panels * LT_LANES * <Py_ssize_t>max(ceil((2.2 * width / panels + 8.0) / LT_LANES), 2.0)
 
 
 cdef void place_nodes(double low, double high, Py_ssize_t n, double *nodes, double *weights) noexcept nogil:
-    """n is a node_count. The weights include the density's constant."""
+    """Fill in n nodes and weights, where n is a `node_count`. The weights include 1 / sqrt(2 pi)."""
     cdef Py_ssize_t panel, i, panels = (n + RULES * LT_LANES - 1) // (RULES * LT_LANES)
     cdef Py_ssize_t size, rule
     cdef double width
@@ -71,7 +71,7 @@ cdef inline Py_ssize_t vectors_below(const double *nodes, Py_ssize_t n, double x
 
 
 cdef inline Span within_reach(const double *nodes, Py_ssize_t n, double mean) noexcept nogil:
-    """The whole vectors of nodes that a step to about `mean` can land on."""
+    """Return the nodes within REACH of `mean`, rounded out to whole vectors."""
     return Span(
         max(vectors_below(nodes, n, mean - <double>REACH) - 1, 0) * LT_LANES,
         vectors_below(nodes, n, mean + <double>REACH) * LT_LANES,
@@ -81,7 +81,7 @@ cdef inline Span within_reach(const double *nodes, Py_ssize_t n, double mean) no
 cdef inline double integrate(
     const double *nodes, const double *masses, Py_ssize_t n, double mean
 ) noexcept nogil:
-    """E[u(mean + xi)] over the nodes, where masses = weights * u."""
+    """Return the part of E[u(mean + xi)] that the nodes cover, where masses = weights * u."""
     cdef Span span = within_reach(nodes, n, mean)
     if span.last == span.first:
         return 0.0
@@ -89,5 +89,5 @@ cdef inline double integrate(
 
 
 cdef inline double tail(double z) noexcept nogil:
-    """Pr(xi > z), taken as zero out of reach."""
+    """Return Pr(xi > z), or 0 beyond REACH."""
     return 0.0 if z > <double>REACH else 0.5 * erfc(z * M_SQRT1_2)

@@ -6,7 +6,7 @@ from secant cimport MOST_STEPS, Search, advance, start
 
 
 def find_root(function, double guess, double slope, double low, double high, double tolerance):
-    """The zero of an increasing function on [low, high], 0 < low, to a relative tolerance.
+    """Find the zero of an increasing function on [low, high], 0 < low, to a relative tolerance.
 
     slope is a guess of its derivative in log x. Returns (zero, last relative step, slope), with the
     end itself if the function does not change sign.

@@ -32,7 +32,7 @@ cdef inline lt_range widened(lt_range seen, double value) noexcept nogil:
 
 
 def regressions(signal, returns, const Py_ssize_t[:, :] windows not None, stop):
-    """A row of the fields of fit.Sums for each window, which is its first row and the one after its last."""
+    """Return a row of the fields of fit.Sums for each window (first row, row after the last)."""
     cdef const double[::1] x = np.ascontiguousarray(signal), y = np.ascontiguousarray(returns)
     cdef Py_ssize_t k, first, n, steps = shared_length(x, y)
     cdef double[:, ::1] out = np.zeros((windows.shape[0], FIELDS))
@@ -50,40 +50,41 @@ def regressions(signal, returns, const Py_ssize_t[:, :] windows not None, stop):
 cdef void regress(const double *x, const double *y, Py_ssize_t n, double *out) noexcept nogil:
     cdef Py_ssize_t known, pairs, rows
     cdef lt_range whole[2]
-    cdef lt_range befores[2]
+    cdef lt_range lagged[2]
     cdef lt_range paired[2]
     cdef bint gappy
     cdef lt_units units
-    cdef lt_products slope, ahead
-    cdef double center, unit, squares, robust, carried
+    cdef lt_products slope, auto_sums
+    cdef double center, unit, coefficient, squares, score_squares, neighbours
     rows = form.ranges(x, y, n - 1, paired)
-    gappy, befores[0], pairs = rows < n - 1 or isnan(x[n - 1] + y[n - 1]), paired[0], n - 1
+    gappy, lagged[0], pairs = rows < n - 1 or isnan(x[n - 1] + y[n - 1]), paired[0], n - 1
     if not isnan(x[n - 1] + y[n - 1]):
         rows, paired[0], paired[1] = rows + 1, widened(paired[0], x[n - 1]), widened(paired[1], y[n - 1])
     known, whole[0] = rows, paired[0]
     if gappy:
-        known, pairs = form.ranges(x, x, n, whole), form.ranges(x, x + 1, n - 1, befores)
+        known, pairs = form.ranges(x, x, n, whole), form.ranges(x, x + 1, n - 1, lagged)
     center = whole[0].total / known
     unit = max(whole[0].high - center, center - whole[0].low)
     units = lt_units(paired[0].total / rows, 1 / unit, paired[1].total / rows, 1.0)
     slope = form.products(x, y, n, &units)
     units = lt_units(center, 1 / unit, center, 1 / unit)
-    ahead = form.products(x, x + 1, n - 1, &units)
-    squares, robust, carried = residual_sums(x, n - 1, center, 1 / unit, ahead.xy / ahead.xx, gappy)
+    auto_sums = form.products(x, x + 1, n - 1, &units)
+    coefficient = auto_sums.xy / auto_sums.xx
+    squares, score_squares, neighbours = residual_sums(x, n - 1, center, 1 / unit, coefficient, gappy)
     out[:16] = [
         known, pairs, rows, center, unit,
-        min(befores[0].high - befores[0].low, paired[0].high - paired[0].low), paired[1].low, paired[1].high,
-        ahead.xx, ahead.xy / ahead.xx, squares, robust, carried, ahead.yy, slope.xx, slope.xy,
+        min(lagged[0].high - lagged[0].low, paired[0].high - paired[0].low), paired[1].low, paired[1].high,
+        auto_sums.xx, coefficient, squares, score_squares, neighbours, auto_sums.yy, slope.xx, slope.xy,
     ]
 
 
 cdef (double, double, double) residual_sums(
     const double *x, Py_ssize_t steps, double center, double scale, double estimate, bint gappy
 ) noexcept nogil:
-    """Of an AR(1)'s residuals: their squares, those of their scores, and their products with the last one."""
+    """Return the sums of e[t]², of (x[t] e[t])² and of e[t] e[t - 1], for an AR(1)'s residuals e."""
     cdef double residuals[STAGE + 1]
     cdef double scores[STAGE]
-    cdef double before, squares = 0.0, robust = 0.0, carried = 0.0
+    cdef double before, squares = 0.0, score_squares = 0.0, neighbours = 0.0
     cdef Py_ssize_t t, n, kept
     residuals[0] = 0.0
     while steps:
@@ -98,15 +99,15 @@ cdef (double, double, double) residual_sums(
                 residuals[kept + 1], scores[kept] = residuals[t + 1], scores[t]
                 kept += scores[t] == scores[t]
         squares += form.dot(&residuals[1], &residuals[1], kept)
-        robust += form.dot(scores, scores, kept)
-        carried += form.dot(residuals, &residuals[1], kept)
+        score_squares += form.dot(scores, scores, kept)
+        neighbours += form.dot(residuals, &residuals[1], kept)
         residuals[0] = residuals[kept]
         x, steps = x + n, steps - n
-    return squares, robust, carried
+    return squares, score_squares, neighbours
 
 
 def correlation(x, y):
-    """Over the rows that have both, with a standard error that allows for changing volatility."""
+    """Return the correlation over the rows that have both, and its heteroskedasticity-score_squares error."""
     cdef const double[::1] xs = np.ascontiguousarray(x), ys = np.ascontiguousarray(y)
     cdef Py_ssize_t count = 0, n = shared_length(xs, ys)
     cdef lt_range seen[2]

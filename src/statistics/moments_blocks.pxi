@@ -7,7 +7,10 @@ cdef enum:
 
 
 cdef class Blocks:
-    """Circular blocks of one length, with a row of `starts` for each sample. Grouped, they read in order."""
+    """Circular blocks of one length, with a row of `starts` for each bootstrap sample.
+
+    The blocks are grouped by their start, so that the values are read once, in order.
+    """
 
     cdef uint32_t[::1] draws  # the sample, shifted up, and the low bits of the start
     cdef int64_t[::1] ends  # of each group's draws
@@ -35,7 +38,7 @@ cdef class Blocks:
                 self.ends[start >> SHIFT] += 1
 
     def sums(self, const double[:] values not None):
-        """Each sample's sum of the values, and of their squares."""
+        """Return each sample's sum of the values, and of their squares."""
         if values.shape[0] != self.steps:
             raise ValueError("columns of unequal lengths")
         cdef double[:, ::1] out = np.zeros((self.samples, 2))

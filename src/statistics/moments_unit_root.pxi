@@ -30,7 +30,10 @@ cdef Py_ssize_t regressors(
 
 
 def unit_root_regression(const double[::1] values not None, bint constant):
-    """Of the next change on the level, with the others taken out of both: its slope, power and residuals."""
+    """Regress the next change on the level, with the other regressors projected out of both.
+
+    Return the slope, the projected level's sum of squares, and the residuals.
+    """
     cdef Py_ssize_t i, j, n, at = 0, rows = values.shape[0] - LEAD - 1, others = OTHERS - 1 + constant
     if rows < 1:
         raise ValueError("too few rows")
@@ -38,7 +41,7 @@ def unit_root_regression(const double[::1] values not None, bint constant):
     cdef double[::1] changes = np.empty(rows), levels = np.empty(rows)
     cdef double table[COLUMNS * STAGE]
     cdef lt_range seen[2]
-    cdef double center, scale, power, slope
+    cdef double center, scale, level_squares, slope
     with nogil:
         n = form.ranges(&values[0], &values[0], values.shape[0], seen)
         center, scale = seen[0].total / n * constant, scale_of(seen[0])
@@ -60,7 +63,7 @@ def unit_root_regression(const double[::1] values not None, bint constant):
             form.combine_rows(&levels[at], table, n, &weights[0, 0], COLUMNS)
             form.combine_rows(&changes[at], table, n, &weights[1, 0], COLUMNS)
             at += n
-        power = max(form.dot(&levels[0], &levels[0], rows), 1e-300)
-        slope = form.dot(&levels[0], &changes[0], rows) / power
+        level_squares = max(form.dot(&levels[0], &levels[0], rows), 1e-300)
+        slope = form.dot(&levels[0], &changes[0], rows) / level_squares
         form.add_multiple(&changes[0], &levels[0], rows, -slope)
-    return slope, power, changes.base
+    return slope, level_squares, changes.base

@@ -60,7 +60,7 @@ class Grid:
         raise AssertionError("the iteration did not settle")
 
     def pnl_rate(self, cost):
-        """At a cap of 1."""
+        """Return the optimal P&L rate at a cap of 1."""
         return self.mass @ np.maximum(abs(self.gain(cost)) - cost, 0)
 
     def utility_rate(self, cost, aversion, std):

@@ -20,7 +20,7 @@ from lintrade._solvers.problem import Problem
 
 
 class _Edges:
-    """Finds c at one upper edge after another, starting from the widths already found nearby."""
+    """Solves for c at each upper edge in turn, starting from the channel widths found nearby."""
 
     def __init__(self, problem: Problem, cost: float, threshold: float) -> None:
         self.problem, self.cost, self.threshold = problem, cost, threshold
@@ -38,7 +38,7 @@ class _Edges:
             for i in side.tolist():
                 guess = widths[i] * correction
                 if self.general and len(near := solved[-6:]) >= 3:
-                    guess = _carried_on(highs[near], widths[near], highs[i]) or guess
+                    guess = _extrapolated_width(highs[near], widths[near], highs[i]) or guess
                 marginals[i], width = self._solve(float(highs[i]), guess)
                 solved.append(i)
                 correction, widths[i] = min(max(width / widths[i], 1e-3), 1e3), width
@@ -78,7 +78,7 @@ class _Edges:
 
         def solve(mesh: Mesh) -> tuple[float, Floats]:
             marginal, gain = (last[0] if mesh is last[0].mesh else Channel(law, source, mesh)).buying(cost)
-            return marginal, mesh.shortfall(gain, 0.0, 1e-8 * cost, law.spread_at(high))
+            return marginal, mesh.error_ratio(gain, 0.0, 1e-8 * cost, law.spread_at(high))
 
         for _ in range(2):
             # c is stationary in the lower edge, so five digits of the width give it ten.
@@ -96,8 +96,8 @@ class _Edges:
         return marginal, width
 
 
-def _carried_on(highs: Floats, widths: Floats, high: float) -> float | None:
-    """The width that a polynomial through the last few foretells, if that is near them."""
+def _extrapolated_width(highs: Floats, widths: Floats, high: float) -> float | None:
+    """Extrapolate the width by a polynomial through the last few; None if that is not near them."""
     if not abs(high - highs[-1]) < 2 * np.ptp(highs):
         return None
     gaps = highs[:, np.newaxis] - highs + np.eye(len(highs))
@@ -108,7 +108,7 @@ def _carried_on(highs: Floats, widths: Floats, high: float) -> float | None:
 def exact_marginal(
     problem: Problem, cost: float, threshold: float, spread: float, end: float, unit: float, stiffness: float
 ) -> ArrayFunction:
-    """c(p), solved for |p| <= end and parallel to f(p) beyond.
+    """Return the curve c(p), solved for |p| <= end and parallel to f(p) beyond.
 
     `spread` and `unit` are typical sizes of p and of c.
     """
@@ -118,15 +118,16 @@ def exact_marginal(
     def noise() -> float:
         return (1e-11 if edges.general else 1e-16) * unit
 
-    def shortfall(mesh: Mesh, values: Floats) -> Floats:
+    def error_ratio(mesh: Mesh, values: Floats) -> Floats:
         # Relative to c itself too: near zero, a high exponent makes a large position of a tiny c.
         far = np.maximum(np.minimum(abs(mesh.edges[1:]), abs(mesh.edges[:-1])) / bulk, 1)
         return np.maximum(
-            mesh.shortfall(values, tolerance, noise()), mesh.shortfall(values, 0.0, tolerance * unit) / far
+            mesh.error_ratio(values, tolerance, noise()),
+            mesh.error_ratio(values, 0.0, tolerance * unit) / far,
         )
 
     mesh = Mesh.graded([-end, threshold, end], [math.inf, spread, math.inf])
-    mesh, values = approximate(edges, mesh, shortfall, "the band", 400)
+    mesh, values = approximate(edges, mesh, error_ratio, "the band", 400)
     offsets, floor = values[[0, -1]] - problem.source(np.array([-end, end])), noise()
 
     def marginal(p: Floats) -> Floats:

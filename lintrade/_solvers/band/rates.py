@@ -23,7 +23,7 @@ _SPREADS = np.array([0, 1, 2.5, 5, 16, 64, 256, 1024])
 def layer_rates(
     problem: Problem, edges: Callable[[Floats], Floats], marginal: ArrayFunction, base: float
 ) -> Floats:
-    """Gross P&L, risk and turnover per step of the levels above `base`."""
+    """Return the gross P&L, risk penalty and turnover per step of the position levels above `base`."""
     law = problem.law
     farthest = 1e6 * (law.scale + reach(law))
     tolerance = 3e-5 if problem.gaussian is None else 1e-8
@@ -43,9 +43,9 @@ def layer_rates(
         )
         return np.column_stack([gross, on * marginal(levels), flips])
 
-    def shortfall(mesh: Mesh, values: Floats) -> Floats:
+    def error_ratio(mesh: Mesh, values: Floats) -> Floats:
         allowed = tolerance * abs(mesh.integrals(values)).sum(axis=0) + noise * (mesh.high - base)
-        return mesh.shortfall(values, 0.0, allowed) * np.diff(mesh.edges)
+        return mesh.error_ratio(values, 0.0, allowed) * np.diff(mesh.edges)
 
     typical = float(problem.source(np.array([law.scale]))[0])
     noise = 1e-12 * np.array([typical, typical, 1])
@@ -57,7 +57,7 @@ def layer_rates(
         return np.zeros(3)
     distinct = np.unique(knots)
     mesh = Mesh(distinct[np.append(True, np.diff(distinct) > 1e-9 * (knots[-1] - base))])
-    mesh, values = approximate(integrand, mesh, shortfall, "the band's rates")
+    mesh, values = approximate(integrand, mesh, error_ratio, "the band's rates")
     parts = mesh.integrals(values)
     total: Floats = parts.sum(axis=0)
     if cut and knots[-1] > knots[-2]:
@@ -76,22 +76,22 @@ def layer_rates(
 
 
 def _switch_rates(problem: Problem, low: float, high: float) -> tuple[float, float, float]:
-    """Pr(on), E[f; on] and flips per step."""
+    """Return Pr(on), E[f; on] and the flips per step of a switch: on at p >= high, off at p <= low."""
     law, model = problem.law, problem.gaussian
     low = min(low, high - 1e-10 * (law.spread_at(high) + high))
-    # A level whose buying edge is never reached stays off; one with a far edge on both sides, as it began.
+    # A level stays off if its buying edge is out of reach, or if both of its edges are far in the tails.
     if high > reach(law) or (model is not None and min(high, -low) > 7 * model.std):
         return 0.0, 0.0, 0.0
     if model is not None:
         beta = model.beta
         if (found := gaussian.channel_rates(model.epsilon, low / beta, high / beta)) is not None:
             return found[0], found[1] * beta, found[2]
-    # Far levels add little, and their exit times are staircases that would be dear to resolve.
+    # Far levels add little, and their exit times are staircases that would be costly to resolve.
     accuracy = 1e-7 * (1 + min(high / (4 * law.scale), 300) ** 2)
 
     def solve(mesh: Mesh) -> tuple[ArrayFunction, Floats]:
         inside, at = Channel(law, problem.source, mesh).exits()
-        return at, mesh.shortfall(inside, 0.0, accuracy * abs(inside).max(axis=0), law.spread_at(high))
+        return at, mesh.error_ratio(inside, 0.0, accuracy * abs(inside).max(axis=0), law.spread_at(high))
 
     _, exits_at, left = refine(Channel.mesh_between(law, low, high), solve, 100)
     require_resolved(left, "the band's rates")

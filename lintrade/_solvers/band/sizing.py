@@ -1,4 +1,4 @@
-"""From a penalty to the position that each marginal risk stands for."""
+"""A penalty's marginal risk c = R'(π), and its inverse: the ideal position for each c."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class PowerSizing:
 
 
 class ConvexSizing:
-    """The same for a caller's penalty, which may be infinite or undefined beyond some position."""
+    """`PowerSizing` for a caller's penalty, which may be infinite or undefined beyond some position."""
 
     stiffness = 1.0
 
@@ -65,7 +65,7 @@ class ConvexSizing:
         )
 
     def ideal(self, marginal: Floats) -> Floats:
-        """Infinite where the penalty never gets that steep."""
+        """Return the position with each marginal risk; infinite where the penalty never gets that steep."""
         ends = np.array([-self.size, self.size])
         for _ in range(60):
             short = self.marginal(ends) * (-1, 1) < (-marginal.min(), marginal.max())
@@ -91,7 +91,7 @@ class ConvexSizing:
         return np.where(np.isfinite(slope), slope, np.copysign(np.inf, position))
 
     def _curving_size(self, unit: float) -> float:
-        """Where the slope has grown by about `unit`; the last such place, since rounding fakes tiny ones."""
+        """Return the size where the slope has grown by `unit`: the last, since rounding fakes tiny ones."""
         sizes, at_zero = np.ldexp(np.ones(122), np.arange(-60, 62)), self._risk._penalty(np.zeros(1))[0]
         both = self._penalty(sizes) + self._penalty(-sizes)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -101,7 +101,7 @@ class ConvexSizing:
         return float(sizes[starts[-1] + 1]) if len(starts) else math.inf
 
     def _choose_step(self, unit: float) -> float:
-        """Short, to keep a kink sharp, unless the penalty's own rounding would drown the differences."""
+        """Return the finite-difference step: short to keep a kink sharp, but above the penalty's rounding."""
         near = self._penalty(self.size * (0.37 + 1e-5 * np.arange(64) * math.pi))
         near = near if np.isfinite(near).all() else np.zeros(8)
         rounding = max(float(np.median(abs(np.diff(near, 4)))) / 4, 3e-17 * float(abs(near).max()))

@@ -43,7 +43,7 @@ class Band(Tabled):
     method : {"exact", "symmetric", "buffer"}
     max_position : (short, long) or None
     half_width : float or None
-        Of a buffer, in units of position.
+        For a buffer, its half-width in units of position.
     model, cost, risk, expected_return
         As given to `solve_band`.
     """
@@ -140,7 +140,7 @@ class Band(Tabled):
 
 
 class _Shape:
-    """The scales of a band problem, and the step from its edges to their table."""
+    """The scales of a band problem, which also tabulates its edges. Old pickles name this class."""
 
     def __init__(
         self, problem: Problem, risk: Risk, threshold: float, caps: tuple[float, float] | None
@@ -157,20 +157,18 @@ class _Shape:
         return self.sizing.ideal(self.problem.source(p, finite=False))
 
     def table(self, edges: ArrayFunction) -> tuple[EdgeTable, bool]:
-        """The table, and whether it had to be cut off at the caps."""
+        """Return the table of these edges, and whether it had to be cut off at the caps."""
         bulk = self.threshold + 6 * self.spread
         near = np.linspace(0, bulk, 41)
         near[np.argmin(abs(near[1:] - self.threshold)) + 1] = self.threshold or near[1]
         knots = np.unique(
             np.concatenate([near, np.geomspace(bulk, self.end, 13), self.end * 2.0 ** np.arange(15)])
         )
-        farthest = abs(edges(np.array([[-bulk, bulk], [-self.end, self.end]]))).max(axis=(1, 2))
-        if self.caps is None and not isinstance(self.risk, PowerRisk) and np.isinf(farthest[1]):
+        in_bulk, at_end = abs(edges(np.array([[-bulk, bulk], [-self.end, self.end]]))).max(axis=(1, 2))
+        if self.caps is None and not isinstance(self.risk, PowerRisk) and np.isinf(at_end):
             raise ValueError(TOO_FLAT)
         # Leaving the caps out lets a backtest widen them, unless that wastes the table on huge positions.
-        capped = self.caps is not None and not (
-            farthest[0] < 1e3 * max(self.caps) and np.isfinite(farthest[1])
-        )
+        capped = self.caps is not None and not (in_bulk < 1e3 * max(self.caps) and np.isfinite(at_end))
         short, long = self.caps if self.caps and capped else (math.inf, math.inf)
         limits = min(short, _LARGEST_POSITION), min(long, _LARGEST_POSITION)
         if not capped and not isinstance(self.risk, PowerRisk):

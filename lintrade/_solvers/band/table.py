@@ -13,7 +13,7 @@ from lintrade._base.public import Record
 
 _BUCKETS = 8192
 _MOST_PIECES = 200_000
-# A cubic goes through the first four shares of a piece; its error peaks near the other three.
+# Fractions of a piece: a cubic interpolates at the first four, and its error peaks near the other three.
 _SHARES = np.array([0.0, 0.25, 0.75, 1.0, 0.095, 0.5, 0.905])
 _END_SLOPES = np.array([[-19, 24, -8, 3], [-3, 8, -24, 19]]) / 3
 # The edges rise with |p| for p >= 0 and fall for p < 0.
@@ -27,7 +27,7 @@ class EdgeTable(NamedTuple):
     buckets_per_unit: float
 
     def pieces(self) -> dict[str, Any]:
-        """The arguments of `from_pieces`."""
+        """Return the arguments of `from_pieces` that rebuild this table."""
         return {
             "knots": self.knots,
             "coefficients": self.coefficients,
@@ -49,7 +49,7 @@ class EdgeTable(NamedTuple):
 
 
 class Tabled(Record):
-    """A rule with a `_table`, or None, which is pickled as plain arrays."""
+    """The base of rules whose `_table`, an `EdgeTable` or None, is pickled as plain arrays."""
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -62,7 +62,7 @@ class Tabled(Record):
 
 
 def straight_band(scale: float, half_width: float) -> EdgeTable:
-    """The band from ``scale * (p - half_width)`` to ``scale * (p + half_width)``."""
+    """Return the band from ``scale * (p - half_width)`` to ``scale * (p + half_width)``."""
     coefficients = np.zeros((1, 2, 4, 2))
     coefficients[0, :, 0] = -scale * half_width, scale * half_width
     coefficients[0, :, 1] = scale * _DIRECTION
@@ -85,11 +85,11 @@ def tabulate(edges: Callable[[Floats], Floats], knots: Floats, bulk: float, size
         a, b, c, d = _cubics(values[:, 0], values[:, 3], slopes)
         t = _SHARES[:, None, None, None]
         error = abs(a + t * (b + t * (c + t * d)) - values.swapaxes(0, 1)).max(axis=0)
-        shortfall = (error / (1e-7 * size + 2e-9 * abs(values).max(axis=1))).max(axis=(1, 2))
+        error_ratio = (error / (1e-7 * size + 2e-9 * abs(values).max(axis=1))).max(axis=(1, 2))
         # A jump, or the infinite slope of a high exponent, is followed down to the last bits of p.
         room = np.floor((right - left) / np.maximum(2 * np.spacing(right), 1e-60 * bulk))
         parts = np.where(
-            shortfall > 1, np.minimum(np.ceil(1.2 * np.minimum(shortfall, 1e4) ** 0.25), room), 1
+            error_ratio > 1, np.minimum(np.ceil(1.2 * np.minimum(error_ratio, 1e4) ** 0.25), room), 1
         )
         done = parts <= 1
         kept.append((left[done], values[done, 0], slopes[:, done].swapaxes(0, 1)))
@@ -122,7 +122,7 @@ def tabulate(edges: Callable[[Floats], Floats], knots: Floats, bulk: float, size
 
 
 def _cubics(first: Floats, last: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Hermite coefficients on [0, 1], with the end slopes limited so that the cubic never falls."""
+    """Return Hermite coefficients on [0, 1], with the end slopes limited so that the cubic never falls."""
     rise = np.maximum(last - first, 0)
     start, end = np.clip(slopes, 0, 3 * rise)
     return first, start, 3 * rise - 2 * start - end, start + end - 2 * rise

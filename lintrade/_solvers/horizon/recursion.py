@@ -36,7 +36,7 @@ class Recursion:
         self.thresholds = np.zeros(self.steps)
         self.saved: dict[int, Stage] = {}
         self.settled_from: dict[int, int] = {}
-        """For a run's start, the step from which back to that start every stage is the same."""
+        """Maps a run's start to the step where its stages converged: all between the two are equal."""
         self.finest = stages.finest_step([run.problem for run in runs])
         self.last_finest = self.finest if linear else None  # a grid cannot follow a caller's kinks
         if cost:
@@ -78,6 +78,7 @@ class Recursion:
 
 
 def runs_of(model: Any, expected_return: Any, steps: int) -> list[Run]:
+    """Split the horizon into runs of steps that share a model and an expected return."""
     varying = {
         name: value
         for name, value in (("model", model), ("expected_return", expected_return))
@@ -100,7 +101,7 @@ def runs_of(model: Any, expected_return: Any, steps: int) -> list[Run]:
 
 
 def _terminal(problem: Problem, cost: float, terminal: Any) -> tuple[ArrayFunction, float, bool]:
-    """The last gain, its threshold, and whether that gain is a straight line."""
+    """Return the terminal gain, its threshold, and whether that gain is linear in p."""
     law = problem.law
     gain: ArrayFunction
     if callable(terminal):

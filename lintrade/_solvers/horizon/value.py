@@ -24,7 +24,7 @@ _TOLERANCE = 1e-10
 
 
 def future_trading(recursion: Recursion, t: int, p: Floats, *, holding: bool = False) -> Floats:
-    """h(t, p); with `holding`, the same sum of x rather than |x|, which unequal caps need."""
+    """Return h(t, p); with `holding`, the same sum of x rather than |x|, which unequal caps need."""
     last, cost, parity = recursion.steps - 1, recursion.cost, -1 if holding else 1
     if t == last:
         return np.zeros(len(p))
@@ -77,13 +77,13 @@ def _on_grid(function: ArrayFunction, threshold: float, end: float, finest: floa
     return OnGrid(nodes, weights * values, end, float(values[-1]), parity)
 
 
-def _shortfall(mesh: Mesh, values: Floats, law: Law, threshold: float, cost: float) -> Floats:
+def _error_ratio(mesh: Mesh, values: Floats, law: Law, threshold: float, cost: float) -> Floats:
     bulk = min(threshold, mesh.high) + 4 * law.scale
     floor = _TOLERANCE * max(abs(values[mesh.nodes <= bulk]).max(), 1e-2 * cost)
-    shortfall = mesh.shortfall(values, _TOLERANCE, floor, law.spread_at(0.0))
-    shortfall[-1] = 0.0  # it holds the artefact of stopping there
-    shortfall /= np.maximum(mesh.edges[:-1] / bulk, 1) ** 2
-    return shortfall
+    error_ratio = mesh.error_ratio(values, _TOLERANCE, floor, law.spread_at(0.0))
+    error_ratio[-1] = 0.0  # the last element's error comes from truncating the line
+    error_ratio /= np.maximum(mesh.edges[:-1] / bulk, 1) ** 2
+    return error_ratio
 
 
 def _on_mesh(
@@ -92,7 +92,7 @@ def _on_mesh(
     mesh, values = approximate(
         function,
         half_line(law, threshold, end),
-        lambda m, v: _shortfall(m, v, law, threshold, cost),
+        lambda m, v: _error_ratio(m, v, law, threshold, cost),
         "the value",
     )
     return OnMesh(mesh, values, float(values[-1]), parity)
@@ -107,7 +107,7 @@ def _repeat(
     end: float,
     times: int,
 ) -> OnMesh:
-    """Many steps that are all the same affine map, by repeated squaring."""
+    """Apply one step's affine map h ← x + K h many times, by repeated squaring."""
 
     def solve(mesh: Mesh) -> tuple[Floats, Floats]:
         matrix, excess = folded(law, mesh.nodes, mesh, later.parity), np.maximum(gain(mesh.nodes) - cost, 0)
@@ -119,7 +119,7 @@ def _repeat(
             if remaining & 1:
                 values = excess + matrix @ values
             matrix, excess, remaining = matrix @ matrix, excess + matrix @ excess, remaining >> 1
-        return values, _shortfall(mesh, np.column_stack([first, values]), law, threshold, cost)
+        return values, _error_ratio(mesh, np.column_stack([first, values]), law, threshold, cost)
 
     mesh, values, left = refine(half_line(law, threshold, end), solve)
     require_resolved(left, "the value")

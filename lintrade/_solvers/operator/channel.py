@@ -43,12 +43,12 @@ class HalfChannel:
 
     @classmethod
     def resolved(cls, law: Law, source: ArrayFunction, threshold: float) -> HalfChannel:
-        """With L and P each accurate."""
+        """Solve the channel on a mesh that is refined until L and P are each accurate."""
 
         def solve(mesh: Mesh) -> tuple[HalfChannel, Floats]:
             channel = cls(law, source, mesh)
             values = np.column_stack([channel.gain, channel.reversal])
-            return channel, mesh.shortfall(
+            return channel, mesh.error_ratio(
                 values, 0.0, TOLERANCE * abs(values).max(axis=0), law.spread_at(0.0)
             )
 
@@ -62,7 +62,7 @@ class HalfChannel:
         return float(self.gain[-1] / (2 * self.reversal[-1])) if self.reversal[-1] > 0 else math.inf
 
     def marginal_gain(self, cost: float) -> Floats:
-        """g at the nodes."""
+        """Return g = L + cost (1 - 2 P) at the nodes."""
         return self.gain + cost * (1 - 2 * self.reversal)
 
     def marginal_gain_at(self, p: Floats, cost: float) -> Floats:
@@ -71,7 +71,7 @@ class HalfChannel:
         return values
 
     def exits_at(self, p: Floats) -> Floats:
-        """Columns L and P from any p >= 0, counting the first step wherever p is."""
+        """Return L and P, as columns, from any p >= 0. The first step counts even if p is outside."""
         near, mirror = both_sides(self.law, p, self.mesh)
         return np.column_stack(
             [
@@ -96,7 +96,9 @@ class Channel:
 
     @cached_property
     def _parts(self) -> Floats:
-        """What the source and a unit of cost add to g, with g = cost on the upper edge; the last row is c's.
+        """The solutions for the source and for a unit of cost, with g = cost on the upper edge.
+
+        The last row holds c - f(high) in place of g(high).
 
         Taking c as an unknown keeps this well conditioned even when the predictor hardly ever leaves the
         channel, where I - K alone is singular.
@@ -107,17 +109,17 @@ class Channel:
         return solve_linear(matrix, sides)
 
     def implied_cost(self) -> float:
-        """The cost for which g = ±cost on both edges."""
+        """Return the cost for which g = cost on the upper edge and g = -cost on the lower."""
         source, unit = self._parts[0].tolist()
         return float(-source / (1 + unit)) if unit > -1 else math.inf
 
     def buying(self, cost: float) -> tuple[float, Floats]:
-        """The c for which g = cost on the upper edge, and g at the nodes."""
+        """Return the c for which g = cost on the upper edge, and g at the nodes."""
         solution = self._parts @ (1.0, cost)
         return float(solution[-1] + self._values[-1]), np.append(solution[:-1], cost)
 
     def exits(self) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """Exit time, L and P as columns: at the nodes, and as a function of any p."""
+        """Return the exit time, L and P as columns: at the nodes, and as a function of any p."""
         inside = solve_linear(
             self._matrix, np.column_stack([np.ones(len(self._values)), self._values, self._below])
         )

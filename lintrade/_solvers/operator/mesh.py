@@ -1,4 +1,4 @@
-"""Continuous piecewise polynomials on Chebyshev-Lobatto nodes, refined where they fall short."""
+"""Continuous piecewise polynomials on Chebyshev-Lobatto nodes, with adaptive refinement."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 _ANGLES = np.pi * np.arange(DEGREE + 1) / DEGREE
 _SHARES = (1 - np.cos(_ANGLES)) / 2
-# Values at the nodes to the last two Chebyshev coefficients.
+# This matrix takes the values at an element's nodes to its last two Chebyshev coefficients.
 _LAST_TERMS = np.cos(np.outer([DEGREE - 1, DEGREE], _ANGLES)) * np.r_[1, np.full(DEGREE - 1, 2), 1] / DEGREE
 # Clenshaw-Curtis weights on [0, 1]
 _WEIGHTS = np.linalg.solve(
@@ -29,7 +29,7 @@ _WEIGHTS = np.linalg.solve(
 
 
 class Mesh:
-    """Elements between `edges`. Neighbours share a node."""
+    """Polynomial elements between consecutive `edges`. Neighbouring elements share a node."""
 
     def __init__(self, edges: Floats) -> None:
         self.edges = edges
@@ -38,7 +38,7 @@ class Mesh:
 
     @classmethod
     def graded(cls, knots: Sequence[float], sizes: Sequence[float]) -> Mesh:
-        """Elements that double in width away from each knot, from about its size there."""
+        """Return a mesh whose elements start at about each knot's size, and double in width away from it."""
         edges = [knots[0]]
         for (low, high), (low_size, high_size) in zip(pairwise(knots), pairwise(sizes), strict=True):
             left, right = [low], [high]
@@ -61,23 +61,26 @@ class Mesh:
         return Mesh(np.append(low, edges[1:]))
 
     def by_element(self, values: Floats) -> Floats:
-        """Shape (elements, nodes of an element, functions)."""
+        """Return nodal values in the shape (elements, nodes of an element, functions)."""
         index = DEGREE * np.arange(len(self.edges) - 1)[:, None] + np.arange(DEGREE + 1)
         local: Floats = values.reshape(len(values), -1)[index]
         return local
 
     def integrals(self, values: Floats) -> Floats:
-        """Shape (elements, functions)."""
+        """Return each function's integral over each element, in the shape (elements, functions)."""
         integrals: Floats = np.diff(self.edges)[:, None] * (_WEIGHTS @ self.by_element(values))
         return integrals
 
     def interpolate(self, values: Floats, x: Floats) -> Floats:
-        """Constant beyond the ends."""
+        """Evaluate the piecewise polynomial at x; it is constant beyond the ends."""
         flat = elements.interpolate(self.nodes, np.ascontiguousarray(values), np.ravel(x))
         return flat.reshape(x.shape)
 
-    def shortfall(self, values: Floats, relative: float, absolute: Any = 0.0, blur: float = 0.0) -> Floats:
-        """Each element's estimated error, in units of the tolerance, once averaged over a width `blur`."""
+    def error_ratio(self, values: Floats, relative: float, absolute: Any = 0.0, blur: float = 0.0) -> Floats:
+        """Return each element's estimated error over its tolerance; above 1, the element needs splitting.
+
+        An element narrower than `blur` counts for less, since one step averages over that width.
+        """
         local = self.by_element(values)
         tolerance = relative * abs(local).max(axis=1) + absolute + 1e-300
         ratio = (abs(_LAST_TERMS @ local).max(axis=1) / tolerance).max(axis=1)
@@ -87,29 +90,29 @@ class Mesh:
 def refine(
     mesh: Mesh, solve: Callable[[Mesh], tuple[Result, Floats]], most: int = MOST_ELEMENTS
 ) -> tuple[Mesh, Result, float]:
-    """Split elements until `solve`, which returns a result and the shortfall, is content.
+    """Split elements until `solve`, which returns a result and the error ratios, meets its tolerance.
 
-    Returns the mesh, its result and the worst shortfall left, which exceeds 1 if refining had to stop.
+    Returns the mesh, its result and the worst error ratio left, which exceeds 1 if refining had to stop.
     """
     while True:
-        result, shortfall = solve(mesh)
+        result, error_ratio = solve(mesh)
         width = np.diff(mesh.edges)
         room = width > 1e-12 * np.maximum(abs(mesh.edges[1:]), abs(mesh.edges[:-1])) + 1e-15 * width.sum()
         # The worst first: their error pollutes their neighbours', which may need nothing themselves.
-        rough = room & (shortfall > max(1, 1e-3 * shortfall[room].max(initial=0)))
+        rough = room & (error_ratio > max(1, 1e-3 * error_ratio[room].max(initial=0)))
         if not rough.any() or len(width) + rough.sum() > most:
-            return mesh, result, float(shortfall.max())
+            return mesh, result, float(error_ratio.max())
         mesh = mesh.split(rough)
 
 
 def approximate(
     function: ArrayFunction,
     mesh: Mesh,
-    shortfall: Callable[[Mesh, Floats], Floats],
+    error_ratio: Callable[[Mesh, Floats], Floats],
     what: str,
     most: int = MOST_ELEMENTS,
 ) -> tuple[Mesh, Floats]:
-    """A mesh that resolves `function`, and its values there; each node is evaluated once."""
+    """Return a mesh that resolves `function`, and its values there. Each node is evaluated once."""
     nodes, values = mesh.nodes, function(mesh.nodes)
 
     def sample(finer: Mesh) -> tuple[Floats, Floats]:
@@ -119,14 +122,14 @@ def approximate(
         nodes, values = finer.nodes, values[index]
         if new.any():
             values[new] = function(nodes[new])
-        return values, shortfall(finer, values)
+        return values, error_ratio(finer, values)
 
     mesh, found, left = refine(mesh, sample, most)
     require_resolved(left, what)
     return mesh, found
 
 
-def require_resolved(shortfall: float, what: str) -> None:
-    """The tolerances leave three digits to spare."""
-    if not shortfall < 1e3:
+def require_resolved(error_ratio: float, what: str) -> None:
+    """Raise if the error exceeds 1000 tolerances: the tolerances leave three digits to spare."""
+    if not error_ratio < 1e3:
         raise RuntimeError(f"{what} did not converge: the model, or a function given with it, is too rough")

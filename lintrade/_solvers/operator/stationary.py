@@ -16,7 +16,7 @@ _TOLERANCE = 1e-8
 
 
 def reach(law: Law) -> float:
-    """A size beyond which the stationary law adds nothing, even to the mean of |p|."""
+    """Return a size beyond which the stationary law adds nothing, even to the mean of |p|."""
     if law.reach is None:
         law.reach = 12 * law.scale if _is_gaussian(law) else _find_reach(law)
     return law.reach
@@ -39,14 +39,14 @@ def _find_reach(law: Law) -> float:
 
 
 def half_line(law: Law, knot: float, end: float) -> Mesh:
-    """A mesh on [0, end] that is fine around a knot and around zero."""
+    """Return a mesh on [0, end] that is fine around a knot and around zero."""
     if not 0 < knot < end:
         return Mesh.graded([0.0, end], [law.scale, math.inf])
     return Mesh.graded([0.0, knot, end], [law.scale, law.spread_at(knot), math.inf])
 
 
 def mean_beyond(law: Law, edge: float, function: ArrayFunction, accuracy: float = _TOLERANCE) -> Floats:
-    """E[function(|p|); |p| >= edge] under the stationary law, for each column of `function`."""
+    """Return E[function(|p|); |p| >= edge] under the stationary law, for each column of `function`."""
     if edge >= 2 * reach(law):
         return np.zeros(np.shape(function(np.array([edge])))[1:])
     return _average(law, edge, function, edge + reach(law), accuracy)
@@ -70,31 +70,31 @@ def _average(law: Law, edge: float, function: ArrayFunction, end: float, accurac
         solution = solve_linear(matrix, onto_outer @ values, sizes)
         means = solution[0].copy()
         solution[0] = 0.0
-        # An element's error counts as often as the predictor is there, which the transposed system says.
+        # An element's error is weighted by its stationary probability, which solves the transposed system.
         visits = abs(solve_linear(matrix.T, np.eye(1, len(p))[0]))
         moves = np.minimum(abs(np.append(matrix[1, 1], matrix.diagonal()[1:])), 1)
         tolerance = accuracy * (abs(means) + 1e-5 * abs(values[outer.nodes <= edge + law.scale]).max(axis=0))
-        shortfall = mesh.shortfall(solution, 0.0, tolerance) * mesh.by_element(visits * moves).sum(
+        error_ratio = mesh.error_ratio(solution, 0.0, tolerance) * mesh.by_element(visits * moves).sum(
             axis=(1, 2)
         )
         count = len(outer.edges) - 1
-        shortfall[-count:] += (
-            outer.shortfall(values, 0.0, tolerance) * mesh.by_element(visits).sum(axis=(1, 2))[-count:]
+        error_ratio[-count:] += (
+            outer.error_ratio(values, 0.0, tolerance) * mesh.by_element(visits).sum(axis=(1, 2))[-count:]
         )
         history.append((means, tolerance))
-        return means, shortfall
+        return means, error_ratio
 
     history: list[tuple[Floats, Floats]] = []
     mesh = half_line(law, edge, end)
     _, means, left = refine(mesh, solve, len(mesh.edges) + 40)
-    if len(history) > 2:  # at kinks the estimate is far too gloomy, and the last refinements tell better
+    if len(history) > 2:  # at kinks the estimate is far too high, and the last changes are a better guide
         left = min(left, max(float((abs(means - old) / (bar + 1e-300)).max()) for old, bar in history[-3:]))
     require_resolved(left, "the long-run average")
     return means
 
 
 class IntegratedGain:
-    """The paper's p∞: the expected sum of an odd source from p on, for ever."""
+    """The paper's p∞(p) = Σ E[f(p_t) | p_0 = p], summed over all t >= 0, for an odd source f."""
 
     def __init__(self, law: Law, source: ArrayFunction) -> None:
         self.law, self.source = law, source
@@ -111,9 +111,9 @@ class IntegratedGain:
             matrix = generator(near, mirror.sum(axis=1)) + mirror
             matrix[0] = np.eye(1, len(p))
             values = solve_linear(matrix, self.source(p), 1 + p / law.scale)
-            shortfall = mesh.shortfall(values, 1e-11) / np.maximum(mesh.edges[:-1] / (8 * law.scale), 1)
-            shortfall[-1] = 0.0
-            return values, shortfall
+            error_ratio = mesh.error_ratio(values, 1e-11) / np.maximum(mesh.edges[:-1] / (8 * law.scale), 1)
+            error_ratio[-1] = 0.0
+            return values, error_ratio
 
         mesh, values, left = refine(half_line(law, 0.0, end), solve)
         require_resolved(left, "the integrated predictability")

@@ -15,7 +15,7 @@ _ROWS_AT_ONCE = 2048
 
 
 def transition(law: Law, points: Floats, mesh: Mesh, *, fine: bool = False) -> Floats:
-    """K with ``K @ u = E[u(p'); p' within the mesh | p]`` at the points. `fine` halves the panels."""
+    """Return K with ``K @ u = E[u(p'); p' within the mesh | p]`` at the points. `fine` halves the panels."""
     check_stop()
     shift, scale, breaks = law.steps(points)
     if fine:
@@ -40,13 +40,13 @@ def transition(law: Law, points: Floats, mesh: Mesh, *, fine: bool = False) -> F
 
 
 def both_sides(law: Law, points: Floats, mesh: Mesh, *, fine: bool = False) -> tuple[Floats, Floats]:
-    """For a mesh on p >= 0: the transitions onto it and onto its mirror image."""
+    """Return the transitions onto a mesh on p >= 0, and onto its mirror image."""
     matrix = transition(law, np.concatenate([points, -points]), mesh, fine=fine)
     return matrix[: len(points)], matrix[len(points) :]
 
 
 def folded(law: Law, points: Floats, mesh: Mesh, parity: int) -> Floats:
-    """The transition of an even (1) or odd (-1) function that is constant beyond the mesh."""
+    """Return the transition of an even (1) or odd (-1) function that is constant beyond the mesh."""
     near, mirror = both_sides(law, points, mesh)
     matrix = near + parity * mirror
     matrix[:, -1] += law.above(points, mesh.high) + parity * law.below(points, -mesh.high)
@@ -54,7 +54,7 @@ def folded(law: Law, points: Floats, mesh: Mesh, parity: int) -> Floats:
 
 
 def expectation(law: Law, points: Floats, mesh: Mesh, values: Floats, parity: int, beyond: float) -> Floats:
-    """E[u(p') | p] for an even or odd u that has `values` on the mesh and is `beyond` past its end."""
+    """Return E[u(p') | p] for an even or odd u that has `values` on the mesh and is `beyond` past it."""
     out = beyond * (law.above(points, mesh.high) + parity * law.below(points, -mesh.high))
     for at in range(0, len(points), _ROWS_AT_ONCE):
         near, mirror = both_sides(law, points[at : at + _ROWS_AT_ONCE], mesh)
@@ -63,7 +63,7 @@ def expectation(law: Law, points: Floats, mesh: Mesh, values: Floats, parity: in
 
 
 def generator(matrix: Floats, leaving: Floats | float) -> Floats:
-    """I - K, given the probability of leaving the mesh.
+    """Return I - K, given the probability of leaving the mesh.
 
     The diagonal is the sum of everything else, not 1 - K[i, i]: where a step is a millionth of an
     element, that difference would have no digits left.
@@ -75,7 +75,7 @@ def generator(matrix: Floats, leaving: Floats | float) -> Floats:
 
 
 def solve_linear(matrix: Floats, sides: Floats, sizes: Floats | None = None) -> Floats:
-    """Solve with the rows brought to one size, and the unknowns measured in `sizes`."""
+    """Solve a linear system with its rows equilibrated, and its unknowns scaled by `sizes`."""
     if sizes is not None:
         return (solve_linear(matrix * sizes, sides).T * sizes).T
     scale = abs(matrix).max(axis=1)

@@ -101,14 +101,14 @@ def evaluate(
     )
 
 
-def usable(problem: Problem, threshold: float) -> float:
-    """A threshold of 0 as the limit of a very small one."""
+def nonzero_threshold(problem: Problem, threshold: float) -> float:
+    """Return the threshold, with 0 replaced by one so small that it gives the limit."""
     return max(threshold, 1e-30 * (problem.gaussian.beta if problem.gaussian else problem.law.spread_at(0.0)))
 
 
 def long_run_rates(problem: Problem, threshold: float) -> tuple[float, float]:
-    """Gross P&L and flips per step."""
-    threshold = usable(problem, threshold)
+    """Return a threshold's gross P&L and flips per step."""
+    threshold = nonzero_threshold(problem, threshold)
     if (model := problem.gaussian) is not None:
         if threshold > 40 * model.std:  # both rates underflow
             return 0.0, 0.0

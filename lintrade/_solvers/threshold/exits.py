@@ -16,7 +16,7 @@ from lintrade._kernels import gaussian
 from lintrade._models.predictors import Model
 from lintrade._solvers.operator.channel import HalfChannel
 from lintrade._solvers.problem import Problem
-from lintrade._solvers.threshold.evaluate import usable
+from lintrade._solvers.threshold.evaluate import nonzero_threshold
 
 
 @public
@@ -57,7 +57,7 @@ def exit_statistics(
     rng: Any = None,
     max_steps: int = 1_000_000,
 ) -> ExitStatistics:
-    """L and P of the path integral. At the optimal threshold, ``L = 2 cost P``.
+    """Compute L and P of the paper's path integral. At the optimal threshold, ``L = 2 cost P``.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def exit_statistics(
         return _simulated(problem, threshold, paths, np.random.default_rng(rng), max_steps)
     if threshold == 0:
         return ExitStatistics(0.0, 0.5, 0.0)
-    threshold = usable(problem, threshold)
+    threshold = nonzero_threshold(problem, threshold)
     if (ou := problem.gaussian) is not None:
         gain, reversal, _, _ = gaussian.edge_statistics(ou.epsilon, threshold / ou.beta)
         gain *= ou.beta
@@ -93,12 +93,12 @@ def exit_statistics(
 
 
 def _simulated(
-    problem: Problem, threshold: float, paths: int, rng: np.random.Generator, most: int
+    problem: Problem, threshold: float, paths: int, rng: np.random.Generator, max_steps: int
 ) -> ExitStatistics:
     law = problem.law
     gains, reversals = np.empty(paths), np.empty(paths)
     inside, p, total = np.arange(paths), np.full(paths, threshold), np.zeros(paths)
-    for _ in range(most):
+    for _ in range(max_steps):
         total += problem.source(p)
         p = law.advance(p, law.draw(rng, p.shape))
         if (out := abs(p) >= threshold).any():
@@ -107,7 +107,9 @@ def _simulated(
             if not len(inside):
                 break
     else:
-        raise RuntimeError(f"{len(inside)} of {paths} paths were still inside after max_steps={most} steps")
+        raise RuntimeError(
+            f"{len(inside)} of {paths} paths were still inside after max_steps={max_steps} steps"
+        )
     gain, reversal, root = float(gains.mean()), float(reversals.mean()), math.sqrt(paths)
     if reversal == 0:
         raise RuntimeError(f"none of the {paths} paths reversed, so P cannot be estimated: use more paths")

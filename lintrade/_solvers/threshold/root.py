@@ -47,7 +47,7 @@ def _gaussian_threshold(model: OU, cost: float) -> Root:
 
 
 def first_guess(problem: Problem, cost: float) -> tuple[float, float]:
-    """The threshold of the nearest Gaussian OU problem, and the slope of log cost in log threshold."""
+    """Return the threshold of the nearest Gaussian OU problem, and d log cost / d log threshold there."""
     law = problem.law
     step, slope = law.spread_at(0.0), float(problem.source(np.array([law.scale]))[0]) / law.scale
     scaled, log_slope = gaussian.guess(law.reversion or 1e-12, cost / (step * (slope or 1.0)))
@@ -99,12 +99,14 @@ def _general_threshold(problem: Problem, cost: float) -> Root:
 
 
 def resolved_channel(problem: Problem, cost: float, threshold: float) -> HalfChannel:
-    """With g accurate; at the optimum that is smoother than L and P are."""
+    """Solve the channel on a mesh refined until g is accurate; at the optimum g is smoother than L or P."""
     law = problem.law
 
     def solve(mesh: Mesh) -> tuple[HalfChannel, Floats]:
         channel = HalfChannel(law, problem.source, mesh)
-        return channel, mesh.shortfall(channel.marginal_gain(cost), 0.0, TOLERANCE * cost, law.spread_at(0.0))
+        return channel, mesh.error_ratio(
+            channel.marginal_gain(cost), 0.0, TOLERANCE * cost, law.spread_at(0.0)
+        )
 
     channel: HalfChannel = refine(HalfChannel.mesh_to(law, threshold), solve, 80)[1]
     return channel

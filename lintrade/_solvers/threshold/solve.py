@@ -145,11 +145,11 @@ def solve(
     if checks.choice("method", method, ("direct", "bellman")) == "direct" or cost == 0:
         root = stationary_threshold(problem, cost)
     else:
-        root = _iterate(problem, cost, max_iterations)
+        root = _bellman_threshold(problem, cost, max_iterations)
     return Solution(**root._asdict(), model=model, cost=cost, expected_return=expected_return, method=method)
 
 
-def _iterate(problem: Problem, cost: float, most: int) -> Root:
+def _bellman_threshold(problem: Problem, cost: float, most: int) -> Root:
     # Any odd gain will do as a start; a straight line through the first guess is near the answer.
     ceiling, _ = problem.ceiling(cost)
     guess = min(first_guess(problem, cost)[0], ceiling)
