@@ -19,6 +19,7 @@ import numpy as np
 
 from lintrade._kernels.totals import SweepTotals
 
+# Booking the flips is scalar work, so the sweep avoids AVX-512 and its lower clock.
 cdef const lt_form *form = narrow_form()
 cdef Column ABSENT = Column(NULL, 0, 0)
 

@@ -34,7 +34,7 @@ def trade(
         end = min(rows, t + between_interrupts)
         with nogil:
             while t < end:
-                row = row_at(&tables, t, n)
+                row = terms_at(&tables, t, n)
                 mark_to_market(&row, held, n)
                 valid = optimiser.load(&row, held)
                 # Prices that are far from this row's can be a worse start than none.

@@ -27,7 +27,7 @@ cdef Terms terms_of(terms, Py_ssize_t rows, Py_ssize_t n) except *:
     )
 
 
-cdef inline Row row_at(const Terms *terms, Py_ssize_t t, Py_ssize_t n) noexcept nogil:
+cdef inline Row terms_at(const Terms *terms, Py_ssize_t t, Py_ssize_t n) noexcept nogil:
     return Row(
         forecast=row_of(&terms.forecast, t, n),
         buy=row_of(&terms.buy, t, n),

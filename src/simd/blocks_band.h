@@ -1,4 +1,7 @@
-/* The band rule: lt_band_step for 64 steps, as eight stretches of eight that run side by side. */
+/* The band rule: lt_band_step for 64 steps, as eight stretches of eight that run side by side.
+ *
+ * It evaluates the same two cubics as a Trader, not a cheaper straight line, so that both give the same bits.
+ */
 
 /* The address of each step's cubics, and their argument. Transposed: lane l has the steps from 8 l on. */
 typedef struct {

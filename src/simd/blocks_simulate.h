@@ -1,6 +1,7 @@
 /* Random bits, normals and the AR(1) scan.
  *
  * The polynomials are Chebyshev fits (mpmath.chebyfit at 50 digits), each within 5e-17.
+ * Fused multiply-adds would evaluate them faster, but a seed would then give another path.
  */
 
 /* -2 atanh(s) / s in s^2, for |s| <= 3 - 2 sqrt(2) */
