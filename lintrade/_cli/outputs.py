@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import argparse
 import os
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from lintrade._base.display import table
 from lintrade._base.extras import require
+from lintrade._cli.report import Report, Table
+from lintrade._io.atomic import write_whole
 
+_WIDTH = 100
 # Controls other than the newline, and the marks that reorder text.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -49,3 +54,33 @@ def inert(name: object) -> str:
     """Return a heading that a spreadsheet shows and does not run."""
     text = printable(str(name)).replace("\n", "\\n")
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def publish(
+    report: Report, args: argparse.Namespace, *, positions: Callable[[], Any], saved: Callable[[], Any]
+) -> str:
+    """Write all the files that `args` asks for or none, and return the text for the terminal.
+
+    `positions` makes the table for --positions, and `saved` the object for --save.
+    """
+    files: dict[Any, str] = {}
+    if args.report is not None:
+        from lintrade._cli.html import render
+
+        files[args.report] = render(report, args.file)
+    if args.positions is not None:
+        files[args.positions] = positions().to_csv(index_label="time", lineterminator="\n")
+    if args.save is not None:
+        from lintrade._io.store import dumps  # which loads every solver
+
+        files[args.save] = dumps(saved())
+    write_whole(files)
+    parts = [textwrap.fill(report.verdict, _WIDTH)]
+    for part in report.terminal:
+        parts += [text_table(part.shortened())] if isinstance(part, Table) else _sections(part)
+    return "\n\n".join(parts + [f"Wrote {' and '.join(files)}."] * bool(files))
+
+
+def _sections(findings: Mapping[str, Sequence[str]]) -> list[str]:
+    wrapper = textwrap.TextWrapper(_WIDTH, "  ", "    ", break_on_hyphens=False)
+    return ["\n".join([heading, *map(wrapper.fill, items)]) for heading, items in findings.items() if items]

@@ -1,17 +1,9 @@
-"""What `run` and `study` report, and how it reaches the terminal and the files that were asked for."""
+"""What `run` and `study` report, as blocks that the terminal or a page can show."""
 
 from __future__ import annotations
 
-import argparse
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
-
-from lintrade._cli.outputs import text_table
-from lintrade._io.atomic import write_whole
-from lintrade._io.store import dumps
-
-_WIDTH = 100
 
 
 class Note(NamedTuple):
@@ -60,31 +52,3 @@ class Report(NamedTuple):
     settings: Sequence[str]
     """Sentences on the data, with which the page ends."""
     command: str
-
-
-def publish(
-    report: Report, args: argparse.Namespace, *, positions: Callable[[], Any], saved: Callable[[], Any]
-) -> str:
-    """Write all the files that `args` asks for or none, and return the text for the terminal.
-
-    `positions` makes the table for --positions, and `saved` the object for --save.
-    """
-    files: dict[Any, str] = {}
-    if args.report is not None:
-        from lintrade._cli.html import render
-
-        files[args.report] = render(report, args.file)
-    if args.positions is not None:
-        files[args.positions] = positions().to_csv(index_label="time", lineterminator="\n")
-    if args.save is not None:
-        files[args.save] = dumps(saved())
-    write_whole(files)
-    parts = [textwrap.fill(report.verdict, _WIDTH)]
-    for part in report.terminal:
-        parts += [text_table(part.shortened())] if isinstance(part, Table) else _sections(part)
-    return "\n\n".join(parts + [f"Wrote {' and '.join(files)}."] * bool(files))
-
-
-def _sections(findings: Mapping[str, Sequence[str]]) -> list[str]:
-    wrapper = textwrap.TextWrapper(_WIDTH, "  ", "    ", break_on_hyphens=False)
-    return ["\n".join([heading, *map(wrapper.fill, items)]) for heading, items in findings.items() if items]

@@ -16,8 +16,8 @@ from lintrade._base.display import listed
 from lintrade._base.progress import can_show
 from lintrade._cli import universe
 from lintrade._cli.arguments import flag, parse_cost
-from lintrade._cli.outputs import check_outputs, inert
-from lintrade._cli.report import Report, Table, publish
+from lintrade._cli.outputs import check_outputs, inert, publish
+from lintrade._cli.report import Report, Table
 from lintrade._cli.study_page import page
 from lintrade._cli.summary import figures
 from lintrade._study.judgement.capacity import halving_sentence
