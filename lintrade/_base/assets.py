@@ -24,17 +24,34 @@ def labelled(name: str, values: Any, names: Any = None) -> Any:
     `names` are the assets, if known.
     """
     if checks.is_pandas(values) and values.index.nlevels > 1 and _levels_name_assets(values.index, names):
-        return values
+        return values.iloc[:, 0] if values.shape[1:] == (1,) else values
     if isinstance(values, Mapping) and not getattr(values, "dims", None):  # an xarray Dataset is a mapping
         cells = {key: cell.item() if hasattr(cell, "dims") else cell for key, cell in values.items()}
         return require("pandas", "data").Series(cells, dtype=None if cells else float)
-    values = own_column(with_columns(name, values), names)
-    if checks.is_pandas(values) and values.ndim == 2 and (column := asset_column(values, names)) is not None:
-        values = values.set_index(column)
-        if values.shape[1] == 1:
-            return values.iloc[:, 0]
-    is_column = checks.is_pandas(values) and values.shape[1:] == (1,) and _runs_down(values, names)
-    return values.iloc[:, 0] if is_column else values
+    table = own_column(with_columns(name, values), names)
+    if not checks.is_pandas(table) or table.ndim == 1:
+        return table
+    rows_named = not _is_numbered(values, table, axis=0) and _runs_down(table, names)
+    if not rows_named and (column := asset_column(table, names)) is not None:
+        table, rows_named = table.set_index(column), True
+        table.index = table.index.astype(int) if table.index.dtype.kind == "f" else table.index
+    return table.iloc[:, 0] if rows_named and table.shape[1] == 1 else table
+
+
+def labelled_down(name: str, values: Any, names: Any = None) -> Any:
+    """Return what `labelled` does, for a table with a row for each asset; an array if it names no asset."""
+    table = labelled(name, values, names)
+    if not checks.is_pandas(table) or table.ndim == 1:
+        return table
+    rows, columns = (
+        0 if _is_numbered(values, table, axis) else named(names, table.axes[axis]) for axis in (0, 1)
+    )
+    if columns > rows:
+        return table.T
+    by_position = _is_numbered(values, table, axis=0) or (
+        _is_numbered(values, table, axis=1) and names is not None
+    )
+    return table.to_numpy() if by_position and not rows else table
 
 
 def labelled_row(name: str, values: Any, names: Any = None) -> Any:
@@ -57,11 +74,23 @@ def _levels_name_assets(index: Any, names: Any) -> bool:
     return not any(map(readings, index.levels)) if names is None else bool(index.nlevels == names.nlevels)
 
 
+def named(names: Any, labels: Any) -> int:
+    """Count the assets that are among some labels."""
+    return 0 if names is None else len(set(names).intersection(labels))
+
+
+def _is_numbered(given: Any, table: Any, axis: int) -> bool:
+    """Say whether an axis of `table` only has the numbers that pandas gave to another library's table."""
+    if checks.is_pandas(given) or not isinstance(table.axes[axis], require("pandas", "data").RangeIndex):
+        return False
+    return table.axes[axis].name not in getattr(given, "indexes", ())
+
+
 def _runs_down(table: Any, names: Any) -> bool:
     """Say whether the assets label a table's rows rather than its columns."""
     if names is None:
         return table.index.inferred_type == "string" and not readings(table.index)
-    return bool(names.isin(table.index).sum() >= max(names.isin(table.columns).sum(), 1))
+    return named(names, table.index) > named(names, table.columns)
 
 
 @dataclass(frozen=True)
@@ -89,8 +118,9 @@ class Assets:
             return values
         own = values.axes[axis]
         if self.ignore_others and not own.equals(self.names):
-            values = values.take(np.flatnonzero(own.isin(self.names)), axis=axis)
-            kept, missing = values.axes[axis], self.names[~self.names.isin(own)]
+            wanted, given = set(self.names), set(own)
+            values = values.take([k for k, label in enumerate(own) if label in wanted], axis=axis)
+            kept, missing = values.axes[axis], [label for label in self.names if label not in given]
             if not kept.is_unique:
                 raise ValueError(f"{name} has more than one value for {kept[kept.duplicated()][0]!r}")
             if len(missing) and absent is None:
@@ -100,6 +130,11 @@ class Assets:
             if len(missing):
                 return values.reindex(**{"columns" if axis else "index": self.names}, fill_value=absent)
         return matched(name, values, axis, self.names, self.owner)
+
+    def others(self, labels: Any) -> list[Any]:
+        """Return the labels that name none of these assets."""
+        wanted = set(self.names)
+        return [label for label in labels if label not in wanted]
 
     def each(self, name: str, values: Any, absent: float | None = None) -> Floats:
         """Return an array with a value for each asset, from one number or from one for each."""
@@ -119,9 +154,7 @@ class Assets:
     def exposures(self, name: str, values: Any) -> Floats:
         """Return a table of shape (exposures, assets), from one whose assets run along either axis."""
         if self.names is not None:
-            values = labelled(name, values, self.names)
-            across = checks.is_pandas(values) and values.ndim == 2 and not _runs_down(values, self.names)
-            values = self.in_order(name, values.T if across else values)
+            values = self.in_order(name, labelled_down(name, values, self.names))
         array = checks.finite_floats(name, values)
         if array.ndim not in (1, 2) or self.count not in array.shape:
             raise ValueError(

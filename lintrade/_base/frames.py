@@ -99,6 +99,7 @@ def indexed(name: str, values: Any) -> Any:
 def _from_xarray(name: str, values: Any) -> Any:
     if len(values.dims) > 2:
         return values
+    values = _indexed_by_tickers(name, values)
     timed = [d for d in values.dims if d in values.indexes and readings(values.indexes[d])]
     timed = [d for d in values.dims if _names_time(d)] or timed
     if not values.indexes:
@@ -116,6 +117,19 @@ def _from_xarray(name: str, values: Any) -> Any:
     return table
 
 
+def _indexed_by_tickers(name: str, values: Any) -> Any:
+    """Make an index of the tickers along any dimension that has them only as another coordinate."""
+    for dim in [dim for dim in values.dims if dim not in values.indexes and not _names_time(dim)]:
+        along = {key: one.to_index() for key, one in values.coords.items() if one.dims == (dim,)}
+        found = [key for key in along if str(key).casefold() in _ASSET_NAMES] or [
+            key for key, cells in along.items() if _is_text(cells) and cells.is_unique and not readings(cells)
+        ]
+        if len(found) > 1:
+            raise ValueError(f"{name} has several coordinates that could name its assets: {found}; keep one")
+        values = values.set_index({dim: found[0]}) if found else values
+    return values
+
+
 def own_column(values: Any, names: Any) -> Any:
     """Make a table again of a table's only column, if that is named after one of the assets in `names`.
 
@@ -129,11 +143,20 @@ def asset_column(frame: Any, names: Any) -> Any:
     """Return the label of the one column that lists assets, in a table without dates; or None."""
     if frame.shape[1] < 2 or dates_of(frame.index) is not None:
         return None
+
+    def lists_assets(label: Any, cells: Any) -> bool:
+        if cells.dtype.kind not in "biuf":
+            return _is_text(sys.modules["pandas"].Index(cells))
+        if names is not None and label in list(names):
+            return False
+        # Without names to go by, ID or CODE may be a ticker, so the numbers must look like identifiers.
+        return bool((cells % 1 == 0).all() and (names is not None or (cells.is_unique and len(cells) > 1)))
+
     found = [
         label
         for place, (label, kind) in enumerate(frame.dtypes.items())
-        if (kind.kind not in "biuf" and _is_text(sys.modules["pandas"].Index(frame.iloc[:, place])))
-        or (str(label).casefold() in _ASSET_NAMES and names is not None and label not in list(names))
+        if (kind.kind not in "biuf" or str(label).casefold() in _ASSET_NAMES)
+        and lists_assets(label, frame.iloc[:, place])
     ]
     return found[0] if len(found) == 1 else None
 

@@ -93,10 +93,6 @@ def align(narrow: Collection[str] = (), /, **inputs: Any) -> tuple[list[Floats],
             if labels.index is None:
                 labels, row_owner, column_owner = labels_of(values), name, name
                 check_order(name, values.index)
-            elif values.ndim == 1 and _labels_columns(values.index, labels):
-                values = checks.floats(name, matched(name, values, 0, labels.columns, column_owner))[
-                    np.newaxis
-                ]
             else:
                 values = matched(name, values, 0, labels.index, row_owner)
                 if values.ndim == 2 and labels.columns is None:
@@ -125,16 +121,6 @@ def _narrow(name: str, values: Any) -> Floats:
     if type(values) is np.ndarray and values.dtype == _FLOAT32 and values.flags.aligned:
         return values
     return checks.floats(name, values)
-
-
-def _labels_columns(index: Any, labels: Labels) -> bool:
-    """Whether a Series holds one value for each column of a panel."""
-    return (
-        labels.columns is not None
-        and len(index) == len(labels.columns)
-        and set(index) == set(labels.columns)
-        and set(index) != set(labels.index)
-    )
 
 
 def _by_name(name: str, table: NamedColumns, names: list[Any], owner: str) -> Floats:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base import checks
+from lintrade._base.assets import Assets, labelled_row, named
 from lintrade._base.checks import Floats
-from lintrade._base.labels import UNLABELLED, Labels, align
+from lintrade._base.frames import tidy
+from lintrade._base.labels import UNLABELLED, Labels, align, labels_of
 
 
 class Panel(NamedTuple):
@@ -21,7 +24,7 @@ class Panel(NamedTuple):
     rule: float | Floats
     labels: Labels = UNLABELLED
     impact: float | Floats = 0.0
-    """Its coefficient."""
+    """The coefficient of impact."""
     exponent: float = 2.0
 
     def take(self, key: Any) -> Panel:
@@ -60,11 +63,15 @@ def make_panel(
     inputs = {"signal": signal} if returns is None else {"signal": signal, "returns": returns}
     for name, value in settings.items():
         if type(value) is float or not (
-            hasattr(value, "collect_schema") or hasattr(value, "columns") or np.ndim(value)
+            isinstance(value, Mapping)
+            or hasattr(value, "collect_schema")
+            or hasattr(value, "columns")
+            or np.ndim(value)
         ):
             settings[name] = checks.non_negative(name, value)
         else:
-            inputs[name] = value
+            inputs |= {key: tidy(key, inputs[key]) for key in ("signal", "returns") if key in inputs}
+            inputs[name] = _by_column(name, value, list(inputs.values()))
     converted, labels = align(("signal", "returns") if narrow else (), **inputs)
     arrays = dict(zip(inputs, converted, strict=True))
     shape = converted[0].shape
@@ -81,6 +88,27 @@ def make_panel(
         labels,
         settings["impact"],
     )
+
+
+def _by_column(name: str, setting: Any, tables: list[Any]) -> Any:
+    """Return a setting that names the columns of the panel as one row in their order; any other as it is."""
+    wide = next((x for x in map(labels_of, tables) if x.columns is not None or len(x.names or ()) > 1), None)
+    if isinstance(setting, (np.ndarray, list, tuple)) or (wide is None and not isinstance(setting, Mapping)):
+        return setting
+    count = 0 if wide is None else len(wide.names or wide.columns)
+    assets = Assets.of(wide or UNLABELLED, count, "the columns")
+    row = setting if wide is None else labelled_row(name, setting, assets.names)
+    if not isinstance(setting, Mapping) and wide is not None:
+        if np.ndim(row) != 1 or not checks.is_pandas(row) or not named(assets.names, row.index):
+            return setting
+        # Numbers may label the rows as well as the columns.
+        numbered = row.index.inferred_type == "integer"
+        if numbered and (
+            set(row.index) != set(assets.names)
+            or (wide.index is not None and set(row.index) == set(wide.index))
+        ):
+            return setting
+    return assets.each(name, row)[np.newaxis]
 
 
 def _broadcast(arrays: dict[str, Floats]) -> dict[str, Floats]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base import checks
-from lintrade._base.assets import Assets, labelled, labelled_row, labelled_square
+from lintrade._base.assets import Assets, labelled_down, labelled_row, labelled_square
 from lintrade._base.checks import Floats
 from lintrade._base.labels import matched
 from lintrade._base.public import Record, public
@@ -79,9 +79,7 @@ class FactorCovariance(Record):
     specific: Any
 
     def __post_init__(self) -> None:
-        loadings, specific = labelled("loadings", self.loadings), labelled_row("specific", self.specific)
-        if checks.is_pandas(loadings) and not checks.is_pandas(self.loadings):
-            loadings = _without_row_numbers(loadings)
+        loadings, specific = labelled_down("loadings", self.loadings), labelled_row("specific", self.specific)
         names = next((given.index for given in (loadings, specific) if checks.is_pandas(given)), None)
         if checks.is_pandas(specific):
             specific = matched("specific", specific, 0, names, "loadings")
@@ -112,12 +110,6 @@ class FactorCovariance(Record):
 
     def __repr__(self) -> str:
         return "FactorCovariance({} assets, {} factors)".format(*self.loadings.shape)
-
-
-def _without_row_numbers(loadings: Any) -> Any:
-    """Drop the row numbers that pandas gave to another library's table, as they name no assets."""
-    numbered = isinstance(loadings.index, sys.modules["pandas"].RangeIndex)
-    return loadings.to_numpy() if numbered else loadings
 
 
 def risk_model_of(covariance: Any) -> tuple[RiskModel, Any]:

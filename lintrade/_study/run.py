@@ -66,7 +66,7 @@ def study(
         is booked.
     signals : dict of tables, optional
         Raw signals in any units, each as known at its row's price. One table is one signal. A Series serves
-        every asset, and so does a lone column that is named after none of them.
+        every asset, as does a column beside a column of dates, unless it is named after one of them.
         By default, four moving averages of returns.
     cost : float, one for each asset, or a table
         One-way, and the same to buy and to sell: a fraction of the money traded, or for

@@ -13,8 +13,8 @@ from lintrade._study.features.specs import SignalSpec
 
 _FEWEST_TRAINING_ROWS = 40
 _DAILY = 252
-# P&L is squared and trades are cubed, and neither may overflow or vanish.
-_LEAST_AMOUNT, _LARGEST_AMOUNT = 1e-100, 1e100
+# The squares of the P&L may neither overflow nor vanish.
+_LEAST_AMOUNT, _LARGEST_AMOUNT = 1e-140, 1e140
 
 
 class Schedule(NamedTuple):
@@ -98,7 +98,7 @@ def read_capital(capital: Any) -> float:
 def read_volatility(volatility: Any, capital: float) -> float:
     if (share := checks.positive("volatility", volatility)) > 2:
         raise ValueError(f"volatility is a share of the capital a year, such as 0.1 for 10%, not {share:g}")
-    if share * capital < 1e-10 * _LEAST_AMOUNT:
+    if share * capital < 1e-5 * _LEAST_AMOUNT:
         raise ValueError(f"volatility is {share:g}, which leaves too little risk to compute with")
     return share
 

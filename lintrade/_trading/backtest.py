@@ -291,7 +291,12 @@ def _start(position: Any, panel: Panel, caps: tuple[float, float]) -> Floats:
     columns = panel.signal.shape[1] if panel.signal.ndim == 2 else 1
     if type(position) is float and position == 0:
         return np.zeros(columns)
-    named = panel.labels if not isinstance(position, (int, float, list, np.ndarray)) else UNLABELLED
+    # Against a table without an index, the row numbers of a Series name no columns.
+    numbered = checks.is_pandas(position) and position.ndim == 1 and position.index.inferred_type == "integer"
+    plain = isinstance(position, (int, float, list, np.ndarray)) or (
+        numbered and panel.labels.columns is None
+    )
+    named = UNLABELLED if plain else panel.labels
     start = Assets.of(named, columns, "the columns").each("position", position)
     checks.refuse(
         "position",

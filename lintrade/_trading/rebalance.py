@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from lintrade._base import checks
 from lintrade._base.assets import Assets, labelled, labelled_row
 from lintrade._base.checks import Floats
-from lintrade._base.frames import indexed, names_of
+from lintrade._base.frames import asset_column, indexed, names_of
 from lintrade._base.labels import UNLABELLED, Labels, align, matched
 from lintrade._base.parallel import worker
 from lintrade._base.types import AnySeries, Column, Frame, Series
@@ -153,7 +154,7 @@ def _with_fair_volatilities(model: RiskModel, forecast: Floats, exposures: Float
 
 
 class _Arguments:
-    """The rows and assets of one call. An array follows the first argument that names the assets."""
+    """The rows and assets of one call. An array follows a Series of positions, or the covariance."""
 
     def __init__(self, forecast: Any, positions: Any, covered: Any) -> None:
         self.labels, names = UNLABELLED, None
@@ -171,9 +172,9 @@ class _Arguments:
         self.assets = Assets.of(
             self.labels._replace(columns=names) if names is not None else self.labels, count, "forecast"
         )
-        self.gives_series = checks.is_pandas(forecast)
-        """Whether one row's result is labelled: it is if any argument but another library's forecast is."""
-        self._follow(getattr(self._labelled("positions", positions), "axes", [covered])[-1])
+        self.gives_series = checks.is_pandas(forecast) or isinstance(forecast, Mapping)
+        """Whether one row's result is labelled: it is if any argument but a DataArray of forecasts is."""
+        self._follow(positions.axes[-1] if checks.is_pandas(positions) and positions.ndim == 1 else covered)
 
     def _follow(self, names: Any) -> None:
         if names is not None:
@@ -223,9 +224,11 @@ class _Arguments:
 
 def _forecast_row(forecast: Any) -> Any:
     """Return a forecast for one row as a Series if it names its assets; a table of rows gives None."""
-    if checks.is_pandas(forecast) and forecast.ndim == 1:
-        return forecast if forecast.index.nlevels == 1 else None
-    if isinstance(forecast, (list, tuple)) or names_of(indexed("forecast", forecast)) is not None:
+    if isinstance(forecast, (list, tuple)):
+        return None
+    if checks.is_pandas(forecast) and forecast.ndim == 2 and asset_column(forecast, None) is None:
+        return None
+    if (columns := names_of(indexed("forecast", forecast))) is not None and len(columns) != 2:
         return None
     row = labelled("forecast", forecast)
     return row if np.ndim(row) == 1 else None

@@ -69,7 +69,11 @@ def rule_of(rule: Any, max_position: Any) -> Rule:
         rule = rule.threshold
     elif isinstance(rule, HorizonSolution):
         return Rule(caps, schedule=rule.thresholds)
-    elif hasattr(rule, "__len__") and getattr(rule, "ndim", None) != 0 and not isinstance(rule, str):
+    elif (
+        (hasattr(rule, "__len__") or hasattr(rule, "collect_schema"))
+        and getattr(rule, "ndim", None) != 0
+        and not isinstance(rule, str)
+    ):
         return Rule(caps, schedule=rule)
     elif not hasattr(rule, "__float__"):
         raise TypeError(

@@ -31,6 +31,7 @@ ROWS = {
     "pandas column": lambda x: x.to_frame("value"),
     "pandas listing": listing,
     "DataArray": lambda x: xr.DataArray(x.to_numpy(), {"asset": list(x.index)}),
+    "DataArray by coordinate": lambda x: xr.DataArray(x.to_numpy(), {"name": ("k", list(x.index))}, "k"),
     "Dataset": lambda x: xr.Dataset(x.to_dict()),
     "Polars row": lambda x: pl.DataFrame([x.to_dict()]),
     "Polars listing": lambda x: pl.from_pandas(listing(x)),
@@ -97,6 +98,9 @@ USES_OF_A_ROW = {
     "rebalance square root": lambda x: rebalance(impact=lt.Impact.square_root(1 / STEPS, x(STEPS))),
     "rebalance specific": lambda x: rebalance(covariance=lt.FactorCovariance(EXPOSURES, x(STEPS))),
     "backtest position": lambda x: backtest(position=x(STEPS / 8)),
+    "backtest cost": lambda x: backtest(cost=x(STEPS)),
+    "backtest rule": lambda x: lt.backtest(SIGNAL, None, x(STEPS / 4), cost=0.1).net,
+    "backtest without dates": lambda x: lt.backtest(pl.from_pandas(SIGNAL), None, 1.0, cost=x(STEPS)).net,
     "backtest impact": lambda x: backtest(impact=lt.Impact(x(STEPS))),
     "simulate start": lambda x: lt.simulate(lt.OU(0.1, 1), 262, start=x(STEPS), innovations=SIGNAL),
 }
@@ -136,7 +140,7 @@ def test_a_row_for_each_asset(use):
     check_every_container(USES_OF_A_TABLE[use], TABLES)
 
 
-@pytest.mark.parametrize("name", ROWS)
+@pytest.mark.parametrize("name", sorted(set(ROWS) - {"pandas column"}))  # which is one asset's history
 def test_the_forecast_of_rebalance_sets_the_order(name):
     expected = rebalance(positions=0.1 * STEPS, neutral=STEPS)[SHUFFLED]
     found = lt.rebalance(ROWS[name]((STEPS - 3)[SHUFFLED]), 0.1 * STEPS, 0.1, MATRIX, neutral=STEPS)
@@ -226,3 +230,70 @@ def test_factors_are_matched_by_label_too():
     expected = lt.Factors.from_var(transition, MATRIX, loadings)
     shuffled = TABLES["DataArray"](MATRIX.loc[SHUFFLED]), ROWS["DataArray"](loadings[SHUFFLED])
     assert lt.Factors.from_var(transition, *shuffled) == expected
+
+
+@pytest.mark.parametrize("name", ["dict", "DataArray", "Polars row"])
+def test_an_array_of_forecasts_follows_the_covariance(name):
+    found = lt.rebalance((STEPS - 3).to_numpy(), ROWS[name]((0.1 * STEPS)[SHUFFLED]), 0.1, MATRIX)
+    pd.testing.assert_series_equal(found, rebalance(positions=0.1 * STEPS))
+
+
+@pytest.mark.parametrize("names", [NAMES, [3, 2, 1, 0]])
+def test_exposures_that_name_no_asset_are_in_the_assets_order(names):
+    forecast, expected = (STEPS - 3).set_axis(names), rebalance(covariance=np.eye(4), neutral=EXPOSURES)
+    by_factor = xr.DataArray(EXPOSURES.to_numpy(), {"factor": ["all", "beta"]}, ["asset", "factor"])
+    for exposures in (pl.from_pandas(EXPOSURES), pa.table(EXPOSURES.to_dict("list")), by_factor, by_factor.T):
+        np.testing.assert_allclose(lt.rebalance(forecast, 0.0, 0.1, np.eye(4), neutral=exposures), expected)
+    one = lt.rebalance(forecast, 0.0, 0.1, np.eye(4), neutral=pl.from_pandas(EXPOSURES[["beta"]]))
+    assert abs(one @ EXPOSURES["beta"].to_numpy()) < 1e-12 < abs(one).sum()
+
+
+def test_row_numbers_are_not_taken_for_numbered_assets():
+    prices, signal = (pd.DataFrame(table.to_numpy()) for table in (PRICES, SIGNAL))
+    book = study(prices[:-1], signal[:-1]).book
+
+    def orders(prices, signals, **options):
+        return copy.deepcopy(book).update(prices, signals, **options).to_numpy().ravel().tolist()
+
+    row, last = prices.iloc[-1], prices[-1:].reset_index(drop=True)
+    assert orders(row, {"signal": pd.DataFrame({1: [2.0]})}) == orders(row, {"signal": {1: 2.0}})
+    assert orders(last[[2]], {"signal": last * 0 + 1}) == orders({2: row[2]}, 1.0)
+    assert orders(last, {"signal": pd.Series([2.0])}) == orders(row, 2.0)
+    with pytest.raises(ValueError, match="held has 'qty'"):
+        orders(row, 1.0, held=pl.DataFrame({"qty": [5.0]}))
+
+
+def test_a_column_of_numbers_may_name_the_assets():
+    ids, forecast = [30, 10, 20, 40], (STEPS - 3).set_axis([10, 20, 30, 40])
+
+    def table(values):
+        return pl.DataFrame({"permno": ids, "value": values.set_axis(forecast.index)[ids].to_numpy()})
+
+    expected = rebalance(covariance=lt.FactorCovariance(STEPS, 1.0), impact=lt.Impact(STEPS))
+    found = rebalance(
+        table(forecast), covariance=lt.FactorCovariance(table(STEPS), 1.0), impact=lt.Impact(table(STEPS))
+    )
+    np.testing.assert_allclose(found, expected)
+
+
+def test_a_dated_row_for_a_book_of_one_asset_is_a_row():
+    book = study(PRICES[["a0"]][:-1], SIGNAL["a0"]).book
+    expected = copy.deepcopy(book).update(PRICES[["a0"]].iloc[-1], 0.3)
+    for dated in DATED.values():
+        pd.testing.assert_series_equal(copy.deepcopy(book).update(dated(PRICES[["a0"]][-1:]), 0.3), expected)
+
+
+def test_tuples_name_assets_everywhere():
+    names = pd.MultiIndex.from_product([["us", "eu"], ["stock", "bond"]])
+    prices, signal = PRICES.set_axis(names, axis=1), SIGNAL.set_axis(names, axis=1)
+    steps, exposures = STEPS.set_axis(names)[::-1], EXPOSURES.set_axis(names)[::-1]
+    found = study(prices[:-1], signal, neutral=exposures, cost=(1e-5 * steps).to_frame("cost"))
+    np.testing.assert_allclose(found.positions, study(neutral=EXPOSURES, cost=1e-5 * STEPS).positions)
+    np.testing.assert_allclose(lt.backtest(signal, signal, 2.0, cost=steps).net, backtest(cost=STEPS))
+    found = lt.rebalance(steps[::-1] - 3, steps / 10, 0.1, MATRIX.to_numpy(), neutral=exposures)
+    np.testing.assert_allclose(found, rebalance(positions=STEPS / 10, neutral=EXPOSURES))
+
+
+def test_a_table_of_costs_and_classes_asks_for_one_column():
+    with pytest.raises(ValueError, match="pick one of its columns"):
+        study(cost=pd.DataFrame({"cost": 1e-4, "class": list("xxyy")}, NAMES))

@@ -146,7 +146,10 @@ def commands():
         Path("held.csv").write_text("asset,position\ne,-20000\na,30000\n")
         found = {line: _command(line) for line in lines}
         written = pd.read_csv("positions.csv", index_col="time")
-    return found | {"positions.csv": [list(written), _sketch(written)]}
+    # A neutral book's positions sum to rounding errors, so each side is sketched apart.
+    return found | {
+        "positions.csv": [list(written), _sketch(written.clip(0)), _sketch(written.clip(None, 0))]
+    }
 
 
 def array_study():

@@ -209,7 +209,7 @@ def test_a_pair_of_costs_is_not_taken_for_two_assets():
         each.book.update(PRICES[["a0", "a3"]], SIGNALS["true 3"], cost=(1e-4, 9e-4))
 
 
-@pytest.mark.parametrize("capital", [1e-100, 1e100])
+@pytest.mark.parametrize("capital", [1e-140, 1e140])
 def test_the_largest_and_least_capitals_only_scale(plain, capital):
     found = study(capital=capital)
     assert (found.net / capital, found.verdict) == (pytest.approx(plain.net), plain.verdict)

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base import checks
-from lintrade._base.assets import Assets, labelled, labelled_row
+from lintrade._base.assets import Assets, labelled, labelled_row, named
 from lintrade._base.checks import Floats
 from lintrade._base.dates import check_order, dates_of, when
 from lintrade._base.display import listed
-from lintrade._base.frames import own_column
+from lintrade._base.frames import ONLY_COLUMN, own_column
 from lintrade._models.costs import Costs, ImpactCost
 from lintrade._models.impact import Impact
 from lintrade._research.signals import check_prices
@@ -31,12 +31,13 @@ class NewPrices(NamedTuple):
 def read_prices(prices: Any, assets: Assets, kind: str) -> NewPrices:
     prices, times = labelled("prices", prices, assets.names), None
     is_row = np.ndim(prices) < 2 and (assets.count > 1 or np.size(prices) == 1)
+    is_row |= np.size(prices) == assets.count == 1 and ONLY_COLUMN in getattr(prices, "attrs", ())
     if checks.is_pandas(prices) and assets.names is not None:
         if prices.ndim == 1:
             over_time = not is_row or (assets.count == 1 and dates_of(prices.index) is not None)
             prices = prices.to_frame(assets.names[0]) if over_time else prices.to_frame().T.infer_objects()
         check_order("prices", prices.index)
-        if len(unknown := prices.columns[~prices.columns.isin(assets.names)]):
+        if len(unknown := assets.others(prices.columns)):
             raise ValueError(
                 f"prices has {listed(unknown)}, which the study did not; leave them out, or run it again"
             )
@@ -70,7 +71,7 @@ def _signal(name: str, values: Any, prices: NewPrices) -> Floats:
     if not prices.is_row:
         # A table of one row, which is how some libraries give a row, may come with a row of signals.
         values = values if grid.rows > 1 else labelled(name, values, grid.assets.names)
-        if not (grid.rows == 1 and _lists_assets(values, grid.assets)):
+        if not (grid.rows == 1 and _lists_assets(values, grid)):
             return grid.table(name, values)
     row = values if grid.assets.names is None else labelled_row(name, values, grid.assets.names)
     if dates is not None and hasattr(dated := getattr(row, "name", None), "tzinfo") and dated > dates[0]:
@@ -80,18 +81,20 @@ def _signal(name: str, values: Any, prices: NewPrices) -> Floats:
     return table
 
 
-def _lists_assets(values: Any, assets: Assets) -> bool:
-    """Say whether `values` is a labelled row without a date of its own to be matched by."""
-    if assets.names is None or not checks.is_pandas(values) or dates_of(values.index) is not None:
+def _lists_assets(values: Any, grid: Grid) -> bool:
+    """Say whether `values` is a labelled row, without a label of its own that the prices' row could have."""
+    if grid.assets.names is None or not checks.is_pandas(values) or dates_of(values.index) is not None:
         return False
-    return len(values) == 1 if values.ndim == 2 else bool(assets.names.isin(values.index).any())
+    if values.ndim == 2:
+        return len(values) == 1
+    return bool(named(grid.assets.names, values.index)) and not values.index.equals(grid.times)
 
 
 def read_holdings(held: Any, assets: Assets) -> Floats:
     """Return what is held of each asset. One that is left out is not held."""
     held = held if assets.names is None else labelled_row("held", held, assets.names)
     named = assets.names is not None and checks.is_pandas(held) and held.ndim == 1
-    if named and len(unknown := held.index[~held.index.isin(assets.names)]):
+    if named and len(unknown := assets.others(held.index)):
         raise ValueError(f"held has {listed(unknown)}, which the book does not trade")
     return np.array(checks.finite_floats("held", assets.each("held", held, absent=0.0)))
 

@@ -70,7 +70,7 @@ class Features:
     """Tables of shape (rows, assets), with each asset's rows together in memory."""
 
     estimates: Estimates
-    """Those of the row before these and of each of these, lagged by the study's delay."""
+    """The estimates for the row before these rows and for each of them, lagged by the study's delay."""
     returns: Floats
     """The return that ends on each row; NaN without a price."""
     growth: Floats
@@ -80,7 +80,7 @@ class Features:
     listed: NDArray[np.bool_]
     """Whether it has had one recently enough not to count as delisted."""
     costs: Costs
-    """Those that the rule expects, with any impact at the estimated volatility."""
+    """The costs that the rule expects, with any impact at the estimated volatility."""
 
     def __len__(self) -> int:
         return len(self.returns)

@@ -22,7 +22,7 @@ class Forecast(NamedTuple):
 
     weights: Floats
     covariance: Floats
-    """That of the weights' errors."""
+    """The covariance of the weights' errors."""
     transition: Floats
     """The VAR's matrix, for the state: the signals' levels and then their last changes."""
     moments: Floats

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lintrade._base import checks
-from lintrade._base.assets import Assets, labelled
+from lintrade._base.assets import Assets, labelled, named
 from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
 from lintrade._base.display import listed
@@ -98,7 +98,7 @@ def _varies_over_time(cost: Any, grid: Grid) -> bool:
     if checks.is_pandas(cost):
         dated = dates_of(cost.index) is not None
         if cost.ndim == 2:
-            listing = cost.shape[1] == 1 and grid.times is not None and not cost.index.isin(grid.times).any()
+            listing = cost.shape[1] == 1 and grid.times is not None and not named(grid.times, cost.index)
             return dated or not (len(cost) == 1 or listing)
         if grid.times is not None:
             return dated or (cost.index.equals(grid.times) and rows != assets)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base import checks
-from lintrade._base.assets import Assets
+from lintrade._base.assets import Assets, named
 from lintrade._base.checks import Floats
 from lintrade._base.dates import check_order, dates_of
 from lintrade._base.display import listed
@@ -61,8 +61,8 @@ class Grid(NamedTuple):
 
     def _on_assets(self, name: str, frame: Any, notes: list[str]) -> Any:
         names = self.assets.names
-        if not frame.columns.is_unique or not names.isin(frame.columns).any():
-            by_asset = names.isin(frame.index).any()
+        if not frame.columns.is_unique or not named(names, frame.columns):
+            by_asset = named(names, frame.index)
             advice = "pick one of its columns" if by_asset else "give several signals as a dict of tables"
             raise ValueError(
                 f"{name} must have a column for each asset, such as {names[0]!r}, but has "

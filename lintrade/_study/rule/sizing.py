@@ -29,7 +29,7 @@ class BaselineSizes(NamedTuple):
     """What gives each baseline the target volatility. Positions are in units of risk over `breadth_scale`."""
 
     aversion: float
-    """That of a book that ignores costs."""
+    """The risk aversion of a book that ignores costs."""
     mean_position: float
     """The mean size of an asset's position in that book."""
     long_position: float
