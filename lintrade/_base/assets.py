@@ -31,8 +31,9 @@ def labelled(name: str, values: Any, names: Any = None) -> Any:
     table = own_column(with_columns(name, values), names)
     if not checks.is_pandas(table) or table.ndim == 1:
         return table
-    rows_named = not _is_numbered(values, table, axis=0) and _runs_down(table, names)
-    if not rows_named and (column := asset_column(table, names)) is not None:
+    numbered = isinstance(table.index, require("pandas", "data").RangeIndex)
+    rows_named = not _is_numbered(values, table, 0, names) and _runs_down(table, names)
+    if (numbered or not rows_named) and (column := asset_column(table, names)) is not None:
         table, rows_named = table.set_index(column), True
         table.index = table.index.astype(int) if table.index.dtype.kind == "f" else table.index
     return table.iloc[:, 0] if rows_named and table.shape[1] == 1 else table
@@ -43,15 +44,13 @@ def labelled_down(name: str, values: Any, names: Any = None) -> Any:
     table = labelled(name, values, names)
     if not checks.is_pandas(table) or table.ndim == 1:
         return table
-    rows, columns = (
-        0 if _is_numbered(values, table, axis) else named(names, table.axes[axis]) for axis in (0, 1)
-    )
-    if columns > rows:
-        return table.T
-    by_position = _is_numbered(values, table, axis=0) or (
-        _is_numbered(values, table, axis=1) and names is not None
-    )
-    return table.to_numpy() if by_position and not rows else table
+    rows_numbered, columns_numbered = (_is_numbered(values, table, axis, names) for axis in (0, 1))
+    if names is None:
+        return table.to_numpy() if rows_numbered else table
+    rows, columns = (len(axis) == len(names) for axis in table.axes)
+    if (rows and rows_numbered and not columns) or (columns and columns_numbered and not rows):
+        return table.to_numpy()
+    return table.T if named(names, table.columns) > named(names, table.index) * (not rows_numbered) else table
 
 
 def labelled_row(name: str, values: Any, names: Any = None) -> Any:
@@ -71,7 +70,7 @@ def labelled_square(name: str, values: Any) -> Any:
 
 def _levels_name_assets(index: Any, names: Any) -> bool:
     """Say whether a MultiIndex names assets by tuples, rather than a long table's times and assets."""
-    return not any(map(readings, index.levels)) if names is None else bool(index.nlevels == names.nlevels)
+    return all(map(_is_tickers, index.levels)) if names is None else bool(index.nlevels == names.nlevels)
 
 
 def named(names: Any, labels: Any) -> int:
@@ -79,17 +78,27 @@ def named(names: Any, labels: Any) -> int:
     return 0 if names is None else len(set(names).intersection(labels))
 
 
-def _is_numbered(given: Any, table: Any, axis: int) -> bool:
-    """Say whether an axis of `table` only has the numbers that pandas gave to another library's table."""
-    if checks.is_pandas(given) or not isinstance(table.axes[axis], require("pandas", "data").RangeIndex):
+def _is_numbered(given: Any, table: Any, axis: int, names: Any) -> bool:
+    """Say whether an axis of `table` has only the numbers that pandas gives where there are no labels.
+
+    In a pandas table they do name numbered assets, if there is one for each.
+    """
+    labels = table.axes[axis]
+    if not isinstance(labels, require("pandas", "data").RangeIndex):
         return False
-    return table.axes[axis].name not in getattr(given, "indexes", ())
+    if checks.is_pandas(given):
+        return names is not None and len(labels) != len(names)
+    return labels.name not in getattr(given, "indexes", ())
+
+
+def _is_tickers(labels: Any) -> bool:
+    return labels.inferred_type == "string" and not readings(labels)
 
 
 def _runs_down(table: Any, names: Any) -> bool:
     """Say whether the assets label a table's rows rather than its columns."""
     if names is None:
-        return table.index.inferred_type == "string" and not readings(table.index)
+        return _is_tickers(table.index)
     return named(names, table.index) > named(names, table.columns)
 
 

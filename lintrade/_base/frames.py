@@ -99,7 +99,7 @@ def indexed(name: str, values: Any) -> Any:
 def _from_xarray(name: str, values: Any) -> Any:
     if len(values.dims) > 2:
         return values
-    values = _indexed_by_tickers(name, values)
+    unlabelled, values = not values.indexes, _indexed_by_tickers(values)
     timed = [d for d in values.dims if d in values.indexes and readings(values.indexes[d])]
     timed = [d for d in values.dims if _names_time(d)] or timed
     if not values.indexes:
@@ -111,21 +111,20 @@ def _from_xarray(name: str, values: Any) -> Any:
             f"{name} is a Dataset of tables; pick one of {', '.join(map(str, values.data_vars))}"
         )
     table = values.transpose(*timed, ...).to_pandas()
+    if unlabelled and table.ndim == 2 and table.columns.name in values.indexes:
+        return NamedColumns.of(checks.floats(name, table), list(table.columns))
     dates = [one.values for one in values.coords.values() if not one.ndim and one.dtype.kind == "M"]
     if table.ndim == 1 and not timed and len(dates) == 1:  # one row of a table, named as pandas names it
         return table.rename(sys.modules["pandas"].Timestamp(dates[0][()]))
     return table
 
 
-def _indexed_by_tickers(name: str, values: Any) -> Any:
+def _indexed_by_tickers(values: Any) -> Any:
     """Make an index of the tickers along any dimension that has them only as another coordinate."""
-    for dim in [dim for dim in values.dims if dim not in values.indexes and not _names_time(dim)]:
-        along = {key: one.to_index() for key, one in values.coords.items() if one.dims == (dim,)}
-        found = [key for key in along if str(key).casefold() in _ASSET_NAMES] or [
-            key for key, cells in along.items() if _is_text(cells) and cells.is_unique and not readings(cells)
-        ]
-        if len(found) > 1:
-            raise ValueError(f"{name} has several coordinates that could name its assets: {found}; keep one")
+    for dim in [dim for dim in values.dims if dim not in values.indexes]:
+        found = [key for key, one in values.coords.items() if one.dims == (dim,)]
+        found = [key for key in found if str(key).casefold() in _ASSET_NAMES | {"name"}]
+        found.sort(key=lambda key: values[key].dtype.kind in "iuf")  # a ticker goes before a number
         values = values.set_index({dim: found[0]}) if found else values
     return values
 
@@ -149,8 +148,11 @@ def asset_column(frame: Any, names: Any) -> Any:
             return _is_text(sys.modules["pandas"].Index(cells))
         if names is not None and label in list(names):
             return False
-        # Without names to go by, ID or CODE may be a ticker, so the numbers must look like identifiers.
-        return bool((cells % 1 == 0).all() and (names is not None or (cells.is_unique and len(cells) > 1)))
+        if not (cells % 1 == 0).all():
+            return False
+        # ID, SID and CODE are tickers too, so their numbers must be integers or the names of assets.
+        plain = str(label).casefold() not in ("id", "sid", "code") or cells.dtype.kind in "iu"
+        return bool(cells.is_unique and (plain or (names is not None and set(cells) == set(names))))
 
     found = [
         label

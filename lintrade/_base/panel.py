@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base import checks
-from lintrade._base.assets import Assets, labelled_row, named
+from lintrade._base.assets import Assets, labelled, named
 from lintrade._base.checks import Floats
+from lintrade._base.dates import readings
 from lintrade._base.frames import tidy
 from lintrade._base.labels import UNLABELLED, Labels, align, labels_of
 
@@ -97,7 +98,9 @@ def _by_column(name: str, setting: Any, tables: list[Any]) -> Any:
         return setting
     count = 0 if wide is None else len(wide.names or wide.columns)
     assets = Assets.of(wide or UNLABELLED, count, "the columns")
-    row = setting if wide is None else labelled_row(name, setting, assets.names)
+    row = setting if wide is None else labelled(name, setting, assets.names)
+    if checks.is_pandas(row) and row.ndim == 2 and len(row) == 1 and not readings(row.index):
+        row = row.iloc[0]
     if not isinstance(setting, Mapping) and wide is not None:
         if np.ndim(row) != 1 or not checks.is_pandas(row) or not named(assets.names, row.index):
             return setting

@@ -297,3 +297,47 @@ def test_tuples_name_assets_everywhere():
 def test_a_table_of_costs_and_classes_asks_for_one_column():
     with pytest.raises(ValueError, match="pick one of its columns"):
         study(cost=pd.DataFrame({"cost": 1e-4, "class": list("xxyy")}, NAMES))
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_one_cell_under_another_heading_is_not_asset_zero(table):
+    prices, signal = (pd.DataFrame(x.to_numpy()) for x in (PRICES, SIGNAL))
+    book, cell = study(prices[:-1], signal[:-1]).book, table({"other": [2.0]})
+    for given in (
+        {"signals": {"signal": cell}},
+        {"prices": prices[-1:], "signals": {"signal": cell}},
+        {"held": cell},
+        {"prices": cell},
+    ):
+        with pytest.raises(ValueError, match=r"none of the assets|has 'other'"):
+            book.update(**{"prices": prices.iloc[-1], "signals": 1.0} | given)
+
+
+@pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame])
+def test_a_column_of_identifiers_goes_before_row_numbers(table):
+    forecast, beta = (
+        pd.Series([0.5, -0.4, 0.3, 0.9]),
+        table({"permno": [3, 2, 1, 0], "b": [0.4, 0.3, 0.2, 0.1]}),
+    )
+    found = lt.rebalance(forecast, 0.0, 0.01, np.eye(4), neutral=beta)
+    assert abs(found @ [0.1, 0.2, 0.3, 0.4]) < 1e-12 < abs(found).sum()
+
+
+def test_labels_that_name_no_asset_are_refused():
+    wrong = STEPS.rename(str.upper)
+    for exposures in (
+        xr.DataArray(EXPOSURES.to_numpy(), {"k": list(wrong.index)}, ["k", "f"]),
+        ROWS["Polars row"](wrong),
+    ):
+        with pytest.raises(ValueError, match="different labels"):
+            rebalance(neutral=exposures)
+    with pytest.raises(ValueError, match="different labels"):
+        backtest(cost=PRICES[-1:])
+
+
+def test_histories_are_not_taken_for_lists_of_assets():
+    history = pd.DataFrame({"ID": [1.0, -1.0], "B": [0.5, 0.2]})
+    expected = lt.rebalance(history.to_numpy(), 0.0, 0.1, np.eye(2))
+    for forecast in (history, history.stack(), pl.from_pandas(history)):
+        found = lt.rebalance(forecast, 0.0, 0.1, np.eye(2))
+        np.testing.assert_array_equal(found[["ID", "B"]] if hasattr(found, "columns") else found, expected)

@@ -68,11 +68,11 @@ def read_signals(signals: Any, names: tuple[str, ...], prices: NewPrices) -> dic
 
 def _signal(name: str, values: Any, prices: NewPrices) -> Floats:
     grid, dates = prices.grid, dates_of(prices.grid.times)
-    if not prices.is_row:
-        # A table of one row, which is how some libraries give a row, may come with a row of signals.
-        values = values if grid.rows > 1 else labelled(name, values, grid.assets.names)
-        if not (grid.rows == 1 and _lists_assets(values, grid)):
-            return grid.table(name, values)
+    # A table of one row, which is how some libraries give a row, may come with a row of signals.
+    if not (
+        prices.is_row or (grid.rows == 1 and _lists_assets(labelled(name, values, grid.assets.names), grid))
+    ):
+        return grid.table(name, values)
     row = values if grid.assets.names is None else labelled_row(name, values, grid.assets.names)
     if dates is not None and hasattr(dated := getattr(row, "name", None), "tzinfo") and dated > dates[0]:
         raise ValueError(f"{name} is dated {when(dated)}, after the prices, {when(dates[0])}")
