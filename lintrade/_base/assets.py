@@ -121,6 +121,11 @@ class Assets:
             return cls(count, require("pandas", "data").Index(labels.names), owner)
         return cls(count, labels.columns, owner)
 
+    @property
+    def labels(self) -> Labels:
+        """The labels by which a message names the asset of a value."""
+        return Labels(columns=self.names)
+
     def in_order(self, name: str, values: Any, axis: int = 0, absent: float | None = None) -> Any:
         """Put one axis of a pandas object in the assets' order. `absent` stands in for an asset it lacks."""
         if self.names is None or not checks.is_pandas(values):

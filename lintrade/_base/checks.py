@@ -110,7 +110,7 @@ def floats(name: str, values: Any) -> Floats:
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
     if array.dtype.kind == "O" and array.ndim:
-        return _from_objects(name, array)
+        return _from_objects(name, array, values if is_pandas(values) else None)
     if array.dtype.kind == "O":
         return np.asarray(real(name, values))
     if array.dtype.kind not in "biuf":
@@ -120,7 +120,7 @@ def floats(name: str, values: Any) -> Floats:
     return np.require(array, np.float64, "A")
 
 
-def _from_objects(name: str, array: NDArray[Any]) -> Floats:
+def _from_objects(name: str, array: NDArray[Any], labels: Any) -> Floats:
     missing = getattr(sys.modules.get("pandas"), "NA", None)
     out = np.empty(array.shape)
     for index, item in np.ndenumerate(array):
@@ -129,19 +129,25 @@ def _from_objects(name: str, array: NDArray[Any]) -> Floats:
                 raise TypeError
             out[index] = np.nan if item is None or item is missing else float(item)
         except (TypeError, OverflowError):
-            raise ValueError(f"{name} must hold real numbers, but is {_brief(item)}{place(index)}") from None
+            raise ValueError(
+                f"{name} must hold real numbers, but is {_brief(item)}{place(index, labels)}"
+            ) from None
     return out
 
 
-def place(index: tuple[int, ...], row_labels: Any = None) -> str:
-    """Return " at row i (label), column j" for an error message."""
+def place(index: tuple[int, ...], labels: Any = None) -> str:
+    """Word a cell's place for a message. `labels` has the table's `index` and `columns`, or None for each."""
     if not index:
         return ""
-    label = "" if row_labels is None else f" ({row_labels[index[0]]})"
-    return f" at row {index[0]}{label}" + "".join(f", column {column}" for column in index[1:])
+    rows, columns = getattr(labels, "index", None), getattr(labels, "columns", None)
+    if rows is None and columns is not None and len(index) == 1:
+        return f" for {list(columns)[index[0]]!r}"
+    label = "" if rows is None else f" ({rows[index[0]]})"
+    names = [column if columns is None else repr(list(columns)[column]) for column in index[1:]]
+    return f" at row {index[0]}{label}" + "".join(f", column {name}" for name in names)
 
 
-def refuse(name: str, values: Floats, bad: ArrayFunction, must: str, row_labels: Any = None) -> None:
+def refuse(name: str, values: Floats, bad: ArrayFunction, must: str, labels: Any = None) -> None:
     """Raise a ValueError at the first value for which `bad` holds; it scans in pieces to save memory."""
     rows = np.atleast_1d(values)
     for start in range(0, len(rows), _SCAN_ROWS):
@@ -149,21 +155,19 @@ def refuse(name: str, values: Floats, bad: ArrayFunction, must: str, row_labels:
         if found.any():
             row, *rest = (int(i) for i in np.argwhere(found)[0])
             index = (start + row, *rest)
-            raise ValueError(
-                f"{name} must {must}, but is {rows[index]}{place(index[: values.ndim], row_labels)}"
-            )
+            raise ValueError(f"{name} must {must}, but is {rows[index]}{place(index[: values.ndim], labels)}")
 
 
-def finite_floats(name: str, values: Any) -> Floats:
+def finite_floats(name: str, values: Any, labels: Any = None) -> Floats:
     array = floats(name, values)
-    refuse(name, array, lambda x: ~np.isfinite(x), "be finite")
+    refuse(name, array, lambda x: ~np.isfinite(x), "be finite", labels)
     return array
 
 
-def sizes(name: str, values: Any) -> Floats:
+def sizes(name: str, values: Any, labels: Any = None) -> Floats:
     """Return an array of finite, non-negative numbers."""
-    array = finite_floats(name, values)
-    refuse(name, array, lambda x: x < 0, "not be negative")
+    array = finite_floats(name, values, labels)
+    refuse(name, array, lambda x: x < 0, "not be negative", labels)
     return array
 
 

@@ -44,8 +44,8 @@ class Panel(NamedTuple):
         return [self.take((slice(None), column)) for column in range(self.signal.shape[1])]
 
     def refuse_infinities(self) -> None:
-        checks.refuse("signal", self.signal, np.isinf, "not be infinite", self.labels.index)
-        checks.refuse("returns", self.returns, np.isinf, "not be infinite", self.labels.index)
+        checks.refuse("signal", self.signal, np.isinf, "not be infinite", self.labels)
+        checks.refuse("returns", self.returns, np.isinf, "not be infinite", self.labels)
 
     def explain_failure(self) -> NoReturn:
         """The kernels only notice an infinity; finding its row is left for when there is one."""
@@ -144,7 +144,7 @@ def _checked_setting(name: str, values: Floats, signal: Floats, labels: Labels) 
         # A row without a signal cannot trade, so it may lack a cost or a threshold too.
         values = np.where(np.isnan(values) & np.isnan(signal), 0.0, values)
         checks.refuse(
-            name, values, lambda x: ~((x >= 0) & (x < np.inf)), "be finite and not negative", labels.index
+            name, values, lambda x: ~((x >= 0) & (x < np.inf)), "be finite and not negative", labels
         )
     return values
 

@@ -17,14 +17,14 @@ from lintrade._base.progress import can_show
 from lintrade._base.slips import look_like_returns
 from lintrade._cli.arguments import flag, reader_options
 from lintrade._io.prices.errors import PriceFileError
+from lintrade._io.prices.names import says_adjusted
 from lintrade._io.prices.reader import PriceTable, read_table
-from lintrade._research.cautions import PriceData, price_cautions
+from lintrade._research.cautions import PriceData, price_cautions, unit_of_returns
 from lintrade._research.fit import FEWEST_ROWS, UnitRootError
 from lintrade._research.volatility import price_history
 
 # With fewer rows or refits than this, a progress bar would be gone before it was seen.
 _LONG_WORK = 20_000
-_WILD_VOLATILITY = 1.5  # a year
 _TINY_COST = 1e-5  # of the price
 
 
@@ -117,13 +117,9 @@ def analyse(args: argparse.Namespace) -> Analysis:
 
 def _cautions(data: PriceTable, returns: Any, args: argparse.Namespace) -> Iterator[str]:
     """Yield the cautions that a study gives about prices too, and those about this command's options."""
-    cost, spread, prices = args.cost, float(returns.std()), data.prices
-    yearly = spread * (bars_per_year(returns.index) or 1) ** 0.5
-    if args.returns is not None and cost.relative and not args.percent and yearly > _WILD_VOLATILITY:
-        yield (
-            f"huge returns: as fractions they vary by {spread:.0%} a row; if they are in percent, pass "
-            "--percent"
-        )
+    cost, prices = args.cost, data.prices
+    if args.returns is not None and cost.relative:
+        yield from unit_of_returns(float(returns.std()), bars_per_year(returns.index), args.percent)
     table = np.asarray(prices, np.float64)[:, np.newaxis]
     yield from price_cautions(
         PriceData(
@@ -131,6 +127,8 @@ def _cautions(data: PriceTable, returns: Any, args: argparse.Namespace) -> Itera
             cost=np.broadcast_to(cost.value, table.shape),
             relative=cost.relative,
             names=[prices.name],
+            dates=prices.index,
+            adjusted=[prices.name] * says_adjusted(str(prices.name)),
             place=lambda row: f"{when(prices.index[row])} ({data.unit} {data.lines[row]})",
         ),
         price_history(table, cost.relative),
@@ -219,6 +217,10 @@ def _check_options(args: argparse.Namespace) -> None:
 
 def _read(args: argparse.Namespace) -> PriceTable:
     options = reader_options(args)
+    if isinstance(args.sheet, list):
+        raise ValueError(
+            "run reads one series, so give one --sheet; lintrade study takes a sheet for each asset"
+        )
     try:
         return read_table(
             args.file, args.price if args.returns is None else args.returns, signal=args.signal, **options

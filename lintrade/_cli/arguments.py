@@ -48,6 +48,15 @@ def parse_cost(text: str) -> Cost:
     return Cost(value / {"": 1, "%": 100}.get(unit, 10_000), bool(unit), match[1] + unit)
 
 
+class _OneOrMore(argparse.Action):
+    """Keeps one value as it is, and several as a list."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option: Any = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        values = earlier if isinstance(earlier, list) else [earlier]
+        setattr(namespace, self.dest, value if earlier is None else [*values, value])
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lintrade",
@@ -90,7 +99,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _run_arguments(run: argparse.ArgumentParser) -> None:
-    run.add_argument("file", help="prices as CSV, TSV, Parquet or a workbook")
+    run.add_argument("file", help="prices as CSV, TSV, Parquet, Feather or a workbook")
     run.add_argument(
         "--cost",
         type=parse_cost,
@@ -170,11 +179,20 @@ def parse_share(text: str) -> float:
 
 def _universe_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", help="prices: a wide file, a long file, or a folder with a file for each asset"
+        "file",
+        help="prices: a wide or long file, or a folder or workbook with a file or sheet for each asset",
     )
     parser.add_argument(
         "--price", metavar="COL", help="in a long file or a folder (default: adjusted close, or close)"
     )
+    parser.add_argument(
+        "--returns",
+        metavar="COL",
+        nargs="?",
+        const=True,
+        help="the file, or this column of it, holds returns instead of prices, each ending on its row",
+    )
+    parser.add_argument("--percent", action="store_true", help="those returns are in percent: 1.5 for 1.5%%")
     signals = parser.add_mutually_exclusive_group()
     signals.add_argument(
         "--signal",
@@ -200,8 +218,16 @@ def _universe_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="trading a row's whole volume moves the price by Y volatilities (default: 1)",
     )
-    _reader_arguments(parser).add_argument(
-        "--symbol-column", metavar="COL", help="the column of assets in a long file"
+    file = _reader_arguments(parser)
+    file.add_argument("--symbol-column", metavar="COL", help="the column of assets in a long file")
+    file.add_argument("--symbol", help="the only asset to take; '*' reads all of a file's rows as one asset")
+    file.add_argument(
+        "--read",
+        nargs=2,
+        metavar=("SOURCE", "OPTION=VALUE"),
+        action="append",
+        help="one of these options, or column, for a file other than the prices', by its path or its "
+        "signal's name: --read costs.xlsx sheet=Costs",
     )
 
 
@@ -211,7 +237,7 @@ def _study_arguments(study: argparse.ArgumentParser) -> None:
         "--cost",
         required=True,
         help="one-way: 5bp or 0.05%% of the money traded; a plain number in price units; or a file "
-        "with a cost for each asset, or for each date and asset",
+        "of such costs, for each asset or for each date and asset",
     )
     study.add_argument(
         "--kind",
@@ -259,7 +285,11 @@ def _trade_arguments(trade: argparse.ArgumentParser) -> None:
 def _reader_arguments(parser: argparse.ArgumentParser) -> Any:
     file = parser.add_argument_group("for a file that can be read in more than one way")
     file.add_argument("--date-column", metavar="COL", help="the column of dates")
-    file.add_argument("--sheet", help="the sheet of a workbook, or the member of a zip archive")
+    file.add_argument(
+        "--sheet",
+        action=_OneOrMore,
+        help="a workbook's sheet, an archive's member, or a table in a file of several",
+    )
     file.add_argument("--encoding", help="such as utf-8 or cp1252")
     file.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     file.add_argument(
@@ -283,8 +313,31 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def flag(option: str, value: object) -> str:
-    """How the command line spells an option."""
+    """Spell an option as the command line does."""
     name = {"column": "price"}.get(option, option).replace("_", "-")
+    if option == "returns" and value == "percent":
+        return "--returns --percent"
+    if isinstance(value, list):
+        return f"--{name} {shlex.join(value)}"
     if isinstance(value, bool):
         return f"--{name}" if value else f"--no-{name}"
     return f"--{name} {'...' if value is ... else shlex.quote(str(value))}"
+
+
+def in_flags(text: str, args: argparse.Namespace) -> str:
+    """Respell the keyword arguments that a message of the library names, as this command's options."""
+    text = text.replace(
+        ", which read_panel compounds with returns='fraction' or 'percent'",
+        ": pass --returns, with --percent if they are in percent",
+    )
+
+    def respelled(found: re.Match[str]) -> str:
+        return (
+            f"--{found[1].replace('_', '-')} {found[2].strip(chr(39))}".strip()
+            if found[1] in args
+            else found[0]
+        )
+
+    return re.sub(
+        r"(?<![\w'=/-])(delay|train|refit|capital|kind|long_only|max_position)=('\w+'|\d*)", respelled, text
+    )

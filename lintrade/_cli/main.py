@@ -17,7 +17,7 @@ import numpy as np
 
 import lintrade as lt
 from lintrade._base.display import table
-from lintrade._cli.arguments import make_parser
+from lintrade._cli.arguments import in_flags, make_parser
 from lintrade._cli.outputs import printable
 from lintrade._io.prices import require_libraries
 from lintrade._kernels import simd
@@ -37,7 +37,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
         return 1
     except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
-        print(printable(f"lintrade: error: {_message(error)}").replace("\n", "\\n"), file=sys.stderr)
+        print(
+            printable(f"lintrade: error: {in_flags(_message(error), args)}").replace("\n", "\\n"),
+            file=sys.stderr,
+        )
         return 1
     except KeyboardInterrupt:
         print("lintrade: interrupted", file=sys.stderr)

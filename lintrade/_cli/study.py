@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import math
 import os
 import shlex
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from lintrade._base.dates import bars_per_year, when
 from lintrade._base.display import listed
 from lintrade._base.progress import can_show
 from lintrade._cli import universe
-from lintrade._cli.arguments import flag, parse_cost
+from lintrade._cli.arguments import flag, in_flags, parse_cost
 from lintrade._cli.outputs import check_outputs, inert, publish
 from lintrade._cli.report import Report, Table
 from lintrade._cli.study_page import page
@@ -39,7 +41,15 @@ _PASSED_ON = (
     "workers",
 )
 _ASSETS_SHOWN = 10
-_COLUMNS = {"column": "The prices are from the column", "text_columns": "Left out, as text:"}
+_COLUMNS = {
+    "column": "The prices are from the column",
+    "text_columns": "Left out, as text:",
+    "date_column": "The dates are from the column",
+    "skipped_files": "Left out, as no asset's prices:",
+    "skipped_sheets": "Other tables, which --sheet picks:",
+}
+# A one-way cost is seldom a larger fraction of the price than this.
+_LARGEST_FRACTION = 0.01
 
 
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
@@ -53,13 +63,11 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         positions=args.positions,
         save=args.save,
     )
-    prices = universe.read_prices(args)
-    cost, kind = _cost(args)
+    data = universe.read_universe(args, sources)
+    prices, (cost, kind) = data.prices, _cost(args)
     if args.volume is not None and args.capital == 1:
         raise ValueError("impact depends on the size of the book: with --volume, give --capital")
-    option = "signal" if args.forecast is None else "forecast"
-    tables = {name: universe.read_source(source, args, prices, option) for name, source in sources.items()}
-    given: dict[str, Any] = tables if args.forecast is not None else {"signals": tables or None}
+    given: dict[str, Any] = data.signals if args.forecast is not None else {"signals": data.signals or None}
     if args.borrow_cost is not None:
         if kind != "simple":
             raise ValueError("--borrow-cost is a share of the money held, so it needs --kind simple")
@@ -72,9 +80,15 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         **given,
         cost=cost,
         kind=kind,
-        impact=universe.read_impact(args, prices, kind),
+        impact=universe.impact_of(data, args, kind),
         progress=can_show(),
         **{name: getattr(args, name) for name in _PASSED_ON},
+    )
+    doubts = (*_doubts_about_cost(cost, kind, prices, args), *universe.doubts_about_returns(prices, args))
+    result = dataclasses.replace(
+        result,
+        verdict=in_flags(result.verdict, args),
+        warnings=(*doubts, *(in_flags(text, args) for text in result.warnings)),
     )
     summary, findings = (
         _summary(result, prices, args),
@@ -104,15 +118,46 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
 
 
 def _cost(args: argparse.Namespace) -> tuple[Any, str]:
+    """Return the cost, and the kind of returns that it implies unless --kind says."""
     try:
-        cost = parse_cost(args.cost)
+        cost, relative, _ = parse_cost(args.cost)
     except argparse.ArgumentTypeError as error:
         if not os.path.exists(args.cost):
             raise ValueError(f"--cost: {error}; nor is it a file") from None
-        return universe.read_numbers(args.cost, ("cost",), args, "cost"), args.kind or "difference"
-    if cost.relative and args.kind == "difference":
-        raise ValueError(f"--kind difference needs a cost in price units, not {cost.text}")
-    return cost.value, args.kind or ("simple" if cost.relative else "difference")
+        table = universe.read_numbers(args.cost, ("cost",), args, shares=True)
+        return _with_kind(table, table.attrs.get("unit") == "share", args)
+    return _with_kind(cost, relative, args)
+
+
+def _with_kind(cost: Any, relative: bool, args: argparse.Namespace) -> tuple[Any, str]:
+    if relative and args.kind == "difference":
+        raise ValueError(f"--kind difference needs a cost in price units, not the shares of {args.cost}")
+    if args.returns is not None and not (relative or args.kind == "simple"):
+        raise ValueError(
+            "returns have no price units: give the cost in bp or %, or pass --kind simple for fractions"
+        )
+    return cost, args.kind or ("simple" if relative else "difference")
+
+
+def _doubts_about_cost(cost: Any, kind: str, prices: Any, args: argparse.Namespace) -> Iterator[str]:
+    """Yield a warning if plain numbers, taken for price units by default, would all do as fractions."""
+    values, level = np.asarray(cost, float), float(np.nanmedian(prices.to_numpy()))
+    values = values[values > 0]
+    if (
+        args.kind is not None
+        or kind == "simple"
+        or not len(values)
+        or level < 3
+        or (prices <= 0).any(axis=None)
+    ):
+        return
+    if np.quantile(values, 0.9) < _LARGEST_FRACTION:
+        typical = float(np.median(values))
+        yield (
+            f"costs look like fractions: {typical:g} was read in price units, which is only "
+            f"{1e4 * typical / level:.2g} bp of prices near {level:.4g}. If you meant {1e4 * typical:g} bp, "
+            f"write {1e4 * typical:g}bp or pass --kind simple; if not, pass --kind difference"
+        )
 
 
 def _costs(result: lt.StudyResult) -> list[str]:

@@ -7,6 +7,8 @@ import dataclasses
 import warnings
 from typing import Any
 
+import numpy as np
+
 import lintrade as lt
 from lintrade._base.dates import when
 from lintrade._base.display import listed
@@ -20,30 +22,29 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         raise ValueError(
             f"{args.book} is not the book of a study with dates; make one with lintrade study --save"
         )
-    whole, before = universe.read_prices(args), book.time
+    # A signal that is not given may be a column of the same name.
+    data = universe.read_universe(args, universe.sources(args) or {name: name for name in book.signals})
+    whole, before = data.prices, book.time
+    if args.returns is not None and before not in whole.index:
+        raise ValueError(f"with --returns, {args.file} must have the book's last row, {when(before)}")
     names = {str(asset): asset for asset in book.assets}
     if not any(name in names for name in whole.columns):
         raise ValueError(f"{args.file} has none of the book's assets, such as {listed(list(names))}")
     prices = whole.filter(list(names)).rename(columns=names)
-    # A signal that is not given may be a column of the same name.
-    sources = universe.sources(args) or {name: name for name in book.signals}
-    signals = {
-        name: _renamed(universe.read_source(source, args, whole, "signal"), names)
-        for name, source in sources.items()
-    }
+    signals = {name: _renamed(table, names) for name, table in data.signals.items()}
     held = None if args.held is None else _held(args).rename(names)
     if args.volume is not None and None in (args.volume_rows, args.impact_scale):
         raise ValueError(
             "a book keeps its last impact, not how it was made: with --volume, give the study's "
             "--volume-rows and --impact-scale (both 1 by default)"
         )
-    impact = universe.read_impact(args, whole, book.kind)
+    impact = universe.impact_of(data, args, book.kind)
     if impact is not None:
         impact = dataclasses.replace(impact, coefficient=_renamed(impact.coefficient, names))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         rows = len(book.update(prices, signals or None, held=held, impact=impact))
-    notes = [str(warning.message) for warning in caught]
+    notes = [*universe.doubts_about_returns(whole, args), *(str(warning.message) for warning in caught)]
     if unknown := [name for name in whole.columns if name not in names]:
         notes.append(f"not in the book, and ignored: {listed(unknown)}")
     unpriced = prices.iloc[-1].reindex(list(book.assets)).isna() & (book.positions != 0)
@@ -57,12 +58,15 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         lt.save(book, args.book)
 
     orders = book.orders[book.orders != 0]
+    units = orders / book.prices[orders.index] if book.kind == "simple" else orders
+    if args.returns is not None:  # whose index is no price, so the orders are in money alone
+        units *= np.nan
     summary = {
         "time": book.time.isoformat(),
         "new_rows": rows,
         "kind": book.kind,
         "orders": orders.to_dict(),
-        "units": (orders / book.prices[orders.index] if book.kind == "simple" else orders).to_dict(),
+        "units": units.to_dict(),
         "positions": book.positions.to_dict(),
         "rows_to_refit": book.rows_to_refit,
         "refit_due": book.refit_due,
@@ -92,7 +96,7 @@ def _renamed(signal: Any, names: dict[str, Any]) -> Any:
 
 
 def _held(args: argparse.Namespace) -> Any:
-    held = universe.read_numbers(args.held, ("position", "held"), args, "held")
+    held = universe.read_numbers(args.held, ("position", "held"), args)
     if held.ndim != 1:
         raise ValueError(f"--held {args.held} must have an asset and its position on each row, and no dates")
     return held
@@ -112,10 +116,14 @@ def _order_rows(book: lt.Book, units: dict[Any, float]) -> list[list[str]]:
     for asset, size in units.items():
         after = [abs(orders[asset]), positions[asset]] if book.kind == "simple" else [positions[asset]]
         rows.append(
-            [str(asset), "buy" if size > 0 else "sell", *map(_amount, (abs(size), prices[asset], *after))]
+            [
+                str(asset),
+                "buy" if orders[asset] > 0 else "sell",
+                *map(_amount, (abs(size), prices[asset] + 0 * size, *after)),
+            ]
         )
     return rows
 
 
 def _amount(value: float) -> str:
-    return f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"
+    return "-" if np.isnan(value) else f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"

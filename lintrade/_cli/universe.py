@@ -4,83 +4,176 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Iterator
+import shlex
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import lintrade as lt
 from lintrade._base import checks
-from lintrade._cli.arguments import flag, reader_options
+from lintrade._base.dates import bars_per_year
+from lintrade._cli.arguments import READER_OPTIONS, flag, reader_options
+from lintrade._io.prices import names
 from lintrade._io.prices.by_asset import read_by_asset
 from lintrade._io.prices.errors import PriceFileError
+from lintrade._io.prices.folder import read_fields
+from lintrade._io.prices.options import Options
+from lintrade._io.prices.panel import QUOTED
+from lintrade._research.cautions import unit_of_returns
 
 # What describes how a user's files are written, rather than where things are in one of them.
 _SHARED = ("encoding", "decimal", "dayfirst", "timezone", "duplicates", "bad_rows")
 
 
+class Universe(NamedTuple):
+    prices: Any
+    signals: dict[str, Any]
+    volume: Any
+    """In the file's own units, or None."""
+    quoted: Any
+    """The prices as they were traded, if there are volumes."""
+
+
+def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe:
+    """Read the prices, signals and volumes. A source is a file if one has that name, and else a column."""
+    _check_options(args, sources)
+    given = [*sources.values(), *([] if args.volume is None else [args.volume])]
+    columns = list(dict.fromkeys(source for source in given if not os.path.exists(source)))
+    fields = columns + [QUOTED] * (args.volume is not None)
+    options = Options(
+        column=args.price if args.returns in (None, True) else args.returns,
+        returns=None if args.returns is None else "percent" if args.percent else "fraction",
+        **reader_options(args),
+    )
+    with _advising(
+        lambda option, value: flag("returns" if args.returns and option == "column" else option, value)
+    ):
+        try:
+            prices, *others = read_fields(args.file, options, fields)
+        except PriceFileError as error:
+            if error.option == "column" and columns:
+                read_fields(args.file, options)  # which raises if the fault is the prices'
+                error.option = None
+                error.cause += f"; and no file is named {' or '.join(columns)}"
+            raise
+    beside = dict(zip(fields, others, strict=True))
+    if prices.attrs["layout"] == "wide" and (assets := [name for name in columns if name in prices.columns]):
+        raise ValueError(
+            f"{assets[0]} is in {args.file}, where each column is an asset; give it a file of its own"
+        )
+
+    def table(source: str, name: str) -> Any:
+        if source in beside:
+            return beside[source]
+        with _advising_for(source):
+            found = read_fields(source, _options_for(args, source, name))[0]
+        # A single column that is no asset's serves them all, as a Series does.
+        return found.iloc[:, 0] if found.shape[1] == 1 and found.columns[0] not in prices.columns else found
+
+    return Universe(
+        prices=prices,
+        signals={name: table(source, name) for name, source in sources.items()},
+        volume=None if args.volume is None else table(args.volume, args.volume),
+        quoted=beside.get(QUOTED),
+    )
+
+
+def _check_options(args: argparse.Namespace, sources: dict[str, str]) -> None:
+    if args.percent and args.returns is None:
+        raise ValueError("--percent goes with --returns")
+    if args.returns is not None and args.price is not None:
+        raise ValueError("give the column of returns to --returns, and leave out --price")
+    if args.volume is None and (args.volume_rows is not None or args.impact_scale is not None):
+        raise ValueError("--volume-rows and --impact-scale need --volume")
+    files = [*sources.values(), args.volume, getattr(args, "cost", None), getattr(args, "held", None)]
+    files = [file for file in files if file is not None and os.path.exists(file)]
+    for source, _ in args.read or []:
+        if os.path.normpath(sources.get(source, source)) not in map(os.path.normpath, files):
+            raise ValueError(f"--read {source} names no file that this command reads besides the prices")
+
+
 @contextmanager
-def _in_flags(column: str) -> Iterator[None]:
+def _advising(spell: Callable[[str, object], str]) -> Iterator[None]:
     try:
         yield
     except PriceFileError as error:
-        error.option = column if error.option == "column" else error.option
-        raise ValueError(error.describe(flag)) from None
+        raise ValueError(error.describe(spell)) from None
 
 
-def _shared_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name, value in reader_options(args).items() if name in _SHARED}
+def _advising_for(path: str) -> Any:
+    def spell(option: str, value: object) -> str:
+        setting = f"{option.replace('_', '-')}={'...' if value is ... else value}"
+        return f"--read {shlex.quote(path)} {shlex.quote(setting)}"
+
+    return _advising(spell)
 
 
-def read_prices(args: argparse.Namespace) -> Any:
-    with _in_flags("price"):
-        return lt.read_panel(args.file, args.price, **reader_options(args))
+def _options_for(args: argparse.Namespace, path: str, name: str, shares: bool = False) -> Options:
+    """Return the options for a file other than the prices': the shared ones, and its own from --read."""
+    options = {key: value for key, value in reader_options(args).items() if key in _SHARED}
+    for source, setting in args.read or []:
+        key, _, value = setting.partition("=")
+        if (key := key.replace("-", "_")) not in ("column", *READER_OPTIONS) or not value:
+            known = ", ".join(("column", *READER_OPTIONS)).replace("_", "-")
+            raise ValueError(f"--read takes OPTION=VALUE, not {setting!r}; the options are {known}")
+        if source == name or os.path.normpath(source) == os.path.normpath(path):
+            values = {
+                "dayfirst": {"true": True, "false": False}.get(value.lower(), value),
+                "sheet": [*options.get("sheet", []), value],
+            }
+            options[key] = values.get(key, value)
+    return Options(column=options.pop("column", None), **options, shares=shares)
 
 
-def read_source(source: str, args: argparse.Namespace, prices: Any, option: str) -> Any:
-    """A file of its own if there is one of that name, else a column beside the prices."""
-    with _in_flags(option):
-        if os.path.exists(source):
-            table = lt.read_panel(source, **_shared_options(args))
-            # A single column that is no asset's serves them all, as a Series does.
-            shared = table.shape[1] == 1 and table.columns[0] not in prices.columns
-            return table.iloc[:, 0] if shared else table
-        if prices.attrs["layout"] == "wide" and source in prices.columns:
-            raise ValueError(
-                f"--{option} {source}: in a wide file each column is an asset; give the signal a file of its "
-                "own"
-            )
-        options = reader_options(args)
-        options["negative"] = "keep"
-        return lt.read_panel(args.file, source, **options)
+def read_numbers(path: str, wanted: tuple[str, ...], args: argparse.Namespace, shares: bool = False) -> Any:
+    """Read a number for each asset, or else a table of them by date. With `shares`, bp and % are allowed."""
+    with _advising_for(path):
+        options = _options_for(args, path, path, shares)
+        by_asset = read_by_asset(path, wanted, **vars(options))
+        return read_fields(path, options)[0] if by_asset is None else by_asset
 
 
-def read_impact(args: argparse.Namespace, prices: Any, kind: str) -> lt.Impact | None:
-    """Files give volumes in units of the asset; positions that are money need them in money."""
-    if args.volume is None:
-        if args.volume_rows is not None or args.impact_scale is not None:
-            raise ValueError("--volume-rows and --impact-scale need --volume")
+def impact_of(universe: Universe, args: argparse.Namespace, kind: str) -> lt.Impact | None:
+    """Return the square-root law for the volumes, brought into the units of the positions."""
+    prices, volume = universe.prices, universe.volume
+    if volume is None:
         return None
-    volume = read_source(args.volume, args, prices, "volume")
     if volume.ndim == 1 and prices.shape[1] > 1:
         raise ValueError(
             f"--volume {args.volume} must have a column for each asset, such as {prices.columns[0]!r}"
         )
+    heading = volume.attrs.get("column") or os.path.basename(args.volume).partition(".")[0]
     volume = volume.to_frame(prices.columns[0]) if volume.ndim == 1 else volume.filter(list(prices.columns))
+
+    def on_its_rows(table: Any) -> Any:
+        return table.ffill().reindex(volume.index, method="ffill")[volume.columns]
+
+    # Shares are valued at the price at which they were counted. The adjusted one may be far below it.
+    if names.key(str(heading)) in names.MONEY_VOLUME:
+        in_money = 1.0
+    elif args.returns is not None:
+        raise ValueError("with --returns no price values the volume: give it in money, headed dollar_volume")
+    else:
+        in_money = on_its_rows(prices if names.says_adjusted(str(heading)) else universe.quoted)
     if kind == "simple":
-        volume = volume * prices.ffill().reindex(volume.index, method="ffill")[volume.columns]
+        volume = volume * in_money
+    elif isinstance(in_money, float) or not in_money.equals(on_its_rows(prices)):
+        volume = volume * in_money / on_its_rows(prices)
     if args.volume_rows is not None:
-        volume = volume.rolling(checks.count("--volume-rows", args.volume_rows, 1), min_periods=1).mean()
-    try:
-        return lt.Impact.square_root(None, volume, 1.0 if args.impact_scale is None else args.impact_scale)
-    except ValueError as error:
-        advice = "; or average it, with --volume-rows 21" * (
-            args.volume_rows is None and "must be positive" in str(error)
-        )
-        raise ValueError(f"{error}{advice}") from None
+        rows = checks.count("--volume-rows", args.volume_rows, 1)
+        volume = volume.rolling(rows, min_periods=1).mean().mask(volume == 0, 0.0)
+    return lt.Impact.square_root(None, volume, 1.0 if args.impact_scale is None else args.impact_scale)
+
+
+def doubts_about_returns(prices: Any, args: argparse.Namespace) -> Iterator[str]:
+    """Yield a warning if returns seem to be in the other unit."""
+    if args.returns is not None and prices.attrs.get("unit") != "share":
+        spread = float(prices.pct_change(fill_method=None).std().median())
+        yield from unit_of_returns(spread, bars_per_year(prices.index), args.percent)
 
 
 def sources(args: argparse.Namespace) -> dict[str, str]:
-    """Each signal's name, with its file or column."""
+    """Return each signal's name, with its file or column."""
     if args.forecast is not None:
         return {"forecast": args.forecast}
     found: dict[str, str] = {}
@@ -95,10 +188,3 @@ def sources(args: argparse.Namespace) -> dict[str, str]:
             raise ValueError(f"two signals are named {name!r}; write --signal NAME={source}")
         found[name] = source
     return found
-
-
-def read_numbers(path: str, wanted: tuple[str, ...], args: argparse.Namespace, option: str) -> Any:
-    """A number for each asset, or else a table of them by date."""
-    with _in_flags(option):
-        by_asset = read_by_asset(path, wanted, **_shared_options(args))
-        return lt.read_panel(path, **_shared_options(args)) if by_asset is None else by_asset

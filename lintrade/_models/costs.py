@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 
@@ -13,6 +14,7 @@ class ImpactCost(NamedTuple):
     """An `Impact` whose coefficient has been matched to the rows and the assets."""
 
     coefficient: Floats
+    """Infinite where the asset cannot trade, for want of volume."""
     exponent: float
     per_volatility: bool = False
     """Whether the coefficient is still to be multiplied by the asset's volatility."""
@@ -40,9 +42,16 @@ class Costs(NamedTuple):
         impact = self.impact and self.impact._replace(coefficient=self.impact.coefficient[rows])
         return Costs(self.linear[rows], impact, self.holding)
 
+    @property
+    def halted(self) -> NDArray[np.bool_] | np.bool_:
+        """Where an asset cannot trade at any cost."""
+        return np.False_ if self.impact is None else np.isinf(self.impact.coefficient)
+
     def at_volatility(self, volatility: Floats) -> Costs:
-        """Return these costs with the volatility put into the square-root law."""
-        if self.impact is None or not self.impact.per_volatility:
+        """Return what a fill is charged: the volatility is in the square-root law, and halts are left out."""
+        if self.impact is None:
             return self
-        coefficient = self.impact.coefficient * np.nan_to_num(volatility)
+        coefficient = np.where(self.halted, 0.0, self.impact.coefficient)
+        if self.impact.per_volatility:
+            coefficient *= np.nan_to_num(volatility)
         return self._replace(impact=ImpactCost(coefficient, self.impact.exponent))

@@ -43,7 +43,7 @@ class Impact(Record):
     def __post_init__(self) -> None:
         exponent, coefficient = (
             checks.real("exponent", self.exponent),
-            _table("the coefficient of impact", self.coefficient),
+            _table("the coefficient of impact", self.coefficient, infinite=True),
         )
         if not 1 < exponent <= 3:
             raise ValueError(
@@ -70,19 +70,18 @@ class Impact(Record):
         volatility : float or array, or None
             Of the return over one step. For a `study`, None takes the study's own estimate on each row.
         volume : float or array
-            What the market trades in one step, in the units of the positions: money, if those are.
+            What the market trades in one step, in the units of the positions: money, if those are. In a
+            study or `rebalance`, a zero means that the asset cannot trade on that row.
         scale : float
         """
         volume, scale = _table("volume", volume), checks.non_negative("scale", scale)
-        checks.refuse(
-            "volume",
-            checks.floats("volume", volume),
-            lambda x: x == 0,
-            "be positive (leave a row without trading empty)",
-            labels_of(volume).index,
-        )
+        # A plain series with its volatility is a backtest's, whose rule cannot skip a step.
+        if not np.ndim(volume) or (
+            volatility is not None and type(volume) is np.ndarray and volume.ndim == 1
+        ):
+            checks.refuse("volume", checks.floats("volume", volume), lambda x: x == 0, "be positive")
         if volatility is None:
-            return cls(scale / volume**0.5, _per_volatility=True)
+            return cls(_over_root(scale, volume), _per_volatility=True)
         volatility = _table("volatility", volatility)
         if checks.is_pandas(volatility) and checks.is_pandas(volume):
             volatility, volume = (
@@ -101,11 +100,17 @@ class Impact(Record):
                 f"volatility has shape {np.shape(volatility)} and volume {np.shape(volume)}: the last axis "
                 "is the assets, so give a series over time as one column"
             )
-        return cls(scale * volatility / volume**0.5)
+        return cls(_over_root(scale * volatility, volume))
 
 
 def restore_impact(coefficient: Any, exponent: float, per_volatility: bool) -> Impact:
     return Impact(coefficient, exponent, _per_volatility=per_volatility)
+
+
+def _over_root(numerator: Any, volume: Any) -> Any:
+    """Return numerator / sqrt(volume), which is infinite wherever the volume is zero."""
+    with np.errstate(divide="ignore"):
+        return (numerator + 1.0 * (volume == 0)) / volume**0.5
 
 
 def _spread_over(name: str, series: Any, table: Any, owner: str) -> Floats:
@@ -114,7 +119,7 @@ def _spread_over(name: str, series: Any, table: Any, owner: str) -> Floats:
     return np.expand_dims(matched(name, series, 0, table.axes[axis], owner).to_numpy(), 1 - axis)
 
 
-def _table(name: str, values: Any) -> Any:
+def _table(name: str, values: Any, infinite: bool = False) -> Any:
     """Return a number, or a copy of a table with its labels. Only a table may have gaps."""
     values = labelled(name, values)
     if checks.is_pandas(values) and values.ndim == 2 and len(values) == 1 and not readings(values.index):
@@ -122,7 +127,9 @@ def _table(name: str, values: Any) -> Any:
     if not np.ndim(values):
         return checks.non_negative(name, values)
     array, labels = np.array(checks.floats(name, values)), labels_of(values)
-    checks.refuse(name, array, lambda x: (x < 0) | (x == np.inf), "be finite and not negative", labels.index)
+    checks.refuse(name, array, lambda x: x < 0, "not be negative", labels)
+    if not infinite:
+        checks.refuse(name, array, np.isinf, "be finite", labels)
     table = labels.over_time(array)
     if checks.is_pandas(values) and ONLY_COLUMN in values.attrs:
         table.attrs[ONLY_COLUMN] = True

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from lintrade._research.volatility import PriceHistory
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100])
 _SUDDEN, _WILD = 8, 25  # volatilities
 _STALE_SHARE, _STALE_RUN = 0.3, 20
+_WILD_VOLATILITY, _TINY_VOLATILITY = 1.5, 0.008  # a year
 
 
 class PriceData(NamedTuple):
@@ -26,6 +27,9 @@ class PriceData(NamedTuple):
     names: list[Any]
     place: Callable[[int], str]
     """Words a row, by its date or its line in a file."""
+    dates: Any = None
+    adjusted: Collection[Any] = ()
+    """The assets whose file shows that their prices allow for splits."""
     delist_after: int | None = None
     """A study's. Without it, the prices are the one series of `lintrade run`."""
 
@@ -43,6 +47,7 @@ def price_cautions(data: PriceData, history: PriceHistory) -> Iterator[str]:
     """Yield one warning for each kind of fault, which names the assets that have it."""
     faulty: dict[str, list[Any]] = {}
     jumps: list[_Jump] = []
+    intraday = data.dates is not None and _rows_a_day(data.dates) > 1
     for asset, name in enumerate(data.names):
         rows = np.flatnonzero(~np.isnan(data.prices[:, asset]))
         prices, returns = data.prices[rows, asset], history.returns[rows, asset]
@@ -61,16 +66,35 @@ def price_cautions(data: PriceData, history: PriceHistory) -> Iterator[str]:
             faulty.setdefault(fault, []).append(name)
         # Before there is a volatility, the mean size of all the moves stands in.
         expected = np.where(np.isnan(volatility), np.nanmean(abs(returns)), volatility)
+        if intraday:
+            expected[:-1] *= gap_scales(data.dates[rows])[1:]
         for k in np.flatnonzero(abs(returns[1:]) > _SUDDEN * expected[:-1]):
             before, after, size = float(prices[k]), float(prices[k + 1]), abs(returns[k + 1]) / expected[k]
             share = expected[k] / (1 if data.relative else abs(before) or 1)
-            split = bool(prices.min() > 0) and _like_a_split(before / after, share)
+            split = (
+                name not in data.adjusted and bool(prices.min() > 0) and _like_a_split(before / after, share)
+            )
             if split or size > _WILD:
                 jumps.append(_Jump(asset, int(rows[k + 1]), before, after, size, split))
     yield from _worded_jumps(jumps, data)
     for fault, text in _wording(data).items():
         if fault in faulty:
             yield f"{fault}: {text.format(listed(faulty[fault]))}"
+
+
+def gap_scales(dates: Any) -> Floats:
+    """Return for each row how many times a row's volatility the move since the one before may be.
+
+    Within a day, a gap of n rows gives sqrt(n). A night or a weekend counts as one whole session.
+    """
+    if len(dates) < 3:
+        return np.ones(len(dates))
+    steps = np.diff(dates.as_unit("ns").asi8)
+    return np.append(1.0, np.clip(steps / np.median(steps), 1, _rows_a_day(dates)) ** 0.5)
+
+
+def _rows_a_day(dates: Any) -> float:
+    return float(np.unique(dates.tz_localize(None).normalize().asi8, return_counts=True)[1].max())
 
 
 def _like_a_split(ratio: float, volatility: float) -> bool:
@@ -112,11 +136,23 @@ def _wording(data: PriceData) -> dict[str, str]:
         + units,
         "stale prices": "{} often or long stay unchanged, so their volatility is too low and their fills "
         "unreal; leave a row without a trade empty",
-        "not prices": "{} look like returns",
+        "not prices": "{} look like returns, which read_panel compounds with returns='fraction' or 'percent'",
         "too few prices": "{} had under 21 prices or 5 changes, and were not traded",
         "delisted": f"{{}} had no price for {data.delist_after} rows and were closed at their last one; "
         "put any delisting loss in that price",
     }
+
+
+def unit_of_returns(spread: float, periods_per_year: float | None, percent: bool) -> Iterator[str]:
+    """Yield a warning if returns with this standard deviation, as fractions, seem to be in another unit."""
+    yearly = spread * (periods_per_year or 1) ** 0.5
+    if yearly > _WILD_VOLATILITY and not percent:
+        yield (
+            f"huge returns: as fractions they vary by {spread:.0%} a row; if they are in percent, pass "
+            "--percent"
+        )
+    if yearly < _TINY_VOLATILITY and percent:
+        yield f"tiny returns: they vary by {yearly:.2%} a year; if they are fractions, leave out --percent"
 
 
 def ended_signals(signals: Mapping[str, Floats]) -> dict[str, int]:

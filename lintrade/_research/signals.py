@@ -97,14 +97,18 @@ def return_kind(kind: Any) -> str:
 def check_prices(prices: Floats, kind: str, labels: Labels) -> None:
     if not 1 <= prices.ndim <= 2:
         raise ValueError(f"prices must have one or two dimensions, time first, not shape {prices.shape}")
-    checks.refuse("prices", prices, np.isinf, "not be infinite", labels.index)
+    checks.refuse("prices", prices, np.isinf, "not be infinite", labels)
     if kind != "difference" and (prices <= 0).any():
         mistaken = (
             all(look_like_returns(c) for c in np.atleast_2d(prices.T) if (c < 0).any()) and (prices < 0).any()
         )
-        advice = "these look like returns already" if mistaken else "kind='difference' takes any price"
+        advice = (
+            "these look like returns already, which read_panel compounds with returns='fraction' or 'percent'"
+            if mistaken
+            else "kind='difference' takes any price"
+        )
         checks.refuse(
-            "prices", prices, lambda x: x <= 0, f"be positive for {kind} returns ({advice})", labels.index
+            "prices", prices, lambda x: x <= 0, f"be positive for {kind} returns ({advice})", labels
         )
 
 
@@ -124,7 +128,7 @@ def returns_of(prices: ArrayLike, kind: str, gaps: str) -> tuple[Floats, Integer
     with np.errstate(over="ignore"):
         change = later - values[:-1]
         returns[:-1] = change if kind == "difference" else change / values[:-1]
-    checks.refuse("the return", returns, np.isinf, "not overflow", labels.index)
+    checks.refuse("the return", returns, np.isinf, "not overflow", labels)
     if kind == "log":
         returns[:-1] = np.where(
             returns[:-1] > -0.5, np.log1p(np.maximum(returns[:-1], -0.5)), np.log(later) - np.log(values[:-1])

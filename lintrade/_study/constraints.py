@@ -39,7 +39,9 @@ class Constraints(NamedTuple):
 def read_constraints(assets: Assets, *, long_only: Any, max_position: Any, neutral: Any) -> Constraints:
     sides = max_position if isinstance(max_position, tuple) and len(max_position) == 2 else [max_position] * 2
     short, long = (np.array(assets.each("max_position", math.inf if x is None else x)) for x in sides)
-    checks.refuse("max_position", np.minimum(short, long), lambda x: ~(x >= 0), "not be negative")
+    checks.refuse(
+        "max_position", np.minimum(short, long), lambda x: ~(x >= 0), "not be negative", assets.labels
+    )
     exposures = exposures_of(neutral, assets)
     if long_only and exposures is not None and any((row > 0).all() or (row < 0).all() for row in exposures):
         raise ValueError("long_only and neutral together leave no position at all")

@@ -72,5 +72,5 @@ def orders_to_targets(features: Features, targets: Floats) -> OrderRule:
 
 
 def _where_orders_fill(features: Features, forecast: float | Floats) -> Floats:
-    """Freeze each asset that has no price, by a NaN. One that is delisted is closed at its last price."""
+    """Freeze each asset that cannot trade, by a NaN. One that is delisted is closed at its last price."""
     return np.where(features.tradable | ~features.listed, forecast, np.nan)

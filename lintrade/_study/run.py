@@ -21,7 +21,7 @@ from lintrade._study.forecast.correlations import read_correlations
 from lintrade._study.judgement.judge import judge_study
 from lintrade._study.judgement.result import StudyResult
 from lintrade._study.market.costs import read_holding_cost, read_impact, read_linear_cost
-from lintrade._study.market.market import Market, read_prices
+from lintrade._study.market.market import Market, adjusted_assets, read_prices
 from lintrade._study.market.tables import Grid
 from lintrade._study.settings import StudySettings, read_capital, read_schedule, read_volatility
 from lintrade._study.walk import Walk, walk_forward
@@ -122,6 +122,7 @@ def study(
     notes: list[str] = []
     market = Market(
         prices=table,
+        adjusted=adjusted_assets(prices),
         signals={name: grid.history(name, values, notes) for name, values in given.items()},
         costs=Costs(
             linear=read_linear_cost(cost, table, grid),

@@ -103,7 +103,7 @@ def _trade_window(walk: Walk, window: TrainedWindow, fitted: Refit, delayed: bas
     for features in window.blocks:
         rows = slice(start, start := start + len(features))
         positions = _trade_block(walk, rows, features, fitted, delayed)
-        signals = (features.now.levels.swapaxes(1, 2) * features.tradable.T).reshape(len(exposures), -1)
+        signals = (features.now.levels.swapaxes(1, 2) * features.priced.T).reshape(len(exposures), -1)
         risks = (positions * features.now.volatility).ravel("F")
         exposures += signals @ risks
         walk.contributions += _attribution(features, signals, risks, walk.forward_returns[rows])
@@ -128,7 +128,7 @@ def _trade_block(
 
     book = trade(fitted.rule.orders(features, constraints), walk.book.holdings(rows.start))
     walk.asset_pnl[rows] = walk.book.record(rows, book, returns, costs).pnl
-    active = features.now.known & features.tradable
+    active = features.now.known & features.priced
     walk.forecasts[rows] = np.where(active, forecast * features.now.volatility, np.nan)
     walk.expected_pnl[rows] = settle(book, walk.forecasts[rows], costs).pnl.sum(axis=1)
 

@@ -124,6 +124,8 @@ def rebalance(
         terms = terms._replace(
             impact=arguments.each("impact", coefficient_of(impact)), exponent=impact.exponent
         )
+        if (halted := np.isinf(terms.impact)).any():  # for want of volume
+            terms = terms._replace(forecast=np.where(halted, np.nan, terms.forecast))
     exposures = exposures_of(neutral, arguments.assets)
     model = _with_fair_volatilities(model, arguments.forecast, exposures)
     out = np.empty(np.atleast_2d(arguments.forecast).shape)

@@ -209,7 +209,7 @@ class TestFolder:
     @pytest.mark.parametrize(
         ("name", "text", "message"),
         [
-            ("README.md", "Prices", "README.md: no row"),
+            ("ELM.csv", "Prices", "ELM.csv: no row"),
             ("LOW.csv", BARS, "'LOW.csv' and 'LOW.txt'.*rename"),
             ("all.csv", LONG["plain"], "all.csv, line 3.*several symbols"),
         ],

@@ -140,3 +140,36 @@ def test_a_book_ignores_volumes_older_than_itself_and_keeps_new_ones_without_a_n
     changed = late.update(PRICES[749:752], signals, impact=lt.Impact.square_root(None, 1e3))
     assert told.update(PRICES[749:752], signals).equals(changed)
     assert not changed.equals(expected)
+
+
+def test_an_asset_without_volume_cannot_trade_but_still_earns(tmp_path):
+    prices, volume = PRICES.ffill().bfill(), VOLUME.bfill().ffill()
+    volume.iloc[:3, 0] = volume.iloc[745:755, 0] = volume.iloc[:, 3] = 0
+    volume.iloc[755, 0] = np.nan
+
+    def study(rows):
+        impact = lt.Impact.square_root(None, volume[rows])
+        return lt.study(prices[rows], SIGNALS, cost=0, impact=impact, capital=1e7, train=400, refit=400)
+
+    whole = study(slice(None))
+    for one in (whole, *whole.baselines.values()):
+        shares = (one.positions / prices)["a0"].to_numpy()
+        np.testing.assert_allclose(shares[745:755], shares[744], rtol=1e-12)
+        assert shares[744] != 0
+        assert not one.positions["a3"].any()
+    assert (whole.positions / prices)["a0"].diff().iloc[755] != 0
+    assert whole.gross == pytest.approx((whole.positions * (prices.shift(-1) / prices - 1)).sum().sum())
+    assert "no volume: 'a3' cannot trade on most rows, as the volume there is zero" in whole.warnings
+    # A book that was saved within the halt goes on alike, row by row.
+    lt.save(study(slice(750)).book, tmp_path / "book.json")
+    book = lt.load(tmp_path / "book.json")
+    for row in range(750, 760):
+        signals = {name: table.iloc[row] for name, table in SIGNALS.items()}
+        found = book.update(prices.iloc[row], signals, impact=lt.Impact.square_root(None, volume.iloc[row]))
+        np.testing.assert_allclose(found, whole.positions.iloc[row], atol=1e-3)
+
+
+def test_rebalance_freezes_an_asset_without_volume():
+    impact = lt.Impact.square_root(0.1, {"a": 0, "b": 1e9})
+    found = lt.rebalance({"a": 1.0, "b": 1.0}, 0.1, 0.0, np.eye(2), impact=impact)
+    np.testing.assert_allclose(found, [0.1, 0.5], atol=1e-5)

@@ -1,16 +1,15 @@
 """Price files, as vendors export them.
 
-`unpack` finds out what a file is. `delimited`, `workbook` and `parquet` present it as a `Source`, whose
-header `layout` locates. `columns` picks the columns, with `counts` to judge numbers that may be times.
-`numbers`, `quotes`, `dates` and `zones` convert their cells, and `rows` and `reader` account for every row.
-
-For several assets, `assets` picks the columns, `panel` puts their values side by side, and `folder` does so
-for a file each. `by_asset` reads a list that has no dates.
+`unpack` finds out what a file is, and `reader` opens it. `delimited`, `workbook` and `arrow` present it as a
+`Source`, whose header `layout` locates. `date_column`, `columns` and `assets` pick the columns. `table`
+converts them, through `numbers` and `dates`, and accounts for every row. `panel` and `folder` put several
+assets side by side, and `by_asset` reads a list that has no dates.
 """
 
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 from lintrade._base.extras import require
@@ -40,7 +39,7 @@ def read_prices(
     timezone: str | None = None,
     negative: Literal["keep", "midpoint"] | None = None,
 ) -> pd.Series[float]:
-    """Read one series of prices from a CSV, TSV or Parquet file, or a workbook.
+    """Read one series of prices from a CSV, TSV, Parquet or Feather file, or a workbook.
 
     The layout, the numbers and the dates are recognised from the content. Where the content allows more than
     one reading, the error names the argument that settles it.
@@ -132,7 +131,7 @@ def read_panel(
     date_column: str | int | None = None,
     symbol_column: str | int | None = None,
     symbol: str | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     dayfirst: bool | None = None,
@@ -140,17 +139,18 @@ def read_panel(
     bad_rows: Literal["raise", "drop"] = "raise",
     timezone: str | None = None,
     negative: Literal["keep", "midpoint"] | None = None,
+    returns: Literal["fraction", "percent"] | None = None,
 ) -> pd.DataFrame:
-    """Read the prices, or a signal, of several assets from a wide file, a long file or a folder.
+    """Read the prices, or a signal, of several assets from a wide file, a long file, sheets or a folder.
 
     A wide file has columns for each asset, and a long one a row for each date and asset. A folder has a file
-    for each asset, named after it. True and yes are read as 1, and false and no as 0.
+    for each asset, named after it, and a workbook may have a sheet for each. True and yes are read as 1, and
+    false and no as 0.
 
     Parameters
     ----------
     path : str or path-like
-        A file in any format that `read_prices` takes, or a folder of them. Hidden files and subfolders are
-        ignored.
+        A file in any format that `read_prices` takes, or a folder of them.
     column : str or int, optional
         The field to take for each asset, such as ``"Open"``; by default its price, chosen as in
         `read_prices`. Where each asset has just one column, the only asset to take.
@@ -158,7 +158,11 @@ def read_panel(
         The column that names each row's asset in a long file, by name or position.
     symbol : str, optional
         The only asset to take from a file. ``"*"`` reads the rows of all symbols as one asset.
-    date_column, sheet, encoding, decimal, dayfirst, duplicates, bad_rows, timezone, negative : optional
+    sheet : str, int or list, optional
+        The sheets to read. By default all that hold dated numbers, if each is plainly one asset's.
+    returns : {"fraction", "percent"}, optional
+        The values are simple returns in this unit, each ending on its row, and are compounded into prices.
+    date_column, encoding, decimal, dayfirst, duplicates, bad_rows, timezone, negative : optional
         As for `read_prices`. A duplicate is a second row for one asset and time. A bad row is dropped whole.
 
     Returns
@@ -166,7 +170,8 @@ def read_panel(
     pandas.DataFrame
         Float64 values on a unique DatetimeIndex, oldest first, with a column for each asset in the file's
         order and NaN where it has no value. Rows without any value are left out. ``attrs`` gives the
-        ``layout`` (``"wide"``, ``"long"`` or ``"folder"``), and counts rows as for `read_prices`.
+        ``layout`` (``"wide"``, ``"long"``, ``"sheets"`` or ``"folder"``), and counts rows as for
+        `read_prices`.
 
     Raises
     ------
@@ -189,9 +194,8 @@ def read_panel(
     ((2, 2), 'long')
     """
     require_libraries()
-    from lintrade._io.prices.folder import read_folder
-    from lintrade._io.prices.panel import read_file
-    from lintrade._io.prices.reader import Options
+    from lintrade._io.prices.folder import read_fields
+    from lintrade._io.prices.options import Options
 
     options = Options(
         column=column,
@@ -206,6 +210,6 @@ def read_panel(
         bad_rows=bad_rows,
         timezone=timezone,
         negative=negative,
+        returns=returns,
     )
-    path = os.fsdecode(path)
-    return (read_folder if os.path.isdir(os.path.expanduser(path)) else read_file)(path, options)
+    return read_fields(os.fsdecode(path), options)[0]

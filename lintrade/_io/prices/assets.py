@@ -1,27 +1,24 @@
 """Tell how a table holds its assets, and choose the columns of each."""
 
 import bisect
-import dataclasses
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pyarrow as pa
 
 from lintrade._io.prices import names
-from lintrade._io.prices.cells import as_text
+from lintrade._io.prices.cells import as_text, missing
 from lintrade._io.prices.columns import ALL_SYMBOLS, Choice, Columns
 from lintrade._io.prices.dates import is_clock, is_date
 from lintrade._io.prices.errors import PriceFileError, listing, quote
-from lintrade._io.prices.layout import Source, Types
-from lintrade._io.prices.numbers import is_number, is_truth, number_type
-from lintrade._io.prices.reader import Options
+from lintrade._io.prices.layout import Body, Source
+from lintrade._io.prices.numbers import is_number, is_worded
+from lintrade._io.prices.options import Options
 
 _PRICES = frozenset[str]().union(*(tier for tier, _ in names.PRICE))
 _FIELDS = names.FIELD | _PRICES
-_POOLED_CELLS = 2000
 OWN_COLUMN = "the asset's own column"
 
 
@@ -34,7 +31,7 @@ class AssetColumns:
     spare: Sequence[int] = ()  # columns that have no heading, and must stay empty
 
 
-class Assets(Columns):
+class PanelColumns(Columns):
     """The columns of a table in which any heading may be a ticker, even LOW, DATE or CODE."""
 
     def __init__(self, source: Source, options: Options) -> None:
@@ -44,7 +41,7 @@ class Assets(Columns):
         self._by_symbol = super()._symbols()
         self._ticker_headings = False
 
-    def single(self, name: str) -> AssetColumns:
+    def _single(self, name: str) -> AssetColumns:
         """Pick the columns to read the table as one asset, as `read_prices` would."""
         options = self._options
         if options.symbol_column is not None:
@@ -54,6 +51,8 @@ class Assets(Columns):
     def plan(self, name: str) -> AssetColumns:
         """Pick the columns to read every asset. `name` is for an only asset that the table does not name."""
         options = self._options
+        if options.owner is not None:
+            return self._single(name)
         self._ticker_headings = self._headed and not self._are_fields(self._all)
         if options.date_column is None:
             dates = self._dates()
@@ -63,7 +62,7 @@ class Assets(Columns):
         taken = {i for date, clock in times.values() for i in (*date, clock) if i is not None}
         self._by_symbol = self._identifiers(sorted(taken)) if len(dates) == 1 else []
         if self._by_symbol:
-            plan = self.single(name)
+            plan = self._single(name)
             return plan if options.symbol == ALL_SYMBOLS else AssetColumns(plan.choices, None)
 
         # A spare separator leaves such a column, at the end of the line or between tables.
@@ -76,7 +75,7 @@ class Assets(Columns):
                 tables[dates[max(bisect.bisect(dates, i) - 1, 0)]].append(i)
         groups = self._groups(tables) if self._headed else []
         if not groups:
-            return self.single(name)
+            return self._single(name)
         if repeated := [asset for asset, n in Counter(asset for asset, _, _ in groups).items() if n > 1]:
             raise PriceFileError(
                 f"several columns are headed {listing(repeated)}; give each asset a name of its own",
@@ -97,27 +96,28 @@ class Assets(Columns):
         spare = [i for i in spare if i < self._layout.data_width]
         return AssetColumns(choices, [asset for asset, _, _ in groups], spare)
 
-    def pooled(self, positions: Sequence[int]) -> list[str]:
-        """Return sampled cells from across these columns, which show how the file writes numbers."""
-        each = max(_POOLED_CELLS // len(positions), 2)
-        return [text for i in positions for text in self._layout.cells(i, each)]
+    def without_notes(self, plan: AssetColumns, body: Body) -> tuple[AssetColumns, tuple[str, ...]]:
+        """Leave out the columns of a wide table that hold words and nowhere a digit, and name them."""
 
-    def all_types(self, choices: Sequence[Choice]) -> Types:
-        """Return the columns to read. One sample serves for all, since an asset may start after it ends."""
-        decimal = self._options.decimal
-        if len(choices) == 1:
-            return self.types(choices[0], decimal)
-        numbers = [i for choice in choices for i in choice.numbers]
-        types: dict[int, Any] = {}
-        for choice in {choice.date: choice for choice in choices}.values():
-            types.update(self.types(choice, decimal))
-        kind = number_type(self.pooled(numbers), decimal)
-        return types | {i: pa.string() if self.is_words(i) else kind for i in numbers}
+        def is_notes(choice: Choice) -> bool:
+            cells, sampled = body.columns[choice.price], self._layout.cells(choice.price, 1)
+            if (
+                not cells.is_text
+                or self.field(choice) is not None
+                or (sampled and not self._is_words(choice.price))
+            ):
+                return False
+            words = cells.values.filter(pa.array(~missing(cells.values))).unique().to_pylist()
+            return bool(words) and not any(re.search(r"\d|^#", word) for word in words)
 
-    def is_words(self, position: int) -> bool:
-        """Tell whether a column starts as text, such as notes, that is no attempt at a value."""
-        cells = self._layout.cells(position, 25)
-        return bool(cells) and not any(re.search(r"\d|^#", text) or is_truth(text) for text in cells)
+        kept = {name: x for name, x in zip(plan.assets or [], plan.choices, strict=False) if not is_notes(x)}
+        notes = tuple(name for name in plan.assets or [] if name not in kept)
+        return (AssetColumns(list(kept.values()), list(kept)), notes) if kept else (plan, ())
+
+    def is_adjusted(self, choice: Choice) -> bool:
+        """Tell whether the headings show that a price allows for splits. yfinance lists them beside it."""
+        field = self.field(choice)
+        return field is not None and (names.says_adjusted(str(field)) or bool(self.has({"stocksplits"})))
 
     def field(self, choice: Choice) -> str | int | None:
         """Return what the chosen column holds, unless its heading only names the asset."""
@@ -147,7 +147,13 @@ class Assets(Columns):
         return clock if whole and timed else None
 
     def _may_be_price(self, position: int) -> bool:
-        return super()._may_be_price(position) or self._mostly(position, is_truth)
+        worded = self._mostly(
+            position,
+            lambda text: (
+                is_worded(text) and (text.isalpha() or self._options.shares or self._options.returns)
+            ),
+        )
+        return super()._may_be_price(position) or worded
 
     def _are_fields(self, positions: Sequence[int]) -> bool:
         """Tell one asset's open, high, low and close from tickers, some of which spell such words."""
@@ -177,7 +183,7 @@ class Assets(Columns):
             return [self._find(self._options.symbol_column, "symbol_column", self._all)]
 
         def is_name(text: str) -> bool:
-            return not (is_number(text) or is_truth(text) or is_date(text) or text.startswith("#"))
+            return not (is_number(text) or is_worded(text) or is_date(text) or text.startswith("#"))
 
         def is_whole(text: str) -> bool:
             return text.removesuffix(".0").isdecimal()
@@ -301,23 +307,19 @@ class Assets(Columns):
         choice = Choice(date, clock, fields[0], None, OWN_COLUMN, None, ())
         if not self._has_fields(asset, fields) and (column is None or self._is_asked_for(fields[0])):
             return choice
-        wanted = None if column is None else names.key(str(column))
-        found = [i for i in fields if self._keys[i] == wanted]
-        by_mid = not found and (wanted == "mid" or (column is None and self._wants_mid(None, fields)))
-        if by_mid and (quotes := self._quotes(fields)):
-            reason = "halfway between the bid and the ask"
-            return dataclasses.replace(choice, price=quotes[0], ask=quotes[1], reason=reason)
-        if column is None:
-            price, reason = self._price(fields, date[0], clock)
-            return dataclasses.replace(choice, price=price, reason=reason)
-        if len(found) != 1:
+        found = [i for i in fields if column is not None and self._keys[i] == names.key(str(column))]
+        if (
+            column is not None
+            and len(found) != 1
+            and not (self._wants_mid(column, fields) and self._quotes(fields))
+        ):
             raise PriceFileError(
                 f"{quote(asset)} has {'more than one' if found else 'no'} field named {quote(column)}: "
                 f"{self._listing(fields)}",
                 line=self._layout.header_line,
                 option="column",
             )
-        return dataclasses.replace(choice, price=found[0], reason="asked for")
+        return self._pick(found[0] if found else column, fields, fields, choice)
 
     def _is_asked_for(self, position: int) -> bool:
         column = self._options.column

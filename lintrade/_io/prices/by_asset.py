@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import itertools
 import os
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,16 +11,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lintrade._io.prices import names, unpack, workbook
+from lintrade._io.prices import names
 from lintrade._io.prices.cells import Cells, first, is_missing
-from lintrade._io.prices.dates import is_date
-from lintrade._io.prices.decoding import to_utf8
-from lintrade._io.prices.delimited import find_separator
+from lintrade._io.prices.date_column import date_columns
+from lintrade._io.prices.decoding import refuse_garbled
 from lintrade._io.prices.errors import PriceFileError, listing, quote
-from lintrade._io.prices.layout import HEAD_ROWS, cell, filled_width
-from lintrade._io.prices.numbers import is_number, to_floats
-from lintrade._io.prices.parquet import Parquet
-from lintrade._io.prices.reader import Options
+from lintrade._io.prices.layout import Layout, Source, cell, filled_width
+from lintrade._io.prices.numbers import is_number, is_worded, shares_as_fractions, to_floats
+from lintrade._io.prices.options import Options
+from lintrade._io.prices.reader import named_in_errors, open_sources
+from lintrade._io.prices.workbook import cell_text
+
+_UNIT = re.compile(r"%|(?<![a-z])(bps?|basis points?|pct|percent)(?![a-z])", re.I)
 
 
 class _Row(NamedTuple):
@@ -37,92 +37,32 @@ def read_by_asset(
     """Return each asset's number, in the file's order; or None for a dated table or a folder.
 
     The numbers are those of the column named by the first of `wanted` that the file has, or else of its only
-    numeric column. Of the reader's options, `sheet`, `encoding` and `decimal` apply. No row is ever dropped.
+    numeric column. With `shares` they may be in bp or %, and ``attrs`` then says so. No row is ever dropped.
     """
-    options = Options(column=given.pop("column", None), **given)
-    path, unit = os.fsdecode(path), "line"
+    options, path = Options(column=given.pop("column", None), **given), os.fsdecode(path)
     if os.path.isdir(os.path.expanduser(path)):
         return None
-    try:
-        kind, data = unpack.load(os.path.expanduser(path), options.sheet)
-        usual = None
-        if kind == "text":
-            data = to_utf8(data, options.encoding, wanted)[0]
-            separator = _separator(data)
-            records, usual = _text_rows(data, separator), "." if separator == "," else None
-        else:
-            unit = "row"
-            records = _parquet_rows(data) if kind == "parquet" else _sheet_rows(kind, data, options.sheet)
-        rows = (row for row in records if any(row.cells) and not _is_comment(row))
-        head = list(itertools.islice(rows, HEAD_ROWS))
-        keys = [names.key(name) for name in wanted]
-        if _is_dated(head, keys):
+    keys = [names.key(name) for name in (wanted if options.column is None else [str(options.column)])]
+    with named_in_errors(path):
+        sources = open_sources(path, options, "list")
+        if options.date_column is not None or any(_is_dated(x.layout, keys) for x in sources.values()):
             return None
-        return _series([*head, *rows], keys, options.decimal, usual, unit)
-    except PriceFileError as error:
-        error.path, error.unit = path, unit
-        raise
+        pages = {title: list(_rows(source)) for title, source in sources.items()}
+        used = [
+            title for title, rows in pages.items() if any(is_number(x) for row in rows for x in row.cells)
+        ]
+        if len(used) > 1:
+            raise PriceFileError(f"several sheets hold numbers: {listing(used)}", option="sheet")
+    with named_in_errors(path, (source := sources[title := next(iter(used or pages))]).unit):
+        return _series(pages[title], keys, options, source)
 
 
-def _row(line: int, values: Sequence[Any]) -> _Row:
-    stored = [i for i, value in enumerate(values) if type(value) in (int, float)]
-    return _Row(line, list(map(workbook.cell_text, values)), stored)
-
-
-def _separator(data: bytes) -> str:
-    head = list(itertools.islice(io.BytesIO(data), HEAD_ROWS))
-    separator = find_separator(head)
-    return separator if separator.encode() in b"".join(head) else " "
-
-
-def _text_rows(data: bytes, separator: str) -> Iterator[_Row]:
-    lines = map(bytes.decode, io.BytesIO(data))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for values in reader:
-            if line > 1 or not cell(values, 0).startswith("sep="):
-                yield _row(line, values)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise PriceFileError(f"a quotation mark is not closed, or {error}", line=line) from error
-
-
-def _parquet_rows(data: bytes) -> Iterator[_Row]:
-    source = Parquet(data, "UTC")
-    header = [name or "index" for name in source.layout.header]
-    yield _row(0, header)
-    columns = source.read(dict.fromkeys(range(len(header)))).columns.values()
-    for start in itertools.count(0, HEAD_ROWS):
-        block = list(
-            zip(*(each.values[start : start + HEAD_ROWS].to_pylist() for each in columns), strict=True)
-        )
-        if not block:
-            return
-        yield from itertools.starmap(_row, enumerate(block, start + 1))
-
-
-def _sheet_rows(kind: str, data: bytes, sheet: str | int | None) -> Iterator[_Row]:
-    sheets = workbook.xlsx_sheets(data) if kind == "xlsx" else workbook.other_sheets(data)
-    if sheet is None:
-        titles = [title for title, page in sheets.items() if page.visible]
-    else:
-        titles = [unpack.find_sheet(list(sheets), sheet)]
-    with workbook.guarded():
-        pages = {title: list(itertools.starmap(_row, enumerate(sheets[title].rows(), 1))) for title in titles}
-    used = [
-        title for title, rows in pages.items() if any(is_number(text) for row in rows for text in row.cells)
-    ]
-    if len(used) > 1:
-        raise PriceFileError(f"several sheets hold numbers: {listing(used)}", option="sheet")
-    for title in used or titles[:1]:
-        width = max((len(row.cells) for row in pages[title]), default=0)
-        yield from (row._replace(cells=[cell(row.cells, i) for i in range(width)]) for row in pages[title])
-
-
-def _is_comment(row: _Row) -> bool:
-    # Some brokers' tickers start with # too.
-    return row.cells[0].startswith("#") and not any(map(is_number, row.cells))
+def _rows(source: Source) -> Iterator[_Row]:
+    """Yield all rows but blank lines and comments. Some brokers' tickers start with # too."""
+    for line, values in source.rows():
+        cells = list(map(cell_text, values))
+        if any(cells) and (any(map(is_number, cells)) or not cells[0].startswith(("#", "sep="))):
+            yield _Row(line, cells, [i for i, value in enumerate(values) if type(value) in (int, float)])
 
 
 def _is_header(row: _Row, wanted: Sequence[str]) -> bool:
@@ -136,31 +76,16 @@ def _is_header(row: _Row, wanted: Sequence[str]) -> bool:
     return any(key in wanted for key in keys) or (bool(words) and all(text[0].isalpha() for text in words))
 
 
-def _is_dated(rows: Sequence[_Row], wanted: Sequence[str]) -> bool:
-    """Tell a table of dates from a list, which may have an expiry, large amounts, or the ticker T."""
-    for row, below in itertools.pairwise(rows):
-        keys = [names.key(text) for text in row.cells]
-        dates = [i for i, key in enumerate(keys) if key in names.ANY_DATE]
-        if any(is_date(cell(below.cells, i)) for i in dates) and (len(keys[dates[0]]) > 2 or row is rows[0]):
-            return True
-        if any(map(is_number, row.cells)) and row is not rows[0]:
-            break
-        if any(keys[i] in names.DAYS and is_number(cell(below.cells, i)) for i in dates):
-            return _is_header(row, wanted)
-        if set(keys) & set(wanted) and not is_date(below.cells[0]):
-            return False
-    identified = bool(rows) and names.key(rows[0].cells[0]) in names.IDENTIFIER
-    dated = sum(
-        (is_date(row.cells[0]) and not identified)
-        or any(is_date(text) and not is_number(text) for text in row.cells[:3])
-        for row in rows
+def _is_dated(layout: Layout, wanted: Sequence[str]) -> bool:
+    """Tell a table by date from a list of assets, which may have a column of dates such as expiries."""
+    keys = [names.key(text) for text in layout.header]
+    listed = bool(set(keys) & set(wanted) or set(keys[:1]) & names.IDENTIFIER)
+    return any(
+        keys[i] in names.ANY_DATE or not (listed and keys[i]) for i in date_columns(layout, keys).positions
     )
-    return 2 * dated > sum(any(map(is_number, row.cells)) for row in rows)
 
 
-def _series(
-    rows: list[_Row], wanted: Sequence[str], decimal: str | None, usual: str | None, unit: str
-) -> pd.Series[float]:
+def _series(rows: list[_Row], wanted: Sequence[str], options: Options, source: Source) -> pd.Series[float]:
     # Lines of one cell are titles only if headings follow; otherwise they are assets without a number.
     top = next((i for i, row in enumerate(rows) if filled_width(row.cells) > 1), None)
     if top is None:
@@ -171,7 +96,9 @@ def _series(
     if not rows:
         raise PriceFileError("there are headings, but no assets")
     for row in rows:
-        if not filled_width(header) <= len(row.cells) or filled_width(row.cells) > len(header):
+        if (source.unit == "line" and len(row.cells) < filled_width(header)) or filled_width(row.cells) > len(
+            header
+        ):
             raise PriceFileError(f"the row has {len(row.cells)} fields, not {len(header)}", line=row.line)
     columns = [[cell(row.cells, i) for row in rows] for i in range(len(header))]
     name_at, value_at = _choose(header, columns, wanted)
@@ -179,7 +106,13 @@ def _series(
     lines = np.array([row.line for row in rows], dtype=np.int64)
     stored = np.array([value_at in row.stored for row in rows])
     cells = Cells(pa.array(columns[value_at], pa.string()), lines, stored if stored.any() else None)
-    values, fault = to_floats(cells, quote(header[value_at] or value_at), decimal, (), usual)
+    shares = shares_as_fractions({0: cells}) if options.shares else {}
+    values, fault = to_floats(
+        shares.get(0, cells), quote(header[value_at] or value_at), options.decimal, (), source.usual_decimal
+    )
+    # A heading such as "cost (bp)" gives the unit of plain numbers.
+    if unit := options.shares and not shares and _UNIT.search(header[value_at]):
+        values /= 100 if "%" in unit[0] or "c" in unit[0].lower() else 10_000
     assets = columns[name_at]
     if np.isnan(values).any():
         at = first(np.isnan(values))
@@ -193,15 +126,18 @@ def _series(
         if any("\n" in text for text in row.cells):
             raise PriceFileError("a quoted cell spans lines, and may hide assets", line=row.line)
         if seen.setdefault(asset, row.line) != row.line:
-            raise PriceFileError(f"{quote(asset)} is also on {unit} {seen[asset]}", line=row.line)
-    return pd.Series(values, assets, name=header[value_at] or None)
+            raise PriceFileError(f"{quote(asset)} is also on {source.unit} {seen[asset]}", line=row.line)
+    refuse_garbled(assets, source.details.get("encoding"), options.encoding)
+    found = pd.Series(values, assets, name=header[value_at] or None)
+    found.attrs.update({"unit": "share"} if shares or unit else {})
+    return found
 
 
 def _choose(
     header: Sequence[str], columns: Sequence[Sequence[str]], wanted: Sequence[str]
 ) -> tuple[int, int]:
     """Return the positions of the names and of the numbers."""
-    keys = [names.key(text) for text in header]
+    keys = [names.key(_UNIT.sub("", text)) for text in header]
     named = next(filter(None, ([i for i, key in enumerate(keys) if key == each] for each in wanted)), [])
     row_numbers = keys[0] in ("", "unnamed0") and list(columns[0]) == list(map(str, range(len(columns[0]))))
     used = [
@@ -213,7 +149,11 @@ def _choose(
     # Under no telling heading, the names come first.
     headed = (i for tier in (names.SYMBOL, names.IDENTIFIER) for i in others if keys[i] in tier)
     name = next(headed, others[0])
-    found = named or [i for i in others if i != name and any(map(is_number, columns[i]))]
+    found = named or [
+        i
+        for i in others
+        if i != name and any(is_number(x) or (is_worded(x) and not x.isalpha()) for x in columns[i])
+    ]
     if len(found) != 1:
         labels = listing([header[i] or i for i in found or range(len(header))])
         cause = "several columns hold numbers" if found else "no column holds numbers"

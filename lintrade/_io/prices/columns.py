@@ -1,25 +1,27 @@
 """Choose the columns that hold the dates, the prices, the signal and the symbol."""
 
+import dataclasses
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from lintrade._io.prices import counts, names
-from lintrade._io.prices.cells import Cells
-from lintrade._io.prices.dates import date_type, is_clock, is_count, is_date, is_day, to_index
+from lintrade._io.prices import names
+from lintrade._io.prices.date_column import date_columns, sampled_times
+from lintrade._io.prices.dates import date_type, is_clock, is_date, is_day
 from lintrade._io.prices.errors import PriceFileError, listing, quote
 from lintrade._io.prices.layout import SAMPLE_ROWS, Layout, Types, cell
-from lintrade._io.prices.numbers import is_number, number_type, to_floats
+from lintrade._io.prices.numbers import is_number, is_worded, number_type, to_floats
 
 ALL_SYMBOLS = "*"
+_POOLED_CELLS = 4000
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Choice:
     """Positions of the columns to read."""
 
@@ -30,6 +32,7 @@ class Choice:
     reason: str
     signal: int | None
     symbols: tuple[int, ...]
+    quoted: int | None = None  # the close as it was traded, beside an adjusted price
 
     @property
     def numbers(self) -> list[int]:
@@ -40,7 +43,7 @@ class Columns:
     """The columns of a table, by name and by what a sample of their cells looks like."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+        self._layout, self._mostly = layout, layout.mostly
         self._all = range(len(layout.header))
         rows = [layout.header, *layout.qualifiers]
         self._labels = [[row[i] for row in rows if row[i]] for i in self._all]
@@ -75,19 +78,34 @@ class Columns:
     def date_name(self, position: int) -> str | None:
         return self._layout.header[position] if self._keys[position] in names.ANY_DATE else None
 
-    def neighbours(self, choice: Choice) -> list[str]:
+    def neighbours(self, choices: Sequence[Choice]) -> list[str]:
         """Return sampled cells that may show how the file writes numbers."""
-        others = [i for i in self._all if i not in (*choice.date, choice.clock, *choice.symbols)]
-        return [row[i] for row in self._layout.sample for i in others[:20]]
+        first = choices[0]
+        others = [i for i in self._all if i not in (*first.date, first.clock, *first.symbols)]
+        return self._pooled(others[:20] if len(choices) == 1 else [choice.price for choice in choices])
 
-    def types(self, choice: Choice, decimal: str | None) -> Types:
+    def _pooled(self, positions: Sequence[int]) -> list[str]:
+        each = max(_POOLED_CELLS // len(positions), 2)
+        return [text for i in positions for text in self._layout.cells(i, each)]
+
+    def types(self, choices: Sequence[Choice], decimal: str | None) -> Types:
         """Return the columns to read, each with the type that its first cells suggest."""
-        types = {i: pa.string() for i in (*choice.date, choice.clock, *choice.symbols) if i is not None}
-        if len(choice.date) == 1 and choice.clock is None:
-            types[choice.date[0]] = date_type(self._layout.cells(choice.date[0]))
-        for position in choice.numbers:
-            types.setdefault(position, number_type(self._layout.cells(position), decimal))
+        types: dict[int, Any] = {}
+        for choice in {choice.date: choice for choice in choices}.values():
+            types |= {i: pa.string() for i in (*choice.date, choice.clock, *choice.symbols) if i is not None}
+            if len(choice.date) == 1 and choice.clock is None:
+                types[choice.date[0]] = date_type(self._layout.cells(choice.date[0]))
+        # One sample serves for several assets, since one may start after its own sample ends.
+        numbers = [i for choice in choices for i in choice.numbers]
+        for group in [numbers] if len(choices) > 1 else [[i] for i in numbers]:
+            kind = number_type(self._pooled(group), decimal)
+            types = {i: pa.string() if self._is_words(i) else kind for i in group} | types
         return types
+
+    def _is_words(self, position: int) -> bool:
+        """Tell whether a column starts as text, such as notes, that is no attempt at a value."""
+        cells = self._layout.cells(position, 25)
+        return bool(cells) and not any(re.search(r"\d|^#", text) or is_worded(text) for text in cells)
 
     def choose(
         self,
@@ -116,13 +134,8 @@ class Columns:
         signal_at = None if signal is None else self._find(signal, "signal", pool)
         taken = {*dates, *date, clock}
         free = [i for i in pool if i not in {*taken, signal_at, *by_symbol}]
-        ask = None
-        if self._wants_mid(column, free) and (quotes := self._quotes(free if column is None else pool)):
-            (price, ask), reason = quotes, "halfway between the bid and the ask"
-        elif column is None:
-            price, reason = self._price(free, dates[0], clock)
-        else:
-            price, reason = self._find(column, "column", pool), "asked for"
+        choice = self._pick(column, free, pool, Choice(date, clock, 0, None, "", signal_at, tuple(by_symbol)))
+        price = choice.price
         for option, position in (("column", price), ("signal", signal_at)):
             if position is not None and position in taken:
                 raise PriceFileError(
@@ -139,14 +152,27 @@ class Columns:
                 raise PriceFileError(
                     "the price and the signal have different columns of dates", option="signal"
                 )
-        return Choice(date, clock, price, ask, reason, signal_at, tuple(by_symbol))
+        return dataclasses.replace(choice, date=date, clock=clock)
+
+    def _pick(
+        self, column: str | int | None, free: Sequence[int], pool: Sequence[int], choice: Choice
+    ) -> Choice:
+        """Complete a choice with its price: the `column` asked for, or else the best of the `free` ones."""
+        ask, quoted = None, []
+        if self._wants_mid(column, free) and (quotes := self._quotes(free if column is None else pool)):
+            (price, ask), reason = quotes, "halfway between the bid and the ask"
+        elif column is None:
+            price, reason = self._price(free, choice.date[0], choice.clock)
+        else:
+            price, reason = self._find(column, "column", pool), "asked for"
+        if "adj" in self._keys[price] or self._keys[price] in names.ADJUSTED:
+            quoted = self._ranked([names.CLOSE, names.LAST], free)
+        return dataclasses.replace(
+            choice, price=price, ask=ask, reason=reason, quoted=next(iter(quoted), None)
+        )
 
     def _listing(self, positions: Collection[int]) -> str:
         return f"the columns are {listing([self.name(i) for i in positions])}"
-
-    def _mostly(self, position: int, test: Callable[[str], object]) -> bool:
-        cells = self._layout.cells(position, 25)
-        return 2 * sum(bool(test(text)) for text in cells) > len(cells)
 
     def _ranked(self, tiers: Sequence[Collection[str]], positions: Sequence[int]) -> list[int]:
         """Return the columns whose names are in the first tier that has any."""
@@ -194,50 +220,26 @@ class Columns:
         return sorted(self.has(names.SYMBOL), key=lambda i: self._keys[i] != "permno") + assets
 
     def _days_repeat(self, date: int) -> bool:
-        days = self._layout.cells(date)
-        return self._mostly(date, is_day) and len(set(days)) < len(days)
+        """Tell whether some asset has several rows on one day."""
+        rows = [(row[date], *(row[i] for i in self._symbols())) for row in self._layout.sample if row[date]]
+        return self._mostly(date, is_day) and len(set(rows)) < len(rows)
 
     def _dates(self) -> list[int]:
         """Return the date column, or those of several tables side by side."""
-        numeric = [i for i in self._all if self._mostly(i, is_number)]
-        dated = [i for i in self._all if self._mostly(i, is_date)]
-        # Under the right heading, other numbers will do: a serial day, a year, a time before 1973.
-        counted = [i for i in numeric if self._keys[i] in names.ANY_DATE]
-        doubtful = [
-            i for i in sorted({*dated, *counted}) if i in numeric and not self._are_times(i, i == numeric[0])
-        ]
-        dated, counted = ([i for i in group if i not in doubtful] for group in (dated, counted))
-        if not dated and not counted:
-            raise self._no_dates(doubtful)
-        if not any(self._layout.header):
-            # Trade numbers run in order too, and may come before the times.
-            rivals = [i for i in doubtful if self._are_times(i, True)]
-            if rivals and not self._are_times(dated[0], False):
-                raise self._several("several columns could hold times", [dated[0], *rivals], "date_column")
-            return dated[:1]
-        written = [i for i in dated if i not in numeric]
-        found = self._ranked(names.DATE, dated) or written or self._ranked([{"year"}, *names.DATE], counted)
-        found = found or dated[:1]
-        if len({self._keys[i] for i in found}) > 1:
-            # A day beside a full timestamp is redundant.
-            found = [i for i in found if not self._mostly(i, is_day)] or found
-        if len({self._keys[i] for i in found}) > 1:
-            raise self._several("several columns hold dates", found, "date_column")
-        return found
-
-    def _are_times(self, position: int, leading: bool) -> bool:
-        if not self._mostly(position, is_count):
-            return self._keys[position] not in names.VOLUME
-        return counts.are_times(self._layout.cells(position), self._layout.header[position], leading)
-
-    def _no_dates(self, doubtful: Sequence[int]) -> PriceFileError:
-        cause = f"no column holds dates: {self._listing(self._all)}"
-        if suspects := [self.name(i) for i in doubtful if self._keys[i] not in names.VOLUME]:
-            cause += (
-                f". The numbers in {listing(suspects)} could be amounts or times of day, "
-                "and are read as Unix times or spreadsheet days only if asked for"
+        found = date_columns(self._layout, self._keys)
+        if found.rivals:
+            raise self._several(
+                "several columns hold dates", sorted([*found.positions, *found.rivals]), "date_column"
             )
-        return PriceFileError(cause, option="date_column")
+        if not found.positions:
+            cause = f"no column holds dates: {self._listing(self._all)}"
+            if suspects := [self.name(i) for i in found.doubtful if self._keys[i] not in names.VOLUME]:
+                cause += (
+                    f". The numbers in {listing(suspects)} could be amounts or times of day, "
+                    "and are read as Unix times or spreadsheet days only if asked for"
+                )
+            raise PriceFileError(cause, option="date_column")
+        return found.positions
 
     def _calendar(self, date: int) -> tuple[int, ...]:
         if self._keys[date] != "year":
@@ -251,6 +253,8 @@ class Columns:
             return None
         beside = date[-1] + 1
         for i in sorted(set(self._all) - set(date), key=lambda i: (i < beside, i)):
+            if names.is_other_date(self._layout.header[i]) and not self._days_repeat(date[0]):
+                continue
             if self._keys[i] in names.CLOCK:
                 if self._layout.cells(i) and not self._mostly(i, is_date):
                     return i
@@ -266,7 +270,7 @@ class Columns:
     def _wants_mid(self, column: str | int | None, free: Sequence[int]) -> bool:
         if column is None:
             return not self._ranked([tier for tier, _ in names.PRICE], free)
-        return names.key(str(column)) == "mid" and not self.has({"mid"})
+        return names.key(str(column)) == "mid" and not self._ranked([{"mid"}], free)
 
     def _quotes(self, pool: Sequence[int]) -> tuple[int, int] | None:
         """Return the bid and the ask, if there is one of each."""
@@ -309,18 +313,8 @@ class Columns:
 
     def _is_bar(self, bar: Sequence[int], date: int, clock: int | None) -> bool:
         """Tell whether the high and low enclose the others, and each bar opens near the previous close."""
-        rows = self._layout.sample
-        lines = np.zeros(len(rows), dtype=np.int64)
-
-        def cells(position: int) -> Cells:
-            return Cells(pa.array([row[position] for row in rows], pa.string()), lines)
-
-        # Either order of day and month tells whether time runs forwards.
-        readings = (
-            to_index(cells(date), None if clock is None else cells(clock), d)[0] for d in (True, False)
-        )
-        index = max(readings, key=lambda index: len(index.dropna()))
-        marks = [[to_floats(cells(i), "", mark, (), None)[0] for i in bar] for mark in ".,"]
+        index = sampled_times(self._layout, date, clock)
+        marks = [[to_floats(self._layout.column(i), "", mark, (), None)[0] for i in bar] for mark in ".,"]
         prices = min(map(np.array, marks), key=lambda prices: np.isnan(prices).sum())
         prices = prices[:, index.argsort(kind="stable")]
         opens, highs, lows, closes = prices[:, ~np.isnan(prices).any(axis=0)]

@@ -60,10 +60,15 @@ def is_date(cell: str) -> bool:
     return bool(parts and is_day(parts["day"]) and (not parts["clock"] or re.match(_CLOCK, parts["clock"])))
 
 
+def is_period(cell: str) -> bool:
+    """Tell whether a cell is a month such as 202401, or a year."""
+    return re.fullmatch(rf"(?:{_MONTH}|(?:1[7-9]|20)\d\d)(?:\.0)?", cell) is not None
+
+
 def is_count(cell: str) -> bool:
     """Tell whether a cell is a number that spells no date, as 20240115 and 2024 do."""
-    spelled = rf"(?:{_COMPACT}|{_MONTH}|(?:1[7-9]|20)\d\d)(?:\.0)?"
-    return bool(re.fullmatch(r"-?\d+(?:[.,]\d*)?(?:e\+\d+)?", cell)) and not re.fullmatch(spelled, cell)
+    spelled = is_period(cell) or re.fullmatch(rf"{_COMPACT}(?:\.0)?", cell)
+    return bool(re.fullmatch(r"-?\d+(?:[.,]\d*)?(?:e\+\d+)?", cell)) and not spelled
 
 
 def date_type(sample: Sequence[str]) -> Any:

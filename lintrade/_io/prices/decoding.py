@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from lintrade._io.prices import names
-from lintrade._io.prices.errors import PriceFileError
+from lintrade._io.prices.errors import PriceFileError, quote
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -15,8 +15,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp932", "gb18030", "cp950", "cp949", "latin-1")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp932", "gb18030", "cp950", "cp949")
 _HEAD = 2**14
+# Western words have few accents in a row, and none of these signs.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[\x80-\x9fƒ„†‡ˆ‰‹›•˜‚¡¢¤¦¨¬¯±¶¸¹¼½¾¿÷]|[ŒŠŽœšžŸ“”‘—–™].[ŒŠŽœšžŸ‘—–™]")
 
 
 def to_utf8(data: bytes, encoding: str | None, wanted: Iterable[str]) -> tuple[bytes, str]:
@@ -38,6 +40,22 @@ def to_utf8(data: bytes, encoding: str | None, wanted: Iterable[str]) -> tuple[b
             option="encoding",
         )
     return data.removesuffix(b"\x1a"), encoding
+
+
+def refuse_garbled(assets: Iterable[str], encoding: str | None, asked_for: str | None) -> None:
+    """Refuse names of assets that look like another script, read in a Western code page by default."""
+    if (
+        asked_for
+        or encoding not in ("cp1252", "latin-1")
+        or not (name := next(filter(_GARBLED.search, assets), ""))
+    ):
+        return
+    written = name.encode(encoding)
+    readings = {
+        page: text for page in _CODE_PAGES[:0:-1] if "\ufffd" not in (text := written.decode(page, "replace"))
+    }
+    shown = ", ".join(f"{quote(text)} in {page}" for page, text in readings.items())
+    raise PriceFileError(f"the name {quote(name)} is garbled in {encoding}; it is {shown}", option="encoding")
 
 
 def _unicode_form(data: bytes) -> str | None:
@@ -69,7 +87,8 @@ def _code_page(data: bytes, wanted: Iterable[str]) -> str:
         cells = set(re.split(r"[,;|\t\r\n]", data[:_HEAD].decode(encoding, "ignore")))
         return sum(names.key(cell) in expected for cell in cells if not cell.isascii())
 
-    for encoding in sorted(_CODE_PAGES, key=score, reverse=True):
+    revealing = sorted(filter(score, _CODE_PAGES), key=score, reverse=True)
+    for encoding in [*revealing, "cp1252", "latin-1"]:
         with contextlib.suppress(UnicodeDecodeError):
             data.decode(encoding)
             break

@@ -6,7 +6,8 @@ import dataclasses
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from lintrade._io.prices.errors import PriceFileError, quote
 from lintrade._io.prices.layout import (
     HEAD_ROWS,
     Body,
+    Purpose,
     Row,
     Types,
     cell,
@@ -27,33 +29,51 @@ from lintrade._io.prices.layout import (
     locate,
 )
 from lintrade._io.prices.numbers import is_number
+from lintrade._io.prices.unpack import find_sheet
 
 # A tie goes to the earlier: a comma may be a decimal mark, and a space may be anything.
 _SEPARATORS = "\t;|, "
+# In Kenneth French's files: a blank line, a title, and names over a first column of digits without a heading.
+_TITLED_TABLE = re.compile(rb"(?m)(?:\A|^ *\n)((?: *[^,\d\s].*\n){0,8})( *,.*[A-Za-z].*\n)(?= *\d{4,8} *,)")
 
 
 class Delimited:
     """UTF-8 text with line feeds, as a `Source`."""
 
-    def __init__(self, data: bytes, encoding: str, date_column: str | int | None, truths: bool) -> None:
+    unit = "line"
+
+    def __init__(
+        self,
+        data: bytes,
+        encoding: str,
+        date_column: str | int | None,
+        purpose: Purpose,
+        sheets: Sequence[str | int],
+    ) -> None:
+        data, self._lines_above, self.details = _one_table(data, sheets)
         head = list(itertools.islice(io.BytesIO(data), HEAD_ROWS))
-        self._data, self._separator = data, find_separator(head)
+        self._data, self._separator = data, _find_separator(head)
         if self._separator == " ":
             self._data = re.sub(rb"(?m)^ +| +$", b"", data.replace(b"\t", b" "))
-        records = list(itertools.islice(self._records(0, len(self._data), 1), HEAD_ROWS))
+        records = list(itertools.islice(self.rows(), HEAD_ROWS))
         rows = [_trimmed(row) for _, row in records]
-        layout = locate(rows, date_column, truths)
+        layout = locate(rows, date_column, purpose)
         if layout is None:
             raise _no_table(data)
         self.layout = layout
-        self.details = {"encoding": encoding, "separator": self._separator}
+        self.details |= {"encoding": encoding, "separator": self._separator}
         # Comma-separated files and MetaTrader's <CLOSE> headings go with a decimal point.
         self.usual_decimal = "." if self._separator == "," or "<CLOSE>" in layout.header else None
-        self._first_line = records[layout.start][0]
+        self._first_line = records[layout.start][0] if records else 1
         self._width = layout.data_width
 
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        return self._records(0, len(self._data), 1 + self._lines_above)
+
     def read(self, types: Types) -> Body:
-        offset = sum(map(len, itertools.islice(io.BytesIO(self._data), self._first_line - 1)))
+        offset = sum(
+            map(len, itertools.islice(io.BytesIO(self._data), self._first_line - 1 - self._lines_above))
+        )
         end, footer = self._footer(offset)
         # Text takes more memory than what it spells, so a bad date should not turn the prices into text.
         text_dates = {i: kind if pa.types.is_floating(kind) else pa.string() for i, kind in types.items()}
@@ -194,7 +214,7 @@ class Delimited:
         if len(body.lines) - 1 in body.broken:
             return "the file ends within a row" if self._ends_within_row() else None
         tail = self._tail()
-        if tail[-1].count('"') % 2 and body.lines[-1] == self._data.count(b"\n") + 1:
+        if tail[-1].count('"') % 2 and body.lines[-1] == self._lines_above + self._data.count(b"\n") + 1:
             return "the file ends inside a quoted cell, so it was cut short"
         if self._width - 1 not in body.columns:
             return None
@@ -207,6 +227,23 @@ class Delimited:
                 "so the file looks cut short (if it is whole, end the line)"
             )
         return None
+
+
+def _one_table(data: bytes, sheets: Sequence[str | int]) -> tuple[bytes, int, dict[str, Any]]:
+    """Cut out the first of several titled tables, or the one asked for, and count the lines above it."""
+    found = list(_TITLED_TABLE.finditer(data)) if _TITLED_TABLE.search(data[: 2**14]) else []
+    if len(found) < 2 or len(sheets) > 1:
+        if sheets:
+            raise PriceFileError(f"{quote(sheets[-1])} was asked for, but the file has no sheets")
+        return data, 0, {}
+    titles = [" ".join(one[1].decode().split()) or f"table {k}" for k, one in enumerate(found)]
+    k = titles.index(find_sheet(titles, sheets[0])) if sheets else 0
+    start, end = found[k].start(2), found[k + 1].start() if k + 1 < len(found) else len(data)
+    return (
+        data[start:end],
+        data.count(b"\n", 0, start),
+        {"sheet": titles.pop(k), "skipped_sheets": tuple(titles)},
+    )
 
 
 def _joined(parts: list[Array]) -> Array:
@@ -232,7 +269,7 @@ def _split(line: str, separator: str) -> list[str]:
     )
 
 
-def find_separator(head: list[bytes]) -> str:
+def _find_separator(head: list[bytes]) -> str:
     """Return the separator that yields the most rows of a date and a value."""
     # Both ends: the top may be all notes.
     lines = [line.decode()[:10_000] for line in head[:25] + head[25:][-25:]]
@@ -243,7 +280,8 @@ def find_separator(head: list[bytes]) -> str:
         rows = [_split(line, separator) for line in lines if separator in line]
         return sum(date_position(row) is not None for row in rows), len(rows) * (separator != " ")
 
-    return max(_SEPARATORS, key=score)
+    best = max(_SEPARATORS, key=score)
+    return best if any(best in line for line in lines) else " "
 
 
 def _no_table(data: bytes) -> PriceFileError:

@@ -10,20 +10,8 @@ def _keyword(option: str, value: object) -> str:
 class PriceFileError(ValueError):
     """A price file is damaged, unsupported or ambiguous.
 
-    Attributes
-    ----------
-    cause : str
-        What is wrong. It never names an option.
-    path : str
-        The file.
-    line : int or None
-        The line at fault, counted from 1.
-    unit : str
-        What `line` counts: ``"line"``, or ``"row"`` in a workbook or a Parquet file.
-    option : str or None
-        The argument that settles the matter, if one does.
-    values : tuple
-        The values of `option` to choose from; ``(...,)`` if they cannot be listed.
+    `cause` says what is wrong, and never names an option. `line` counts from 1, and `unit` is what it counts.
+    `option` is the argument that settles the matter, if one does, and `values` are those to choose from.
     """
 
     def __init__(

@@ -1,44 +1,124 @@
-"""Read a folder that has a file for each asset."""
+"""Read a panel from a file, from a sheet for each asset, or from a folder with a file for each asset."""
 
+import contextlib
+import dataclasses
+import itertools
 import os
+import re
+from collections.abc import Sequence
 
 import pandas as pd
 
-from lintrade._io.prices.errors import PriceFileError, quote
-from lintrade._io.prices.panel import read_file, side_by_side, stem
-from lintrade._io.prices.reader import Options
+from lintrade._io.prices import names
+from lintrade._io.prices.cells import is_missing
+from lintrade._io.prices.errors import PriceFileError, listing, quote
+from lintrade._io.prices.options import Options
+from lintrade._io.prices.panel import Fields, read_source, side_by_side, stem
+from lintrade._io.prices.reader import named_in_errors, open_sources
+from lintrade._io.prices.returns import compounded
 
-# Windows hides these, and the ~$ file that Excel keeps beside an open workbook.
-_HIDDEN = ("desktop.ini", "thumbs.db")
+# Windows hides these, and Excel keeps a ~$ file beside an open workbook.
+_HIDDEN = re.compile(r"\..*|~\$.*|desktop\.ini|thumbs\.db", re.I)
+_DOCUMENTS = re.compile(
+    r"(readme|licen[cs]e|changelog)\b.*|.*\.(md|rst|json|ya?ml|toml|xml|html?|pdf|docx?|png|py|ipynb|r|sh|log)",
+    re.I,
+)
 
 
-def read_folder(path: str, options: Options) -> pd.DataFrame:
-    """Read each file as one asset, in the order of their names."""
-    try:
-        parts = {
-            repr(name): read_file(os.path.join(path, name), options, one_asset=True) for name in _files(path)
-        }
-        frame = side_by_side(parts)
-    except PriceFileError as error:
-        error.path = error.path or path
-        raise
-    frame.attrs["layout"] = "folder"
+def read_fields(path: str, options: Options, fields: Fields = ()) -> list[pd.DataFrame]:
+    """Return a panel for `options.column` and for each of the other `fields`, reading each file once."""
+    with named_in_errors(path):
+        frames = (_folder if os.path.isdir(os.path.expanduser(path)) else _file)(path, options, fields)
+        if options.returns is not None:
+            frames[0] = compounded(frames[0], options.returns)
+    if names.says_adjusted(stem(os.path.normpath(path))) and frames[0].attrs["column"] is None:
+        frames[0].attrs["adjusted"] = tuple(frames[0].columns)
+    return frames
+
+
+def _file(path: str, options: Options, fields: Fields) -> list[pd.DataFrame]:
+    with named_in_errors(path):
+        sources, parts = open_sources(path, options, "panel"), {}
+        if len(sources) == 1:
+            [source] = sources.values()
+            with named_in_errors(path, source.unit):
+                return read_source(source, options, fields, options.owner or stem(path))
+        which = PriceFileError(f"several sheets hold dated numbers: {listing(list(sources))}", option="sheet")
+        # Unless they were asked for, sheets must plainly be assets, and not fields or frequencies.
+        if options.owner or (options.sheet is None and any(map(names.is_table_name, sources))):
+            raise which
+        for title, source in sources.items():
+            with named_in_errors(f"{path}, sheet {title}", source.unit):
+                parts[title] = read_source(source, options, fields, stem(title))
+            frame = parts[title][0]
+            if frame.shape[1] == 1 and frame.attrs["layout"] == "wide":
+                parts[title] = [_renamed(one, stem(title)) for one in parts[title]]
+            elif options.sheet is None:
+                raise which
+        return _joined(parts, "sheets")
+
+
+def _renamed(frame: pd.DataFrame, asset: str) -> pd.DataFrame:
+    frame.columns, frame.attrs["adjusted"] = pd.Index([asset]), (asset,) * len(frame.attrs["adjusted"])
     return frame
 
 
-def _files(path: str) -> list[str]:
-    by_asset: dict[str, str] = {}
-    folder = os.path.expanduser(path)
-    for name in sorted(os.listdir(folder)):
-        file = os.path.join(folder, name)
-        if name.startswith((".", "~$")) or name.lower() in _HIDDEN or os.path.isdir(file):
-            continue
-        if not os.path.isfile(file):
+def _folder(path: str, options: Options, fields: Fields) -> list[pd.DataFrame]:
+    """Read each file as one asset, in the order of their names, but for those about the whole folder."""
+    files = sorted(name for name in os.listdir(os.path.expanduser(path)) if not _HIDDEN.fullmatch(name))
+    files = [name for name in files if not os.path.isdir(os.path.expanduser(os.path.join(path, name)))]
+    tables, parts = [name for name in files if not _DOCUMENTS.fullmatch(name)], {}
+    for name in tables:
+        file = os.path.join(path, name)
+        if not os.path.isfile(os.path.expanduser(file)):
             raise PriceFileError(f"{name!r} is a broken link or no regular file; move it out of the folder")
-        if (other := by_asset.setdefault(stem(name), name)) != name:
-            raise PriceFileError(
-                f"{other!r} and {name!r} would both be the asset {quote(stem(name))}; rename or remove one"
+        try:
+            asset = (
+                os.fsencode(stem(name)).decode(options.encoding)
+                if options.encoding and not name.isprintable()
+                else stem(name)
             )
-    if not by_asset:
-        raise PriceFileError("the folder has no files; hidden files and subfolders are not read")
-    return list(by_asset.values())
+            if not asset.isprintable():
+                raise PriceFileError(f"the name {name!r} is not in this system's encoding", option="encoding")
+            parts[name] = _file(file, dataclasses.replace(options, owner=asset), fields)
+        except PriceFileError:
+            if not _lists_assets(file, [other for other in tables if other != name], options):
+                raise
+    if not parts:
+        raise PriceFileError("the folder has no files of prices; hidden files and subfolders are not read")
+    frames = _joined(parts, "folder")
+    frames[0].attrs["skipped_files"] = tuple(name for name in files if name not in parts)
+    return frames
+
+
+def _lists_assets(file: str, others: Sequence[str], options: Options) -> bool:
+    """Tell whether a file names most of the other files' assets, as metadata or all the prices would."""
+    plain, cells = (
+        Options(column=None, encoding=options.encoding, duplicates="last", bad_rows="drop"),
+        set[str](),
+    )
+    with contextlib.suppress(PriceFileError):
+        for source in open_sources(file, plain, "list").values():
+            cells.update(str(cell) for _, row in itertools.islice(source.rows(), 20_000) for cell in row)
+    with contextlib.suppress(PriceFileError):
+        cells.update(_file(file, dataclasses.replace(plain, dayfirst=options.dayfirst), ())[0].columns)
+    found = {
+        names.ticker(text) for text in cells if not is_missing(text) and names.key(text) not in names.KNOWN
+    }
+    named = sum(names.ticker(stem(other)) in found for other in others)
+    return named >= 2 and 2 * named >= min(len(others), 200)
+
+
+def _joined(parts: dict[str, list[pd.DataFrame]], layout: str) -> list[pd.DataFrame]:
+    frames = [
+        side_by_side(dict(zip(map(repr, parts), each, strict=True)))
+        for each in zip(*parts.values(), strict=True)
+    ]
+    if len(twice := frames[0].columns[frames[0].columns.duplicated()]):
+        first, second, *_ = (name for name, (frame, *_) in parts.items() if twice[0] in frame)
+        raise PriceFileError(
+            f"{first!r} and {second!r} would both be the asset {quote(twice[0])}; rename or remove one"
+        )
+    for frame in frames:
+        frame.attrs["layout"] = layout
+    return frames

@@ -3,18 +3,23 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+import pyarrow as pa
 
 from lintrade._io.prices import names
 from lintrade._io.prices.cells import Cells, Integers, is_missing
-from lintrade._io.prices.dates import is_date
-from lintrade._io.prices.numbers import is_number, is_truth
+from lintrade._io.prices.dates import is_date, is_period
+from lintrade._io.prices.numbers import is_number, is_worded
 
 HEAD_ROWS = 1000  # searched for the start of the data
 SAMPLE_ROWS = 200  # of data, to tell what each column holds
 
+# What a file is read as. A panel's values may be words such as true, or shares; a list needs no dates.
+Purpose: TypeAlias = Literal["series", "panel", "list"]
 Row: TypeAlias = Sequence[str]
 Types: TypeAlias = Mapping[int, Any]  # the Arrow type of each column, by position
 
@@ -36,6 +41,18 @@ class Layout:
         present = (text for row in self.sample if (text := row[position]) and not is_missing(text))
         return list(itertools.islice(present, most))
 
+    def mostly(self, position: int, test: Callable[[str], object]) -> bool:
+        """Tell whether most of a column's first cells pass a test."""
+        cells = self.cells(position, 25)
+        return 2 * sum(bool(test(text)) for text in cells) > len(cells)
+
+    def column(self, position: int) -> Cells:
+        """Return every sampled cell of a column, for the converters."""
+        return Cells(
+            pa.array([row[position] for row in self.sample], pa.string()),
+            np.zeros(len(self.sample), np.int64),
+        )
+
 
 @dataclass(frozen=True)
 class Body:
@@ -52,8 +69,12 @@ class Source(Protocol):
     """A file in some format."""
 
     layout: Layout
-    details: dict[str, str]  # how it was read, for the result's attrs
+    unit: str  # what its lines are called
+    details: dict[str, Any]  # how it was read, for the result's attrs
     usual_decimal: str | None  # the decimal mark that the format implies
+
+    def rows(self) -> Iterator[tuple[int, Sequence[Any]]]:
+        """Yield the number and the cells of every row from the top, as the file stores them."""
 
     def read(self, types: Types) -> Body:
         """Read some columns, as text or as the file stores them.
@@ -89,14 +110,10 @@ def date_position(row: Row) -> int | None:
     return None
 
 
-def locate(rows: Sequence[Row], date_column: str | int | None, truths: bool = False) -> Layout | None:
-    """Return the layout of the table that starts within `rows`, if there is one.
-
-    With `truths`, its values may all be words such as true and false.
-    """
-    found = _by_content(rows) or _by_name(rows, date_column) or (_by_truths(rows) if truths else None)
-    if found is None:
-        return None
+def locate(rows: Sequence[Row], date_column: str | int | None, purpose: Purpose) -> Layout | None:
+    """Return the layout of the dated table that starts within `rows`. An undated list has an empty one."""
+    if (found := _first_dated_row(rows, date_column, words=purpose != "series")) is None:
+        return Layout([], [], [], 0, 0, 0) if purpose == "list" else None
     start, date = found
     dated = (row for row in rows[start:] if claims_data(cell(row, date), False))
     data = list(itertools.islice(dated, SAMPLE_ROWS)) or [rows[start]]
@@ -125,49 +142,49 @@ def locate(rows: Sequence[Row], date_column: str | int | None, truths: bool = Fa
     return Layout(header, qualifiers, [pad(row) for row in data], start, header_width, data_width, line)
 
 
-def _by_content(rows: Sequence[Row]) -> tuple[int, int] | None:
-    """Return the first row of data and the date's position, going by the rows that hold a date."""
-    positions = (position for position in map(date_position, rows) if position is not None)
-    votes = Counter(itertools.islice(positions, 100))
-    if not votes:
-        return None
-    # In a tie the later rows win: the earlier ones may be notes that give a date.
-    date = max(reversed(votes), key=votes.__getitem__)
-    with_value = (
-        i
-        for i, row in enumerate(rows)
-        if is_date(cell(row, date)) and any(is_number(text) for j, text in enumerate(row) if j != date)
-    )
-    start = next(with_value, None)
-    if start is None:
-        # Either prices start late, or these are notes above dates that only look like numbers.
-        dated = [i for i, row in enumerate(rows) if is_date(cell(row, date))]
-        undated = any(sum(map(is_number, row)) > 1 for row in rows[dated[-1] + 1 :])
-        return None if undated else (dated[0], date)
-    # Dates further left that are not recognised, such as serial days, must not yield to a large volume.
-    if start and any(names.key(name) in names.ANY_DATE for name in rows[start - 1][:date]):
-        return _by_name(rows, None) or (start, date)
-    return start, date
-
-
-def _by_name(rows: Sequence[Row], date_column: str | int | None) -> tuple[int, int] | None:
-    """Do the same for dates that look like any other number, going by the heading or the caller's word."""
+def _first_dated_row(
+    rows: Sequence[Row], date_column: str | int | None, words: bool
+) -> tuple[int, int] | None:
+    """Return the first row of data and the position of a date in it. `date_column` picks among them later."""
     wanted = names.ANY_DATE if date_column is None else {names.key(str(date_column))}
-    headings = (
-        (i + 1, j) for i, row in enumerate(rows) for j, text in enumerate(row) if names.key(text) in wanted
-    )
+    headings = ((i + 1, j) for i, row in enumerate(rows) for j, x in enumerate(row) if names.key(x) in wanted)
+    # Dates that look like any other number are known by their heading, or by the caller's word.
     places = [(0, int(str(date_column)))] if str(date_column).isdecimal() else itertools.islice(headings, 10)
-    for below, position in places:
-        for i in range(below, len(rows)):
-            if cell(rows[i], position)[:1].isdigit() and len(rows[i]) > 1:
-                return i, position
-    return None
-
-
-def _by_truths(rows: Sequence[Row]) -> tuple[int, int] | None:
-    """Do the same for dates beside true and false."""
-    flagged = ((i, row) for i, row in enumerate(rows) if any(map(is_truth, row)))
-    return next(((i, j) for i, row in flagged for j, text in enumerate(row) if is_date(text)), None)
+    headed = (
+        (i, j)
+        for top, j in places
+        for i in range(top, len(rows))
+        if rows[i][1:] and cell(rows[i], j)[:1].isdigit()
+    )
+    # Months such as 202401 need no heading, as the first column under a row of names.
+    months = (
+        (i, 0)
+        for i in range(1, len(rows))
+        if is_period(cell(rows[i], 0)) and any(rows[i - 1]) and not rows[i - 1][0]
+    )
+    worded = (
+        (i, j)
+        for i, row in enumerate(rows)
+        if words and any(map(is_worded, row))
+        for j, x in enumerate(row)
+        if is_date(x)
+    )
+    if votes := Counter(itertools.islice((j for j in map(date_position, rows) if j is not None), 100)):
+        date = max(reversed(votes), key=votes.__getitem__)  # in a tie the earlier rows may be notes
+        dated = (i for i, row in enumerate(rows) if is_date(cell(row, date)))
+        seen, valued = itertools.tee(dated)
+        start = next(
+            (i for i in valued if any(map(is_number, [*rows[i][:date], *rows[i][date + 1 :]]))), None
+        )
+        if start is not None:
+            # Dates further left that are not recognised, such as serial days, must not yield to a volume.
+            further_left = start and any(names.key(name) in names.ANY_DATE for name in rows[start - 1][:date])
+            return next(headed, (start, date)) if further_left else (start, date)
+        # Either the prices start late, or these are notes above dates that only look like numbers.
+        every = list(seen)
+        if not any(sum(map(is_number, row)) > 1 for row in rows[every[-1] + 1 :]):
+            return every[0], date
+    return next(itertools.chain(headed, months, worded), None)
 
 
 def _names_date(row: Row, date: int) -> bool:

@@ -27,9 +27,36 @@ def known(row: Iterable[str]) -> int:
 
 def mentions_time(name: str) -> bool:
     """Tell whether a heading speaks of a time, as ``window_start`` and ``closeTime`` do."""
-    words = {key(word) for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    words = _words(name)
     timed = words & _TIME_WORDS or any(word.endswith(("time", "stamp")) for word in words)
     return key(name) in ANY_DATE or (bool(timed) and not words & VOLUME)
+
+
+def _words(name: str) -> set[str]:
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+
+
+def is_other_date(name: str) -> bool:
+    """Tell whether a heading names a date that is not the row's own, such as a load stamp or an expiry."""
+    return bool(_words(name) & _OTHER_DATE_WORDS or _OTHER_DATE.search(key(name)))
+
+
+def says_adjusted(name: str) -> bool:
+    words = _words(name)
+    return key(name) in ADJUSTED or bool(
+        words & {"adj", "adjusted"} and not words & {"un", "not", "non", "no"}
+    )
+
+
+def is_table_name(title: str) -> bool:
+    """Tell whether a sheet's title names a field or a frequency, or nothing at all, rather than an asset."""
+    name = key(title).rstrip("0123456789")
+    return name in _TABLE_NAMES or (name in FIELD and (len(name) > 4 or not title.isupper()))
+
+
+def ticker(name: str) -> str:
+    """Reduce a name to what a file shares with its ticker: ``aapl.us`` and ``AAPL_data`` give ``aapl``."""
+    return key(re.split(r"[._ ]", name.strip())[0])
 
 
 def split_prefix(name: str) -> tuple[str, str] | None:
@@ -81,6 +108,7 @@ UNIX = _keys("unix unixtime unixtimestamp epoch")
 DATE = (
     _keys(
         "date dates datetime tradedate tradingdate tradingday observationdate pricedate dtyyyymmdd "
+        "tradedt trddt pricedt datadate caldt dlycaldt mthcaldt businessdate "
         "datum data fecha dato päivä tarih дата 日付 日時 年月日 日期 交易日期 날짜 일자"
     ),
     CLOCK | _keys("timestamp opentime timeopen gmttime localtime timeperiod period tsevent ts dt t"),
@@ -88,6 +116,19 @@ DATE = (
 )
 DAYS = DATE[0] | _keys("day month year")
 _TIME_WORDS = _keys("date ts dt unix epoch utc gmt when start end created updated snapped")
+_OTHER_DATE_WORDS = _keys("etl op sys upd mod ins exp ex last")
+_OTHER_DATE = re.compile(
+    "load|updat|creat|insert|modif|ingest|import(?!a)|fetch|scrap|retriev|extract|crawl|opdate|expir|maturit|"
+    "deliver|listing|更新|入库"
+)
+_TABLE_NAMES = _keys(
+    "sheet tabelle feuil hoja data prices closes opens volumes returns signal signals alpha costs daily "
+    "weekly monthly quarterly annual yearly raw"
+)
+MONEY_VOLUME = _keys(
+    "amount turnover dollarvolume quotevolume quoteassetvolume tradedvalue valuetraded volumeusd volumeusdt "
+    "成交额 成交金额 売買代金 거래대금"
+)
 SYMBOL = _keys("symbol ticker tscode code isin permno 股票代码 证券代码 代码 銘柄コード コード 종목코드")
 ASSET = _keys("instrument security secid ric tic pair asset stock name")
 IDENTIFIER = (

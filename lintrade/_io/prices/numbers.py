@@ -40,6 +40,7 @@ _LOOSE = re.compile(
     rf"[(]?{_SIGN}?\s*(?:{_CURRENCY})?\s*[(]?{_SIGN}?[.,]?\d(?:[\d.,]|{_GAP}\d)*{_EXPONENT}"
     rf"\s*(?:{_CURRENCY})?[-)]?"
 )
+_SHARE = r"(?i)[-+]?[\d.,]+ ?(bps?|%)"
 # As spreadsheets write them in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _TRUTHS = {
     "1": ["true", "yes", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar"],
@@ -62,9 +63,9 @@ def is_number(cell: str) -> bool:
     return _LOOSE.fullmatch(cell) is not None
 
 
-def is_truth(cell: str) -> bool:
-    """Tell whether a cell says true, false, yes or no."""
-    return any(cell.lower() in words for words in _TRUTHS.values())
+def is_worded(cell: str) -> bool:
+    """Tell whether a cell says true, false, yes or no, or is a share such as 20bp or 0.2%."""
+    return any(cell.lower() in words for words in _TRUTHS.values()) or re.fullmatch(_SHARE, cell) is not None
 
 
 def number_type(sample: Sequence[str], decimal: str | None) -> Any:
@@ -81,6 +82,23 @@ def truths_as_digits(cells: Cells) -> Cells:
     for digit, words in _TRUTHS.items():
         text = pc.if_else(pc.is_in(lower, value_set=pa.array(words)), digit, text)
     return Cells(text, cells.lines, cells.stored)
+
+
+def shares_as_fractions(columns: Mapping[int, Cells]) -> dict[int, Cells]:
+    """Rewrite 20bp as 20e-4 and 0.2% as 0.2e-2, if the columns have any such share; else return nothing."""
+    texts = {i: as_text(cells.values) for i, cells in columns.items()}
+    if not any(matches(text, _SHARE).any() for text in texts.values()):
+        return {}
+    for i, text in texts.items():
+        if (plain := matches(text, r"[-+]?[\d.,]*[1-9][\d.,]*(?:[eE][-+]?\d+)?")).any():
+            raise PriceFileError(
+                f"{quote(columns[i][first(plain)])} has no unit, but other numbers are in bp or %",
+                line=columns[i].lines[first(plain)],
+            )
+        texts[i] = pc.replace_substring_regex(
+            pc.replace_substring_regex(text, r"(?i) ?bps?$", "e-4"), " ?%$", "e-2"
+        )
+    return {i: Cells(text, columns[i].lines) for i, text in texts.items()}
 
 
 def to_floats(

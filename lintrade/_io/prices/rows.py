@@ -47,10 +47,13 @@ def _is_summary(label: str) -> bool:
     return any(names.key(word) in names.SUMMARY for word in (label, *re.findall(r"\w+", label)))
 
 
-def symbol_rows(columns: Mapping[str | int, Cells], symbol: str | None, intact: Mask) -> tuple[Mask, Mask]:
+def symbol_rows(
+    columns: Mapping[str | int, Cells], symbol: str | None, intact: Mask, owner: str | None
+) -> tuple[Mask, Mask]:
     """Mark the `intact` rows that belong to `symbol`, and those that may, since they have no symbol.
 
-    The symbol may be in any of the `columns`. The first of them tells one asset from another.
+    The symbol may be in any of the `columns`. The first of them tells one asset from another. A file that is
+    named after its `owner` may have that asset's earlier or later tickers too.
     """
     keep, unnamed = intact, np.zeros_like(intact)
     if symbol == ALL_SYMBOLS or not columns:
@@ -61,6 +64,15 @@ def symbol_rows(columns: Mapping[str | int, Cells], symbol: str | None, intact: 
         keep, unnamed = (mask(pc.equal(text, value)) & intact for value in (found, ""))
     name, text = next(iter(texts.items()))
     if len(symbols := _symbols(text, keep)) > 1:
+        tickers = text.filter(pa.array(keep & mask(pc.not_equal(text, ""))))
+        in_turn = pc.sum(pc.not_equal(tickers[1:], tickers[:-1])).as_py() < len(symbols)
+        if (
+            in_turn
+            and owner
+            and names.ticker(owner) in map(names.ticker, symbols)
+            and name not in ("PERMNO", "permno")
+        ):
+            return keep, unnamed
         advice = f"({ALL_SYMBOLS!r} reads them as one series)" if symbol is None else f"for {quote(symbol)}"
         raise PriceFileError(
             f"column {quote(name)} holds several symbols: {listing(symbols)} {advice}",

@@ -8,16 +8,16 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from lintrade._io.prices.errors import PriceFileError, listing, quote
 
 MAX_BYTES = 2**30
 
 # A "workbook" is any but the usual xlsx: Strict Open XML, xls, xlsb or ods.
-Format: TypeAlias = Literal["text", "parquet", "xlsx", "workbook"]
+Format: TypeAlias = Literal["text", "parquet", "feather", "xlsx", "workbook"]
 
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet")
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods", ".parquet", ".feather")
 _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
     b"BZh": bz2.BZ2File,
@@ -26,7 +26,7 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
 _UNSUPPORTED = {
     b"%PDF": "a PDF document",
     b"\x28\xb5\x2f\xfd": "a Zstandard archive",
-    b"ARROW1": "a Feather file",
+    b"FEA1": "a Feather file of version 1",
 }
 # zipfile raises RuntimeError for an encrypted member or an unknown compression.
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -51,8 +51,14 @@ def find_sheet(titles: Sequence[str], sheet: str | int) -> str:
     raise PriceFileError(f"there is no {quote(sheet)} among {listing(titles)}", option="sheet")
 
 
-def load(path: str, sheet: str | int | None) -> tuple[Format, bytes]:
-    """Return the format and the unpacked content of a file."""
+class Content(NamedTuple):
+    kind: Format
+    data: bytes
+    sheets: Sequence[str | int]  # those that were asked for, and are still to be found within it
+
+
+def load(path: str, sheets: Sequence[str | int]) -> dict[str, Content]:
+    """Return the unpacked content of a file, or that of each member of an archive that `sheets` names."""
     # Opened here because pandas and pyarrow would fetch a URL.
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
@@ -62,18 +68,26 @@ def load(path: str, sheet: str | int | None) -> tuple[Format, bytes]:
         for magic, stream in _STREAMS.items():
             if data.startswith(magic):
                 data = _drain(stream(io.BytesIO(data)))
-        if data.startswith(b"PK\x03\x04") and not _workbook_format(data):
-            data, sheet = _member(data, sheet), None
-        if workbook := _workbook_format(data):
-            return workbook, data
+        if not data.startswith(b"PK\x03\x04") or _workbook_format(data):
+            return {"": _content(data, sheets)}
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members, sheets = _members(archive, sheets)
+            check_size(sum(archive.getinfo(name).file_size for name in members))
+            return {name: _content(archive.read(name), sheets) for name in members}
     except _DAMAGE as error:
         raise PriceFileError(f"the archive or workbook cannot be unpacked ({error})") from error
-    for magic, kind in _UNSUPPORTED.items():
+
+
+def _content(data: bytes, sheets: Sequence[str | int]) -> Content:
+    for magic, name in _UNSUPPORTED.items():
         if data.startswith(magic):
-            raise PriceFileError(f"this is {kind}; save it as CSV, xlsx or Parquet")
-    if sheet is not None:
-        raise PriceFileError(f"{quote(sheet)} was asked for, but the file has no sheets")
-    return "parquet" if data.startswith(b"PAR1") else "text", data
+            raise PriceFileError(f"this is {name}; save it as CSV, xlsx or Parquet")
+    columnar: Format | None = (
+        "parquet" if data.startswith(b"PAR1") else "feather" if data.startswith(b"ARROW1") else None
+    )
+    if columnar and sheets:
+        raise PriceFileError(f"{quote(sheets[0])} was asked for, but the file has no sheets")
+    return Content(columnar or _workbook_format(data) or "text", data, sheets)
 
 
 def _drain(stream: io.BufferedIOBase) -> bytes:
@@ -97,15 +111,13 @@ def _workbook_format(data: bytes) -> Format | None:
         return "workbook" if strict or {"xl/workbook.bin", "content.xml"} & set(members) else "xlsx"
 
 
-def _member(data: bytes, sheet: str | int | None) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
-        if sheet is not None:
-            members = [find_sheet(members, sheet)]
-        # HistData and others put a text report beside the data.
-        tables = [name for name in members if name.lower().endswith(_TABLES)]
-        members = tables or members
-        if len(members) != 1:
-            raise PriceFileError(f"the archive holds {listing(members) or 'no file'}", option="sheet")
-        check_size(archive.getinfo(members[0]).file_size)
-        return archive.read(members[0])
+def _members(archive: zipfile.ZipFile, sheets: Sequence[str | int]) -> tuple[list[str], Sequence[str | int]]:
+    """Return the members to read, and the sheets that are to be looked for within them."""
+    members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
+    if sheets and (len(members) > 1 or str(sheets[0]).casefold() in ("0", *map(str.casefold, members))):
+        return [find_sheet(members, sheet) for sheet in sheets], ()
+    # HistData and others put a text report beside the data.
+    members = [name for name in members if name.lower().endswith(_TABLES)] or members
+    if len(members) != 1:
+        raise PriceFileError(f"the archive holds {listing(members) or 'no file'}", option="sheet")
+    return members, sheets

@@ -11,6 +11,7 @@ import io
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ import pyarrow as pa
 from lintrade._base.extras import require
 from lintrade._io.prices.cells import PADDING, Cells
 from lintrade._io.prices.errors import PriceFileError, listing
-from lintrade._io.prices.layout import HEAD_ROWS, Body, Layout, Types, cell, locate
+from lintrade._io.prices.layout import HEAD_ROWS, Body, Layout, Purpose, Types, cell, locate
 from lintrade._io.prices.unpack import find_sheet
 
 
@@ -28,10 +29,10 @@ class Sheet(NamedTuple):
     rows: Callable[[], Iterable[Sequence[Any]]]  # from the cell A1
 
 
-def xlsx_sheets(data: bytes) -> dict[str, Sheet]:
+def _xlsx_sheets(data: bytes) -> dict[str, Sheet]:
     """Open a workbook in the usual xlsx format."""
     openpyxl = require("openpyxl", "data")
-    with guarded():
+    with _guarded():
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     for page in book.worksheets:
         # Some programs declare a wrong size, at which openpyxl would stop without a word.
@@ -42,10 +43,10 @@ def xlsx_sheets(data: bytes) -> dict[str, Sheet]:
     }
 
 
-def other_sheets(data: bytes) -> dict[str, Sheet]:
+def _other_sheets(data: bytes) -> dict[str, Sheet]:
     """Open a Strict Open XML, xls, xlsb or ods workbook."""
     calamine = require("python_calamine", "data")
-    with guarded():
+    with _guarded():
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
 
     def rows(title: str) -> Any:
@@ -60,38 +61,47 @@ def other_sheets(data: bytes) -> dict[str, Sheet]:
     }
 
 
-class Workbook:
-    """The one sheet of a workbook that holds prices, or the one asked for, as a `Source`."""
+def open_sheets(
+    kind: str, data: bytes, wanted: Sequence[str | int], date_column: str | int | None, purpose: Purpose
+) -> dict[str, "Worksheet"]:
+    """Return the sheets that are `wanted`, or else the visible ones that hold a table."""
+    sheets = _xlsx_sheets(data) if kind == "xlsx" else _other_sheets(data)
+    titles = [find_sheet(list(sheets), sheet) for sheet in wanted]
+    sheets = {title: sheets[title] for title in titles or sheets if titles or sheets[title].visible}
+    layouts = {title: _layout(sheet, date_column, purpose) for title, sheet in sheets.items()}
+    undated = [title for title, layout in layouts.items() if layout is None]
+    if len(undated) == len(sheets) or (wanted and undated):
+        raise PriceFileError(
+            f"no row with a date and a number was found in {listing(undated)} "
+            "(a formula has a value only once a spreadsheet program has saved it)",
+            option="date_column",
+        )
+    skipped = {"skipped_sheets": tuple(undated)} if undated and len(sheets) - len(undated) > 1 else {}
+    return {
+        title: Worksheet(sheets[title], layout, {"sheet": title, **skipped})
+        for title, layout in layouts.items()
+        if layout
+    }
 
+
+@dataclass
+class Worksheet:
+    """One sheet, as a `Source`."""
+
+    sheet: Sheet
+    layout: Layout
+    details: dict[str, Any]
+    unit: str = "row"
     usual_decimal: str | None = None
 
-    def __init__(
-        self, sheets: dict[str, Sheet], sheet: str | int | None, date_column: str | int | None, truths: bool
-    ) -> None:
-        if sheet is None:
-            titles = [title for title, page in sheets.items() if page.visible]
-        else:
-            titles = [find_sheet(list(sheets), sheet)]
-        layouts = ((title, _layout(sheets[title], date_column, truths)) for title in titles)
-        tables = {title: layout for title, layout in layouts if layout}
-        if len(tables) > 1:
-            raise PriceFileError(
-                f"several sheets hold dated numbers: {listing(list(tables))}", option="sheet"
-            )
-        if not tables:
-            raise PriceFileError(
-                f"no row with a date and a number was found in {listing(titles)} "
-                "(a formula has a value only once a spreadsheet program has saved it)",
-                option="date_column",
-            )
-        [(title, self.layout)] = tables.items()
-        self._sheet = sheets[title]
-        self.details = {"sheet": title}
+    def rows(self) -> Iterator[tuple[int, Sequence[Any]]]:
+        with _guarded():
+            return enumerate(list(self.sheet.rows()), 1)
 
     def read(self, types: Types) -> Body:
         start = self.layout.start
-        with guarded():
-            rows = itertools.islice(self._sheet.rows(), start, None)
+        with _guarded():
+            rows = itertools.islice(self.sheet.rows(), start, None)
             picked = [[cell(row, position) for position in types] for row in rows]
         lines = np.arange(len(picked), dtype=np.int64) + start + 1
         columns = {
@@ -106,7 +116,7 @@ class Workbook:
 
 
 @contextlib.contextmanager
-def guarded() -> Iterator[None]:
+def _guarded() -> Iterator[None]:
     with warnings.catch_warnings():
         # These are about styles and extensions that would be lost on saving.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
@@ -118,11 +128,11 @@ def guarded() -> Iterator[None]:
             raise PriceFileError(f"the workbook is damaged or protected by a password ({error})") from error
 
 
-def _layout(sheet: Sheet, date_column: str | int | None, truths: bool) -> Layout | None:
-    with guarded():
+def _layout(sheet: Sheet, date_column: str | int | None, purpose: Purpose) -> Layout | None:
+    with _guarded():
         rows = [list(map(cell_text, row)) for row in itertools.islice(sheet.rows(), HEAD_ROWS)]
     width = max(map(len, rows), default=0)
-    return locate([row + [""] * (width - len(row)) for row in rows], date_column, truths)
+    return locate([row + [""] * (width - len(row)) for row in rows], date_column, purpose)
 
 
 def cell_text(value: object) -> str:

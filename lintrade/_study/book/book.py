@@ -18,11 +18,13 @@ from lintrade._base.labels import Labels
 from lintrade._base.public import public
 from lintrade._models.costs import Costs
 from lintrade._models.impact import Impact
+from lintrade._research.cautions import gap_scales
 from lintrade._study.book import inputs, schema
 from lintrade._study.book.state import BookState
 from lintrade._study.features.features import Features
 from lintrade._study.features.state import FeatureState
 from lintrade._study.fill import trade
+from lintrade._study.market.costs import standing_costs
 from lintrade._study.market.market import Market
 from lintrade._study.market.tables import forward_filled
 from lintrade._trading.ledger import Fills
@@ -124,7 +126,7 @@ class Book:
         holdings = None if held is None else inputs.read_holdings(held, assets)
         dates = dates_of(new.grid.times)
         seen = 0 if dates is None else self._rows_seen(dates)
-        state = state._replace(costs=last_costs(market.costs))
+        state = state._replace(costs=last_costs(market.costs, state.costs))
         positions, notes = np.empty((0, assets.count)), list[str]()
         if seen < len(new.table):
             state = state._replace(features=copy.deepcopy(state.features))
@@ -135,7 +137,9 @@ class Book:
             # Only the last row can still be traded, so its orders start from what was held before them all.
             orders = positions[-1] - state.positions * features.growth.prod(axis=0)
             state = state._replace(positions=positions[-1].copy(), orders=orders)
-            notes += self._doubts(state.features, features)
+            notes += self._doubts(
+                state.features, features, gap_scales(dates)[seen:] if dates is not None else np.ones(1)
+            )
         if holdings is not None:
             fills = self._trade(state.features.last_row(market.costs.take(slice(-1, None))), holdings)
             state = state._replace(positions=fills.positions[0], orders=fills.quantities[0])
@@ -210,10 +214,12 @@ class Book:
                 values[0, late], new.signals[spec.name] = latest[late], values
         return new
 
-    def _doubts(self, state: FeatureState, features: Features) -> Iterator[str]:
+    def _doubts(self, state: FeatureState, features: Features, gaps: Floats) -> Iterator[str]:
         if (overdue := len(features) - self.rows_to_refit) > 0:
             yield f"a refit is overdue by {overdue} rows: run the study again on the longer history"
-        sudden = (abs(features.returns) > _SUDDEN * features.before.volatility) & features.before.known
+        sudden = (
+            abs(features.returns) > _SUDDEN * gaps[:, np.newaxis] * features.before.volatility
+        ) & features.before.known
         if len(moved := np.flatnonzero(sudden.any(axis=0))):
             yield (
                 f"extreme move in {listed(self.assets[k] for k in moved)}: check for a split or a bad price "
@@ -236,6 +242,14 @@ class Book:
         )
 
 
-def last_costs(costs: Costs) -> Costs:
-    """Return a copy of the last row of costs that are tables, which is all that a book keeps of them."""
-    return copy.deepcopy(costs.take(-1))
+def last_costs(costs: Costs, earlier: Costs | None = None) -> Costs:
+    """Return the costs that stand after the last row, which is all that a book keeps of them."""
+    last = copy.deepcopy(costs.take(-1))
+    if costs.impact is None or not last.halted.any():
+        return last
+    # A row without volume says nothing of the next one.
+    gap = np.full(last.linear.shape, np.nan)
+    table = np.vstack(
+        [earlier.impact.coefficient if earlier and earlier.impact else gap, costs.impact.coefficient, gap]
+    )
+    return last._replace(impact=costs.impact._replace(coefficient=standing_costs(table)[-1].copy()))

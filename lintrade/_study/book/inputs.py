@@ -16,9 +16,9 @@ from lintrade._base.frames import ONLY_COLUMN, own_column
 from lintrade._models.costs import Costs, ImpactCost
 from lintrade._models.impact import Impact
 from lintrade._research.signals import check_prices
-from lintrade._study.market.costs import refuse_two_sides
+from lintrade._study.market.costs import refuse_two_sides, standing_costs
 from lintrade._study.market.market import named_signals
-from lintrade._study.market.tables import Grid, forward_filled
+from lintrade._study.market.tables import Grid
 
 
 class NewPrices(NamedTuple):
@@ -77,7 +77,7 @@ def _signal(name: str, values: Any, prices: NewPrices) -> Floats:
     if dates is not None and hasattr(dated := getattr(row, "name", None), "tzinfo") and dated > dates[0]:
         raise ValueError(f"{name} is dated {when(dated)}, after the prices, {when(dates[0])}")
     table = grid.assets.each(name, row, absent=np.nan)[np.newaxis]
-    checks.refuse(name, table, np.isinf, "not be infinite")
+    checks.refuse(name, table, np.isinf, "not be infinite", grid.labels)
     return table
 
 
@@ -96,13 +96,17 @@ def read_holdings(held: Any, assets: Assets) -> Floats:
     named = assets.names is not None and checks.is_pandas(held) and held.ndim == 1
     if named and len(unknown := assets.others(held.index)):
         raise ValueError(f"held has {listed(unknown)}, which the book does not trade")
-    return np.array(checks.finite_floats("held", assets.each("held", held, absent=0.0)))
+    return np.array(checks.finite_floats("held", assets.each("held", held, absent=0.0), assets.labels))
 
 
 def read_costs(own: Costs, cost: Any, impact: Any, grid: Grid, since: Any) -> Costs:
     """Return the costs of the new rows: the book's `own`, as of the time `since`, but for any new ones."""
     refuse_two_sides(cost, grid.assets)
-    linear = own.linear if cost is None else checks.sizes("cost", grid.assets.each("cost", cost))
+    linear = (
+        own.linear
+        if cost is None
+        else checks.sizes("cost", grid.assets.each("cost", cost), grid.assets.labels)
+    )
     return Costs(np.broadcast_to(linear, grid.shape), _impact(own.impact, impact, grid, since), own.holding)
 
 
@@ -123,10 +127,10 @@ def _impact(own: ImpactCost | None, impact: Any, grid: Grid, since: Any) -> Impa
     if dates is not None or np.ndim(labelled_row("impact", values, grid.assets.names)) == 2:
         if dates is not None and since is not None and (dates.tz is None) == (since.tz is None):
             values = values[dates >= since]  # the book's own are newer than the rest
-        table = grid.table("impact", values)
+        table = grid.table("impact", values, infinite=True)
     else:
         table = np.broadcast_to(grid.assets.each("impact", values, absent=np.nan), grid.shape)
-    return own._replace(coefficient=forward_filled(np.vstack([own.coefficient, table]))[1:])
+    return own._replace(coefficient=standing_costs(np.vstack([own.coefficient, table]))[1:])
 
 
 def assets_without_impact(impact: Impact | None, assets: Assets) -> list[Any]:

@@ -75,10 +75,12 @@ class Features:
     """The return that ends on each row; NaN without a price."""
     growth: Floats
     """What a unit held on the row before has become without a trade: 1 + the return if it is money, or 1."""
-    tradable: NDArray[np.bool_]
+    priced: NDArray[np.bool_]
     """Whether the asset has a price on this row."""
+    tradable: NDArray[np.bool_]
+    """Whether an order can fill on it, which takes a price and a volume that is not zero."""
     listed: NDArray[np.bool_]
-    """Whether it has had one recently enough not to count as delisted."""
+    """Whether it has had a price recently enough not to count as delisted."""
     costs: Costs
     """The costs that the rule expects, with any impact at the estimated volatility."""
 

@@ -112,7 +112,8 @@ class FeatureState:
             estimates=estimates,
             returns=returns,
             growth=1 + np.nan_to_num(returns) if self.relative else np.ones_like(returns),
-            tradable=ages == 0,
+            priced=ages == 0,
+            tradable=np.asfortranarray((ages == 0) & ~costs.halted),
             listed=ages < self.delist_after,
             costs=costs.at_volatility(estimates.take(slice(1, None)).volatility),
         )

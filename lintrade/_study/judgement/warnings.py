@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lintrade._base.dates import when
+from lintrade._base.dates import dates_of, when
 from lintrade._base.labels import Labels
 from lintrade._research.cautions import PriceData, ended_signals, price_cautions
 from lintrade._research.outcome import Outcome
@@ -32,6 +32,8 @@ def data_warnings(walk: Walk, labels: Labels) -> Iterator[str]:
             relative=walk.settings.relative,
             names=list(range(walk.forecasts.shape[1]) if labels.columns is None else labels.columns),
             place=place,
+            dates=dates_of(labels.index),
+            adjusted=walk.market.adjusted,
             delist_after=walk.settings.schedule.delist_after,
         ),
         walk.prices,

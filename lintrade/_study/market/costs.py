@@ -40,7 +40,11 @@ def read_impact(impact: Any, prices: Floats, grid: Grid, notes: list[str]) -> Im
         return None
     given = coefficient_of(impact, own_volatility=True)
     name = "volume" if impact._per_volatility else "impact"
-    table = _cost_table(name, given, prices, grid)
+    table = _cost_table(name, given, prices, grid, halts=True)
+    priced = ~np.isnan(prices)
+    if len(idle := np.flatnonzero(2 * (np.isinf(table) & priced).sum(axis=0) > priced.sum(axis=0))):
+        names = idle.tolist() if grid.assets.names is None else grid.assets.names[idle]
+        notes.append(f"no volume: {listed(names)} cannot trade on most rows, as the volume there is zero")
     own, rows = dates_of(getattr(given, "index", None)), dates_of(grid.times)
     if own is not None and rows is not None and min(len(own), len(rows)) > 2:
         spacing = (own[1:] - own[:-1]).median() / (rows[1:] - rows[:-1]).median()
@@ -49,7 +53,7 @@ def read_impact(impact: Any, prices: Floats, grid: Grid, notes: list[str]) -> Im
                 f"other dates: the rows of {name} are {spacing:.2g} times as far apart as the prices'. They "
                 "are not summed or shared out, so each must be for one row of the prices"
             )
-        dated = ~np.isnan(grid.table(name, given))
+        dated = ~np.isnan(grid.table(name, given, infinite=True))
         after_the_last = ~np.logical_or.accumulate(dated[::-1])[::-1] & ~np.isnan(prices)
         if len(stale := grid.assets.names[after_the_last.sum(axis=0) > max(21, 3 * spacing)]):
             notes.append(f"stale {name}: it ends long before the prices for {listed(stale)}")
@@ -62,35 +66,47 @@ def read_holding_cost(holding_cost: Any, assets: Assets) -> HoldingCost | None:
     if not (isinstance(holding_cost, (tuple, list)) and len(holding_cost) == 2):
         raise ValueError("holding_cost must be a pair (short, long), per unit held and per row")
     short, long = (np.array(assets.each("holding_cost", side)) for side in holding_cost)
-    checks.sizes("the sum of holding_cost", short + long)
+    checks.sizes("the sum of holding_cost", short + long, assets.labels)
     return HoldingCost(short, long) if short.any() or long.any() else None
 
 
-def _cost_table(name: str, cost: Any, prices: Floats, grid: Grid) -> Floats:
-    """Return a cost for each row and asset. One that is missing from a table stands at its last value."""
+def _cost_table(name: str, cost: Any, prices: Floats, grid: Grid, halts: bool = False) -> Floats:
+    """Return a cost for each row and asset. One that is missing from a table stands at its last value.
+
+    With `halts`, an infinite one marks a row on which the asset cannot trade.
+    """
     cost = (
         cost if isinstance(cost, Mapping) and grid.times is None else labelled(name, cost, grid.assets.names)
     )
     if not _varies_over_time(cost, grid):
-        return np.broadcast_to(checks.sizes(name, grid.assets.each(name, cost)), grid.shape)
+        each = grid.assets.each(name, cost)
+        checks.sizes(name, np.where(each == np.inf, 0.0, each) if halts else each, grid.assets.labels)
+        return np.broadcast_to(each, grid.shape)
     notes: list[str] = []
-    table = grid.history(name, cost, notes)
+    table = grid.history(name, cost, notes, infinite=halts)
     if notes:
         raise ValueError(notes[0])
-    checks.refuse(name, table, lambda x: x < 0, "not be negative", grid.times)
+    checks.refuse(name, table, lambda x: x < 0, "not be negative", grid.labels)
     if np.isnan(table).any():
-        table = forward_filled(table)
+        table = standing_costs(table)
         # Nothing trades before a volatility is known, so a cost that needs a few rows to warm up will do.
         late = np.isnan(table) & (np.cumsum(~np.isnan(prices), axis=0) > 20)
         checks.refuse(
             name,
             np.where(late, np.nan, 0.0),
             np.isnan,
-            "be known by an asset's 21st price (give a rolling window min_periods=2)",
-            grid.times,
+            "be known by an asset's 21st price (a rolling window must start with its first rows)",
+            grid.labels,
         )
-        table = np.nan_to_num(table, copy=False)
+        table = np.nan_to_num(table, copy=False, posinf=np.inf)
     return table
+
+
+def standing_costs(table: Floats) -> Floats:
+    """Fill each gap with the last finite cost. An infinite one stands only if there was none before it."""
+    finite = forward_filled(np.where(np.isinf(table), np.nan, table))
+    gaps = np.isnan(table)
+    return np.where(gaps & ~np.isnan(finite), finite, forward_filled(table))
 
 
 def _varies_over_time(cost: Any, grid: Grid) -> bool:

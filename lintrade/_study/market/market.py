@@ -24,10 +24,12 @@ class Market(NamedTuple):
     prices: Floats
     signals: dict[str, Floats]
     costs: Costs
+    adjusted: frozenset[Any] = frozenset()
+    """The assets whose prices are known to allow for splits."""
 
     def take(self, rows: slice) -> Market:
         signals = {name: table[rows] for name, table in self.signals.items()}
-        return Market(self.prices[rows], signals, self.costs.take(rows))
+        return Market(self.prices[rows], signals, self.costs.take(rows), self.adjusted)
 
     def first_usable_row(self) -> int:
         """Return the first row on which some asset has a price and has had a signal."""
@@ -57,6 +59,12 @@ def read_prices(prices: Any, kind: str) -> tuple[Floats, Grid]:
     return values, Grid(
         len(values), labels.index, Assets(values.shape[1], labels.columns, ignore_others=True)
     )
+
+
+def adjusted_assets(prices: Any) -> frozenset[Any]:
+    """Return the assets that `read_panel` or the caller has marked as adjusted, in the prices' `attrs`."""
+    marked = prices.attrs.get("adjusted") if checks.is_pandas(prices) else None
+    return frozenset(marked if isinstance(marked, (tuple, list)) else ())
 
 
 def named_signals(signals: Any) -> dict[str, Any]:

@@ -31,10 +31,11 @@ class Grid(NamedTuple):
     def labels(self) -> Labels:
         return Labels(self.times, self.assets.names)
 
-    def table(self, name: str, values: Any, notes: list[str] | None = None) -> Floats:
+    def table(self, name: str, values: Any, notes: list[str] | None = None, infinite: bool = False) -> Floats:
         """Put a table on this grid. A value dated between two rows belongs to the later one.
 
-        An asset without a column gets NaN, and is named in `notes`. A Series serves every asset.
+        An asset without a column gets NaN, and is named in `notes`. A Series serves every asset. An
+        infinity is refused unless `infinite`.
         """
         values = own_column(with_columns(name, values), self.assets.names)
         if checks.is_pandas(values):
@@ -49,12 +50,19 @@ class Grid(NamedTuple):
             raise ValueError(
                 f"{name} must have the prices' shape {self.shape}, or be one column, not {array.shape}"
             )
-        checks.refuse(name, array, np.isinf, "not be infinite", self.times)
+        if not infinite:
+            checks.refuse(
+                name,
+                array,
+                np.isinf,
+                "not be infinite",
+                self.labels if array.shape == self.shape else Labels(self.times),
+            )
         return np.broadcast_to(array, self.shape)
 
-    def history(self, name: str, values: Any, notes: list[str]) -> Floats:
+    def history(self, name: str, values: Any, notes: list[str], infinite: bool = False) -> Floats:
         """Put a table on this grid, and refuse one that leaves it empty."""
-        table = self.table(name, values, notes)
+        table = self.table(name, values, notes, infinite)
         if np.isnan(table).all():
             raise ValueError(f"{name} has no value on the prices' rows and assets")
         return table

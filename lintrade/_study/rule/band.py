@@ -70,7 +70,7 @@ def choose_band(forecast: Forecast, history: Sequence[Features], long_only: bool
         grades = np.log(np.maximum(cost, 1e-300)) * _GRADES + (20 * _GRADES + 1.5)
         growth = features.growth * features.listed * now.volatility / before.volatility  # in units of risk
         market: dict[str, Any] = {
-            "returns": features.weighted_state(forecast.weights) * features.tradable,
+            "returns": features.weighted_state(forecast.weights) * features.priced,
             "growth": np.where(before.known, growth, 0.0),
             "costs": cost,
             "grades": np.clip(grades, 0, len(graded) - 1).astype(np.int16),

@@ -132,9 +132,9 @@ def _replay(history: Sequence[Features], orders: Callable[[Features], OrderRule]
         positions.append(fills.positions)
         if not features.listed.all():  # a fit promises no cost for a delisting, which it cannot foresee
             fills = fills._replace(quantities=fills.quantities * features.listed)
-        forecasts = features.weighted_state(weights) * volatility * features.tradable
+        forecasts = features.weighted_state(weights) * volatility * features.priced
         expected.append(settle(fills, forecasts, features.costs).pnl.sum(axis=1))
-        active = features.now.known & features.tradable
+        active = features.now.known & features.priced
         sizes += float((abs(fills.positions) * volatility * active / features.breadth_scale).sum())
         count += int(active.sum())
     promise = float(np.mean(np.concatenate(expected)[_warm_up(history) :]))

@@ -1,10 +1,10 @@
-"""Parquet files. A column is read as the type that it declares, or not at all."""
+"""Parquet and Feather files. A column is read as the type that it declares, or not at all."""
 
 import ast
 import contextlib
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,22 +20,18 @@ from lintrade._io.prices.layout import SAMPLE_ROWS, Body, Layout, Types, cell
 from lintrade._io.prices.unpack import check_size
 
 
-class Parquet:
-    """A Parquet file, as a `Source`."""
+class Arrow:
+    """A Parquet or Feather file, as a `Source`."""
 
+    unit = "row"
     usual_decimal: str | None = None
 
-    def __init__(self, data: bytes, timezone: str | None) -> None:
+    def __init__(self, kind: str, data: bytes, timezone: str | None) -> None:
         self._timezone = timezone
         with _guarded():
-            self._file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-            metadata = self._file.metadata
-            # Runs of equal values take no room even before compression, so count a date and a price a row.
-            check_size(16 * metadata.num_rows)
-            check_size(sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups)))
-            if not metadata.num_rows:
+            head, self._read = (_open_parquet if kind == "parquet" else _open_feather)(pa.BufferReader(data))
+            if not head:
                 raise PriceFileError("the file has no rows")
-            head = next(self._file.iter_batches(SAMPLE_ROWS))
             sample = list(zip(*map(_sample, head.columns, head.schema), strict=True))
         self._names = head.schema.names
         levels = [_levels(name) for name in self._names]
@@ -43,11 +39,18 @@ class Parquet:
         # Either level may be the one that has the fields, with the tickers in the other.
         header, *qualifiers = sorted(rows, key=names.known, reverse=True)
         self.layout = Layout(header, qualifiers, sample, 0, len(header), len(header))
-        self.details: dict[str, str] = {}
+        self.details: dict[str, Any] = {}
+
+    def rows(self) -> Iterator[tuple[int, Sequence[Any]]]:
+        yield 0, [name or "index" for name in self.layout.header]
+        body = self.read(dict.fromkeys(range(len(self._names))))
+        yield from enumerate(
+            zip(*((x.as_py() for x in cells.values) for cells in body.columns.values()), strict=True), 1
+        )
 
     def read(self, types: Types) -> Body:
         with _guarded():
-            table = self._file.read([self._names[position] for position in types])
+            table = self._read([self._names[position] for position in types])
             lines = np.arange(len(table), dtype=np.int64) + 1
             columns = {i: Cells(self._column(table, self._names[i]), lines) for i in types}
         return Body(columns, lines, len(lines))
@@ -63,12 +66,30 @@ class Parquet:
         return values.cast(pa.timestamp(values.type.unit, "UTC"))  # as they are stored
 
 
+def _open_parquet(stream: Any) -> tuple[Any, Callable[[list[str]], Any]]:
+    """Return the first rows, and a function that reads the named columns."""
+    file = pyarrow.parquet.ParquetFile(stream)
+    # Runs of equal values take no room even before compression, so count a date and a price a row.
+    check_size(16 * file.metadata.num_rows)
+    check_size(sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
+    return file.metadata.num_rows and next(file.iter_batches(SAMPLE_ROWS)), file.read
+
+
+def _open_feather(stream: Any) -> tuple[Any, Callable[[list[str]], Any]]:
+    file, batches, size = pa.ipc.open_file(stream), [], 0
+    for number in range(file.num_record_batches):
+        batches.append(file.get_batch(number))
+        check_size(size := size + batches[-1].get_total_buffer_size())
+    table = pa.Table.from_batches(batches, file.schema)
+    return len(table) and table[:SAMPLE_ROWS].combine_chunks().to_batches()[0], table.select
+
+
 @contextlib.contextmanager
 def _guarded() -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, KeyError, UnicodeDecodeError) as error:
-        raise PriceFileError(f"the Parquet data is damaged or unsupported ({error})") from error
+        raise PriceFileError(f"the Parquet or Feather data is damaged or unsupported ({error})") from error
 
 
 def _levels(name: str) -> list[str]:

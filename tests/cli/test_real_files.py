@@ -1,0 +1,171 @@
+"""A study of files as people keep them: their volumes, costs, returns, sheets and sessions."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from universe import universe
+
+import lintrade as lt
+
+PRICES, SIGNALS, _, _ = universe(0, 260, 3, planted=((10, 0.3),), ragged=False)
+PRICES, SIGNAL = PRICES.rename_axis("date"), SIGNALS["true 10"].rename_axis("date")
+VOLUME = PRICES * 0 + 1e4
+SPLIT = pd.Series(np.where(np.arange(260) < 200, 10.0, 1.0), PRICES.index)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    PRICES.to_csv("prices.csv")
+    SIGNAL.to_csv("alpha.csv")
+
+
+@pytest.fixture
+def study(data):
+    def call(file="prices.csv", options="--cost 5bp", **fields):
+        if fields:
+            pd.concat(fields, axis=1, names=[None, "symbol"]).stack(future_stack=True).to_csv(file)
+        return data("study", file, "--signal", "alpha.csv", "--train", "100", *shlex.split(options))
+
+    return call
+
+
+def expected(kind="simple", cost=5e-4, volume=None):
+    impact = None if volume is None else lt.Impact.square_root(None, volume)
+    return lt.study(PRICES, SIGNAL, cost=cost, kind=kind, train=100, capital=1e6, impact=impact)
+
+
+@pytest.mark.parametrize(("cost", "kind"), [("5bp", "simple"), ("0.05", "difference")])
+def test_volume_is_valued_at_the_price_it_was_counted_at(study, cost, kind):
+    right = expected(kind, *((5e-4, VOLUME * PRICES) if kind == "simple" else (0.05, VOLUME))).impact_costs
+    fields = {"close": PRICES.mul(SPLIT, axis=0), "adj_close": PRICES, "volume": VOLUME.div(SPLIT, axis=0)}
+    fields |= {"adj_volume": VOLUME, "amount": VOLUME * PRICES}
+    fields["volume"].to_csv("shares.csv")
+    for volume in ("volume", "adj_volume", "amount", "shares.csv"):
+        assert study("long.csv", f"--cost {cost} --volume {volume}", **fields)[
+            "impact_costs"
+        ] == pytest.approx(right)
+
+
+def test_a_row_without_volume_does_not_trade_even_if_volumes_are_averaged(study):
+    volume = VOLUME.copy()
+    volume.iloc[0, 1] = volume.iloc[150:160, 1] = 0
+    study(
+        "long.csv",
+        "--cost 0 --volume volume --volume-rows 21 --positions out.csv",
+        close=PRICES,
+        volume=volume,
+    )
+    traded = pd.read_csv("out.csv", index_col=0).diff().ne(0)
+    assert traded["a1"].iloc[149:161].tolist() == [True, *[False] * 10, True]
+    assert traded["a0"].iloc[149:161].all()
+
+
+def test_costs_in_bp_or_percent_and_plain_ones_that_look_like_fractions(study, run):
+    Path("shares.csv").write_text("asset,cost\na0,5bp\na1,0.05%\na2,5 bps\n")
+    found = study(options="--cost shares.csv")
+    assert (found["net"], found["data"]["kind"]) == (pytest.approx(expected().net), "simple")
+    assert (
+        "needs a cost in price units"
+        in run("study", "prices.csv", "--cost", "shares.csv", "--kind", "difference")[2]
+    )
+    Path("plain.csv").write_text("asset,cost\na0,0.002\na1,0.002\na2,0.001\n")
+    Path("ticks.csv").write_text("asset,cost\na0,0.002\na1,0.25\na2,0.02\n")
+    for cost, warned in {
+        "plain.csv": True,
+        "0.002": True,
+        "plain.csv --kind difference": False,
+        "plain.csv --kind simple": False,
+        "ticks.csv": False,
+        "0.01": False,
+        "0": False,
+    }.items():
+        assert any("write 20bp" in text for text in study(options=f"--cost {cost}")["warnings"]) == warned
+
+
+def test_returns_give_the_study_of_their_prices(study, data):
+    returns = PRICES.pct_change().fillna(0)
+    returns.to_csv("fractions.csv")
+    (100 * returns).to_csv("percent.csv")
+    for found in (
+        study("fractions.csv", "--cost 5bp --returns"),
+        study("percent.csv", "--cost 5bp --returns --percent"),
+        study("long.csv", "--cost 5bp --returns ret", close=PRICES * 0 + 1, ret=returns),
+    ):
+        assert found["net"] == pytest.approx(expected().net)
+        assert data(*shlex.split(found["command"])[1:]) == found
+    assert study("fractions.csv", "--cost 5bp --returns --percent")["warnings"][0].startswith("tiny returns")
+    (15 * returns).clip(-0.9).to_csv("bonds.csv")
+    assert study("bonds.csv", "--cost 5bp --returns")["warnings"][0].startswith("huge returns")
+
+
+def test_orders_from_returns_are_in_money_alone(study, data):
+    PRICES.pct_change()[:-1].to_csv("returns.csv")
+    study("returns.csv", "--cost 0bp --returns --save book.json")
+    PRICES.pct_change().to_csv("returns.csv")
+    found = data("trade", "book.json", "returns.csv", "--signal", "alpha.csv", "--returns")
+    assert (len(found["orders"]), set(found["units"].values())) == (3, {None})
+
+
+def test_every_sheet_that_is_asked_for_is_read(study, data, run):
+    with pd.ExcelWriter("book.xlsx") as writer:
+        for name in PRICES:
+            PRICES[name].rename("Close").to_excel(writer, sheet_name=name)
+    assert study("book.xlsx")["net"] == pytest.approx(expected().net)
+    found = study("book.xlsx", "--cost 5bp --sheet a2 --sheet a0")
+    assert list(found["positions"]) == ["a2", "a0"]
+    assert data(*shlex.split(found["command"])[1:]) == found
+    assert "give one --sheet" in run("run", "book.xlsx", "--cost", "5bp", "--sheet", "a2", "--sheet", "a0")[2]
+
+
+def test_one_workbook_may_hold_the_prices_and_a_signal(data):
+    with pd.ExcelWriter("book.xlsx") as writer:
+        PRICES.to_excel(writer, sheet_name="Prices")
+        SIGNAL.to_excel(writer, sheet_name="Alpha")
+    line = "study book.xlsx --sheet Prices --signal a=book.xlsx --read a sheet=Alpha --cost 5bp --train 100"
+    found = data(*line.split())
+    assert found["net"] == pytest.approx(expected().net)
+    assert data(*shlex.split(found["command"])[1:]) == found
+
+
+def test_a_crash_in_adjusted_prices_is_not_called_a_split(study, data):
+    crashed = PRICES.assign(a1=PRICES["a1"] * np.where(np.arange(260) < 200, 1.5, 1))
+
+    def splits(found):
+        return any("split: 'a1'" in text for text in found["warnings"])
+
+    assert splits(study("long.csv", close=crashed))
+    assert not splits(study("long.csv", close=crashed, adj_close=crashed))
+    crashed.to_csv("adjusted_close.csv")
+    assert not splits(study("adjusted_close.csv"))
+    crashed.to_csv("not_adjusted.csv")
+    assert splits(study("not_adjusted.csv"))
+
+
+def test_a_gap_overnight_is_no_bad_price_but_one_within_a_session_is(data):
+    rng = np.random.default_rng(0)
+    times = pd.DatetimeIndex(
+        [t for day in PRICES.index[:8] for t in pd.date_range(day, periods=390, freq="min")], name="time"
+    )
+    moves = 5e-4 * rng.standard_normal((len(times), 2))
+    moves[::390] = 0.03 * rng.choice([-1, 1], (8, 2))
+
+    def warnings(moves):
+        prices = pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), times, ["a", "b"])
+        prices[:-400].to_csv("early.csv")
+        prices.to_csv("bars.csv")
+        data("study", "early.csv", "--cost", "1bp", "--save", "book.json")
+        lines = ["study bars.csv --cost 1bp", "run bars.csv --price a --cost 1bp", "trade book.json bars.csv"]
+        return [
+            any("extreme move" in x or "split" in x for x in data(*line.split())["warnings"])
+            for line in lines
+        ]
+
+    assert warnings(moves) == [False] * 3
+    for row, move in ((-100, 0.03), (-390, np.log(0.5))):
+        changed = moves.copy()
+        changed[row, 0] = move
+        assert warnings(changed) == [True] * 3
