@@ -22,6 +22,7 @@ from lintrade._cli.outputs import check_outputs, inert, publish
 from lintrade._cli.report import Report, Table
 from lintrade._cli.study_page import page
 from lintrade._cli.summary import figures
+from lintrade._io.prices.names import unit_of
 from lintrade._study.judgement.capacity import halving_sentence
 from lintrade._study.judgement.result import asset_rows, book_rows, promise_sentence, signal_rows
 
@@ -92,7 +93,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     )
     summary, findings = (
         _summary(result, prices, args),
-        {"Costs": _costs(result), "Data": _data(result, prices)},
+        {"Costs": _costs(result), "Data": _data(result, prices) + universe.volume_note(data, args)},
     )
     capacity = None if args.volume is None or args.report is None else result.capacity()
     if capacity is not None:
@@ -125,8 +126,27 @@ def _cost(args: argparse.Namespace) -> tuple[Any, str]:
         if not os.path.exists(args.cost):
             raise ValueError(f"--cost: {error}; nor is it a file") from None
         table = universe.read_numbers(args.cost, ("cost",), args, shares=True)
-        return _with_kind(table, table.attrs.get("unit") == "share", args)
+        return _with_kind(*_in_its_unit(table, args.cost), args)
     return _with_kind(cost, relative, args)
+
+
+def _in_its_unit(costs: Any, path: str) -> tuple[Any, bool]:
+    """Return a file's costs, and whether its cells or a heading such as "cost (bp)" make them shares."""
+    headings = np.ravel(costs.name if costs.ndim == 1 else costs.attrs["column"]).tolist()
+    units, written = {unit_of(str(heading or "")) for heading in headings}, costs.attrs.get("unit")
+    if len(units) > 1 or isinstance(written, tuple):
+        raise ValueError(
+            f"--cost {path}: its files give their costs in different units; write them all alike"
+        )
+    # A spreadsheet stores what it shows as 0.2% as 0.002, so a small number under % may be either.
+    stored = costs.attrs.get("stored") or "sheet" in costs.attrs
+    if (
+        written == "share"
+        or (unit := units.pop()) is None
+        or (unit == 0.01 and stored and np.nanmax(costs) < 0.05)
+    ):
+        return costs, written == "share"
+    return costs / round(1 / unit), True
 
 
 def _with_kind(cost: Any, relative: bool, args: argparse.Namespace) -> tuple[Any, str]:

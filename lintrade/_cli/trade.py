@@ -45,6 +45,8 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         warnings.simplefilter("always")
         rows = len(book.update(prices, signals or None, held=held, impact=impact))
     notes = [*universe.doubts_about_returns(whole, args), *(str(warning.message) for warning in caught)]
+    if args.returns is not None:  # an index starts anew with the file, which restates nothing
+        notes = [note for note in notes if not note.startswith("restated prices")]
     if unknown := [name for name in whole.columns if name not in names]:
         notes.append(f"not in the book, and ignored: {listed(unknown)}")
     unpriced = prices.iloc[-1].reindex(list(book.assets)).isna() & (book.positions != 0)

@@ -9,9 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import lintrade as lt
 from lintrade._base import checks
 from lintrade._base.dates import bars_per_year
+from lintrade._base.display import listed
 from lintrade._cli.arguments import READER_OPTIONS, flag, reader_options
 from lintrade._io.prices import names
 from lintrade._io.prices.by_asset import read_by_asset
@@ -138,23 +141,30 @@ def impact_of(universe: Universe, args: argparse.Namespace, kind: str) -> lt.Imp
     prices, volume = universe.prices, universe.volume
     if volume is None:
         return None
-    if volume.ndim == 1 and prices.shape[1] > 1:
+    if (volume.ndim == 1 and prices.shape[1] > 1) or (
+        volume.ndim == 2 and not volume.columns.isin(prices.columns).any()
+    ):
         raise ValueError(
             f"--volume {args.volume} must have a column for each asset, such as {prices.columns[0]!r}"
         )
-    heading = volume.attrs.get("column") or os.path.basename(args.volume).partition(".")[0]
+    heading = _volume_heading(universe, args)
     volume = volume.to_frame(prices.columns[0]) if volume.ndim == 1 else volume.filter(list(prices.columns))
+
+    quoted = universe.quoted.dropna(axis=1, how="all")
+    quoted = quoted.join(
+        prices.drop(columns=quoted.columns), how="outer"
+    )  # for an asset without a plain close
 
     def on_its_rows(table: Any) -> Any:
         return table.ffill().reindex(volume.index, method="ffill")[volume.columns]
 
     # Shares are valued at the price at which they were counted. The adjusted one may be far below it.
-    if names.key(str(heading)) in names.MONEY_VOLUME:
+    if names.is_money_volume(heading):
         in_money = 1.0
     elif args.returns is not None:
         raise ValueError("with --returns no price values the volume: give it in money, headed dollar_volume")
     else:
-        in_money = on_its_rows(prices if names.says_adjusted(str(heading)) else universe.quoted)
+        in_money = on_its_rows(prices if names.says_adjusted(heading) else quoted)
     if kind == "simple":
         volume = volume * in_money
     elif isinstance(in_money, float) or not in_money.equals(on_its_rows(prices)):
@@ -163,6 +173,23 @@ def impact_of(universe: Universe, args: argparse.Namespace, kind: str) -> lt.Imp
         rows = checks.count("--volume-rows", args.volume_rows, 1)
         volume = volume.rolling(rows, min_periods=1).mean().mask(volume == 0, 0.0)
     return lt.Impact.square_root(None, volume, 1.0 if args.impact_scale is None else args.impact_scale)
+
+
+def _volume_heading(universe: Universe, args: argparse.Namespace) -> str:
+    return str(universe.volume.attrs.get("column") or os.path.basename(args.volume).partition(".")[0])
+
+
+def volume_note(universe: Universe, args: argparse.Namespace) -> list[str]:
+    """Return a sentence on how the volumes were valued, if there are any."""
+    if universe.volume is None:
+        return []
+    if names.is_money_volume(heading := _volume_heading(universe, args)):
+        return [
+            f"The volumes in {heading!r} are taken as money, in the units of the capital and not thousands."
+        ]
+    column = (universe.prices if names.says_adjusted(heading) else universe.quoted).attrs["column"]
+    price = "the prices" if column is None else listed(np.ravel(column).tolist())
+    return [f"The volumes in {heading!r} are taken as shares, and valued at {price}."]
 
 
 def doubts_about_returns(prices: Any, args: argparse.Namespace) -> Iterator[str]:

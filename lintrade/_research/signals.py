@@ -15,6 +15,8 @@ from lintrade._base.types import AnySeries, Column, Frame, Integers, Series
 from lintrade._kernels import simulator
 from lintrade._models.predictors import decay_rate
 
+_MISSING_CODES = -99  # and below: how tables of returns mark a missing one
+
 
 @overload
 def forward_returns(prices: Floats | Column, kind: str = "simple", *, gaps: str = "bridge") -> Floats: ...
@@ -100,7 +102,12 @@ def check_prices(prices: Floats, kind: str, labels: Labels) -> None:
     checks.refuse("prices", prices, np.isinf, "not be infinite", labels)
     if kind != "difference" and (prices <= 0).any():
         mistaken = (
-            all(look_like_returns(c) for c in np.atleast_2d(prices.T) if (c < 0).any()) and (prices < 0).any()
+            all(
+                look_like_returns(c[c > _MISSING_CODES])
+                for c in np.atleast_2d(prices.T)
+                if ((c < 0) & (c > _MISSING_CODES)).any()
+            )
+            and ((prices < 0) & (prices > _MISSING_CODES)).any()
         )
         advice = (
             "these look like returns already, which read_panel compounds with returns='fraction' or 'percent'"

@@ -169,3 +169,51 @@ def test_a_gap_overnight_is_no_bad_price_but_one_within_a_session_is(data):
         changed = moves.copy()
         changed[row, 0] = move
         assert warnings(changed) == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("heading", "value"), [("cost (bp)", 5), ("CostBps", 5), ("cost_bps", 5), ("Cost %", 0.05)]
+)
+def test_a_heading_gives_the_unit_of_costs(study, heading, value):
+    pd.DataFrame({"asset": PRICES.columns, heading: value}).to_csv("list.csv", index=False)
+    (PRICES * 0 + value).rename_axis(columns="symbol").stack().rename(heading).to_csv("dated.csv")
+    for file in ("list.csv", "dated.csv"):
+        assert study(options=f"--cost {file}")["net"] == pytest.approx(expected().net)
+
+
+def test_a_workbooks_percentages_are_not_divided_again(study):
+    pd.DataFrame({"asset": PRICES.columns, "cost %": 5e-4}).to_excel("costs.xlsx", index=False)
+    assert study(options="--cost costs.xlsx --kind simple")["net"] == pytest.approx(expected().net)
+    assert study(options="--cost costs.xlsx")["warnings"][0].startswith("costs look like fractions")
+
+
+@pytest.mark.parametrize(
+    ("price", "quoted"), [("close_qfq", "close"), ("closeadj", "closeunadj"), ("close", "raw_close")]
+)
+def test_other_headings_of_the_traded_price(study, run, price, quoted):
+    fields = {price: PRICES, quoted: PRICES.mul(SPLIT, axis=0), "vol": VOLUME.div(SPLIT, axis=0)}
+    options = f"--cost 5bp --price {price} --volume vol"
+    right = expected(volume=VOLUME * PRICES).impact_costs
+    assert study("long.csv", options, **fields)["impact_costs"] == pytest.approx(right)
+    assert (
+        f"as shares, and valued at '{quoted}'"
+        in run("study", "long.csv", "--train", "100", *options.split())[1]
+    )
+
+
+def test_volumes_go_with_a_column_of_notes_or_an_empty_plain_close(study):
+    VOLUME.to_csv("volume.csv")
+    PRICES.assign(Note="ok").to_csv("noted.csv")
+    fields = {"adj_close": PRICES, "close": PRICES.assign(a1=np.nan)}
+    for found in (
+        study("noted.csv", "--cost 5bp --volume volume.csv"),
+        study("long.csv", "--cost 5bp --volume volume.csv", **fields),
+    ):
+        assert found["impact_costs"] == pytest.approx(expected(volume=VOLUME * PRICES).impact_costs)
+
+
+def test_returns_with_codes_for_missing_ones_are_known_for_returns(run):
+    returns = 100 * PRICES.pct_change()
+    returns.iloc[:100, 1] = -99.99
+    returns.to_csv("returns.csv")
+    assert "pass --returns" in run("study", "returns.csv", "--cost", "5bp")[2]

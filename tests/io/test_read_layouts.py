@@ -66,6 +66,27 @@ class TestDates:
             lt.read_panel("ELM.csv")
         same(lt.read_panel("ELM.csv", 2, date_column=1), PRICES[["ELM"]])
 
+    @pytest.mark.parametrize("date", ["as_of_date", "nav_date", "Delivery Date"])
+    def test_rows_in_the_order_of_their_stamps_are_asked_about(self, date):
+        table = pd.DataFrame(
+            {date: DAYS, "close": PRICES["ELM"].to_numpy(), "x" if " " in date else "timestamp": BULK}
+        )
+        table.iloc[BULK.argsort()].to_csv("ELM.csv", index=False)
+        with pytest.raises(PriceFileError, match="several columns hold dates"):
+            lt.read_panel("ELM.csv")
+
+    @pytest.mark.parametrize(
+        "other",
+        [
+            {"settlement_date": DAYS.shift(2)},
+            {"period_end": DAYS + pd.Timedelta("1D")},
+            {"local": DAYS - pd.Timedelta("5h")},
+        ],
+    )
+    def test_a_timestamp_stands_beside_a_later_day_or_another_zone(self, other):
+        one("ELM").rename(columns={"date": "timestamp"}).assign(**other).to_csv("ELM.csv", index=False)
+        same(lt.read_panel("ELM.csv"), PRICES[["ELM"]])
+
     def test_a_full_time_beside_another_day_is_asked_about(self):
         one("ELM").assign(datetime=BULK).to_csv("ELM.csv", index=False)
         with pytest.raises(PriceFileError, match="several columns hold dates"):
@@ -106,12 +127,19 @@ class TestSheets:
             {"Prices": one("ELM"), "Signal": one("FIR")},
             {"Daily": one("ELM"), "Weekly": one("ELM")[::5]},
             {"Sheet1": one("ELM"), "Sheet2": one("FIR")},
+            {"2021": one("ELM")[:30], "2022": one("ELM")[30:]},
+            {"ELM": one("ELM"), "Portfolio": one("FIR").rename(columns={"close": "Value"})},
             {"mine": PRICES.reset_index(), "yours": PRICES.reset_index()},
         ],
     )
     def test_sheets_that_are_no_assets_are_asked_about(self, sheets):
         self.write(sheets)
         with pytest.raises(PriceFileError, match=r"several sheets.*sheet="):
+            lt.read_panel("book.xlsx")
+
+    def test_an_assets_sheet_without_dates_is_not_left_out(self):
+        self.write({"ELM": one("ELM"), "FIR": one("FIR").assign(date="soon"), "OAK": one("OAK")})
+        with pytest.raises(PriceFileError, match="was found in 'FIR'"):
             lt.read_panel("book.xlsx")
 
     def test_a_fault_names_its_sheet(self):
@@ -153,6 +181,20 @@ class TestFeather:
 
 
 class TestFolder:
+    @pytest.mark.parametrize("name", ["coin_{}.csv", "sh.{}.csv", "{}.SH"])
+    def test_names_that_share_a_part(self, tmp_path, name):
+        for asset in PRICES:
+            one(asset).assign(symbol=name.format(asset)).to_csv(name.format(asset), index=False)
+        (tmp_path / "meta.csv").write_text("Symbol,Name\nELM,x\nFIR,y\nOAK,z\n")
+        assert (lt.read_panel(".").shape, lt.read_panel(".").attrs["skipped_files"]) == (
+            (60, 3),
+            ("meta.csv",),
+        )
+        for damaged in (pd.concat([one("FIR"), one("FIR")[:1]]), one("FIR").assign(close=np.nan)):
+            damaged.assign(symbol=name.format("FIR")).to_csv(name.format("FIR"), index=False)
+            with pytest.raises(PriceFileError, match="FIR"):
+                lt.read_panel(".")
+
     def test_a_renamed_ticker(self, folder):
         one("ELM").assign(symbol=["OLD"] * 20 + ["ELM"] * 40).to_csv(folder / "ELM.csv", index=False)
         same(lt.read_panel(folder))
@@ -291,7 +333,9 @@ class TestNames:
         assert lt.read_panel("long.csv", symbol=names[0]).columns.tolist() == names[:1]
 
     def test_western_names_need_no_option(self):
-        table = PRICES.set_axis(["Société Générale", "Münchener Rück’s Größe", "Ação Škoda – Øre €"], axis=1)
+        table = PRICES.set_axis(
+            ["Société Générale", "Münchener Rück’s Größe", "Ação Škoda – Øre € 4¼%"], axis=1
+        )
         table.to_csv("wide.csv", encoding="cp1252")
         same(lt.read_panel("wide.csv"), table)
 
@@ -303,15 +347,12 @@ class TestCosts:
             "asset,cost\nA,20bp\nB,0.05 %\nC,0\n",
             "A,20 bps\nB,5BP\nC,0bp\n",
             "asset;fee\nA;0,2%\nB;5bp\nC;0\n",
-            "asset,cost (bp),size\nA,20,1\nB,5,2\nC,0,3\n",
-            "asset,cost_bps\nA,20\nB,5\nC,0\n",
-            "asset,Cost %\nA,0.2\nB,0.05\nC,0\n",
         ],
     )
     def test_shares(self, tmp_path, text):
         (tmp_path / "costs.csv").write_text(text)
         found = read_by_asset("costs.csv", ("cost",), shares=True)
-        assert (found.to_dict(), found.attrs) == ({"A": 0.002, "B": 0.0005, "C": 0}, {"unit": "share"})
+        assert (found.to_dict(), found.attrs["unit"]) == ({"A": 0.002, "B": 0.0005, "C": 0}, "share")
 
     def test_a_table_by_date(self):
         (PRICES * 0).map(lambda _: "7bp").to_csv("costs.csv")

@@ -22,8 +22,6 @@ from lintrade._io.prices.options import Options
 from lintrade._io.prices.reader import named_in_errors, open_sources
 from lintrade._io.prices.workbook import cell_text
 
-_UNIT = re.compile(r"%|(?<![a-z])(bps?|basis points?|pct|percent)(?![a-z])", re.I)
-
 
 class _Row(NamedTuple):
     line: int
@@ -110,9 +108,6 @@ def _series(rows: list[_Row], wanted: Sequence[str], options: Options, source: S
     values, fault = to_floats(
         shares.get(0, cells), quote(header[value_at] or value_at), options.decimal, (), source.usual_decimal
     )
-    # A heading such as "cost (bp)" gives the unit of plain numbers.
-    if unit := options.shares and not shares and _UNIT.search(header[value_at]):
-        values /= 100 if "%" in unit[0] or "c" in unit[0].lower() else 10_000
     assets = columns[name_at]
     if np.isnan(values).any():
         at = first(np.isnan(values))
@@ -129,7 +124,7 @@ def _series(rows: list[_Row], wanted: Sequence[str], options: Options, source: S
             raise PriceFileError(f"{quote(asset)} is also on {source.unit} {seen[asset]}", line=row.line)
     refuse_garbled(assets, source.details.get("encoding"), options.encoding)
     found = pd.Series(values, assets, name=header[value_at] or None)
-    found.attrs.update({"unit": "share"} if shares or unit else {})
+    found.attrs.update({"unit": "share"} if shares else {}, stored=bool(stored.any()))
     return found
 
 
@@ -137,7 +132,7 @@ def _choose(
     header: Sequence[str], columns: Sequence[Sequence[str]], wanted: Sequence[str]
 ) -> tuple[int, int]:
     """Return the positions of the names and of the numbers."""
-    keys = [names.key(_UNIT.sub("", text)) for text in header]
+    keys = [re.sub(r"(%|bps?|pct|percent)$", "", names.key(text)) for text in header]
     named = next(filter(None, ([i for i, key in enumerate(keys) if key == each] for each in wanted)), [])
     row_numbers = keys[0] in ("", "unnamed0") and list(columns[0]) == list(map(str, range(len(columns[0]))))
     used = [

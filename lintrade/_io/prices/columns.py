@@ -158,15 +158,15 @@ class Columns:
         self, column: str | int | None, free: Sequence[int], pool: Sequence[int], choice: Choice
     ) -> Choice:
         """Complete a choice with its price: the `column` asked for, or else the best of the `free` ones."""
-        ask, quoted = None, []
+        ask = None
         if self._wants_mid(column, free) and (quotes := self._quotes(free if column is None else pool)):
             (price, ask), reason = quotes, "halfway between the bid and the ask"
         elif column is None:
             price, reason = self._price(free, choice.date[0], choice.clock)
         else:
             price, reason = self._find(column, "column", pool), "asked for"
-        if "adj" in self._keys[price] or self._keys[price] in names.ADJUSTED:
-            quoted = self._ranked([names.CLOSE, names.LAST], free)
+        adjusted = any(map(names.says_adjusted, self._labels[price]))
+        quoted = self._ranked([names.UNADJUSTED, *[names.CLOSE, names.LAST] * adjusted], free)
         return dataclasses.replace(
             choice, price=price, ask=ask, reason=reason, quoted=next(iter(quoted), None)
         )

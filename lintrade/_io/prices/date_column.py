@@ -44,8 +44,8 @@ def date_columns(layout: Layout, keys: Sequence[str]) -> DateColumns:
         if keys[i] in names.ANY_DATE or (not i and not keys[i] and layout.mostly(i, is_period))
     ]
     doubtful = [i for i in sorted({*dated, *counted}) if i in numeric and not are_times(i, i == numeric[0])]
-    possible = [i for i in sorted({*dated, *counted}) if i not in doubtful]
-    possible = [i for i in possible if not names.is_other_date(layout.header[i])] or possible
+    every = [i for i in sorted({*dated, *counted}) if i not in doubtful]
+    possible = [i for i in every if not names.is_other_date(layout.header[i])] or every
     dated, counted = ([i for i in group if i in possible] for group in (dated, counted))
     if not possible:
         return DateColumns([], [], doubtful)
@@ -61,7 +61,13 @@ def date_columns(layout: Layout, keys: Sequence[str]) -> DateColumns:
         found = (dated or counted)[:1]
         rivals = [i for i in doubtful if are_times(i, True) and not are_times(found[0], False)]
     if len(found) == 1:
-        rivals += [i for i in possible if i in dated and i != found[0] and _contradicts(layout, i, found[0])]
+        # Against a column without a telling heading, even a delivery or an expiry may be the true date.
+        others = possible if keys[found[0]] in names.ANY_DATE else every
+        rivals += [
+            i
+            for i in others
+            if layout.mostly(i, is_date) and i != found[0] and _contradicts(layout, i, found[0])
+        ]
     return DateColumns([i for i in found if i not in rivals], rivals, doubtful)
 
 
@@ -73,19 +79,17 @@ def sampled_times(layout: Layout, date: int, clock: int | None = None) -> pd.Dat
 
 
 def _contradicts(layout: Layout, rival: int, chosen: int) -> bool:
-    """Tell whether a rival gives other days than the chosen column, and runs through them at least as well.
+    """Tell whether the chosen column looks like a stamp of when the rival's dates were loaded.
 
-    A stamp of when rows were loaded has few distinct days, and the rows need not be in its order.
+    Loaded in bulk, the stamps have far fewer distinct days. Loaded nightly, each follows its day.
     """
     with contextlib.suppress(PriceFileError):
         own, other = (sampled_times(layout, i).tz_localize(None).to_numpy("M8[D]") for i in (chosen, rival))
-        plainly_named = names.key(layout.header[chosen]) in names.DATE[0]
-        more_days = len(np.unique(other)) - len(np.unique(own))
-        return (
-            (own != other).mean() > 0.5
-            and more_days > (len(own) / 10 if plainly_named else -1)
-            and _in_order(other.view(np.int64))
-        )
+        more_days, ordered = len(np.unique(other)) - len(np.unique(own)), _in_order(other.view(np.int64))
+        if names.key(layout.header[chosen]) in names.DATE[0]:
+            return ordered and more_days > len(own) / 10
+        follows = ordered and more_days >= 0 and layout.mostly(rival, is_day) and (own > other).mean() > 0.5
+        return bool(follows or more_days > len(own) / 10)
     return False
 
 

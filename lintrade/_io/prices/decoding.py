@@ -18,7 +18,9 @@ _MARKS = {
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "cp932", "gb18030", "cp950", "cp949")
 _HEAD = 2**14
 # Western words have few accents in a row, and none of these signs.
-_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[\x80-\x9fƒ„†‡ˆ‰‹›•˜‚¡¢¤¦¨¬¯±¶¸¹¼½¾¿÷]|[ŒŠŽœšžŸ“”‘—–™].[ŒŠŽœšžŸ‘—–™]")
+_GARBLED = re.compile(
+    r"[^\x00-\x7f]{3}|[\x80-\x9fƒ„†‡ˆ‰‹›•˜‚¡¢¤¦¨¬¯±¶¸¹¿÷]|(?<![\d ])[¼½¾]|[ŒŠŽœšžŸ“”‘—–™].[ŒŠŽœšžŸ‘—–™]"
+)
 
 
 def to_utf8(data: bytes, encoding: str | None, wanted: Iterable[str]) -> tuple[bytes, str]:
@@ -52,10 +54,15 @@ def refuse_garbled(assets: Iterable[str], encoding: str | None, asked_for: str |
         return
     written = name.encode(encoding)
     readings = {
-        page: text for page in _CODE_PAGES[:0:-1] if "\ufffd" not in (text := written.decode(page, "replace"))
+        page: text
+        for page in ("utf-8", *_CODE_PAGES[::-1])
+        if "\ufffd" not in (text := written.decode(page, "replace"))
     }
     shown = ", ".join(f"{quote(text)} in {page}" for page, text in readings.items())
-    raise PriceFileError(f"the name {quote(name)} is garbled in {encoding}; it is {shown}", option="encoding")
+    raise PriceFileError(
+        f"the name {quote(name)} looks garbled, as the file is not all UTF-8; it is {shown}",
+        option="encoding",
+    )
 
 
 def _unicode_form(data: bytes) -> str | None:

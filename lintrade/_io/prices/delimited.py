@@ -232,7 +232,9 @@ class Delimited:
 def _one_table(data: bytes, sheets: Sequence[str | int]) -> tuple[bytes, int, dict[str, Any]]:
     """Cut out the first of several titled tables, or the one asked for, and count the lines above it."""
     found = list(_TITLED_TABLE.finditer(data)) if _TITLED_TABLE.search(data[: 2**14]) else []
-    if len(found) < 2 or len(sheets) > 1:
+    if len(found) > 1 and len(sheets) > 1:
+        raise PriceFileError("the tables of one file have the same assets, so ask for one of them")
+    if len(found) < 2:
         if sheets:
             raise PriceFileError(f"{quote(sheets[-1])} was asked for, but the file has no sheets")
         return data, 0, {}

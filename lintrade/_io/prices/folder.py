@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import pandas as pd
@@ -20,7 +21,7 @@ from lintrade._io.prices.returns import compounded
 # Windows hides these, and Excel keeps a ~$ file beside an open workbook.
 _HIDDEN = re.compile(r"\..*|~\$.*|desktop\.ini|thumbs\.db", re.I)
 _DOCUMENTS = re.compile(
-    r"(readme|licen[cs]e|changelog)\b.*|.*\.(md|rst|json|ya?ml|toml|xml|html?|pdf|docx?|png|py|ipynb|r|sh|log)",
+    r"(readme|licen[cs]e|changelog)\b.*|.*\.(md|rst|json|ya?ml|toml|xml|html?|pdf|docx?|png|py|ipynb|log)|.*\.(?-i:sh|R)",
     re.I,
 )
 
@@ -55,7 +56,12 @@ def _file(path: str, options: Options, fields: Fields) -> list[pd.DataFrame]:
                 parts[title] = [_renamed(one, stem(title)) for one in parts[title]]
             elif options.sheet is None:
                 raise which
-        return _joined(parts, "sheets")
+        frames = _joined(parts, "sheets")
+        # Assets have the same heading and share dates, unlike a summary, or one asset's years.
+        alike = not isinstance(frames[0].attrs["column"], tuple) and frames[0].count(axis=1).max() > 1
+        if options.sheet is None and not alike:
+            raise which
+        return frames
 
 
 def _renamed(frame: pd.DataFrame, asset: str) -> pd.DataFrame:
@@ -81,8 +87,9 @@ def _folder(path: str, options: Options, fields: Fields) -> list[pd.DataFrame]:
             if not asset.isprintable():
                 raise PriceFileError(f"the name {name!r} is not in this system's encoding", option="encoding")
             parts[name] = _file(file, dataclasses.replace(options, owner=asset), fields)
-        except PriceFileError:
-            if not _lists_assets(file, [other for other in tables if other != name], options):
+        except PriceFileError as error:
+            no_asset = error.option in ("symbol", "column", "date_column")  # and not one with a bad row
+            if not (no_asset and _lists_assets(file, [x for x in tables if x != name], options)):
                 raise
     if not parts:
         raise PriceFileError("the folder has no files of prices; hidden files and subfolders are not read")
@@ -93,19 +100,17 @@ def _folder(path: str, options: Options, fields: Fields) -> list[pd.DataFrame]:
 
 def _lists_assets(file: str, others: Sequence[str], options: Options) -> bool:
     """Tell whether a file names most of the other files' assets, as metadata or all the prices would."""
-    plain, cells = (
-        Options(column=None, encoding=options.encoding, duplicates="last", bad_rows="drop"),
-        set[str](),
-    )
+    plain, cells = Options(column=None, encoding=options.encoding, dayfirst=options.dayfirst), set[str]()
     with contextlib.suppress(PriceFileError):
         for source in open_sources(file, plain, "list").values():
             cells.update(str(cell) for _, row in itertools.islice(source.rows(), 20_000) for cell in row)
-    with contextlib.suppress(PriceFileError):
-        cells.update(_file(file, dataclasses.replace(plain, dayfirst=options.dayfirst), ())[0].columns)
-    found = {
-        names.ticker(text) for text in cells if not is_missing(text) and names.key(text) not in names.KNOWN
-    }
-    named = sum(names.ticker(stem(other)) in found for other in others)
+        cells.update(
+            _file(file, dataclasses.replace(plain, duplicates="last", bad_rows="drop"), ())[0].columns
+        )
+    found = {x for text in cells if not is_missing(text) for x in names.tokens(text)} - names.KNOWN
+    # Only a part of a name that no other file has can tell its asset.
+    uses = Counter(x for name in (*others, os.path.basename(file)) for x in names.tokens(stem(name)))
+    named = sum(any(uses[x] == 1 for x in names.tokens(stem(other)) & found) for other in others)
     return named >= 2 and 2 * named >= min(len(others), 200)
 
 

@@ -43,8 +43,10 @@ def is_other_date(name: str) -> bool:
 
 def says_adjusted(name: str) -> bool:
     words = _words(name)
-    return key(name) in ADJUSTED or bool(
-        words & {"adj", "adjusted"} and not words & {"un", "not", "non", "no"}
+    return (
+        key(name) in ADJUSTED
+        or key(name).endswith("dqadjclose")
+        or bool(words & {"adj", "adjusted", "qfq", "hfq"} and not words & {"un", "not", "non", "no"})
     )
 
 
@@ -54,9 +56,25 @@ def is_table_name(title: str) -> bool:
     return name in _TABLE_NAMES or (name in FIELD and (len(name) > 4 or not title.isupper()))
 
 
-def ticker(name: str) -> str:
-    """Reduce a name to what a file shares with its ticker: ``aapl.us`` and ``AAPL_data`` give ``aapl``."""
-    return key(re.split(r"[._ ]", name.strip())[0])
+def tokens(name: str) -> set[str]:
+    """Return the parts of a name, of which one may be a ticker: ``aapl.us`` or ``coin_BTC``."""
+    return set(map(key, re.split(r"[._ ]", name))) - {""}
+
+
+def is_money_volume(name: str) -> bool:
+    return key(name) in _MONEY_VOLUME or bool(_words(name) & {"amount", "turnover"})
+
+
+def unit_of(name: str) -> float | None:
+    """Return the unit that a heading such as ``cost (bp)`` or ``Cost %`` gives its numbers, if any."""
+    words = _words(name)
+    return (
+        1e-4
+        if words & {"bp", "bps", "basis"}
+        else 0.01
+        if "%" in name or words & {"pct", "percent"}
+        else None
+    )
 
 
 def split_prefix(name: str) -> tuple[str, str] | None:
@@ -85,6 +103,7 @@ CLOSE = _keys(
     "schluss schlusskurs clôture cierre chiusura fechamento fecho slot slotkoers zamknięcie stängning "
     "slutkurs sluttkurs kapanış закрытие 終値 收盘 收盘价 收盤 收盤價 收市價 종가"
 )
+UNADJUSTED = _keys("closeunadj closeunadjusted unadjclose unadjustedclose rawclose closeraw")
 LAST = _keys(
     "price last lastprice tradeprice ltp settle settlement settlementprice prc dlyprc mthprc "
     "kurs zuletzt letzter dernier cours prix último precio preço prezzo koers ostatnio şimdi цена"
@@ -116,7 +135,7 @@ DATE = (
 )
 DAYS = DATE[0] | _keys("day month year")
 _TIME_WORDS = _keys("date ts dt unix epoch utc gmt when start end created updated snapped")
-_OTHER_DATE_WORDS = _keys("etl op sys upd mod ins exp ex last")
+_OTHER_DATE_WORDS = _keys("etl op sys upd mod ins exp ex")
 _OTHER_DATE = re.compile(
     "load|updat|creat|insert|modif|ingest|import(?!a)|fetch|scrap|retriev|extract|crawl|opdate|expir|maturit|"
     "deliver|listing|更新|入库"
@@ -125,8 +144,8 @@ _TABLE_NAMES = _keys(
     "sheet tabelle feuil hoja data prices closes opens volumes returns signal signals alpha costs daily "
     "weekly monthly quarterly annual yearly raw"
 )
-MONEY_VOLUME = _keys(
-    "amount turnover dollarvolume quotevolume quoteassetvolume tradedvalue valuetraded volumeusd volumeusdt "
+_MONEY_VOLUME = _keys(
+    "dollarvolume quotevolume quoteassetvolume tradedvalue valuetraded volumeusd volumeusdt "
     "成交额 成交金额 売買代金 거래대금"
 )
 SYMBOL = _keys("symbol ticker tscode code isin permno 股票代码 证券代码 代码 銘柄コード コード 종목코드")

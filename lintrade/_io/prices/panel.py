@@ -65,12 +65,12 @@ def read_source(source: Source, options: Options, fields: Fields, name: str) -> 
             raise columns.no_heading(position)
     numeric = {i: body.columns[i] for plan in plans for choice in plan.choices for i in choice.numbers}
     body.columns.update({i: truths_as_digits(cells) for i, cells in numeric.items()})
-    if (options.shares or options.returns) and (
-        shares := shares_as_fractions({x.price: numeric[x.price] for x in plans[0].choices})
-    ):
-        body.columns.update(shares)
-        source.details["unit"] = "share"
-    plans[0], notes = columns.without_notes(plans[0], body)
+    if options.shares or options.returns:
+        body.columns.update(
+            shares := shares_as_fractions({x.price: numeric[x.price] for x in plans[0].choices})
+        )
+        source.details["unit"] = "share" if shares else "plain"
+    plans, notes = zip(*(columns.without_notes(plan, body) for plan in plans), strict=True)  # type: ignore[assignment]
 
     by_dates = defaultdict(list)
     for choice in (choice for plan in plans for choice in plan.choices):
@@ -86,7 +86,7 @@ def read_source(source: Source, options: Options, fields: Fields, name: str) -> 
     if frames[0].empty:
         raise PriceFileError("no asset has a value", option="column")
     refuse_garbled(frames[0].columns, source.details.get("encoding"), options.encoding)
-    frames[0].attrs.update({"text_columns": notes} if notes else {})
+    frames[0].attrs.update({"text_columns": notes[0]} if notes[0] else {})
     return frames
 
 

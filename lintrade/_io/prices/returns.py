@@ -19,6 +19,8 @@ def compounded(returns: Any, unit: str) -> Any:
     `unit` is "fraction" or "percent". Numbers that were written with % are already fractions.
     """
     fractions = returns.mask(returns.isin(_MISSING))
+    if unit == "percent" and isinstance(returns.attrs.get("unit"), tuple):
+        raise PriceFileError("some files write their returns with % and some without; write them all alike")
     if unit == "percent" and returns.attrs.get("unit") != "share":
         fractions = fractions / 100
     if len(ruined := np.argwhere(fractions.to_numpy() <= -1)):
@@ -30,7 +32,7 @@ def compounded(returns: Any, unit: str) -> Any:
         raise PriceFileError(f"{cause}, so these are no fractions", option="returns", values=["percent"])
     if (fractions.min() > 0).all() and len(fractions) >= 30:
         raise PriceFileError(
-            "the values are all positive, as prices would be; read them as prices, not returns"
+            "the values are all positive, as prices would be, so they are no returns", option="column"
         )
     prices = (1 + fractions).cumprod().dropna(how="all")
     prices.attrs = returns.attrs | {"returns": unit, "adjusted": tuple(returns.columns)}

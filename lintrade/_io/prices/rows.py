@@ -69,7 +69,7 @@ def symbol_rows(
         if (
             in_turn
             and owner
-            and names.ticker(owner) in map(names.ticker, symbols)
+            and any(names.tokens(x) <= names.tokens(owner) for x in symbols)
             and name not in ("PERMNO", "permno")
         ):
             return keep, unnamed

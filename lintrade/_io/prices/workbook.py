@@ -68,11 +68,19 @@ def open_sheets(
     sheets = _xlsx_sheets(data) if kind == "xlsx" else _other_sheets(data)
     titles = [find_sheet(list(sheets), sheet) for sheet in wanted]
     sheets = {title: sheets[title] for title in titles or sheets if titles or sheets[title].visible}
-    layouts = {title: _layout(sheet, date_column, purpose) for title, sheet in sheets.items()}
+    layouts = {title: locate(_head(sheet), date_column, purpose) for title, sheet in sheets.items()}
     undated = [title for title, layout in layouts.items() if layout is None]
-    if len(undated) == len(sheets) or (wanted and undated):
+    # Among assets' sheets, one with their headings and no dates is an asset that cannot be read.
+    headers = [layout.header for layout in layouts.values() if layout]
+    damaged = [
+        x
+        for x in undated
+        if len(headers) > 1
+        and any(list(filter(None, row)) == list(filter(None, headers[0])) for row in _head(sheets[x]))
+    ]
+    if len(undated) == len(sheets) or (wanted and undated) or damaged:
         raise PriceFileError(
-            f"no row with a date and a number was found in {listing(undated)} "
+            f"no row with a date and a number was found in {listing(damaged or undated)} "
             "(a formula has a value only once a spreadsheet program has saved it)",
             option="date_column",
         )
@@ -128,11 +136,11 @@ def _guarded() -> Iterator[None]:
             raise PriceFileError(f"the workbook is damaged or protected by a password ({error})") from error
 
 
-def _layout(sheet: Sheet, date_column: str | int | None, purpose: Purpose) -> Layout | None:
+def _head(sheet: Sheet) -> list[list[str]]:
     with _guarded():
         rows = [list(map(cell_text, row)) for row in itertools.islice(sheet.rows(), HEAD_ROWS)]
     width = max(map(len, rows), default=0)
-    return locate([row + [""] * (width - len(row)) for row in rows], date_column, purpose)
+    return [row + [""] * (width - len(row)) for row in rows]
 
 
 def cell_text(value: object) -> str:
