@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         save=args.save,
     )
     data = universe.read_universe(args, sources)
-    prices, (cost, kind) = data.prices, _cost(args)
+    prices, (cost, kind) = data.prices, _cost(args, data.prices.columns)
     if args.volume is not None and args.capital == 1:
         raise ValueError("impact depends on the size of the book: with --volume, give --capital")
     given: dict[str, Any] = data.signals if args.forecast is not None else {"signals": data.signals or None}
@@ -118,7 +118,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     )
 
 
-def _cost(args: argparse.Namespace) -> tuple[Any, str]:
+def _cost(args: argparse.Namespace, assets: Any) -> tuple[Any, str]:
     """Return the cost, and the kind of returns that it implies unless --kind says."""
     try:
         cost, relative, _ = parse_cost(args.cost)
@@ -126,7 +126,9 @@ def _cost(args: argparse.Namespace) -> tuple[Any, str]:
         if not os.path.exists(args.cost):
             raise ValueError(f"--cost: {error}; nor is it a file") from None
         table = universe.read_numbers(args.cost, ("cost",), args, shares=True)
-        return _with_kind(*_in_its_unit(table, args.cost), args)
+        if table.ndim == 2 and table.shape[1] == 1 and table.columns[0] not in assets:  # it serves them all
+            table = table.iloc[:, 0].rename(table.attrs["column"] or table.columns[0])
+        cost, relative = _in_its_unit(table, args.cost)
     return _with_kind(cost, relative, args)
 
 
@@ -138,14 +140,13 @@ def _in_its_unit(costs: Any, path: str) -> tuple[Any, bool]:
         raise ValueError(
             f"--cost {path}: its files give their costs in different units; write them all alike"
         )
-    # A spreadsheet stores what it shows as 0.2% as 0.002, so a small number under % may be either.
-    stored = costs.attrs.get("stored") or "sheet" in costs.attrs
-    if (
-        written == "share"
-        or (unit := units.pop()) is None
-        or (unit == 0.01 and stored and np.nanmax(costs) < 0.05)
-    ):
+    if written == "share" or (unit := units.pop()) is None:
         return costs, written == "share"
+    if unit == 0.01 and "sheet" in costs.attrs and np.nanmedian(costs) < 0.05:
+        raise ValueError(
+            f"--cost {path}: a workbook stores 0.2% as 0.002, so these small costs may be fractions or "
+            'percentages; write them in basis points under "cost (bp)", or save the sheet as CSV'
+        )
     return costs / round(1 / unit), True
 
 

@@ -31,6 +31,8 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     if not any(name in names for name in whole.columns):
         raise ValueError(f"{args.file} has none of the book's assets, such as {listed(list(names))}")
     prices = whole.filter(list(names)).rename(columns=names)
+    if args.returns is not None:
+        prices = _continued(prices, book, args.file)
     signals = {name: _renamed(table, names) for name, table in data.signals.items()}
     held = None if args.held is None else _held(args).rename(names)
     if args.volume is not None and None in (args.volume_rows, args.impact_scale):
@@ -45,8 +47,6 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         warnings.simplefilter("always")
         rows = len(book.update(prices, signals or None, held=held, impact=impact))
     notes = [*universe.doubts_about_returns(whole, args), *(str(warning.message) for warning in caught)]
-    if args.returns is not None:  # an index starts anew with the file, which restates nothing
-        notes = [note for note in notes if not note.startswith("restated prices")]
     if unknown := [name for name in whole.columns if name not in names]:
         notes.append(f"not in the book, and ignored: {listed(unknown)}")
     unpriced = prices.iloc[-1].reindex(list(book.assets)).isna() & (book.positions != 0)
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     if (rows or held is not None) and not args.dry_run:
         lt.save(book, args.book)
 
-    orders = book.orders[book.orders != 0]
+    orders = book.orders[book.orders.abs() > 1e-12 * book.positions.abs()]  # beyond rounding errors
     units = orders / book.prices[orders.index] if book.kind == "simple" else orders
     if args.returns is not None:  # whose index is no price, so the orders are in money alone
         units *= np.nan
@@ -90,7 +90,20 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         if book.refit_due
         else f"The next refit is due in {book.rows_to_refit} rows."
     )
-    return summary, "\n".join([*lines, due, *(f"warning: {note}" for note in notes)])
+    return summary, "\n".join(
+        [*lines, due, *universe.volume_note(data, args), *(f"warning: {note}" for note in notes)]
+    )
+
+
+def _continued(index: Any, book: lt.Book, path: str) -> Any:
+    """Scale each asset's index of returns, which starts anew with the file, to meet the book's last price."""
+    last, level = book.prices.reindex(index.columns), index[: book.time].ffill().iloc[-1]
+    if (unmet := level.isna() & last.notna() & index.notna().any()).any():
+        raise ValueError(
+            f"with --returns, {path} must go back to a return on or before {when(book.time)} for "
+            f"{listed(unmet.index[unmet].tolist())}"
+        )
+    return index * (last / level).fillna(1.0)
 
 
 def _renamed(signal: Any, names: dict[str, Any]) -> Any:

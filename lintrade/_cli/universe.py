@@ -150,10 +150,9 @@ def impact_of(universe: Universe, args: argparse.Namespace, kind: str) -> lt.Imp
     heading = _volume_heading(universe, args)
     volume = volume.to_frame(prices.columns[0]) if volume.ndim == 1 else volume.filter(list(prices.columns))
 
-    quoted = universe.quoted.dropna(axis=1, how="all")
-    quoted = quoted.join(
-        prices.drop(columns=quoted.columns), how="outer"
-    )  # for an asset without a plain close
+    # Where the plain close is missing, the adjustment is that of the nearest row with one.
+    adjustment = (universe.quoted / prices).ffill().bfill().fillna(1.0)
+    quoted = universe.quoted.combine_first(prices * adjustment)
 
     def on_its_rows(table: Any) -> Any:
         return table.ffill().reindex(volume.index, method="ffill")[volume.columns]
@@ -176,7 +175,11 @@ def impact_of(universe: Universe, args: argparse.Namespace, kind: str) -> lt.Imp
 
 
 def _volume_heading(universe: Universe, args: argparse.Namespace) -> str:
-    return str(universe.volume.attrs.get("column") or os.path.basename(args.volume).partition(".")[0])
+    found = universe.volume.attrs.get("column") or os.path.basename(args.volume).partition(".")[0]
+    headings = list(map(str, np.ravel(found)))
+    if len({(names.is_money_volume(x), names.says_adjusted(x)) for x in headings}) > 1:
+        raise ValueError(f"--volume {args.volume} mixes {listed(headings)}, whose units differ")
+    return headings[0]
 
 
 def volume_note(universe: Universe, args: argparse.Namespace) -> list[str]:
@@ -187,8 +190,12 @@ def volume_note(universe: Universe, args: argparse.Namespace) -> list[str]:
         return [
             f"The volumes in {heading!r} are taken as money, in the units of the capital and not thousands."
         ]
-    column = (universe.prices if names.says_adjusted(heading) else universe.quoted).attrs["column"]
-    price = "the prices" if column is None else listed(np.ravel(column).tolist())
+    table = universe.prices if names.says_adjusted(heading) else universe.quoted
+    price = (
+        "the prices" if table.attrs["column"] is None else listed(np.ravel(table.attrs["column"]).tolist())
+    )
+    if lacking := [name for name in universe.prices if name not in table or not table[name].count()]:
+        price += f", but at the adjusted prices for {listed(lacking)}, where that is empty"
     return [f"The volumes in {heading!r} are taken as shares, and valued at {price}."]
 
 

@@ -181,10 +181,44 @@ def test_a_heading_gives_the_unit_of_costs(study, heading, value):
         assert study(options=f"--cost {file}")["net"] == pytest.approx(expected().net)
 
 
-def test_a_workbooks_percentages_are_not_divided_again(study):
-    pd.DataFrame({"asset": PRICES.columns, "cost %": 5e-4}).to_excel("costs.xlsx", index=False)
-    assert study(options="--cost costs.xlsx --kind simple")["net"] == pytest.approx(expected().net)
-    assert study(options="--cost costs.xlsx")["warnings"][0].startswith("costs look like fractions")
+def test_small_percentages_are_ambiguous_only_in_a_workbook(study, run):
+    costs = pd.DataFrame({"asset": PRICES.columns, "cost %": 0.03})
+    costs.to_excel("costs.xlsx", index=False)
+    costs.to_parquet("costs.parquet")
+    assert study(options="--cost costs.parquet")["net"] == pytest.approx(expected(cost=3e-4).net)
+    assert "stores 0.2% as 0.002" in " ".join(run("study", "prices.csv", "--cost", "costs.xlsx")[2].split())
+
+
+def test_one_column_of_costs_by_date_serves_every_asset(study):
+    pd.Series(5, PRICES.index, name="cost (bp)").to_csv("costs.csv")
+    assert study(options="--cost costs.csv")["net"] == pytest.approx(expected().net)
+
+
+def test_returns_must_meet_the_books_last_price_of_each_asset(study, run):
+    returns = PRICES.pct_change().iloc[1:]
+    returns.iloc[249, 1] = np.nan
+    returns[:250].to_csv("past.csv")
+    study("past.csv", "--cost 5bp --returns --save book.json")
+    trade = ["trade", "book.json", "now.csv", "--signal", "alpha.csv", "--returns", "--dry-run"]
+    outputs = []
+    for first in (0, 248, 249):
+        returns[first:253].to_csv("now.csv")
+        outputs.append(run(*trade))
+    assert outputs[0] == outputs[1]
+    assert (outputs[2][0], "'a1'" in outputs[2][2]) == (1, True)
+
+
+def test_a_plain_close_that_starts_late_gives_its_adjustment_to_earlier_rows(study):
+    close = PRICES.mul(SPLIT, axis=0)
+    close.iloc[:150] = np.nan
+    found = study(
+        "long.csv",
+        "--cost 5bp --volume volume",
+        adj_close=PRICES,
+        close=close,
+        volume=VOLUME.div(SPLIT, axis=0),
+    )
+    assert found["impact_costs"] == pytest.approx(expected(volume=VOLUME * PRICES).impact_costs)
 
 
 @pytest.mark.parametrize(

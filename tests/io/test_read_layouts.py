@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import lintrade as lt
-from lintrade._io.prices import delimited, unpack
+from lintrade._io.prices import delimited, names, unpack
 from lintrade._io.prices.by_asset import read_by_asset
 from lintrade._io.prices.errors import PriceFileError
 from lintrade._io.prices.folder import read_fields
@@ -387,3 +387,46 @@ def test_each_file_is_read_once_for_all_its_columns(tmp_path, monkeypatch, layou
         same(table, fields[name])
     assert calls == ["load", "parse"] * (3 if layout == "folder" else 1)
     assert found[0].attrs["adjusted"] == ("ELM", "FIR", "OAK")
+
+
+def test_what_headings_say():
+    units = {"cost (BPs)": 1e-4, "COSTBPS": 1e-4, "costBps": 1e-4, "basis points": 1e-4, "cost (GBP)": None}
+    units |= {"cost basis": None, "cost percentage": 0.01, "Cost (per cent)": 0.01}
+    assert {heading: names.unit_of(heading) for heading in units} == units
+    assert all(map(names.says_adjusted, ["adjprc", "priceadj", "adjopen", "fadjclose", "S_DQ_ADJCLOSE"]))
+    assert not any(map(names.says_adjusted, ["unadjclose", "closeunadj", "adjacent"]))
+    assert not any(map(names.is_money_volume, ["Turnover (shares)", "turnover_rate", "amount_of_shares"]))
+
+
+def test_a_nightly_stamp_is_told_from_bars_and_from_an_earlier_date():
+    table = pd.DataFrame({"as_of_date": DAYS, "timestamp": NIGHTLY, "close": PRICES["ELM"].to_numpy()})
+    table.to_parquet("nightly.parquet")
+    with pytest.raises(PriceFileError, match="as_of_date"):
+        lt.read_panel("nightly.parquet")
+    hours = pd.date_range("2024-01-02", periods=60, freq="h")
+    for times, other in ((hours, "session"), (DAYS, "prev_date")):
+        earlier = (times - pd.Timedelta("1D")).date
+        pd.DataFrame({"timestamp": times, other: earlier, "close": 1.5}).to_csv("a.csv", index=False)
+        assert lt.read_panel("a.csv").index.tolist() == times.tolist()
+
+
+def test_sheets_that_are_damaged_empty_or_no_assets():
+    def read(**sheets):
+        with pd.ExcelWriter("book.xlsx") as book:
+            for title, table in sheets.items():
+                table.to_excel(book, sheet_name=title, index=False)
+        return lt.read_panel("book.xlsx")
+
+    same(read(ELM=one("ELM"), FIR=one("FIR").rename(columns=str.title), OAK=one("OAK"), Blank=one("ELM")[:0]))
+    with pytest.raises(PriceFileError, match=r"found in 'FIR'.*sheet"):
+        read(ELM=one("ELM"), FIR=one("FIR").assign(date="soon"))
+    with pytest.raises(PriceFileError, match="several sheets"):
+        read(**{"2022": one("ELM")[:31], "2023": one("ELM")[30:]})
+
+
+def test_a_renamed_ticker_with_a_suffix_beside_a_snapshot(folder):
+    one("ELM").assign(symbol=["OLD.US"] * 30 + ["ELM.US"] * 30).to_csv("prices/ELM.csv", index=False)
+    pd.DataFrame({"Tkr": PRICES.columns, "Date": DAYS[-1], "Price": [1.5, 2.5, 3.5]}).to_csv(
+        "prices/meta.csv", index=False
+    )
+    same(lt.read_panel("prices"))

@@ -124,7 +124,7 @@ def _series(rows: list[_Row], wanted: Sequence[str], options: Options, source: S
             raise PriceFileError(f"{quote(asset)} is also on {source.unit} {seen[asset]}", line=row.line)
     refuse_garbled(assets, source.details.get("encoding"), options.encoding)
     found = pd.Series(values, assets, name=header[value_at] or None)
-    found.attrs.update({"unit": "share"} if shares else {}, stored=bool(stored.any()))
+    found.attrs.update({"unit": "share"} if shares else {}, **source.details)
     return found
 
 

@@ -84,11 +84,14 @@ def _contradicts(layout: Layout, rival: int, chosen: int) -> bool:
     Loaded in bulk, the stamps have far fewer distinct days. Loaded nightly, each follows its day.
     """
     with contextlib.suppress(PriceFileError):
-        own, other = (sampled_times(layout, i).tz_localize(None).to_numpy("M8[D]") for i in (chosen, rival))
+        stamps, days = (sampled_times(layout, i).tz_localize(None) for i in (chosen, rival))
+        own, other = stamps.to_numpy("M8[D]"), days.to_numpy("M8[D]")
         more_days, ordered = len(np.unique(other)) - len(np.unique(own)), _in_order(other.view(np.int64))
         if names.key(layout.header[chosen]) in names.DATE[0]:
             return ordered and more_days > len(own) / 10
-        follows = ordered and more_days >= 0 and layout.mostly(rival, is_day) and (own > other).mean() > 0.5
+        bars = not any(stamps.second) and stamps.nunique() >= 3 * len(np.unique(own))
+        daily = (days == days.normalize()).mean() > 0.5
+        follows = ordered and more_days >= 0 and daily and not bars and (own > other).mean() > 0.5
         return bool(follows or more_days > len(own) / 10)
     return False
 

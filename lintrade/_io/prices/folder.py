@@ -58,7 +58,8 @@ def _file(path: str, options: Options, fields: Fields) -> list[pd.DataFrame]:
                 raise which
         frames = _joined(parts, "sheets")
         # Assets have the same heading and share dates, unlike a summary, or one asset's years.
-        alike = not isinstance(frames[0].attrs["column"], tuple) and frames[0].count(axis=1).max() > 1
+        headings = {names.key(str(frame.attrs["column"])) for frame, *_ in parts.values()}
+        alike = len(headings) == 1 and (frames[0].count(axis=1) > 1).mean() > 0.1
         if options.sheet is None and not alike:
             raise which
         return frames
@@ -88,7 +89,7 @@ def _folder(path: str, options: Options, fields: Fields) -> list[pd.DataFrame]:
                 raise PriceFileError(f"the name {name!r} is not in this system's encoding", option="encoding")
             parts[name] = _file(file, dataclasses.replace(options, owner=asset), fields)
         except PriceFileError as error:
-            no_asset = error.option in ("symbol", "column", "date_column")  # and not one with a bad row
+            no_asset = error.option in ("symbol", "column", "date_column", "duplicates")  # not a bad row
             if not (no_asset and _lists_assets(file, [x for x in tables if x != name], options)):
                 raise
     if not parts:

@@ -45,7 +45,7 @@ def says_adjusted(name: str) -> bool:
     words = _words(name)
     return (
         key(name) in ADJUSTED
-        or key(name).endswith("dqadjclose")
+        or bool(_ADJUSTED_FIELD.fullmatch(key(name)))
         or bool(words & {"adj", "adjusted", "qfq", "hfq"} and not words & {"un", "not", "non", "no"})
     )
 
@@ -62,19 +62,18 @@ def tokens(name: str) -> set[str]:
 
 
 def is_money_volume(name: str) -> bool:
-    return key(name) in _MONEY_VOLUME or bool(_words(name) & {"amount", "turnover"})
+    words = _words(name)
+    counted = words & {"share", "shares", "units", "lots", "contracts", "rate", "ratio"}
+    return not counted and (key(name) in _MONEY_VOLUME or bool(words & {"amount", "turnover"}))
 
 
 def unit_of(name: str) -> float | None:
     """Return the unit that a heading such as ``cost (bp)`` or ``Cost %`` gives its numbers, if any."""
-    words = _words(name)
-    return (
-        1e-4
-        if words & {"bp", "bps", "basis"}
-        else 0.01
-        if "%" in name or words & {"pct", "percent"}
-        else None
-    )
+    if _words(name) & {"bp", "bps"} or re.search(
+        r"(^|[^a-z]|cost|spread)(bps?(?![a-z])|basis.?p)", name, re.I
+    ):
+        return 1e-4
+    return 0.01 if re.search("%|pct|per.?cent", name, re.I) else None
 
 
 def split_prefix(name: str) -> tuple[str, str] | None:
@@ -135,14 +134,16 @@ DATE = (
 )
 DAYS = DATE[0] | _keys("day month year")
 _TIME_WORDS = _keys("date ts dt unix epoch utc gmt when start end created updated snapped")
-_OTHER_DATE_WORDS = _keys("etl op sys upd mod ins exp ex")
+_OTHER_DATE_WORDS = _keys("etl op sys upd mod ins exp ex prev previous prior next")
+_FIELDS = "(prc|price|open|high|low|close|last|vol|volume)"
+_ADJUSTED_FIELD = re.compile(f"(s?dq|[fb])?adj(usted)?{_FIELDS}|{_FIELDS}adj(usted)?")
 _OTHER_DATE = re.compile(
     "load|updat|creat|insert|modif|ingest|import(?!a)|fetch|scrap|retriev|extract|crawl|opdate|expir|maturit|"
     "deliver|listing|更新|入库"
 )
 _TABLE_NAMES = _keys(
     "sheet tabelle feuil hoja data prices closes opens volumes returns signal signals alpha costs daily "
-    "weekly monthly quarterly annual yearly raw"
+    "weekly monthly quarterly annual yearly raw portfolio summary total dividends"
 )
 _MONEY_VOLUME = _keys(
     "dollarvolume quotevolume quoteassetvolume tradedvalue valuetraded volumeusd volumeusdt "

@@ -32,7 +32,9 @@ def compounded(returns: Any, unit: str) -> Any:
         raise PriceFileError(f"{cause}, so these are no fractions", option="returns", values=["percent"])
     if (fractions.min() > 0).all() and len(fractions) >= 30:
         raise PriceFileError(
-            "the values are all positive, as prices would be, so they are no returns", option="column"
+            "the values are all positive, as prices would be, so they are no returns; read them as prices, "
+            "or pick another column",
+            option="column",
         )
     prices = (1 + fractions).cumprod().dropna(how="all")
     prices.attrs = returns.attrs | {"returns": unit, "adjusted": tuple(returns.columns)}

@@ -65,11 +65,12 @@ def symbol_rows(
     name, text = next(iter(texts.items()))
     if len(symbols := _symbols(text, keep)) > 1:
         tickers = text.filter(pa.array(keep & mask(pc.not_equal(text, ""))))
+        shared = set.intersection(*map(names.tokens, symbols))  # such as an exchange's suffix
         in_turn = pc.sum(pc.not_equal(tickers[1:], tickers[:-1])).as_py() < len(symbols)
         if (
             in_turn
             and owner
-            and any(names.tokens(x) <= names.tokens(owner) for x in symbols)
+            and any(names.tokens(x) & names.tokens(owner) - shared for x in symbols)
             and name not in ("PERMNO", "permno")
         ):
             return keep, unnamed

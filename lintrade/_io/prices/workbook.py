@@ -70,19 +70,20 @@ def open_sheets(
     sheets = {title: sheets[title] for title in titles or sheets if titles or sheets[title].visible}
     layouts = {title: locate(_head(sheet), date_column, purpose) for title, sheet in sheets.items()}
     undated = [title for title, layout in layouts.items() if layout is None]
-    # Among assets' sheets, one with their headings and no dates is an asset that cannot be read.
-    headers = [layout.header for layout in layouts.values() if layout]
+    # Among assets' sheets, one with rows under their headings and no dates is an asset that cannot be read.
+    headers = [set(layout.header) - {""} for layout in layouts.values() if layout]
+    usual = headers[0] if len(headers) > (purpose != "panel") else set()
     damaged = [
-        x
-        for x in undated
-        if len(headers) > 1
-        and any(list(filter(None, row)) == list(filter(None, headers[0])) for row in _head(sheets[x]))
+        title
+        for title in undated
+        for row, below in itertools.pairwise(_head(sheets[title]))
+        if any(below) and len(usual.intersection(row)) >= max(len(usual) - 1, 2)
     ]
     if len(undated) == len(sheets) or (wanted and undated) or damaged:
         raise PriceFileError(
             f"no row with a date and a number was found in {listing(damaged or undated)} "
             "(a formula has a value only once a spreadsheet program has saved it)",
-            option="date_column",
+            option="sheet" if damaged else "date_column",
         )
     skipped = {"skipped_sheets": tuple(undated)} if undated and len(sheets) - len(undated) > 1 else {}
     return {
