@@ -35,7 +35,7 @@ from lintrade._trading.rules import Rule
 from lintrade._trading.search import SearchResult
 from lintrade._trading.trader import Trader, restore
 
-VERSION = 4
+VERSION = 5
 
 
 class _Stored(NamedTuple):
@@ -71,6 +71,7 @@ _TYPES = {
         "cost risk max_position _table",
         2,
     ),
+    "VolumeImpact": _Stored(Impact, "coefficient exponent _per_volatility _volume", 5, restore_impact),
     "Impact": _Stored(Impact, "coefficient exponent _per_volatility", 4, restore_impact),
     "ImpactPolicy": _Stored(
         ImpactPolicy,
@@ -79,7 +80,11 @@ _TYPES = {
     ),
     "ImpactRule": _Stored(Rule, "caps policy", 4, lambda caps, policy: Rule(caps, policy=policy)),
 }
-_VERSIONS = {name: stored.version for name, stored in _TYPES.items()} | {"Book": 3, "ImpactBook": 4}
+_VERSIONS = {name: stored.version for name, stored in _TYPES.items()} | {
+    "Book": 3,
+    "ImpactBook": 4,
+    "CoverageBook": 5,
+}
 _TRADER_FIELDS = ("rule", "slope", "center", "position", "step", "max_position")
 
 
@@ -186,10 +191,16 @@ def _encode(value: Any) -> Any:
         }
     if isinstance(value, Book):
         state = value.__getstate__()
-        return {"type": "ImpactBook" if "impact" in state else "Book", "state": _encode_parts(state)}
-    steered = isinstance(value, Rule) and value.policy is not None
+        return {
+            "type": "CoverageBook" if "coverage" in state else "ImpactBook" if "impact" in state else "Book",
+            "state": _encode_parts(state),
+        }
+    unfit = {
+        "Rule": getattr(value, "policy", None) is not None,
+        "VolumeImpact": getattr(value, "_volume", None) is None,
+    }
     for name, (kind, fields, _, _) in _TYPES.items():
-        if type(value) is kind and not (name == "Rule" and steered):
+        if type(value) is kind and not unfit.get(name):
             return {
                 "type": name,
                 **{field.lstrip("_"): _encode(getattr(value, field)) for field in fields.split()},
@@ -293,7 +304,7 @@ def _decode(value: Any) -> Any:
         )
     if name == "parts":
         return {key: _decode(part) for key, part in value["parts"].items()}
-    if name in ("Book", "ImpactBook"):
+    if name in ("Book", "ImpactBook", "CoverageBook"):
         return Book(restored(_decode(value["state"])))
     if name == "Trader":
         return restore(*(_decode(value[field]) for field in _TRADER_FIELDS))

@@ -3,6 +3,7 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 
+LAPSE_ROWS: float
 PRICE_STATE: np.dtype[np.void]
 SIGNAL_STATE: np.dtype[np.void]
 

@@ -39,6 +39,7 @@ class Impact(Record):
     coefficient: Any
     exponent: float = 1.5
     _per_volatility: bool = field(default=False, repr=False, kw_only=True)
+    _volume: Any = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         exponent, coefficient = (
@@ -81,8 +82,8 @@ class Impact(Record):
         ):
             checks.refuse("volume", checks.floats("volume", volume), lambda x: x == 0, "be positive")
         if volatility is None:
-            return cls(_over_root(scale, volume), _per_volatility=True)
-        volatility = _table("volatility", volatility)
+            return cls(_over_root(scale, volume), _per_volatility=True, _volume=volume)
+        volatility, given = _table("volatility", volatility), volume
         if checks.is_pandas(volatility) and checks.is_pandas(volume):
             volatility, volume = (
                 own_column(volatility, volume.axes[-1]),
@@ -100,11 +101,11 @@ class Impact(Record):
                 f"volatility has shape {np.shape(volatility)} and volume {np.shape(volume)}: the last axis "
                 "is the assets, so give a series over time as one column"
             )
-        return cls(_over_root(scale * volatility, volume))
+        return cls(_over_root(scale * volatility, volume), _volume=given)
 
 
-def restore_impact(coefficient: Any, exponent: float, per_volatility: bool) -> Impact:
-    return Impact(coefficient, exponent, _per_volatility=per_volatility)
+def restore_impact(coefficient: Any, exponent: float, per_volatility: bool, volume: Any = None) -> Impact:
+    return Impact(coefficient, exponent, _per_volatility=per_volatility, _volume=volume)
 
 
 def _over_root(numerator: Any, volume: Any) -> Any:

@@ -44,8 +44,9 @@ class Baselines(NamedTuple):
         return self._buffered(size * equal_risk_long(self.features), size, free)
 
     def _single_period(self, cost: float | Floats, impact: Floats | None) -> OrderRule:
+        rule, aversion = self.refit.rule, self.refit.baselines.aversion
         objective = Objective(
-            self.forecast, cost, self.refit.rule.correlations, self.refit.baselines.aversion, impact
+            self.forecast, cost, rule.correlations, aversion, impact, size=rule.size(self.features)
         )
         return optimal_orders(self.features, objective, self.constraints)
 

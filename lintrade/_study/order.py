@@ -18,7 +18,7 @@ class Objective(NamedTuple):
 
         s (gain·x - width·|Δ| - impact·|Δ|^a - holding cost) - aversion x'Cx
 
-    where s is the row's `breadth_scale`, C the correlations, and a the exponent of the impact.
+    where s is the row's `breadth_scale` times `size`, C the correlations, and a the exponent of the impact.
     """
 
     gain: Floats
@@ -27,6 +27,7 @@ class Objective(NamedTuple):
     aversion: float
     impact: Floats | None = None
     weighs_holding_cost: bool = True
+    size: float | Floats = 1.0
 
 
 class OrderRule(NamedTuple):
@@ -40,7 +41,11 @@ class OrderRule(NamedTuple):
 
 def optimal_orders(features: Features, objective: Objective, constraints: Constraints) -> OrderRule:
     """Return the rule that maximises `objective` on each row, within the constraints."""
-    scale, volatility, costs = features.breadth_scale, features.now.volatility, features.costs
+    scale, volatility, costs = (
+        features.breadth_scale * objective.size,
+        features.now.volatility,
+        features.costs,
+    )
     # An asset without a signal is not to be held, not even as a hedge; nor is one that has been delisted.
     allowed = features.now.known & features.listed
     low, high = (

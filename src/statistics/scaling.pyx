@@ -34,8 +34,10 @@ cdef double FAST = 1.0 - 2.0 / 37, SLOW = 1.0 - 2.0 / 2521  # spans of 36 and 2,
 cdef double FAST_WEIGHT = 0.7
 cdef double FEWEST_PRICES = 21, FEWEST_MOVES = 5
 cdef double DECAY = 0.5 ** (1.0 / 2520)  # a signal's scale has a half-life of 2,520 rows
+cdef double WARM_UP = 120  # rows
 cdef double CLIP = 2.5, OUTLIER = 5.0
 cdef double LAPSE_AFTER = 65  # priced rows for which a signal's last value stands
+LAPSE_ROWS = LAPSE_AFTER
 
 
 cdef int check_shapes(Py_ssize_t assets, const double[:, :] first, tuple others) except -1:
@@ -115,6 +117,10 @@ def scale(
                     if own.values_seen and own.age <= LAPSE_AFTER:
                         level = value = own.value / divisors[t, asset]
                         if not as_given:
+                            # A long run of zeros at the start was a warm-up, and is no part of the scale.
+                            # A flag's zeros are values like any other.
+                            if own.squares == 0.0 == own.mean and own.weight > WARM_UP:
+                                own.weight *= own.value == 0.0 or fabs(own.value) == 1.0
                             typical = own.squares / own.weight if own.weight > 20 else 0.0
                             own.weight = DECAY * own.weight + 1
                             if centred:
@@ -128,6 +134,10 @@ def scale(
                             own.squares = DECAY * own.squares + value * value
                             level = value * sqrt(own.weight / own.squares) if own.squares > 0.0 else 0.0
                             level = min(max(level, -CLIP), CLIP)
+                        elif value != 0.0:  # it is not scaled, but its usual size shows up a wild value
+                            typical = own.squares / own.weight if own.weight > 20 else value * value
+                            own.weight = DECAY * own.weight + 1
+                            own.squares = DECAY * own.squares + min(value * value, OUTLIER ** 2 * typical)
                     own.level, own.change = level, level - own.level
                 levels[t, asset] = own.level if own.values_seen and own.age <= LAPSE_AFTER else NAN
                 changes[t, asset] = own.change

@@ -37,8 +37,11 @@ SIZES = np.linspace(0.006, 0.02, len(ASSETS))
 FORECAST = SIZES * (0.15 * FAST + 0.1 * SLOW)
 MOVES = FORECAST + SIZES * (0.8 * NOISE).add(0.6 * _paths(0, 4)["a"], axis=0)
 PRICES = (100 * (1 + MOVES.shift(fill_value=0)).cumprod()).mask(_paths(0, 5) > 2)
-# A late listing, a delisting, and a halt that outlasts `delist_after`.
-PRICES.iloc[:260, 1] = PRICES.iloc[560:, 2] = PRICES.iloc[350:410, 3] = np.nan
+# An early listing, a delisting, and a halt that outlasts `delist_after`.
+PRICES.iloc[:30, 1] = PRICES.iloc[560:, 2] = PRICES.iloc[350:410, 3] = np.nan
+# That commit took an asset listed between refits for uncorrelated. The books it saved must still go on.
+LISTED_LATE = PRICES.copy()
+LISTED_LATE.iloc[:260, 1] = np.nan
 VOLUME = 2e7 * np.exp(0.3 * _paths(10, 6))
 SIGNALS = {"fast": FAST, "slow": SLOW}
 BASE = {"signals": SIGNALS, "cost": 5e-4, "train": 200, "refit": 150}
@@ -58,8 +61,8 @@ STUDIES = {
 }
 
 
-def study(name):
-    return lt.study(PRICES[:STUDIED], **BASE | STUDIES[name])
+def study(name, prices=PRICES):
+    return lt.study(prices[:STUDIED], **BASE | STUDIES[name])
 
 
 def _sketch(table):
@@ -94,14 +97,14 @@ def studies():
     return {name: figures(study(name)) for name in STUDIES} | {"capacity": capacity(study("square root"))}
 
 
-def go_on(name, book):
+def go_on(name, book, prices=PRICES):
     """A table of rows, one row, a row from real holdings at a new cost, and that row again."""
     options = BASE | STUDIES[name]
     signals = options["signals"] or ({"forecast": FORECAST} if "forecast" in options else {})
     impact = {"impact": options["impact"]} if name == "square root" else {}
 
     def rows(key):
-        return PRICES.iloc[key], {k: x.reindex(DAYS).iloc[key] for k, x in signals.items()} or None
+        return prices.iloc[key], {k: x.reindex(DAYS).iloc[key] for k, x in signals.items()} or None
 
     found = [_sketch(book.positions), _sketch(book.orders)]
     for key, more in (
@@ -173,9 +176,11 @@ if __name__ == "__main__":
         for view in VIEWS:
             (folder / f"{view.__name__}.json").write_text(json.dumps(view()) + "\n")
     else:
-        kept = {name: study(name).book for name in STUDIES}
+        kept = {name: study(name, LISTED_LATE).book for name in STUDIES}
         for name, book in kept.items():
             lt.save(book, folder / f"book_{name.replace(' ', '_')}.json")
         result = array_study()
         result._again.keywords["cost"] = tuple(result._again.keywords["cost"])  # which that commit took too
         (folder / "objects.pickle").write_bytes(pickle.dumps(kept | {"result": result}, protocol=4))
+        after = {name: go_on(name, book, LISTED_LATE) for name, book in kept.items()}
+        (folder / "kept_books.json").write_text(json.dumps(after) + "\n")

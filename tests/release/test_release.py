@@ -64,7 +64,8 @@ def test_released_books_and_results_open_and_go_on_alike():
     result = pickled.pop("result")
     saved = {name: lt.load(STUDY_FIXTURES / f"book_{name.replace(' ', '_')}.json") for name in pickled}
     for books in (pickled, saved):
-        assert study_breaks("books", {name: observe_study.go_on(name, x) for name, x in books.items()}) == []
+        after = {name: observe_study.go_on(name, x, observe_study.LISTED_LATE) for name, x in books.items()}
+        assert study_breaks("kept_books", after) == []
     found = {"figures": observe_study.figures(result), "capacity": observe_study.capacity(result)}
     assert study_breaks("kept_study", found) == []
 

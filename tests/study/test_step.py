@@ -72,6 +72,8 @@ FORMAT_4 = FORMAT_3 | {
     "impact": ["table", "exponent", "per_volatility"],
     "pace": ["aims", "horizons", "epsilon", "std"],
 }
+FORMAT_5 = FORMAT_3 | {"coverage": ["shares", "sized_for"]}
+HALF_BEGUN = lt.simulate(lt.OU(0.1, 1), 150, paths=2, rng=0) * [1, 0]
 
 
 def keys(value, path=""):
@@ -81,12 +83,13 @@ def keys(value, path=""):
 
 
 @pytest.mark.parametrize(
-    ("impact", "version", "expected"), [(None, 3, FORMAT_3), (lt.Impact(0.1), 4, FORMAT_4)]
+    ("options", "version", "expected"),
+    [({}, 3, FORMAT_3), ({"impact": lt.Impact(0.1)}, 4, FORMAT_4), ({"signals": HALF_BEGUN}, 5, FORMAT_5)],
 )
-def test_a_saved_book_has_exactly_these_keys(impact, version, expected, tmp_path):
+def test_a_saved_book_has_exactly_these_keys(options, version, expected, tmp_path):
     """Another key is another format, which needs a new version and a migration."""
     prices = 100 + lt.simulate(lt.OU(0.1, 1), 150, paths=2, rng=0)
-    lt.save(lt.study(prices, cost=0, train=100, impact=impact).book, tmp_path / "book.json")
+    lt.save(lt.study(prices, cost=0, train=100, **options).book, tmp_path / "book.json")
     document = json.loads((tmp_path / "book.json").read_text())
     assert document["version"] == version
     assert keys(document["content"]["state"]) == {

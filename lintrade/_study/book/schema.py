@@ -1,7 +1,7 @@
-"""The stored form of a book, in `save`'s files and in pickles: format 3, or 4 if it has impact.
+"""The stored form of a book, in `save`'s files and in pickles: format 3, 4 with impact, or 5 with coverage.
 
 Every key is written out here and none is taken from a class, so renaming or adding a field changes no file.
-The keys are those of the first release that had books. Values are only numbers, text, tuples and arrays.
+A key keeps the name that it was first released under. Values are only numbers, text, tuples and arrays.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from lintrade._study.constraints import Constraints
 from lintrade._study.features.features import Estimates
 from lintrade._study.features.specs import SignalSpec
 from lintrade._study.features.state import FeatureState
+from lintrade._study.rule.coverage import Coverage
 from lintrade._study.rule.impact import ImpactHorizons
 from lintrade._study.rule.rule import PortfolioRule
 
@@ -56,48 +57,59 @@ def stored(book: BookState) -> dict[str, Any]:
                 "std": horizons.std,
             },
         }
-    return impact | {
-        "feed": {
-            "recipes": tuple(tuple(getattr(spec, name) for name in _SPEC) for spec in features.specs),
-            "relative": features.relative,
-            "delist_after": features.delist_after,
-            "volatility": np.stack([features.prices[name] for name in _PRICE_STATE], axis=-1),
-            "signals": np.stack([features.signals[name] for name in _SIGNAL_STATE], axis=-1),
-            "recent": np.array([*recent.state, recent.volatility, recent.known, recent.updated]),
-        },
-        "rule": {
-            "aim": rule.aim,
-            "widths": rule.widths,
-            "correlations": {
-                "factors": rule.correlations.factors,
-                "matrix": rule.correlations.matrix,
-                "specific": rule.correlations.specific,
-                "sizes": rule.correlations.volatilities,
+    coverage = (
+        {}
+        if rule.coverage is None
+        else {"coverage": {"shares": rule.coverage.shares, "sized_for": rule.coverage.sized_for}}
+    )
+    return (
+        impact
+        | coverage
+        | {
+            "feed": {
+                "recipes": tuple(tuple(getattr(spec, name) for name in _SPEC) for spec in features.specs),
+                "relative": features.relative,
+                "delist_after": features.delist_after,
+                "volatility": np.stack([features.prices[name] for name in _PRICE_STATE], axis=-1),
+                "signals": np.stack([features.signals[name] for name in _SIGNAL_STATE], axis=-1),
+                "recent": np.array([*recent.state, recent.volatility, recent.known, recent.updated]),
             },
-            "aversion": rule.aversion,
-        },
-        "limits": {
-            "low": book.constraints.low,
-            "high": book.constraints.high,
-            "exposures": book.constraints.exposures,
-            "short_cost": holding.short,
-            "long_cost": holding.long,
-        },
-        "names": book.names,
-        "cost": costs.linear,
-        "positions": book.positions,
-        "orders": book.orders,
-        "time": book.time,
-        "rows_to_refit": book.rows_to_refit,
-    }
+            "rule": {
+                "aim": rule.aim,
+                "widths": rule.widths,
+                "correlations": {
+                    "factors": rule.correlations.factors,
+                    "matrix": rule.correlations.matrix,
+                    "specific": rule.correlations.specific,
+                    "sizes": rule.correlations.volatilities,
+                },
+                "aversion": rule.aversion,
+            },
+            "limits": {
+                "low": book.constraints.low,
+                "high": book.constraints.high,
+                "exposures": book.constraints.exposures,
+                "short_cost": holding.short,
+                "long_cost": holding.long,
+            },
+            "names": book.names,
+            "cost": costs.linear,
+            "positions": book.positions,
+            "orders": book.orders,
+            "time": book.time,
+            "rows_to_refit": book.rows_to_refit,
+        }
+    )
 
 
 def restored(saved: dict[str, Any]) -> BookState:
-    limits, impact = saved["limits"], saved.get("impact")
+    limits, impact, coverage = saved["limits"], saved.get("impact"), saved.get("coverage")
     holding = HoldingCost(short=limits["short_cost"], long=limits["long_cost"])
     return BookState(
         features=_features(saved["feed"]),
-        rule=_rule(saved["rule"], None if impact is None else saved["pace"]),
+        rule=_rule(saved["rule"], None if impact is None else saved["pace"])._replace(
+            coverage=coverage and Coverage(shares=coverage["shares"], sized_for=coverage["sized_for"])
+        ),
         constraints=Constraints(low=limits["low"], high=limits["high"], exposures=limits["exposures"]),
         costs=Costs(
             linear=saved["cost"],

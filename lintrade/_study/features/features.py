@@ -81,6 +81,8 @@ class Features:
     """Whether an order can fill on it, which takes a price and a volume that is not zero."""
     listed: NDArray[np.bool_]
     """Whether it has had a price recently enough not to count as delisted."""
+    live_fractions: Floats
+    """For each signal and row, the fraction of the active assets on which it has begun and has not lapsed."""
     costs: Costs
     """The costs that the rule expects, with any impact at the estimated volatility."""
 

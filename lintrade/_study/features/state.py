@@ -69,7 +69,9 @@ class FeatureState:
         ages = self.prices["age"][np.newaxis]
         estimates = Estimates.blank(len(self.specs), 2, len(self.prices))
         estimates.assign(self.recent.take(slice(1)))
-        return self._features(estimates, costs, ages, np.zeros_like(ages))
+        live = (self.signals["squares"] > 0) & (self.signals["age"] <= scaling.LAPSE_ROWS)
+        history = PriceHistory(estimates.volatility[1:], returns=np.zeros_like(ages), ages=ages)
+        return self._features(estimates, costs, history, live[:, np.newaxis])
 
     def advance(self, market: Market) -> Features:
         """Take the next rows in, and return their features."""
@@ -77,12 +79,16 @@ class FeatureState:
         history = price_history(market.prices, self.relative, self.prices)
         estimates = Estimates.blank(len(self.specs), kept + rows, assets)
         estimates.take(slice(kept)).assign(self.recent)
-        self._estimate(market, history, estimates.take(slice(kept, None)))
+        begun, new = self.signals["squares"] > 0, estimates.take(slice(kept, None))
+        live = ~self._estimate(market, history, new)
+        if not begun.all():
+            live &= begun[:, np.newaxis] | np.logical_or.accumulate(new.levels != 0, axis=1)
         self.recent = estimates.take(slice(rows, None)).copied()
         lagged = estimates if kept == 1 else estimates.take(slice(rows + 1)).copied()
-        return self._features(lagged, market.costs, history.ages, history.returns)
+        return self._features(lagged, market.costs, history, live)
 
-    def _estimate(self, market: Market, history: PriceHistory, out: Estimates) -> None:
+    def _estimate(self, market: Market, history: PriceHistory, out: Estimates) -> NDArray[np.bool_]:
+        """Fill in the estimates of the new rows, and return where each signal has no value."""
         volatility = np.where(history.ages == 0, history.volatility, np.nan)
         ones = volatility * 0 + 1  # a signal moves only where its divisor is not NaN
         divisors = {"none": ones, "volatility": volatility, "price": volatility * market.prices}
@@ -106,8 +112,13 @@ class FeatureState:
         out.volatility[...] = np.nan_to_num(history.volatility, nan=1.0)
         out.known[...] = ~(absent.all(axis=0) | np.isnan(history.volatility))
         out.updated[...] = ~np.isnan(volatility)
+        return np.asarray(absent)
 
-    def _features(self, estimates: Estimates, costs: Costs, ages: Floats, returns: Floats) -> Features:
+    def _features(
+        self, estimates: Estimates, costs: Costs, history: PriceHistory, live: NDArray[np.bool_]
+    ) -> Features:
+        ages, returns = history.ages, history.returns
+        active = estimates.known[1:] & (ages < self.delist_after)
         return Features(
             estimates=estimates,
             returns=returns,
@@ -115,6 +126,7 @@ class FeatureState:
             priced=ages == 0,
             tradable=np.asfortranarray((ages == 0) & ~costs.halted),
             listed=ages < self.delist_after,
+            live_fractions=(live & active).sum(axis=2) / np.maximum(active.sum(axis=1), 1),
             costs=costs.at_volatility(estimates.take(slice(1, None)).volatility),
         )
 

@@ -19,6 +19,8 @@ _WINDOW_PERIODS = 260
 _MOST_FACTORS = 10
 # Correlations change, and an optimiser leans hardest on the ones that are overstated.
 _SHRINKAGE = 0.5
+# Assets without a history are taken to have this correlation with each other, beyond the common factors'.
+_NEW_ASSETS_CORRELATION = 0.25
 
 
 def read_correlations(covariance: Any, assets: Assets) -> RiskModel | None:
@@ -69,9 +71,24 @@ class RollingCorrelations:
             power = (paths**2).T @ seen
             factors = paths.T @ sums / np.sqrt(np.maximum(power * counts, 1e-300)) * (counts / (counts + 10))
             factors *= math.sqrt(1 - _SHRINKAGE) / np.maximum(np.linalg.norm(factors, axis=0), 1.0)
+        factors = _with_prior_for_new_assets(factors, counts)
         return RiskModel(
             np.ascontiguousarray(factors), None, 1 - (factors**2).sum(axis=0), np.ones(len(counts))
         )
+
+
+def _with_prior_for_new_assets(factors: Floats, counts: NDArray[np.intp]) -> Floats:
+    """Make up what a short history takes from an asset's loadings, lest it count as a diversifier.
+
+    It gets that share of the established assets' mean loadings, and of a factor that the new ones share.
+    """
+    reliability = counts / (counts + 10)
+    new = 2 * counts < counts.max()
+    if not new.any():
+        return factors
+    unknown = np.where(new, 1 - reliability / reliability.max(), 0.0)
+    mean = factors[:, ~new].mean(axis=1, keepdims=True)
+    return np.vstack([factors + unknown * mean, np.sqrt(_NEW_ASSETS_CORRELATION * unknown)])
 
 
 def _leading(table: Floats) -> tuple[Floats, Floats]:

@@ -16,6 +16,7 @@ from lintrade._study.forecast.regression import Forecast
 from lintrade._study.forecast.training import Training
 from lintrade._study.order import Objective, OrderRule, optimal_orders
 from lintrade._study.rule.band import choose_band
+from lintrade._study.rule.coverage import Coverage
 from lintrade._study.rule.impact import ImpactHorizons
 from lintrade._study.rule.rule import PortfolioRule
 from lintrade._trading.ledger import settle
@@ -44,6 +45,8 @@ class Refit(NamedTuple):
     horizon: float
     promise: float
     """The net P&L that is expected on each row."""
+    promised_costs: float
+    """The costs that the promise is net of."""
     baselines: BaselineSizes
 
 
@@ -54,6 +57,7 @@ class _Replay(NamedTuple):
     """The root mean square of a row's gross P&L, at the returns that came."""
     promise: float
     """The mean net P&L of a row, with the forecast for the returns."""
+    costs: float
     mean_position: float
 
 
@@ -84,7 +88,7 @@ def refit(training: Training, constraints: Constraints, yearly_risk: float) -> R
     if (impact := recent[0].costs.impact) is None:  # then, without caps, positions go as 1 / aversion
         own = replay(rule)
         rule = rule._replace(aversion=excess(own, 1.0))
-        promise = own.promise / rule.aversion
+        own = own._replace(promise=own.promise / rule.aversion, costs=own.costs / rule.aversion)
     else:
         horizons, slope = ImpactHorizons.of(band, forecast.transition, impact.exponent), 0.8
         rule = rule._replace(aversion=baselines.aversion, impact_horizons=horizons)
@@ -96,14 +100,19 @@ def refit(training: Training, constraints: Constraints, yearly_risk: float) -> R
             rule = rule._replace(aversion=rule.aversion * math.exp(step))
             miss = math.log(excess(own := replay(rule), rule.aversion))
             slope = min(max((before - miss) / step, 0.3), 1.0)
-        promise = own.promise
     if constraints.has_caps:
-        promise = replay(rule, constraints).promise
+        own = replay(rule, constraints)
+    # The promise is for the signals as they stand on the last row.
+    standing = float(recent[-1].now.known[-1].any())
+    if (coverage := Coverage.of(band.aim, recent, _warm_up(recent))) is not None:
+        rule, last = rule._replace(coverage=coverage), recent[-1]
+        standing *= float(coverage.scale(last)[-1, 0] * coverage.on(last)[-1] / (coverage.sized_for or 1))
     return Refit(
         rule=rule,
         forecast=forecast,
         horizon=band.horizon,
-        promise=promise if recent[-1].now.known[-1].any() else 0.0,
+        promise=own.promise * standing,
+        promised_costs=own.costs * standing,
         baselines=baselines,
     )
 
@@ -133,12 +142,13 @@ def _replay(history: Sequence[Features], orders: Callable[[Features], OrderRule]
         if not features.listed.all():  # a fit promises no cost for a delisting, which it cannot foresee
             fills = fills._replace(quantities=fills.quantities * features.listed)
         forecasts = features.weighted_state(weights) * volatility * features.priced
-        expected.append(settle(fills, forecasts, features.costs).pnl.sum(axis=1))
+        ledger = settle(fills, forecasts, features.costs)
+        expected.append(np.array([ledger.pnl.sum(axis=1), ledger.costs.sum(axis=1)]))
         active = features.now.known & features.priced
         sizes += float((abs(fills.positions) * volatility * active / features.breadth_scale).sum())
         count += int(active.sum())
-    promise = float(np.mean(np.concatenate(expected)[_warm_up(history) :]))
-    return _Replay(_risk(history, positions), promise, sizes / max(count, 1))
+    promise, costs = np.hstack(expected)[:, _warm_up(history) :].mean(axis=1).tolist()
+    return _Replay(_risk(history, positions), promise, costs, sizes / max(count, 1))
 
 
 def _risk(history: Sequence[Features], positions: Iterable[Floats]) -> float:

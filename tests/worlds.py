@@ -1,0 +1,62 @@
+"""Small simulated markets, each with one thing that can go wrong with a book's size or its edge."""
+
+import numpy as np
+import pandas as pd
+
+import lintrade as lt
+
+
+def table(values):
+    days = pd.bdate_range("2000-01-03", periods=len(values))
+    return pd.DataFrame(values, days, [f"a{k}" for k in range(values.shape[1])])
+
+
+def wander(rng, half_life, rows, assets):
+    return lt.simulate(lt.OU.from_half_life(half_life, std=1), rows, paths=assets, rng=rng)
+
+
+def prices_of(rng, expected, correlation=0.0, volatility=0.01):
+    """`expected` is each row's next return, in volatilities. The noise has fat tails."""
+    common, own = (rng.standard_t(5, (len(expected), n)) * 0.6**0.5 for n in (1, expected.shape[1]))
+    moves = volatility * (expected + correlation**0.5 * common + (1 - correlation) ** 0.5 * own)
+    return table(100 * np.cumprod(1 + np.vstack([0 * moves[:1], moves[:-1]]), axis=0))
+
+
+def planted(seed, rows=2000, assets=6, weight=0.05, half_life=15, correlation=0.2):
+    """Return prices, a signal and the true expected returns. `weight` may vary by row or by asset."""
+    rng = np.random.default_rng(seed)
+    signal = wander(rng, half_life, rows, assets)
+    return prices_of(rng, weight * signal, correlation), table(signal), table(0.01 * weight * signal)
+
+
+def listings(seed, established=4, new=30, correlation=0.7):
+    """Many correlated assets are listed just after a refit, and share most of their signal."""
+    rng, assets = np.random.default_rng(seed), established + new
+    signal = 0.9 * wander(rng, 10, 1100, 1) + 0.44 * wander(rng, 10, 1100, assets)
+    prices = prices_of(rng, 0.06 * signal, correlation)
+    prices.iloc[: 530 + 40 * (seed % 6), established:] = np.nan
+    return prices, table(signal)
+
+
+def late_signal(seed, before, start, assets=slice(None)):
+    """The one signal that counts is `before` until its `start`, on some or all assets."""
+    prices, signal, _ = planted(seed, 1900, 10, weight=0.08, half_life=8)
+    signal.iloc[:start, assets] = before
+    return prices, {"late": signal, "useless": table(wander(np.random.default_rng([seed, 1]), 8, 1900, 10))}
+
+
+def bouncing(seed, rows=2000, assets=60, half_spread=15e-4, correlation=0.0):
+    rng = np.random.default_rng(seed)
+    return prices_of(rng, np.zeros((rows, assets)), correlation) * (
+        1 + half_spread * rng.choice([-1, 1], (rows, assets))
+    )
+
+
+def staggered(seed, rows=2000, assets=12):
+    """Half of the markets close before the day's common news is all out."""
+    rng = np.random.default_rng(seed)
+    early, late = rng.normal(0, 0.005, (2, rows, 1))
+    moves = early + rng.normal(0, 0.007, (rows, assets))
+    moves[:, ::2] += np.roll(late, 1, axis=0)
+    moves[:, 1::2] += late
+    return table(100 * np.exp(moves.cumsum(axis=0)))
