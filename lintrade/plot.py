@@ -37,12 +37,17 @@ if TYPE_CHECKING:
 __all__ = [
     "band",
     "cost_curve",
+    "drawdown",
     "equity",
+    "exposure",
     "gain",
+    "outlook",
     "path",
     "pnl_curve",
     "promise",
     "regimes",
+    "risk",
+    "rolling_sharpe",
     "simulation_comparison",
     "trades",
 ]
@@ -230,6 +235,95 @@ def promise(result: StudyResult, *, ax: Axes | None = None) -> Axes:
     ax.plot(time[[-1, -1]], ends, "_-", color=_PAPER, markersize=8, label=f"{100 * result.level:g}% interval")
     ax.axhline(0, color=_GUIDE, linewidth=0.7)
     return _finish(ax, _time_label(result.pnl), _PERCENT)
+
+
+def outlook(result: StudyResult, *, ax: Axes | None = None) -> Axes:
+    """Draw the outlook and the promise as they stood, beside what the book earned over the same rows.
+
+    Each is a trailing mean over three years, or over a third of a shorter test.
+    """
+    ax, scale = _axes(ax), 100 * (result.periods_per_year or 1) / result.capital
+    rows = _trailing_rows(_with_exposure(result))
+    for values, name, colour, style in (
+        (result.promised_pnl, "promised", _PAPER, "--"),
+        (result.outlook_pnl, "outlook", _SAMPLE, "-"),
+        (result.pnl, "then earned", _EXACT, "-"),
+    ):
+        _over_time(ax, result, scale * _trailing_mean(result, values, rows), style, color=colour, label=name)
+    ends, last = np.multiply(result.outlook_interval, 100 / result.capital), _times(result.pnl)[[-1, -1]]
+    ax.plot(last, ends, "_-", color=_SAMPLE, markersize=8)
+    ax.plot(last[0], ends.mean(), "o", color=_SAMPLE, label="from now on")
+    return _finish_over_time(ax, result, "net, % of capital a year")
+
+
+def drawdown(result: StudyResult, *, ax: Axes | None = None) -> Axes:
+    """Draw how far the book's cumulative net P&L is below its highest so far."""
+    ax, curve = _axes(ax), np.cumsum(np.asarray(result.pnl)[result.start :]) * 100 / result.capital
+    _over_time(
+        ax, result, curve - np.maximum.accumulate(np.maximum(curve, 0)), color=_EXACT, label="drawdown"
+    )
+    ax.fill_between(ax.lines[-1].get_xdata(), ax.lines[-1].get_ydata(), color=_EXACT, alpha=0.2, linewidth=0)
+    return _finish_over_time(ax, result, "% of capital")
+
+
+def rolling_sharpe(result: StudyResult, *, ax: Axes | None = None) -> Axes:
+    """Draw the net Sharpe ratio over the trailing three years, or a third of a shorter test."""
+    ax, rows, pnl = _axes(ax), _trailing_rows(result), np.asarray(result.pnl) / result.capital
+    means, squares = (_trailing_mean(result, values, rows) for values in (pnl, pnl**2))
+    variances = np.where(squares - means**2 > 1e-12 * pnl.var(), squares - means**2, np.nan)
+    ratios = means * np.sqrt((result.periods_per_year or 1) / variances)
+    _over_time(ax, result, ratios, color=_EXACT, label=f"last {rows:,} rows")
+    ax.axhline(np.nan_to_num(result.sharpe()), color=_PAPER, linestyle="--", label="whole test")
+    return _finish_over_time(ax, result, "net Sharpe ratio")
+
+
+def exposure(result: StudyResult, *, ax: Axes | None = None) -> Axes:
+    """Draw the book's gross and net exposure."""
+    ax = _axes(ax)
+    for name, colour in (("gross", _EXACT), ("net", _PAPER)):
+        _over_time(
+            ax,
+            result,
+            np.asarray(_with_exposure(result).exposure[name])[result.start :],
+            color=colour,
+            label=name,
+        )
+    return _finish_over_time(ax, result, "times the capital")
+
+
+def risk(result: StudyResult, *, ax: Axes | None = None) -> Axes:
+    """Draw the volatility that each row's positions would have had at the recent returns."""
+    ax, values = _axes(ax), 100 * np.asarray(_with_exposure(result).exposure["risk"])[result.start :]
+    _over_time(ax, result, values, color=_EXACT, label="as of each row")
+    ax.axhline(100 * result.volatility, color=_PAPER, linestyle="--", label="realised over the test")
+    return _finish_over_time(ax, result, "volatility, % a year")
+
+
+def _with_exposure(result: StudyResult) -> StudyResult:
+    if result.exposure is None:
+        raise ValueError("this result was pickled before studies had an outlook or exposures; run it again")
+    return result
+
+
+def _trailing_rows(result: StudyResult) -> int:
+    return max(round(min(3, result.years / 3) * (result.periods_per_year or 1)), 1)
+
+
+def _trailing_mean(result: StudyResult, values: Any, rows: int) -> Floats:
+    """Return the mean of each tested row and those before it; NaN until there are enough."""
+    sums = np.cumsum(np.append(0.0, np.asarray(values)[result.start :]))
+    return np.append(np.full(rows - 1, np.nan), (sums[rows:] - sums[:-rows]) / rows)
+
+
+def _over_time(ax: Axes, result: StudyResult, values: Floats, style: str = "-", **options: Any) -> None:
+    shown = _outline(values)
+    ax.plot(_times(result.pnl)[result.start :][shown], values[shown], style, linewidth=1, **options)
+
+
+def _finish_over_time(ax: Axes, result: StudyResult, label: str) -> Axes:
+    # Drawn over the whole test, so that all these charts share their time axis.
+    ax.plot(_times(result.pnl)[[result.start, -1]], [0, 0], color=_GUIDE, linewidth=0.7)
+    return _finish(ax, _time_label(result.pnl), label)
 
 
 def cost_curve(result: StudyResult, *, ax: Axes | None = None) -> Axes:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
@@ -41,11 +41,14 @@ def table(rows: list[list[str]]) -> str:
     )
 
 
-def html_table(rows: list[list[str]]) -> str:
-    """Format rows as an HTML table, with the first row as its header."""
+def html_table(rows: list[list[str]], style: Callable[[int, str], str] = lambda column, cell: "") -> str:
+    """Format rows as HTML, with the first as the header. `style` gives the CSS of a cell in the body."""
 
     def row(cells: list[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+        styles = [style(column, cell) if tag == "td" else "" for column, cell in enumerate(cells)]
+        tags = [f'{tag} style="{css}"' if css else tag for css in styles]
+        marked = (f"<{start}>{escape(cell)}</{tag}>" for start, cell in zip(tags, cells, strict=True))
+        return f"<tr>{''.join(marked)}</tr>"
 
     body = "\n".join(row(cells, "td") for cells in rows[1:])
     return f"<table><thead>{row(rows[0], 'th')}</thead><tbody>\n{body}\n</tbody></table>"

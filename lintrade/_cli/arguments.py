@@ -198,7 +198,8 @@ def _universe_arguments(parser: argparse.ArgumentParser) -> None:
         "--signal",
         metavar="[NAME=]SOURCE",
         action="append",
-        help="a file like the prices', or another of their columns; give it once for each signal",
+        help="a file like the prices', another of their columns, or a function of them as FILE.py:NAME; "
+        "give it once for each signal",
     )
     signals.add_argument(
         "--forecast", metavar="SOURCE", help="expected returns over the next row, used as given"

@@ -27,6 +27,7 @@ th, td { padding: .2rem .5rem; text-align: right; border-bottom: 1px solid #eee 
 th:first-child, td:first-child { text-align: left }
 .first tbody tr:first-child { font-weight: 600 } summary { cursor: pointer; margin: .5rem 0 }
 td:first-child { max-width: 22rem; overflow: hidden; text-overflow: ellipsis }
+.shaded { font-size: .85rem } .shaded th, .shaded td { padding: .1rem .3rem }
 pre { background: #f4f4f4; padding: .8rem; white-space: pre-wrap }
 """
 
@@ -61,6 +62,8 @@ def _block(block: Block) -> str:
             return f'<p class="note">{escape(block.text)}</p>'
         case Bullets():
             return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in block.items)}</ul>"
+        case Table(shaded=slice() as columns):
+            return _shaded_table(block.rows, columns)
         case Table():
             shown = block.shortened()
             rest = f"\n<details><summary>All of them</summary>{_table(block.rows)}</details>"
@@ -72,6 +75,18 @@ def _block(block: Block) -> str:
 
 def _table(rows: list[list[str]], stress_first: bool = False) -> str:
     return f'<div class="scroll{" first" * stress_first}">{html_table(rows)}</div>'
+
+
+def _shaded_table(rows: list[list[str]], columns: slice) -> str:
+    largest = max((abs(float(cell)) for row in rows[1:] for cell in row[columns] if cell), default=0.0) or 1.0
+
+    def style(column: int, cell: str) -> str:
+        if not cell or column not in range(len(rows[0]))[columns]:
+            return ""
+        colour = "11,83,148" if float(cell) > 0 else "213,94,0"
+        return f"background:rgba({colour},{0.6 * (abs(float(cell)) / largest) ** 0.8:.2f})"
+
+    return f'<div class="scroll shaded">{html_table(rows, style)}</div>'
 
 
 def _picture(chart: Chart) -> str:

@@ -22,6 +22,8 @@ class Table(NamedTuple):
     stress_first: bool = False
     most: int | None = None
     """If it has more rows than this, only its first and last ones are shown at once."""
+    shaded: slice | None = None
+    """The columns whose numbers a page tints by their sign and size."""
 
     def shortened(self) -> list[list[str]]:
         header, *body = self.rows

@@ -23,8 +23,16 @@ from lintrade._cli.report import Report, Table
 from lintrade._cli.study_page import page
 from lintrade._cli.summary import figures
 from lintrade._io.prices.names import unit_of
-from lintrade._study.judgement.capacity import halving_sentence
-from lintrade._study.judgement.result import asset_rows, book_rows, promise_sentence, signal_rows
+from lintrade._study.judgement.capacity import capacity_sentence
+from lintrade._study.judgement.summary import (
+    asset_rows,
+    book_rows,
+    outlook_sentence,
+    promise_sentence,
+    signal_rows,
+    size_sentence,
+    unchecked_sentence,
+)
 
 _PASSED_ON = (
     "drift",
@@ -56,7 +64,7 @@ _LARGEST_FRACTION = 0.01
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     sources = universe.sources(args)
     inputs = {"the prices": args.file, "the costs": args.cost, "the volumes": args.volume or ""} | {
-        f"the signal {name}": path for name, path in sources.items()
+        f"the signal {name}": universe.file_of(path) for name, path in sources.items()
     }
     check_outputs(
         {what: path for what, path in inputs.items() if os.path.exists(path)},
@@ -79,6 +87,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     result = lt.study(
         prices,
         **given,
+        fields=data.fields,
         cost=cost,
         kind=kind,
         impact=universe.impact_of(data, args, kind),
@@ -98,16 +107,22 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     capacity = None if args.volume is None or args.report is None else result.capacity()
     if capacity is not None:
         summary["capacity"] = {name: np.asarray(value).tolist() for name, value in vars(capacity).items()}
-        findings["Capacity"] = [halving_sentence(capacity)]
+        summary["capacity"]["capital"] = capacity.capital
+        findings["Capacity"] = [capacity_sentence(capacity)]
     report = Report(
         verdict=result.verdict,
         edge=result.edge,
         terminal=[
-            {"Warnings": result.warnings, "Promise": [promise_sentence(result)]},
+            {
+                "Outlook": [outlook_sentence(result)],
+                "Warnings": result.warnings,
+                "Promise": [promise_sentence(result)],
+                "Size": [size_sentence(result)],
+            },
             Table(book_rows(result)),
             Table(signal_rows(result)),
             Table(asset_rows(result), most=_ASSETS_SHOWN),
-            findings,
+            findings | {"Limits": [unchecked_sentence(result)]},
         ],
         page=page(result, findings, capacity),
         settings=findings["Data"],
@@ -251,6 +266,10 @@ def _summary(result: lt.StudyResult, prices: Any, args: argparse.Namespace) -> d
         "capital": result.capital,
         "years": result.years,
         "volatility": result.volatility,
+        "outlook": result.outlook,
+        "outlook_interval": result.outlook_interval,
+        "largest_exposure": result.exposure.abs().max().to_dict(),
+        "by_year": result.by_year.rename(str).to_dict("index"),
         "promised": result.promised,
         "promised_interval": result.promised_interval,
         "impact_costs": result.impact_costs,

@@ -5,7 +5,18 @@ from __future__ import annotations
 import lintrade as lt
 from lintrade._cli.report import Bullets, Chart, Note, Page, Table
 from lintrade._study.judgement.capacity import capacity_rows
-from lintrade._study.judgement.result import asset_rows, book_rows, promise_sentence, signal_rows
+from lintrade._study.judgement.summary import (
+    asset_rows,
+    book_rows,
+    distribution_sentence,
+    drawdown_rows,
+    monthly_rows,
+    outlook_sentence,
+    promise_sentence,
+    signal_rows,
+    size_sentence,
+    unchecked_sentence,
+)
 
 _ASSETS_SHOWN = 40
 _BASELINES = (
@@ -14,6 +25,15 @@ _BASELINES = (
     "the book, a row late. long holds equal risk in every asset. The lead is the book's Sharpe ratio less "
     "the baseline's, with its 95% interval by block bootstrap."
 )
+_OUTLOOK = (
+    "The outlook is the fit's promise, scaled by how much of their promises the fits had lately kept. The "
+    "lines are trailing means, and the interval is for the expected return, not for one year's."
+)
+_RISK = (
+    "The risk is the volatility of each row's positions over the last 120 rows' returns, with a half-life "
+    "of 20. "
+)
+_NOTIONAL = "The exposure is units times prices, which is no notional for a spread or a back-adjusted future."
 _CAPACITY = "The study is run again at each size. Impact here is temporary: it does not move later prices."
 _SIGNALS = (
     "A weight is the latest fit's expected return for a signal of typical size. Each signal is credited with "
@@ -23,10 +43,33 @@ _SIGNALS = (
 
 def page(result: lt.StudyResult, findings: dict[str, list[str]], capacity: lt.Capacity | None) -> Page:
     return {
-        "Warnings": [Bullets(result.warnings)] if result.warnings else [],
+        "Outlook": [
+            outlook_sentence(result),
+            Chart(
+                "The outlook, the promise and what was then earned", lambda ax: lt.plot.outlook(result, ax=ax)
+            ),
+            Note(_OUTLOOK),
+        ],
+        "Warnings": [Bullets([*result.warnings, unchecked_sentence(result)])],
         "Promised and earned": [
             promise_sentence(result),
             Chart("Summed net P&L, promised and earned", lambda ax: lt.plot.promise(result, ax=ax)),
+        ],
+        "Over time": [
+            Chart("The drawdown", lambda ax: lt.plot.drawdown(result, ax=ax), height=2.4),
+            Chart("The rolling Sharpe ratio", lambda ax: lt.plot.rolling_sharpe(result, ax=ax), height=2.4),
+            Table(drawdown_rows(result)),
+        ],
+        "Returns by month": [
+            distribution_sentence(result),
+            Table(monthly_rows(result), shaded=slice(1, 13)),
+            Note("Net P&L in percent of the capital, not compounded. The first and last years are partial."),
+        ],
+        "Exposure and risk": [
+            size_sentence(result),
+            Chart("The risk as of each row", lambda ax: lt.plot.risk(result, ax=ax), height=2.6),
+            Chart("Gross and net exposure", lambda ax: lt.plot.exposure(result, ax=ax), height=2.6),
+            Note(_RISK + _NOTIONAL * (result.book.kind != "simple")),
         ],
         "Baselines": [
             Table(book_rows(result), stress_first=True),

@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     if args.returns is not None:
         prices = _continued(prices, book, args.file)
     signals = {name: _renamed(table, names) for name, table in data.signals.items()}
+    fields = {name: _renamed(table, names) for name, table in data.fields.items()}
     held = None if args.held is None else _held(args).rename(names)
     if args.volume is not None and None in (args.volume_rows, args.impact_scale):
         raise ValueError(
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         impact = dataclasses.replace(impact, coefficient=_renamed(impact.coefficient, names))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        rows = len(book.update(prices, signals or None, held=held, impact=impact))
+        rows = len(book.update(prices, signals or None, held=held, impact=impact, fields=fields))
     notes = [*universe.doubts_about_returns(whole, args), *(str(warning.message) for warning in caught)]
     if unknown := [name for name in whole.columns if name not in names]:
         notes.append(f"not in the book, and ignored: {listed(unknown)}")
@@ -107,7 +108,7 @@ def _continued(index: Any, book: lt.Book, path: str) -> Any:
 
 
 def _renamed(signal: Any, names: dict[str, Any]) -> Any:
-    return signal.rename(columns=names) if signal.ndim == 2 else signal
+    return signal.rename(columns=names) if getattr(signal, "ndim", 0) == 2 else signal
 
 
 def _held(args: argparse.Namespace) -> Any:

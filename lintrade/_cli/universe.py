@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
+import runpy
 import shlex
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -23,14 +26,18 @@ from lintrade._io.prices.folder import read_fields
 from lintrade._io.prices.options import Options
 from lintrade._io.prices.panel import QUOTED
 from lintrade._research.cautions import unit_of_returns
+from lintrade._study.market.functions import fields_wanted
 
 # What describes how a user's files are written, rather than where things are in one of them.
 _SHARED = ("encoding", "decimal", "dayfirst", "timezone", "duplicates", "bad_rows")
+_FUNCTION = re.compile(r"(.+\.py):(\w+)")
 
 
 class Universe(NamedTuple):
     prices: Any
     signals: dict[str, Any]
+    fields: dict[str, Any]
+    """What the signals that are functions ask for, beside the prices."""
     volume: Any
     """In the file's own units, or None."""
     quoted: Any
@@ -40,7 +47,12 @@ class Universe(NamedTuple):
 def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe:
     """Read the prices, signals and volumes. A source is a file if one has that name, and else a column."""
     _check_options(args, sources)
-    given = [*sources.values(), *([] if args.volume is None else [args.volume])]
+    functions = {name: _function(source) for name, source in sources.items() if _FUNCTION.fullmatch(source)}
+    asked = [pair for function in functions.values() for pair in fields_wanted(function).items()]
+    wanted = {key: key for key, required in asked if required}
+    wanted |= {"volume": args.volume} if "volume" in dict(asked) and args.volume is not None else {}
+    given = [source for name, source in sources.items() if name not in functions] + list(wanted.values())
+    given += [] if args.volume is None else [args.volume]
     columns = list(dict.fromkeys(source for source in given if not os.path.exists(source)))
     fields = columns + [QUOTED] * (args.volume is not None)
     options = Options(
@@ -57,7 +69,7 @@ def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe
             if error.option == "column" and columns:
                 read_fields(args.file, options)  # which raises if the fault is the prices'
                 error.option = None
-                error.cause += f"; and no file is named {' or '.join(columns)}"
+                error.cause += f"; and no file is named {' or '.join(columns)} (a function is FILE.py:NAME)"
             raise
     beside = dict(zip(fields, others, strict=True))
     if prices.attrs["layout"] == "wide" and (assets := [name for name in columns if name in prices.columns]):
@@ -75,10 +87,32 @@ def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe
 
     return Universe(
         prices=prices,
-        signals={name: table(source, name) for name, source in sources.items()},
+        signals={name: functions.get(name) or table(source, name) for name, source in sources.items()},
+        fields={name: table(source, name) for name, source in wanted.items()},
         volume=None if args.volume is None else table(args.volume, args.volume),
         quoted=beside.get(QUOTED),
     )
+
+
+def file_of(source: str) -> str:
+    """Return the file that a source is read from, if it is one."""
+    return found[1] if (found := _FUNCTION.fullmatch(source)) else source
+
+
+def _function(source: str) -> Any:
+    """Run the user's FILE.py, which may import its neighbours, and return its function NAME."""
+    path, name = source.rsplit(":", 1)
+    sys.path.append(os.path.dirname(os.path.abspath(path)))
+    try:
+        found = runpy.run_path(path, run_name="lintrade_signals")
+    except OSError:
+        raise
+    except Exception as error:
+        raise ValueError(f"{path} raised {type(error).__name__}: {error}") from error
+    if not callable(found.get(name)):
+        own = [key for key, value in found.items() if getattr(value, "__module__", "") == "lintrade_signals"]
+        raise ValueError(f"{path} has no function {name!r}" + f", only {listed(own)}" * bool(own))
+    return found[name]
 
 
 def _check_options(args: argparse.Namespace, sources: dict[str, str]) -> None:
@@ -207,7 +241,7 @@ def doubts_about_returns(prices: Any, args: argparse.Namespace) -> Iterator[str]
 
 
 def sources(args: argparse.Namespace) -> dict[str, str]:
-    """Return each signal's name, with its file or column."""
+    """Return each signal's name, with its file, column or function."""
     if args.forecast is not None:
         return {"forecast": args.forecast}
     found: dict[str, str] = {}
@@ -217,7 +251,9 @@ def sources(args: argparse.Namespace) -> dict[str, str]:
             name = (
                 os.path.basename(os.path.normpath(text)).partition(".")[0] if os.path.exists(text) else text
             )
-            source = text
+            name, source = text.rpartition(":")[2] if _FUNCTION.fullmatch(text) else name, text
+        if source.endswith(".py"):
+            raise ValueError(f"name the function too, as in --signal {source}:NAME")
         if name in found:
             raise ValueError(f"two signals are named {name!r}; write --signal NAME={source}")
         found[name] = source

@@ -131,9 +131,9 @@ def _look_ahead(signal: Floats, returns: Floats, significance: Significance, adv
         return None
     for lag in range(1, _LONGEST_SLIP + 1):
         stale, stale_error = correlation(news[:-lag], returns[lag:])
-        if Significance(0.15).met_by(
-            abs(stale - level[0] * correlation(news[:-lag], signal[lag:])[0]), stale_error
-        ):
+        unexplained = abs(stale - level[0] * correlation(news[:-lag], signal[lag:])[0])
+        # If the row's own return is the one that the signal knows best, the returns are not late.
+        if Significance(0.15).met_by(unexplained, stale_error) and abs(stale) > abs(fresh[0]):
             return Suspect(
                 f"look-ahead suspected: each return has a correlation of {stale:.2f} with the signal's "
                 f"change {lag} rows before, so the returns are probably {lag + 1} rows late; {advice}",

@@ -117,13 +117,18 @@ def is_fleeting(pnl: Floats, delayed: Floats, bootstrap: Bootstrap) -> bool:
 
 
 def cross_examine(
-    finding: Finding, fleeting: bool, suspects: Sequence[Suspect], preface: str = ""
+    finding: Finding,
+    fleeting: bool,
+    suspects: Sequence[Suspect],
+    preface: str = "",
+    reservations: Sequence[str] = (),
 ) -> tuple[bool, str, list[str]]:
     """Return whether the edge stands in spite of the suspects, the verdict's sentence, and the warnings."""
     doubts = [suspect.text for suspect in suspects]
     void = any(suspect.decisive or fleeting for suspect in suspects)
     if fleeting:
         doubts.append("fleeting edge: it does not survive trading one row late")
+    doubts += reservations
     standing = finding._replace(edge=finding.edge and not void)
     return standing.edge, standing.sentence(preface, doubts), doubts
 

@@ -11,7 +11,7 @@
 | `order` | `Objective` and `Constraints` | `OrderRule`: the order on each row, given the holdings |
 | `fill` | `OrderRule` and holdings | `Fills`: the quantities traded, and the positions |
 | `ledger` | `Fills`, returns and `Costs` | `Account`: P&L by row and by asset |
-| `judgement` | each `Account` | `StudyResult` |
+| `judgement` | each `Account`, and the book's `liquidity` | `StudyResult` |
 
 `run` checks the arguments into `settings` and `constraints`, and `walk` takes the rows through the stages,
 window by window. `baselines` are other rules on the same path, and `book` goes on from the last row.

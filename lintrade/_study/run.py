@@ -20,7 +20,8 @@ from lintrade._study.features.state import FeatureState
 from lintrade._study.forecast.correlations import read_correlations
 from lintrade._study.judgement.judge import judge_study
 from lintrade._study.judgement.result import StudyResult
-from lintrade._study.market.costs import read_holding_cost, read_impact, read_linear_cost
+from lintrade._study.market.costs import read_holding_cost, read_impact, read_linear_cost, read_volume
+from lintrade._study.market.functions import SignalFunctions
 from lintrade._study.market.market import Market, adjusted_assets, read_prices
 from lintrade._study.market.tables import Grid
 from lintrade._study.settings import StudySettings, read_capital, read_schedule, read_volatility
@@ -38,6 +39,7 @@ def study(
     kind: str = "simple",
     impact: Impact | None = None,
     forecast: Any = None,
+    fields: Any = None,
     drift: bool = False,
     delay: int = 0,
     capital: float = 1.0,
@@ -64,10 +66,12 @@ def study(
     prices : table of shape (rows, assets)
         Oldest first, wide or long; one asset may be a Series. Nothing trades at a NaN, and the move across it
         is booked.
-    signals : dict of tables, optional
+    signals : dict of tables or functions, optional
         Raw signals in any units, each as known at its row's price. One table is one signal. A Series serves
         every asset, as does a column beside a column of dates, unless it is named after one of them.
         By default, four moving averages of returns.
+        A function takes the prices and returns a table. It is rerun on shorter histories, and refused if its
+        past values change; a table cannot be checked like that.
     cost : float, one for each asset, or a table
         One-way, and the same to buy and to sell: a fraction of the money traded, or for
         ``kind="difference"`` in price units.
@@ -76,8 +80,10 @@ def study(
     impact : Impact, optional
         Anticipated by the rule, and charged. Its coefficient may vary as the cost may. It makes `capital`
         matter; the result then keeps a copy of the data, for `StudyResult.capacity`.
-    forecast : table, optional
+    forecast : table or function, optional
         Instead of signals: the expected return of that `kind` over the next row, used as given.
+    fields : dict of tables, optional
+        Other data for the functions, which ask for it by name: ``lambda prices, volume: ...``.
     drift : bool
         Add a constant as one more signal.
     delay : int
@@ -120,6 +126,12 @@ def study(
     table, grid = read_prices(prices, kind)
     specs, given = read_specs(signals, forecast, drift)
     notes: list[str] = []
+    functions = SignalFunctions(table, grid, fields, notes)
+    tables = {name for name, values in given.items() if not callable(values)}
+    given = {
+        name: grid.labels.over_time(functions.checked(name, x)) if callable(x) else x
+        for name, x in given.items()
+    }
     market = Market(
         prices=table,
         adjusted=adjusted_assets(prices),
@@ -129,6 +141,7 @@ def study(
             impact=read_impact(impact, table, grid, notes),
             holding=read_holding_cost(holding_cost, grid.assets),
         ),
+        volume=read_volume(impact, table, grid),
     )
     capital = read_capital(capital)
     settings = StudySettings(
@@ -159,11 +172,11 @@ def study(
         # In public terms only, since a result keeps this for its capacity and is pickled with it.
         arguments = {
             "prices": prices,
-            "signals": signals,
+            "signals": None if signals is None else given,
             "cost": cost,
             "kind": kind,
             "impact": impact,
-            "forecast": forecast,
+            "forecast": None if forecast is None else given["forecast"],
             "drift": drift,
             "delay": delay,
             "capital": capital,
@@ -183,7 +196,15 @@ def study(
         }
         rerun = functools.partial(study, **copy.deepcopy(arguments))
     walk, state = walk_forward(market, settings, pool, progress)
-    return judge_study(walk, grid.labels, book=_book(walk, state, grid), notes=notes, rerun=rerun, rng=rng)
+    return judge_study(
+        walk,
+        grid.labels,
+        book=_book(walk, state, grid),
+        notes=notes,
+        unchecked=tuple(name for name in given if name in tables | functions.unchecked),
+        rerun=rerun,
+        rng=rng,
+    )
 
 
 study.__module__ = "lintrade"  # a pickled result with impact names it

@@ -12,6 +12,7 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._base.parallel import Pool
 from lintrade._base.progress import track
+from lintrade._models.costs import ImpactCost
 from lintrade._research.signals import forward_returns
 from lintrade._research.volatility import PriceHistory, price_history
 from lintrade._study import baselines
@@ -20,7 +21,9 @@ from lintrade._study.features.state import FeatureState
 from lintrade._study.fill import trade
 from lintrade._study.forecast.training import TrainedWindow, trained_windows
 from lintrade._study.ledger import Account
+from lintrade._study.liquidity import Liquidity
 from lintrade._study.market.market import Market
+from lintrade._study.market.tables import forward_filled
 from lintrade._study.order import OrderRule
 from lintrade._study.rule.sizing import Refit, refit
 from lintrade._study.settings import StudySettings
@@ -55,11 +58,16 @@ class Walk:
     """For each row, the book's net P&L with the forecasts for the returns."""
     contributions: Floats
     """For each signal, the gross P&L of the part of the positions that goes with it."""
+    liquidity: Liquidity = field(default_factory=Liquidity)
     windows: list[Window] = field(default_factory=list)
 
     @property
     def tested(self) -> slice:
         return slice(self.windows[0].rows.start, len(self.forecasts))
+
+    def last_prices(self) -> Floats:
+        """Return the size of each asset's latest price on each row, or 0 before its first."""
+        return np.nan_to_num(abs(forward_filled(self.market.prices)))
 
 
 def walk_forward(
@@ -131,6 +139,8 @@ def _trade_block(
     active = features.now.known & features.priced
     walk.forecasts[rows] = np.where(active, forecast * features.now.volatility, np.nan)
     walk.expected_pnl[rows] = settle(book, walk.forecasts[rows], costs).pnl.sum(axis=1)
+    if costs.impact is not None:
+        walk.liquidity.record(rows.start, book, _volume(walk, rows, costs.impact), features.now.volatility)
 
     others = baselines.Baselines(features, forecast, fitted, constraints)
     run("buffer", others.buffer(run("frictionless", others.frictionless()).positions))
@@ -138,6 +148,16 @@ def _trade_block(
     run("delayed", delayed.orders(features, book.positions))
     run("long", others.long())
     return book.positions
+
+
+def _volume(walk: Walk, rows: slice, impact: ImpactCost) -> Floats:
+    """Return the volumes. Without any, they are the trade whose impact moves the price by one volatility."""
+    if walk.market.volume is not None:
+        return walk.market.volume[rows]
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(
+            (walk.prices.volatility[rows] / impact.coefficient) ** (1 / (impact.exponent - 1))
+        )
 
 
 def _attribution(features: Features, signals: Floats, risks: Floats, returns: Floats) -> Floats:

@@ -1,6 +1,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import worlds
 from matplotlib.figure import Figure
 from support import planted
 
@@ -65,3 +66,19 @@ def test_equity(ax):
     result = lt.walk_forward(*planted(0, 1500, 0.002), 1e-4)
     ends = {name: curve[1, -1] for name, curve in curves(lt.plot.equity(result, ax=ax)).items()}
     assert (ends["optimal"], ends["naive"]) == pytest.approx((result.net, result.baselines["naive"].net))
+
+
+def test_a_studys_charts_over_time(ax):
+    result = lt.study(*worlds.planted(0, 1400)[:2], cost=1e-4, capital=1e6)
+    pnl, year = result.pnl[result.start :] / 1e6, result.periods_per_year
+    rows = round(result.years / 3 * year)
+    trailing, total = pnl.rolling(rows), 100 * pnl.cumsum()
+    for draw, label, expected in (
+        (lt.plot.drawdown, "drawdown", total - total.cummax().clip(0)),
+        (lt.plot.rolling_sharpe, f"last {rows} rows", trailing.mean() / trailing.std(ddof=0) * year**0.5),
+        (lt.plot.outlook, "then earned", 100 * year * trailing.mean()),
+        (lt.plot.exposure, "net", result.exposure["net"][result.start :]),
+        (lt.plot.risk, "as of each row", 100 * result.exposure["risk"][result.start :]),
+    ):
+        ax.clear()
+        np.testing.assert_allclose(curves(draw(result, ax=ax))[label][1], expected, atol=1e-9)

@@ -75,10 +75,19 @@ def test_names_stay_text_in_the_page_the_csv_and_the_terminal(run):
     code, out, _ = run(*STUDY, "--report", "report.html", "--positions", "out.csv")
     page = Page(Path("report.html").read_text("utf-8"))
     assert (code, out[:19], out.replace("\n", "").isprintable()) == (0, "Evidence of an edge", True)
-    assert ("script" in page.tags, NAME in page.text, len(page.sources)) == (False, True, 3)
+    assert ("script" in page.tags, NAME in page.text, len(page.sources)) == (False, True, 8)
     places = [
         page.text.index(words)
-        for words in ("Evidence of", "Promised and", "Baselines", "Signals", "Assets", "break even")
+        for words in (
+            "Evidence of",
+            "The outlook",
+            "Promised and",
+            "Exposure and",
+            "Baselines",
+            "Signals",
+            "Assets",
+            "break even",
+        )
     ]
     assert places == sorted(places)
     assert pd.read_csv("out.csv").columns.tolist() == ["time", "a\\x1b[2J", f"'{NAME}", "a2", "a3"]

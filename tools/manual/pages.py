@@ -17,6 +17,7 @@ PACKAGE = ROOT / "lintrade"
 NAVIGATION = {
     "Study a universe": [
         "The study <study>",
+        "Judge a study <judging>",
         "Recipes <recipes>",
         "Market impact <impact>",
         "Price files <files>",

@@ -29,6 +29,7 @@ from lintrade._study.market.market import Market
 from lintrade._study.market.tables import forward_filled
 from lintrade._trading.ledger import Fills
 
+_OUTLYING = 20  # times a forecast's root mean square
 _SUDDEN = 10  # volatilities
 
 
@@ -90,6 +91,7 @@ class Book:
         held: Any = None,
         cost: Any = None,
         impact: Impact | None = None,
+        fields: Any = None,
     ) -> Any:
         """Take the next row, or a table of rows, and return the positions to hold after each.
 
@@ -102,7 +104,8 @@ class Book:
         prices : row or table
             An asset that is NaN, or left out of a labelled row, has no price and does not trade.
         signals : dict of rows or tables, optional
-            The study's signals under their names, or its forecast.
+            The study's signals under their names, or its forecast. A function of the prices needs their
+            whole history.
         held : row, optional
             What is really held at the last row's prices, before its trades. By default the book's own
             positions. With no new row, the last is traded again from there.
@@ -110,6 +113,8 @@ class Book:
             The costs from now on.
         impact : Impact, optional
             Of the study's form, with a coefficient for each asset or a table. Each one's last value stands.
+        fields : dict of tables, optional
+            As for `study`, if the signals are functions.
 
         Warns
         -----
@@ -118,9 +123,10 @@ class Book:
         """
         state, assets = self._state, self._assets()
         new = inputs.read_prices(prices, assets, self.kind)
+        tables, called = inputs.read_signals(signals, self.signals, new, fields)
         market = Market(
             prices=new.table,
-            signals=inputs.read_signals(signals, self.signals, new),
+            signals=tables,
             costs=inputs.read_costs(state.costs, cost, impact, new.grid, self.time),
         )
         holdings = None if held is None else inputs.read_holdings(held, assets)
@@ -128,6 +134,7 @@ class Book:
         seen = 0 if dates is None else self._rows_seen(dates)
         state = state._replace(costs=last_costs(market.costs, state.costs))
         positions, notes = np.empty((0, assets.count)), list[str]()
+        notes += self._changed_functions({name: tables[name][:seen] for name in called})
         if seen < len(new.table):
             state = state._replace(features=copy.deepcopy(state.features))
             if seen and dates[seen - 1] == self.time:
@@ -201,6 +208,25 @@ class Book:
             "split, which leaves the money held unchanged; after a mere correction, pass what is held"
         ]
 
+    def _changed_functions(self, seen_values: dict[str, Floats]) -> Iterator[str]:
+        """Warn of each function that no longer gives the values that the book last had of it."""
+        state = self._state.features
+        for spec, records in zip(state.specs, state.signals, strict=True):
+            if (values := seen_values.get(spec.name)) is None:
+                continue
+            if not len(values):
+                raise ValueError(f"{spec.name} is a function, so prices must include the book's earlier rows")
+            known = (records["values_seen"] > 0) & (records["age"] <= 1) & (state.prices["age"] == 0)
+            last, kept = forward_filled(values)[-1][known], records["value"][known]
+            if (
+                not spec.ranked
+                and not (abs(last - kept) <= 0.02 * (abs(kept) + abs(kept).sum() / max(len(kept), 1))).all()
+            ):
+                yield (
+                    f"changed signal: {spec.name} gives other values for the book's last row than it did "
+                    "then; check that it is the study's function, and that the prices go back as far"
+                )
+
     def _unseen(self, market: Market, seen: int) -> Market:
         """Return the new rows. A signal that came in too late for its own row is put on the first of them."""
         new, state = market.take(slice(seen, None)), self._state.features
@@ -225,6 +251,14 @@ class Book:
                 f"extreme move in {listed(self.assets[k] for k in moved)}: check for a split or a bad price "
                 "before trading"
             )
+        if state.specs[0].source == "forecast" and (begun := (own := state.signals[0])["weight"] > 20).any():
+            usual = np.sqrt(own["squares"] / np.maximum(own["weight"], 1)) * begun
+            sizes = abs(features.now.levels[0]) / np.maximum(usual, np.median(usual[begun]))
+            if len(wild := np.flatnonzero((sizes > _OUTLYING).any(axis=0))):
+                yield (
+                    f"outlying forecast for {listed(self.assets[k] for k in wild)}: it is {sizes.max():.0f} "
+                    "times the usual size, and the positions follow it; check it before trading"
+                )
         for k, spec in enumerate(state.specs):
             if spec.needs_table and state.is_overdue(k):
                 yield f"stale signal: {spec.name} has had no new value for longer than usual"

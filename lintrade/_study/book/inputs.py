@@ -17,6 +17,7 @@ from lintrade._models.costs import Costs, ImpactCost
 from lintrade._models.impact import Impact
 from lintrade._research.signals import check_prices
 from lintrade._study.market.costs import refuse_two_sides, standing_costs
+from lintrade._study.market.functions import SignalFunctions
 from lintrade._study.market.market import named_signals
 from lintrade._study.market.tables import Grid
 
@@ -53,8 +54,10 @@ def read_prices(prices: Any, assets: Assets, kind: str) -> NewPrices:
     return NewPrices(table, grid, is_row)
 
 
-def read_signals(signals: Any, names: tuple[str, ...], prices: NewPrices) -> dict[str, Floats]:
-    """Return a table for each of the signals that the study had, which are `names`."""
+def read_signals(
+    signals: Any, names: tuple[str, ...], prices: NewPrices, fields: Any
+) -> tuple[dict[str, Floats], list[str]]:
+    """Return a table for each of the study's signals, which are `names`, and the names of any functions."""
     if len(names) == 1 and signals is not None and not (isinstance(signals, Mapping) and names[0] in signals):
         signals = {names[0]: signals}
     given = {} if signals is None else named_signals(signals)
@@ -63,7 +66,15 @@ def read_signals(signals: Any, names: tuple[str, ...], prices: NewPrices) -> dic
             f"signals must be {listed(names, 20) or 'left out'}, as in the study, not "
             f"{listed(given) or 'left out'}"
         )
-    return {name: _signal(name, values, prices) for name, values in given.items()}
+    called = [name for name, values in given.items() if callable(values)]
+    if called and (prices.grid.rows < 2 or dates_of(prices.grid.times) is None):
+        raise ValueError(f"{called[0]} is a function, so prices must be the whole history, with its dates")
+    functions = SignalFunctions(prices.table, prices.grid, fields, [])
+    tables = {
+        name: functions.checked(name, x) if callable(x) else _signal(name, x, prices)
+        for name, x in given.items()
+    }
+    return tables, called
 
 
 def _signal(name: str, values: Any, prices: NewPrices) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.display import html_table, table
 from lintrade._base.public import Record, public
+
+_MOST_PARTICIPATION, _MOST_DAYS_HELD = 0.1, 5.0
 
 
 @public
@@ -27,6 +29,10 @@ class Capacity(Record):
         The net P&L and the part of the costs that is impact, in money a year.
     sharpe, volatility : array
         The volatility falls short of the target where impact leaves a low expected Sharpe ratio.
+    participation, days_held : array
+        The average order as a share of its row's volume, and the average position in days of volume.
+    liquid_capital : float
+        Where the average order is 10% of its row's volume, or the average position is five days' volume.
     small_sharpe : float
         The Sharpe ratio of a book too small to have impact.
     halving_capital : float
@@ -41,15 +47,23 @@ class Capacity(Record):
     volatility: Floats
     small_sharpe: float
     halving_capital: float
+    participation: Floats | None = field(default=None, kw_only=True)
+    days_held: Floats | None = field(default=None, kw_only=True)
+    liquid_capital: float = field(default=math.inf, kw_only=True)
+
+    @property
+    def capital(self) -> float:
+        """The capacity: the lesser of `halving_capital` and `liquid_capital`; NaN if nothing is earned."""
+        return float(np.minimum(self.halving_capital, self.liquid_capital))
 
     def __repr__(self) -> str:
-        return f"{halving_sentence(self)}\n{table(capacity_rows(self))}"
+        return f"{capacity_sentence(self)}\n{table(capacity_rows(self))}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{halving_sentence(self)}</p>{html_table(capacity_rows(self))}"
+        return f"<p>{capacity_sentence(self)}</p>{html_table(capacity_rows(self))}"
 
 
-def halving_sentence(capacity: Capacity) -> str:
+def capacity_sentence(capacity: Capacity) -> str:
     if math.isnan(capacity.halving_capital):
         return "The book earns nothing even without impact, so it has no capacity."
     where = (
@@ -57,7 +71,14 @@ def halving_sentence(capacity: Capacity) -> str:
         if math.isfinite(capacity.halving_capital)
         else "does not halve at any capital tried"
     )
-    return f"The Sharpe ratio is {capacity.small_sharpe:.2f} without impact, and {where}."
+    halving = f"The Sharpe ratio is {capacity.small_sharpe:.2f} without impact, and {where}"
+    if capacity.liquid_capital >= capacity.halving_capital:
+        return f"{halving}."
+    return (
+        f"The capacity is about {capacity.capital:.2g}, where the average order reaches "
+        f"{_MOST_PARTICIPATION:.0%} of its row's volume or the average position {_MOST_DAYS_HELD:g} days' "
+        f"volume. {halving}, but only on orders or positions beyond that."
+    )
 
 
 def capacity_rows(c: Capacity) -> list[list[str]]:
@@ -74,7 +95,12 @@ def capacity_rows(c: Capacity) -> list[list[str]]:
             c.capitals, c.net, c.impact_costs, c.volatility, c.sharpe, strict=True
         )
     ]
-    return [["capital", "net a year", "of capital", "impact", "volatility", "Sharpe"], *rows]
+    header = ["capital", "net a year", "of capital", "impact", "volatility", "Sharpe"]
+    if c.participation is not None and c.days_held is not None:  # which an old pickle lacks
+        header += ["of volume", "days held"]
+        for row, share, days in zip(rows, c.participation, c.days_held, strict=True):
+            row += [f"{share:.1%}", f"{days:.2g}"]
+    return [header, *rows]
 
 
 class _Figures(NamedTuple):
@@ -82,6 +108,15 @@ class _Figures(NamedTuple):
     net: float
     impact_costs: float
     volatility: float
+    participation: float
+    days_held: float
+
+    @property
+    def strain(self) -> float:
+        """How many times the limits on volume the book trades or holds."""
+        return float(
+            np.nan_to_num(max(self.participation / _MOST_PARTICIPATION, self.days_held / _MOST_DAYS_HELD))
+        )
 
 
 class _ByCapital(dict[float, _Figures]):
@@ -96,6 +131,8 @@ class _ByCapital(dict[float, _Figures]):
             net=result.net / result.years,
             impact_costs=result.impact_costs / result.years,
             volatility=result.volatility,
+            participation=result._participation,
+            days_held=result._days_held,
         )
 
     def __missing__(self, capital: float) -> _Figures:
@@ -104,9 +141,20 @@ class _ByCapital(dict[float, _Figures]):
         self.add(self.study(capital=capital, max_position=caps))
         return self[capital]
 
+    def where_volume_binds(self) -> float:
+        """Find the capital at which the strain is 1, by secants in logs. It grows at most in proportion."""
+        capital, slope = min(self, key=lambda size: abs(math.log(self[size].strain or 1e-300))), 0.9
+        for _ in range(12):
+            if not (strain := self[capital].strain) or abs(math.log(strain)) < 0.05:
+                break
+            step = min(max(-math.log(strain) / slope, -7), 7)
+            capital *= math.exp(step)
+            slope = min(max(math.log((self[capital].strain or strain) / strain) / step, 0.3), 1.0)
+        return capital if strain else math.inf
+
     def where_sharpe_falls_to(self, level: float) -> float:
         """Bracket that capital by factors of 30, and then close in by secants in its logarithm."""
-        own = self.study.keywords["capital"]
+        self[own := self.study.keywords["capital"]]
         while self[min(self)].sharpe <= level and min(self) > 1e-12 * own:
             self[min(self) / 30]
         while all(figures.sharpe > level for figures in self.values()):
@@ -132,8 +180,11 @@ def capacity_of(result: Any, study: partial[Any], capitals: Any) -> Capacity:
     if capitals.ndim != 1 or not len(capitals) or not (capitals > 0).all():
         raise ValueError("capitals must be a list of positive amounts")
     sizes = _ByCapital(study)
-    sizes.add(result)
-    sharpe, net, impact, volatility = np.transpose([sizes[capital] for capital in capitals.tolist()])
+    if result._participation is not None:  # which an old pickle lacks
+        sizes.add(result)
+    sharpe, net, impact, volatility, participation, days_held = np.transpose(
+        [sizes[x] for x in capitals.tolist()]
+    )
     small = study(impact=None).sharpe()
     return Capacity(
         capitals=capitals,
@@ -143,4 +194,7 @@ def capacity_of(result: Any, study: partial[Any], capitals: Any) -> Capacity:
         volatility=volatility,
         small_sharpe=small,
         halving_capital=sizes.where_sharpe_falls_to(small / 2) if small > 0 else math.nan,
+        participation=participation,
+        days_held=days_held,
+        liquid_capital=sizes.where_volume_binds() if small > 0 else math.nan,
     )

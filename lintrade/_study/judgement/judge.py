@@ -11,10 +11,14 @@ from typing import Any
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._base.dates import when
 from lintrade._base.labels import Labels
 from lintrade._research.outcome import Outcome
 from lintrade._research.verdict import Bootstrap, Resamples
 from lintrade._study.book.book import Book
+from lintrade._study.judgement.doubts import Doubts
+from lintrade._study.judgement.exposure import SizeWarnings, exposure_of
+from lintrade._study.judgement.outlook import outlook_of
 from lintrade._study.judgement.result import StudyResult
 from lintrade._study.judgement.verdict import verdict_of
 from lintrade._study.judgement.warnings import data_warnings, result_warnings
@@ -23,11 +27,24 @@ from lintrade._study.walk import Walk
 from lintrade._trading.ledger import count_flips
 from lintrade._trading.performance import sharpe_ratio
 
+_TRADING_DAYS = 252
+
 
 def judge_study(
-    walk: Walk, labels: Labels, *, book: Book, notes: list[str], rerun: partial[Any] | None, rng: Any
+    walk: Walk,
+    labels: Labels,
+    *,
+    book: Book,
+    notes: list[str],
+    unchecked: tuple[str, ...],
+    rerun: partial[Any] | None,
+    rng: Any,
 ) -> StudyResult:
-    """Judge the tested rows. `notes` are warnings about the inputs; `rerun` repeats a study with impact."""
+    """Judge the tested rows.
+
+    `notes` are warnings about the inputs, `unchecked` names the signals that were given as tables, and
+    `rerun` repeats a study with impact.
+    """
     settings, tested = walk.settings, walk.tested
     year, names = settings.schedule.periods_per_year(tested), tuple(spec.name for spec in settings.specs)
     bootstrap = Bootstrap(tested.stop - tested.start, settings.level, rng)
@@ -37,14 +54,28 @@ def judge_study(
         baselines[name], resamples = _outcome(walk, account, labels, bootstrap)
         differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(year)
         leads[name] = own.sharpe() - baselines[name].sharpe(), *bootstrap.interval(differences)
-    edge, verdict, doubts = verdict_of(walk, own.net_interval, bootstrap)
+    assets = list(book.assets)
+
+    def place(row: int) -> str:
+        return f"row {row}" if labels.index is None else when(labels.index[row])
+
+    edge, verdict, doubts = verdict_of(walk, own.net_interval, Doubts(walk, bootstrap, assets, place))
+    exposure = exposure_of(walk)
+    outlook = outlook_of(walk, exposure.risk)
+    sizes = SizeWarnings(walk, exposure, assets, place).all()
     promise, promised_interval = _promise(walk)
     by_signal = Labels(labels.index, names)
     return StudyResult(
         **vars(own),
         verdict=verdict,
         edge=edge,
-        warnings=(*doubts, *notes, *result_warnings(walk, own, edge), *data_warnings(walk, labels)),
+        warnings=(
+            *doubts,
+            *notes,
+            *result_warnings(walk, own, edge),
+            *sizes,
+            *data_warnings(walk, labels, assets, place),
+        ),
         forecast=labels.over_time(walk.forecasts),
         promised=float(promise.sum()),
         promised_interval=promised_interval,
@@ -62,6 +93,13 @@ def judge_study(
         _signals=names,
         _trading_costs=walk.book.by_row.trading_costs,
         _again=rerun,
+        exposure=_table(exposure._asdict(), labels.index),
+        outlook=outlook.yearly,
+        outlook_interval=outlook.interval,
+        outlook_pnl=Labels(labels.index).over_time(outlook.by_row),
+        _unchecked=unchecked,
+        _participation=walk.liquidity.participation,
+        _days_held=walk.liquidity.rows_held * _TRADING_DAYS / year,
     )
 
 

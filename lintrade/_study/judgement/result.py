@@ -1,8 +1,9 @@
-"""What a study returns, with the sentences and tables that show it."""
+"""What a study returns."""
 
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass, field
 from functools import partial
 from html import escape
@@ -17,6 +18,15 @@ from lintrade._base.public import public
 from lintrade._research.outcome import Outcome
 from lintrade._study.book.book import Book
 from lintrade._study.judgement.capacity import Capacity, capacity_of
+from lintrade._study.judgement.summary import (
+    asset_rows,
+    book_rows,
+    earning_dates,
+    headline,
+    signal_rows,
+    unchecked_sentence,
+    volatility_of,
+)
 from lintrade._trading.performance import sharpe_ratio
 
 
@@ -38,6 +48,14 @@ class StudyResult(Outcome[Any]):
         The book's net P&L from each row to the next.
     forecast : table
         The expected return of a unit over the next row, as fitted at the time.
+    outlook, outlook_interval
+        The net P&L to expect a year from now on: the last fit's promise, scaled by how much of their promises
+        the fits have lately kept. The interval is for that expectation, not for one year's P&L.
+    outlook_pnl : series
+        The outlook for each row, as it was known on that row.
+    exposure : table
+        For each row: the ``gross`` and ``net`` exposure in multiples of the capital, and the ``risk``, which
+        is the yearly volatility that the row's positions would have had over the last 120 rows' returns.
     promised, promised_interval
         The net P&L that the refits expected of the same rows, and where the earned one should then lie.
     promised_pnl : series
@@ -84,6 +102,14 @@ class StudyResult(Outcome[Any]):
     _trading_costs: Any = field(repr=False)
     _again: partial[Any] | None = field(default=None, repr=False)
     """The call that made this, if it had impact. Pickles hold these three names."""
+    # A result from an old pickle has these defaults.
+    exposure: Any = field(default=None, kw_only=True)
+    outlook: float = field(default=math.nan, kw_only=True)
+    outlook_interval: tuple[float, float] = field(default=(math.nan, math.nan), kw_only=True)
+    outlook_pnl: Any = field(default=None, kw_only=True)
+    _unchecked: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    _participation: float | None = field(default=None, repr=False, kw_only=True)
+    _days_held: float | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def years(self) -> float:
@@ -93,7 +119,26 @@ class StudyResult(Outcome[Any]):
     @property
     def volatility(self) -> float:
         """The annualised standard deviation of the net P&L, as a share of the capital."""
-        return _volatility(self, self)
+        return volatility_of(self, self)
+
+    @property
+    def by_year(self) -> Any:
+        """A table of each year's ``net`` P&L, ``volatility`` and ``sharpe``, by the date that it is earned.
+
+        Without dates it is a dict of columns, for each run of `periods_per_year` rows.
+        """
+        pnl, dates, year = np.asarray(self.pnl)[self.start :], earning_dates(self), self.periods_per_year or 1
+        labels = np.arange(len(pnl)) // year if dates is None else np.asarray(dates.year)
+        years, starts = np.unique(labels, return_index=True)
+        parts = np.split(pnl, starts[1:])
+        columns = {
+            "net": np.array([part.sum() for part in parts]),
+            "volatility": np.array([part.std() for part in parts]) * math.sqrt(year) / self.capital,
+            "sharpe": np.array([sharpe_ratio(part, year) for part in parts]),
+        }
+        return (
+            columns if dates is None else sys.modules["pandas"].DataFrame(columns, years).rename_axis("year")
+        )
 
     @property
     def break_even(self) -> float:
@@ -114,9 +159,9 @@ class StudyResult(Outcome[Any]):
         )
 
     def capacity(self, capitals: ArrayLike | None = None) -> Capacity:
-        """The net P&L and Sharpe ratio at other capitals, and the capital at which that ratio halves.
+        """The net P&L and Sharpe ratio at other capitals, and the largest capital that the book can take.
 
-        The whole study is run again at each, and a few more times to find the halving. `max_position` grows
+        The whole study is run again at each, and a few more times to find that limit. `max_position` grows
         with the capital. By default the capitals are 0.1, 1, 10 and 100 times the study's.
         """
         if self._again is None:
@@ -131,92 +176,18 @@ class StudyResult(Outcome[Any]):
             self._again.keywords["cost"] = list(self._again.keywords["cost"])
 
     def __repr__(self) -> str:
-        lines = [self.verdict, promise_sentence(self), table(book_rows(self))]
-        return "\n".join([*lines, *(f"warning: {text}" for text in self.warnings)])
+        lines = [self.verdict, *headline(self), table(book_rows(self))]
+        lines += [f"warning: {text}" for text in self.warnings]
+        return "\n".join(lines + [unchecked_sentence(self)] * self.edge)
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{escape(text)}</li>" for text in self.warnings)
         parts = [
-            f"<p><strong>{escape(self.verdict)}</strong></p><p>{escape(promise_sentence(self))}</p>",
+            f"<p><strong>{escape(self.verdict)}</strong></p>",
+            *(f"<p>{escape(line)}</p>" for line in headline(self)),
             *map(html_table, (book_rows(self), signal_rows(self))),
             f"<details><summary>Assets</summary>{html_table(asset_rows(self))}</details>",
             f"<ul>{warnings}</ul>" if warnings else "",
+            f"<p>{escape(unchecked_sentence(self))}</p>" * self.edge,
         ]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def _volatility(result: StudyResult, one: Outcome[Any]) -> float:
-    return (
-        float(np.asarray(one.pnl)[result.start :].std())
-        * math.sqrt(result.periods_per_year or 1)
-        / result.capital
-    )
-
-
-def yearly(result: StudyResult, amount: float, digits: int = 1) -> str:
-    """Word an amount as a share of the capital a year."""
-    return f"{amount / result.capital / result.years + 0.0:.{digits}%}"
-
-
-def promise_sentence(result: StudyResult) -> str:
-    low, high = result.promised_interval
-    return (
-        f"The fits promised {yearly(result, result.promised)} a year ({100 * result.level:g}% interval "
-        f"{yearly(result, low)} to {yearly(result, high)}); the book earned {yearly(result, result.net)} "
-        f"over {result.years:.3g} years."
-    ) + ("" if result.impact_costs is None else f" Impact took {yearly(result, result.impact_costs)} a year.")
-
-
-def _ratio(value: float, sign: str = "") -> str:
-    return "-" if math.isnan(value) else f"{value:{sign}.2f}"
-
-
-def book_rows(result: StudyResult) -> list[list[str]]:
-    """Return a table of the book and each baseline, with its header."""
-    rows = [["a year", "gross", "costs", "net", "volatility", "drawdown", "Sharpe", "book's lead"]]
-    for name, one in {"book": result, **result.baselines}.items():
-        lead = (
-            ""
-            if one is result
-            else "{} ({} to {})".format(*(_ratio(value, "+") for value in result.leads[name]))
-        )
-        figures = [yearly(result, value) for value in (one.gross, one.costs, one.net)]
-        rows.append(
-            [
-                name,
-                *figures,
-                f"{_volatility(result, one):.1%}",
-                f"{one.max_drawdown / result.capital:.0%}",
-                _ratio(one.sharpe()),
-                lead,
-            ]
-        )
-    return rows
-
-
-def signal_rows(result: StudyResult) -> list[list[str]]:
-    weights, earned = (np.asarray(values).tolist() for values in (result.weights, result.contributions))
-    rows = [
-        [name, f"{100 * weight:+.2f}", yearly(result, gross)]
-        for name, weight, gross in zip(result._signals, weights, earned, strict=True)
-    ]
-    return [
-        ["signal", "weight, % of a row's volatility", "gross a year"],
-        *rows,
-        ["the band and hedges", "", yearly(result, result.gross - sum(earned))],
-    ]
-
-
-def asset_rows(result: StudyResult) -> list[list[str]]:
-    """Return a table of the assets, best first, in basis points of the capital a year."""
-    figures = {name: np.asarray(result.by_asset[name]) for name in ("gross", "costs", "net", "sharpe")}
-    names, unit = result.book.assets, 1e4 / result.capital / result.years
-    rows = [
-        [
-            str(names[k]),
-            *(f"{figures[name][k] * unit + 0.0:.1f}" for name in ("gross", "costs", "net")),
-            _ratio(figures["sharpe"][k]),
-        ]
-        for k in np.argsort(-figures["net"], kind="stable")
-    ]
-    return [["asset", "gross, bp a year", "costs", "net", "Sharpe"], *rows]

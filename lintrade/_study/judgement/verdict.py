@@ -6,20 +6,19 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._research.suspects import LENIENT, STRICT, Significance, Suspect, dated_early, find_suspects
-from lintrade._research.verdict import Bootstrap, Finding, cross_examine, is_fleeting, judge
+from lintrade._research.verdict import Finding, cross_examine, is_fleeting, judge
 from lintrade._study.features.features import LARGEST_RETURN
+from lintrade._study.judgement.doubts import Doubts
 from lintrade._study.walk import Walk
 from lintrade._trading.performance import sharpe_ratio
 
 _EXAMINED_CELLS = 200_000  # rows times assets in which to look for a fault of the data
 
 
-def verdict_of(
-    walk: Walk, net_interval: tuple[float, float], bootstrap: Bootstrap
-) -> tuple[bool, str, list[str]]:
+def verdict_of(walk: Walk, net_interval: tuple[float, float], doubts: Doubts) -> tuple[bool, str, list[str]]:
     """Return whether there is an edge, the sentence that says so, and the doubts that it names."""
     pnl, year = walk.book.by_row.pnl[walk.tested], walk.settings.schedule.periods_per_year(walk.tested)
-    yearly = year / len(pnl) / walk.settings.capital
+    bootstrap, yearly = doubts.bootstrap, year / len(pnl) / walk.settings.capital
 
     def figures(low: float, high: float) -> str:
         return (
@@ -34,7 +33,11 @@ def verdict_of(
         hedged = "" if walk.settings.constraints.exposures is None else ", or no trade could keep it neutral"
         finding = Finding(False, f"the book never traded, as no forecast covered its costs{hedged}")
     fleeting = finding.edge and is_fleeting(pnl, walk.baselines["delayed"].by_row.pnl[walk.tested], bootstrap)
-    return cross_examine(finding, fleeting, _suspects(walk, LENIENT if fleeting else STRICT))
+    reservations = list(doubts.of_an_edge(fleeting) if finding.edge else doubts.faded() if pnl.any() else ())
+    suspects = _suspects(walk, LENIENT if fleeting else STRICT)
+    if not suspects and (fleeting or any(text.startswith("short-lived") for text in reservations)):
+        suspects = list(doubts.artefacts())
+    return cross_examine(finding, fleeting, suspects, reservations=reservations)
 
 
 def _pnl_of_average_positions(walk: Walk) -> Floats:
@@ -61,5 +64,8 @@ def _suspects(walk: Walk, significance: Significance) -> list[Suspect]:
     for name, table in walk.market.signals.items():
         values = table[rows] / np.sqrt(np.maximum(np.nansum(table[rows] ** 2, axis=0), 1e-300))
         found += filter(None, [dated_early(name, values.T.ravel(), returns)])
-    advice = "a signal must be known at its row's price; try delay=1"
+    advice = (
+        "a signal must be known at its row's price, as one from the close is not at that day's open; try "
+        "delay=1"
+    )
     return found or list(find_suspects(forecasts, returns, significance, advice))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from lintrade._base.dates import dates_of, when
+from lintrade._base.dates import dates_of
 from lintrade._base.labels import Labels
 from lintrade._research.cautions import PriceData, ended_signals, price_cautions
 from lintrade._research.outcome import Outcome
@@ -16,10 +16,7 @@ from lintrade._study.walk import Walk
 _BEST_CREDIBLE_SHARPE = 3.0
 
 
-def data_warnings(walk: Walk, labels: Labels) -> Iterator[str]:
-    def place(row: int) -> str:
-        return f"row {row}" if labels.index is None else when(labels.index[row])
-
+def data_warnings(walk: Walk, labels: Labels, names: list[Any], place: Callable[[int], str]) -> Iterator[str]:
     for name, last in ended_signals(walk.market.signals).items():
         yield (
             f"signal ended: {name} has no value after {place(last)}; the last stands for 65 rows, and is "
@@ -30,7 +27,7 @@ def data_warnings(walk: Walk, labels: Labels) -> Iterator[str]:
             prices=walk.market.prices,
             cost=walk.market.costs.linear,
             relative=walk.settings.relative,
-            names=list(range(walk.forecasts.shape[1]) if labels.columns is None else labels.columns),
+            names=names,
             place=place,
             dates=dates_of(labels.index),
             adjusted=walk.market.adjusted,

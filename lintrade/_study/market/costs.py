@@ -60,6 +60,12 @@ def read_impact(impact: Any, prices: Floats, grid: Grid, notes: list[str]) -> Im
     return ImpactCost(table, impact.exponent, impact._per_volatility)
 
 
+def read_volume(impact: Any, prices: Floats, grid: Grid) -> Floats | None:
+    """Return the volumes behind the square-root law, if that is what `impact` is."""
+    volume = getattr(impact, "_volume", None)
+    return None if volume is None else _cost_table("volume", volume, prices, grid)
+
+
 def read_holding_cost(holding_cost: Any, assets: Assets) -> HoldingCost | None:
     if holding_cost is None:
         return None

@@ -26,10 +26,18 @@ class Market(NamedTuple):
     costs: Costs
     adjusted: frozenset[Any] = frozenset()
     """The assets whose prices are known to allow for splits."""
+    volume: Floats | None = None
+    """What the market trades on each row, in the units of the positions, if the impact was given by it."""
 
     def take(self, rows: slice) -> Market:
         signals = {name: table[rows] for name, table in self.signals.items()}
-        return Market(self.prices[rows], signals, self.costs.take(rows), self.adjusted)
+        return Market(
+            self.prices[rows],
+            signals,
+            self.costs.take(rows),
+            self.adjusted,
+            None if self.volume is None else self.volume[rows],
+        )
 
     def first_usable_row(self) -> int:
         """Return the first row on which some asset has a price and has had a signal."""
@@ -75,7 +83,7 @@ def named_signals(signals: Any) -> dict[str, Any]:
             raise ValueError("the signals' names must differ as text")
         return named
     if isinstance(signals, (list, tuple)) and all(
-        np.ndim(values) or hasattr(values, "columns") for values in signals
+        callable(values) or np.ndim(values) or hasattr(values, "columns") for values in signals
     ):
         return {f"signal {number}": values for number, values in enumerate(signals, 1)}
     table = indexed("signals", signals)

@@ -1,0 +1,169 @@
+"""Reasons why an edge over the whole test may be none today, or none that can be traded.
+
+Each is tested so as to be raised by chance on about one true and stable edge in forty, or fewer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._base.display import listed
+from lintrade._kernels.moments import correlation
+from lintrade._research.suspects import Suspect
+from lintrade._research.verdict import Bootstrap
+from lintrade._study.features.features import LARGEST_RETURN
+from lintrade._study.walk import Walk
+from lintrade._trading.performance import sharpe_ratio
+
+# The largest t of a fall in the mean, over the breaks in the middle 70% of the rows, exceeds this one time in
+# forty: the square root of the 5% value, 8.85, for a change either way (Andrews 1993).
+_BREAK_T, _TRIMMED = 2.97, 0.15
+_EXTREME_ROWS = 0.005  # of the rows, at each end
+_SUSPECT_MOVE = 8  # volatilities
+
+
+class Doubts(NamedTuple):
+    walk: Walk
+    bootstrap: Bootstrap
+    names: list[Any]
+    place: Callable[[int], str]
+
+    @property
+    def _pnl(self) -> Floats:
+        return self.walk.book.by_row.pnl[self.walk.tested]
+
+    def of_an_edge(self, fleeting: bool) -> Iterator[str]:
+        yield from self.faded()
+        yield from self._few_assets()
+        yield from list(self._suspect_prices()) or self._few_rows()
+        yield from () if fleeting else self._gone_a_row_later()
+
+    def faded(self) -> Iterator[str]:
+        """Find a row before which the book clearly earned, and after which it clearly earned under half."""
+        pnl, walk = self._pnl, self.walk
+        rows, year = len(pnl), walk.settings.schedule.periods_per_year(walk.tested)
+        early = np.arange(math.ceil(_TRIMMED * rows), math.floor((1 - _TRIMMED) * rows) + 1)
+        before = np.cumsum(pnl)[early - 1] / early
+        after = (pnl.sum() - before * early) / (rows - early)
+        # The bootstrap's spread allows for autocorrelation, but a fall in the mean inflates it.
+        spread = min(self.bootstrap.resample(pnl).totals.std() / math.sqrt(rows), 1.3 * pnl.std())
+        # A slow signal has quiet years, in which even a stable edge offers less than its fit promised.
+        offered = [(walk.expected_pnl[x.rows] - x.refit.promise).sum() for x in walk.windows]
+        spread = math.hypot(spread, min(float(np.linalg.norm(offered)) / math.sqrt(rows), pnl.std()))
+        fell = (after < before / 2) & (before * np.sqrt(early) > _BREAK_T * spread)
+        t = fell * (before - after) / np.sqrt(1 / early + 1 / (rows - early))
+        if t[k := int(t.argmax())] > _BREAK_T * spread:
+            unit = year / walk.settings.capital
+            yield (
+                f"faded edge: the last {rows - early[k]:,} rows, from "
+                f"{self.place(walk.tested.start + early[k])}, {'lost' if after[k] < 0 else 'earned'} "
+                f"{abs(after[k]) * unit:.1%} a year (Sharpe ratio "
+                f"{sharpe_ratio(pnl[early[k] :], year):.2f}), after {before[k] * unit:.1%} before"
+            )
+
+    def _few_assets(self) -> Iterator[str]:
+        """Find assets that earn more than chance allows if all have one Sharpe ratio, and most of the P&L."""
+        table, capital = self.walk.asset_pnl[self.walk.tested], self.walk.settings.capital
+        totals, rows = table.sum(axis=0) / capital, np.count_nonzero(table, axis=0)
+        if (count := int(np.count_nonzero(rows))) < 3:
+            return
+        t = totals / np.sqrt(np.maximum(np.einsum("ta,ta->a", table, table) / capital**2, 1e-300))
+        excess = t - np.median((t / np.sqrt(np.maximum(rows, 1)))[rows > 0]) * np.sqrt(rows)
+        best = np.flatnonzero((excess > 1.1 * NormalDist().inv_cdf(1 - 0.025 / count)) & (totals > 0))
+        if 0 < len(best) <= max(count // 4, 1) and (share := totals[best].sum() / totals.sum()) > 0.5:
+            names = [self.names[k] for k in best[np.argsort(-totals[best])]]
+            yield f"few assets: {listed(names)} made {share:.0%} of the net P&L of all {count}"
+
+    def _few_rows(self) -> Iterator[str]:
+        pnl = np.sort(self._pnl)
+        count = max(round(_EXTREME_ROWS * len(pnl)), 3)
+        if (share := 1 - pnl[count:-count].sum() / pnl.sum()) > 1 / 3:
+            best = self.place(self.walk.tested.start + int(self._pnl.argmax()))
+            yield (
+                f"few rows: the best {count}, less the worst {count}, made {share:.0%} of the net P&L; the "
+                f"best is {best}"
+            )
+
+    def _suspect_prices(self) -> Iterator[str]:
+        """Add up the P&L of sudden moves and of the two rows after, in which a bad price comes back."""
+        walk, tested = self.walk, self.walk.tested
+        sudden = abs(walk.forward_returns[tested]) > _SUSPECT_MOVE * walk.prices.volatility[tested]
+        rows, assets = np.nonzero(sudden)
+        for lag in (1, 2):
+            sudden[np.minimum(rows + lag, len(sudden) - 1), assets] = True
+        earned = walk.asset_pnl[tested] * sudden
+        if (share := earned.sum() / self._pnl.sum()) > 0.4:
+            row, asset = np.unravel_index(earned.argmax(), earned.shape)
+            yield (
+                f"suspect prices: {share:.0%} of the net P&L was made around moves of over "
+                f"{_SUSPECT_MOVE} volatilities, the most in {self.names[asset]!r} at "
+                f"{self.place(tested.start + int(row))}"
+            )
+
+    def _gone_a_row_later(self) -> Iterator[str]:
+        pnl, late = self._pnl, self.walk.baselines["delayed"].by_row.pnl[self.walk.tested]
+        if self.bootstrap.total(pnl / 2 - late)[0] > 0:
+            yield f"short-lived edge: trading one row late loses {1 - late.sum() / pnl.sum():.0%} of it"
+
+    def artefacts(self) -> Iterator[Suspect]:
+        """Name what a short-lived edge feeds on, if that is the row before's own return or the others' mean.
+
+        Across a panel, a correlation far too small to see in one asset makes a large Sharpe ratio.
+        """
+        walk, tested = self.walk, self.walk.tested
+        volatility = walk.prices.volatility[tested]
+        forecasts, ahead, last = (
+            np.clip(table[tested] / volatility, -LARGEST_RETURN, LARGEST_RETURN)
+            for table in (walk.forecasts, walk.forward_returns, walk.prices.returns)
+        )
+        others = np.nansum(last, axis=1, keepdims=True) - np.nan_to_num(last)
+        own, across = (_lean(forecasts, ahead, past) for past in (last, others))
+        follows_others = across.counts and across.correlation > 0 and across.loading > own.loading
+        if not (own.counts or follows_others):  # the market's own moves may hide each asset's
+            own = _lean(*map(_less_row_means, (forecasts, ahead, last)))
+        if own.counts and own.correlation < 0:
+            yield Suspect(
+                f"bid-ask bounce suspected: the forecast bets against each asset's last return, which has a "
+                f"correlation of {own.correlation:.3f} with the next; use mid prices",
+                decisive=False,
+            )
+        elif follows_others:
+            yield Suspect(
+                "different closing hours suspected: the forecast follows the other assets' last returns, "
+                f"which have a correlation of {across.correlation:.3f} with an asset's next; take all "
+                "prices at one time, or try delay=1",
+                decisive=False,
+            )
+        elif own.counts:
+            yield Suspect(
+                "averaged or stale prices suspected: the forecast follows each asset's last return, which "
+                f"has a correlation of {own.correlation:.3f} with the next",
+                decisive=False,
+            )
+
+
+def _less_row_means(table: Floats) -> Floats:
+    counts = np.maximum((~np.isnan(table)).sum(axis=1, keepdims=True), 1)
+    return np.asarray(table - np.nansum(table, axis=1, keepdims=True) / counts)
+
+
+class _Lean(NamedTuple):
+    correlation: float
+    """That of a past return with the next one."""
+    loading: float
+    """That of the past return with the forecast, signed so that betting on the first is positive."""
+    counts: bool
+
+
+def _lean(forecasts: Floats, ahead: Floats, past: Floats) -> _Lean:
+    found, loading = (correlation(past.ravel("F"), table.ravel("F"))[0] for table in (ahead, forecasts))
+    # The assets of one row move together, so the t is that of the rows' sums.
+    products = np.nansum(past * ahead, axis=1)
+    t = abs(products.sum()) / max(float(np.linalg.norm(products)), 1e-300)
+    return _Lean(found, loading * np.sign(found), bool(t > 2.5 and loading * np.sign(found) > 0.25))

@@ -1,0 +1,202 @@
+"""The sentences and tables that show a `StudyResult`."""
+
+from __future__ import annotations
+
+import calendar
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from lintrade._base.dates import dates_of, when
+from lintrade._base.display import listed
+from lintrade._base.labels import labels_of
+from lintrade._research.outcome import Outcome
+
+# The warnings that the book's record, or its promise, may not be real.
+_FALSE_RECORD = re.compile(r"[^:]* suspected|suspect prices|outlying forecast|huge forecast|free leverage")
+_FEWEST_ROWS = 30
+
+
+def volatility_of(result: Any, one: Outcome[Any]) -> float:
+    return float(
+        np.asarray(one.pnl)[result.start :].std() * math.sqrt(result.periods_per_year or 1) / result.capital
+    )
+
+
+def yearly(result: Any, amount: float, digits: int = 1) -> str:
+    """Word an amount as a share of the capital a year."""
+    return f"{amount / result.capital / result.years + 0.0:.{digits}%}"
+
+
+def promise_sentence(result: Any) -> str:
+    low, high = result.promised_interval
+    return (
+        f"The fits promised {yearly(result, result.promised)} a year ({100 * result.level:g}% interval "
+        f"{yearly(result, low)} to {yearly(result, high)}); the book earned {yearly(result, result.net)} "
+        f"over {result.years:.3g} years."
+    ) + ("" if result.impact_costs is None else f" Impact took {yearly(result, result.impact_costs)} a year.")
+
+
+def _ratio(value: float, sign: str = "") -> str:
+    return "-" if math.isnan(value) else f"{value:{sign}.2f}"
+
+
+def book_rows(result: Any) -> list[list[str]]:
+    """Return a table of the book and each baseline, with its header."""
+    rows = [["a year", "gross", "costs", "net", "volatility", "drawdown", "Sharpe", "book's lead"]]
+    for name, one in {"book": result, **result.baselines}.items():
+        lead = (
+            ""
+            if one is result
+            else "{} ({} to {})".format(*(_ratio(value, "+") for value in result.leads[name]))
+        )
+        figures = [yearly(result, value) for value in (one.gross, one.costs, one.net)]
+        rows.append(
+            [
+                name,
+                *figures,
+                f"{volatility_of(result, one):.1%}",
+                f"{one.max_drawdown / result.capital:.0%}",
+                _ratio(one.sharpe()),
+                lead,
+            ]
+        )
+    return rows
+
+
+def signal_rows(result: Any) -> list[list[str]]:
+    weights, earned = (np.asarray(values).tolist() for values in (result.weights, result.contributions))
+    rows = [
+        [name, f"{100 * weight:+.2f}", yearly(result, gross)]
+        for name, weight, gross in zip(result._signals, weights, earned, strict=True)
+    ]
+    return [
+        ["signal", "weight, % of a row's volatility", "gross a year"],
+        *rows,
+        ["the band and hedges", "", yearly(result, result.gross - sum(earned))],
+    ]
+
+
+def asset_rows(result: Any) -> list[list[str]]:
+    """Return a table of the assets, best first, in basis points of the capital a year."""
+    figures = {name: np.asarray(result.by_asset[name]) for name in ("gross", "costs", "net", "sharpe")}
+    names, unit = result.book.assets, 1e4 / result.capital / result.years
+    rows = [
+        [
+            str(names[k]),
+            *(f"{figures[name][k] * unit + 0.0:.1f}" for name in ("gross", "costs", "net")),
+            _ratio(figures["sharpe"][k]),
+        ]
+        for k in np.argsort(-figures["net"], kind="stable")
+    ]
+    return [["asset", "gross, bp a year", "costs", "net", "Sharpe"], *rows]
+
+
+def headline(result: Any) -> list[str]:
+    """Return the sentences that follow the verdict. A result from an old pickle has only its promise."""
+    if result.exposure is None:
+        return [promise_sentence(result)]
+    return [outlook_sentence(result), promise_sentence(result), size_sentence(result)]
+
+
+def outlook_sentence(result: Any) -> str:
+    outlook, low, high = (
+        round(x / result.capital, 3) + 0.0 for x in (result.outlook, *result.outlook_interval)
+    )
+    figures = (
+        f"a net {outlook:.1%} a year from now on ({100 * result.level:g}% interval {low:.1%} to {high:.1%})"
+    )
+    faults = [text.partition(":")[0] for text in result.warnings if _FALSE_RECORD.match(text)]
+    sentence = (
+        f'The outlook cannot be trusted, given the warning "{faults[0]}"; at face value it is {figures}.'
+        if faults
+        else f"The outlook is {figures}."
+    )
+    pnl = np.asarray(result.pnl)[result.start :]
+    if (half := len(pnl) // 2) < _FEWEST_ROWS:
+        return sentence
+    first, second = (yearly(result, part.mean() * len(pnl)) for part in (pnl[:half], pnl[half:]))
+    return (
+        f"{sentence} The test's first half earned {first} a year, and its second, from "
+        f"{_place(result, result.start + half)}, {second}."
+    )
+
+
+def size_sentence(result: Any) -> str:
+    gross, net, risk = (np.asarray(result.exposure[name]) for name in ("gross", "net", "risk"))
+    if not gross.any():
+        return "The book never held a position."
+    largest = f"The risk peaked at {risk.max():.0%} a year ({_place(result, int(risk.argmax()))})"
+    if result.book.kind != "simple":  # the level of a spread or a back-adjusted price is no notional value
+        return f"{largest}."
+    widest = net[abs(net).argmax()].round(2) + 0.0
+    return (
+        f"{largest}, the gross exposure at {gross.max():.3g} times the capital "
+        f"({_place(result, int(gross.argmax()))}), and the net at {widest:+.2f}."
+    )
+
+
+def unchecked_sentence(result: Any) -> str:
+    survivors = "whether the assets were picked for having survived"
+    if not result._unchecked:
+        return f"Not checked: {survivors}."
+    return (
+        f"Not checked: {survivors}, or whether {listed(result._unchecked)} used later data. A table cannot "
+        "be checked; a function of the prices can."
+    )
+
+
+def _place(result: Any, row: int) -> str:
+    index = labels_of(result.pnl).index
+    return f"row {row}" if index is None else when(index[row])
+
+
+def monthly_rows(result: Any) -> list[list[str]]:
+    """Return a table of the net P&L in percent of the capital, with a row for each year. It needs dates."""
+    dates, pnl = earning_dates(result), np.asarray(result.pnl)[result.start :] * 100 / result.capital
+    rows = [["", *calendar.month_abbr[1:], "year", "volatility", "Sharpe"]]
+    for year, figures in result.by_year.iterrows():
+        months = (pnl[(dates.year == year) & (dates.month == month)] for month in range(1, 13))
+        cells = [f"{own.sum().round(1) + 0.0:.1f}" if len(own) else "" for own in months]
+        total = f"{100 * figures['net'] / result.capital:.1f}"
+        rows.append(
+            [str(year), *cells, total, f"{100 * figures['volatility']:.1f}", _ratio(figures["sharpe"])]
+        )
+    return rows
+
+
+def drawdown_rows(result: Any, most: int = 5) -> list[list[str]]:
+    """Return a table of the deepest drawdowns. A row's P&L counts on the next row's date."""
+    curve = np.cumsum(np.append(0.0, np.asarray(result.pnl)[result.start :])) / result.capital
+    depth, last = np.maximum.accumulate(curve) - curve, len(result.pnl) - 1
+    highs = np.append(np.flatnonzero(depth == 0), len(curve))
+    depths, rows = np.maximum.reduceat(depth, highs[:-1]), [["peak", "trough", "recovered", "depth", "rows"]]
+    for k in np.argsort(-depths, kind="stable")[: min(most, np.count_nonzero(depths))]:
+        peak, end = highs[k : k + 2].tolist()
+        steps = peak, peak + int(depth[peak:end].argmax()), end
+        dates = [_place(result, min(result.start + x, last)) if x < len(curve) else "not yet" for x in steps]
+        rows.append([*dates, f"{depths[k]:.1%}", f"{min(end, len(curve) - 1) - peak:,}"])
+    return rows
+
+
+def distribution_sentence(result: Any) -> str:
+    pnl, long = (
+        np.asarray(x.pnl)[result.start :] / result.capital for x in (result, result.baselines["long"])
+    )
+    sentence = (
+        f"The book gained on {(pnl > 0).mean():.0%} of the rows. Its best was {pnl.max():.2%} of the "
+        f"capital and its worst {pnl.min():.2%}; one in twenty was below {np.quantile(pnl, 0.05):.2%}."
+    )
+    if pnl.std() and long.std():
+        sentence += f" Its correlation with the baseline long is {np.corrcoef(pnl, long)[0, 1]:.2f}."
+    return sentence
+
+
+def earning_dates(result: Any) -> Any:
+    """Return the date on which each tested row's P&L is earned, which is the next row's; or None."""
+    dates = dates_of(labels_of(result.pnl).index)
+    return (
+        None if dates is None else dates[np.minimum(np.arange(result.start, len(dates)) + 1, len(dates) - 1)]
+    )

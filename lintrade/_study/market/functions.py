@@ -1,0 +1,128 @@
+"""Signals that are functions of the prices. Unlike a table, a function can be checked for look-ahead."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._base.dates import when
+from lintrade._base.display import listed
+from lintrade._study.market.tables import Grid
+
+# Where the history is cut short. The steps are uneven, so that the cuts do not share a weekday.
+_CUTS = (0.23, 0.41, 0.58, 0.79, 0.93)
+_TOLERANCE = 1e-6  # of an asset's typical value
+
+
+def fields_wanted(function: Callable[..., Any]) -> dict[str, bool]:
+    """Return the names of a function's parameters after the prices, and whether each is required."""
+    try:
+        _, *others = inspect.signature(function).parameters.values()
+    except ValueError:  # it has no signature, or no parameter, which calling it will show
+        return {}
+    named = [x for x in others if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY)]
+    return {x.name: x.default is x.empty for x in named}
+
+
+def _called(name: str) -> str:
+    return f"the {name}" if name.startswith(("signal", "forecast")) else f"the signal {name}"
+
+
+def _cuts(values: Floats, sizes: Floats) -> list[int]:
+    """Return the lengths of the shorter histories.
+
+    Some end on the first value, which a backward fill takes from later rows. Some end on the largest changes,
+    since a flag that peeks is right to be zero on most rows.
+    """
+    rows, first = len(values), int(np.isnan(values).all(axis=1).argmin())
+    changes = np.nan_to_num(np.diff(abs(values), axis=0) / np.maximum(sizes, 1e-300)).max(axis=1)
+    stops = {
+        *(int(share * rows) for share in _CUTS),
+        rows - 1,
+        first + 1,
+        *(np.argsort(changes)[-3:] + 2).tolist(),
+    }
+    return sorted(stop for stop in stops if 0 < stop < rows) or [rows]
+
+
+class SignalFunctions:
+    """Calls signals on the prices and on other `fields`, such as volumes, which they ask for by name."""
+
+    def __init__(self, prices: Floats, grid: Grid, fields: Any, notes: list[str]) -> None:
+        if not isinstance(fields, Mapping | None):
+            raise TypeError(
+                f"fields must be a dict of tables, such as {{'volume': volume}}, not {type(fields).__name__}"
+            )
+        self._prices, self._grid, self._notes = prices, grid, notes
+        self.unchecked: set[str] = set()
+        """The functions that take their rows from other data than they are given."""
+        self._fields = {name: grid.history(name, table, notes) for name, table in (fields or {}).items()}
+
+    def checked(self, name: str, function: Callable[..., Any]) -> Floats:
+        """Return a function's values, unless some change when the rows after them are left out."""
+        whole, failure, compared = self.values(name, function), None, False
+        if np.isnan(whole).all():
+            raise ValueError(f"{name} has no value on the prices' rows and assets")
+        sizes = np.nansum(abs(whole), axis=0) / np.maximum((~np.isnan(whole)).sum(axis=0), 1)
+        for stop in _cuts(whole, sizes):
+            try:
+                early = self.values(name, function, stop)
+            except ValueError as error:  # it may need a longer history than this
+                failure = error
+                continue
+            compared = True
+            if (
+                changed := ~np.isclose(early, whole[:stop], _TOLERANCE, _TOLERANCE * sizes, equal_nan=True)
+            ).any():
+                if not np.allclose(
+                    self.values(name, function), whole, _TOLERANCE, _TOLERANCE * sizes, equal_nan=True
+                ):
+                    raise ValueError(f"{_called(name)} gives other values each time; seed its random numbers")
+                raise self._look_ahead(name, early, whole, *np.argwhere(changed)[-1].tolist())
+        if not compared:
+            raise ValueError(f"{name} cannot be checked for look-ahead, as it fails on fewer rows: {failure}")
+        return whole
+
+    def values(self, name: str, function: Callable[..., Any], stop: int | None = None) -> Floats:
+        """Call a function on the rows before `stop`. It gets copies, so it may change them."""
+        whole, rows = self._grid, slice(stop)
+        grid = whole._replace(
+            rows=len(self._prices[rows]), times=None if whole.times is None else whole.times[rows]
+        )
+        wanted = fields_wanted(function)
+        if missing := [field for field, required in wanted.items() if required and field not in self._fields]:
+            raise ValueError(
+                f"{_called(name)} asks for {listed(missing)}: give fields={{{missing[0]!r}: table}}"
+            )
+        tables = {
+            key: grid.labels.over_time(x[rows].copy()) for key, x in self._fields.items() if key in wanted
+        }
+        try:
+            found = function(grid.labels.over_time(self._prices[rows].copy()), **tables)
+        except Exception as error:
+            raise ValueError(f"{_called(name)} raised {type(error).__name__}: {error}") from error
+        if found is None:
+            raise ValueError(f"{_called(name)} returned nothing; it must return a table like the prices")
+        if stop is not None and stop < whole.rows // 2 and np.shape(found)[:1] >= (whole.rows,):
+            self.unchecked.add(name)
+        if checks.is_pandas(found):  # a ratio to a volatility of zero is no value
+            found = found.replace([np.inf, -np.inf], np.nan)
+        return grid.table(name, found, self._notes if stop is None else None)
+
+    def _look_ahead(self, name: str, early: Floats, whole: Floats, row: int, asset: int) -> ValueError:
+        def place(row: int) -> str:
+            return f"row {row}" + ("" if self._grid.times is None else f" ({when(self._grid.times[row])})")
+
+        names = self._grid.assets.names
+        return ValueError(
+            f"{_called(name)} uses later rows: its value for "
+            f"{asset if names is None else names.tolist()[asset]!r} on {place(row)} is "
+            f"{whole[row, asset]:.6g}, but {early[row, asset]:.6g} if the data end on "
+            f"{place(len(early) - 1)}. Use rolling or expanding windows of past rows, not centred windows, "
+            "backward fills or statistics of the whole sample"
+        )
