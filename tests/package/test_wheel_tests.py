@@ -45,7 +45,8 @@ def test_an_override_collects_with_only_what_it_installs(last):
     blocked = [
         module
         for module, owners in metadata.packages_distributions().items()
-        if present.isdisjoint(map(canonicalize_name, owners))
+        # SciPy imports Sphinx if its name is in sys.modules, even as None.
+        if present.isdisjoint(map(canonicalize_name, owners)) and module != "sphinx"
     ]
     words = [word.format(package=ROOT) for word in shlex.split(settings["test-command"])]
     arguments = [*words[words.index("pytest") + 1 :], "--collect-only", "-q", "--assert=plain"]
