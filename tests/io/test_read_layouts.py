@@ -418,10 +418,18 @@ def test_sheets_that_are_damaged_empty_or_no_assets():
         return lt.read_panel("book.xlsx")
 
     same(read(ELM=one("ELM"), FIR=one("FIR").rename(columns=str.title), OAK=one("OAK"), Blank=one("ELM")[:0]))
+    whole = {asset: one(asset).assign(volume=1) for asset in PRICES}
+    same(read(**whole, Last=pd.DataFrame({"ticker": PRICES.columns, "close": 1.5, "volume": 1})))
     with pytest.raises(PriceFileError, match=r"found in 'FIR'.*sheet"):
         read(ELM=one("ELM"), FIR=one("FIR").assign(date="soon"))
     with pytest.raises(PriceFileError, match="several sheets"):
         read(**{"2022": one("ELM")[:31], "2023": one("ELM")[30:]})
+
+
+def test_a_suffix_in_a_files_name_does_not_join_two_tickers(folder):
+    one("ELM").assign(symbol=["ASH US"] * 30 + ["YEW"] * 30).to_csv("prices/ELM_US.csv", index=False)
+    with pytest.raises(PriceFileError, match="several symbols"):
+        lt.read_panel("prices")
 
 
 def test_a_renamed_ticker_with_a_suffix_beside_a_snapshot(folder):

@@ -47,6 +47,12 @@ def _is_summary(label: str) -> bool:
     return any(names.key(word) in names.SUMMARY for word in (label, *re.findall(r"\w+", label)))
 
 
+def _names_the_file(symbols: list[str], owner: str) -> bool:
+    """Tell whether one of the symbols is in a file's name: whole, or without a suffix that they all share."""
+    own, shared = names.tokens(owner) | {names.key(owner)}, set.intersection(*map(names.tokens, symbols))
+    return any(names.key(x) in own or set() < names.tokens(x) - shared <= own for x in symbols)
+
+
 def symbol_rows(
     columns: Mapping[str | int, Cells], symbol: str | None, intact: Mask, owner: str | None
 ) -> tuple[Mask, Mask]:
@@ -65,14 +71,8 @@ def symbol_rows(
     name, text = next(iter(texts.items()))
     if len(symbols := _symbols(text, keep)) > 1:
         tickers = text.filter(pa.array(keep & mask(pc.not_equal(text, ""))))
-        shared = set.intersection(*map(names.tokens, symbols))  # such as an exchange's suffix
         in_turn = pc.sum(pc.not_equal(tickers[1:], tickers[:-1])).as_py() < len(symbols)
-        if (
-            in_turn
-            and owner
-            and any(names.tokens(x) & names.tokens(owner) - shared for x in symbols)
-            and name not in ("PERMNO", "permno")
-        ):
+        if in_turn and owner and _names_the_file(symbols, owner) and name not in ("PERMNO", "permno"):
             return keep, unnamed
         advice = f"({ALL_SYMBOLS!r} reads them as one series)" if symbol is None else f"for {quote(symbol)}"
         raise PriceFileError(

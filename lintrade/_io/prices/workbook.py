@@ -18,6 +18,7 @@ import numpy as np
 import pyarrow as pa
 
 from lintrade._base.extras import require
+from lintrade._io.prices import names
 from lintrade._io.prices.cells import PADDING, Cells
 from lintrade._io.prices.errors import PriceFileError, listing
 from lintrade._io.prices.layout import HEAD_ROWS, Body, Layout, Purpose, Types, cell, locate
@@ -77,7 +78,9 @@ def open_sheets(
         title
         for title in undated
         for row, below in itertools.pairwise(_head(sheets[title]))
-        if any(below) and len(usual.intersection(row)) >= max(len(usual) - 1, 2)
+        if any(below)
+        and not names.IDENTIFIER.intersection(map(names.key, set(row) - usual))
+        and len(usual.intersection(row)) >= max(len(usual) - 1, 2)
     ]
     if len(undated) == len(sheets) or (wanted and undated) or damaged:
         raise PriceFileError(
