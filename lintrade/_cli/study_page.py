@@ -58,7 +58,7 @@ def page(result: lt.StudyResult, findings: dict[str, list[str]], capacity: lt.Ca
         "Over time": [
             Chart("The drawdown", lambda ax: lt.plot.drawdown(result, ax=ax), height=2.4),
             Chart("The rolling Sharpe ratio", lambda ax: lt.plot.rolling_sharpe(result, ax=ax), height=2.4),
-            Table(drawdown_rows(result)),
+            *([Table(drawdown_rows(result))] if result.max_drawdown else []),
         ],
         "Returns by month": [
             distribution_sentence(result),

@@ -47,6 +47,8 @@ class Universe(NamedTuple):
 def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe:
     """Read the prices, signals and volumes. A source is a file if one has that name, and else a column."""
     _check_options(args, sources)
+    for source in (x for x in sources.values() if x.endswith(".py")):
+        raise ValueError(f"name the function too, as in {source}:NAME")
     functions = {name: _function(source) for name, source in sources.items() if _FUNCTION.fullmatch(source)}
     asked = [pair for function in functions.values() for pair in fields_wanted(function).items()]
     wanted = {key: key for key, required in asked if required}
@@ -252,8 +254,6 @@ def sources(args: argparse.Namespace) -> dict[str, str]:
                 os.path.basename(os.path.normpath(text)).partition(".")[0] if os.path.exists(text) else text
             )
             name, source = text.rpartition(":")[2] if _FUNCTION.fullmatch(text) else name, text
-        if source.endswith(".py"):
-            raise ValueError(f"name the function too, as in --signal {source}:NAME")
         if name in found:
             raise ValueError(f"two signals are named {name!r}; write --signal NAME={source}")
         found[name] = source

@@ -43,6 +43,9 @@ def test_a_function_is_its_table_and_is_not_called_unchecked():
     [
         lambda p: (p.mean() - p) / p.std(),
         residual,
+        lambda p: ~(p.pct_change().shift(-1) < -0.03),
+        lambda p: p.pct_change(20).mask(p.pct_change().shift(-1) < -0.03),
+        lambda p: p.pct_change(20).mask(p.pct_change().shift(-1) < -0.03, 0),
         lambda p: p.pct_change(100).bfill(),
         lambda p: 1.0 * (p.pct_change().shift(-1) > 0.03),
         lambda p: p.rolling(201, center=True, min_periods=1).mean() - p,
@@ -84,8 +87,9 @@ def test_a_broken_function_is_named(signal, message):
         lt.study(PRICES, {"mine": signal}, **OPTIONS)
 
 
-def test_a_function_that_ignores_its_prices_is_called_unchecked():
-    assert "'mine' used later data" in repr(lt.study(PRICES, {"mine": lambda p: SIGNAL}, **OPTIONS))
+@pytest.mark.parametrize("own", [SIGNAL, SIGNAL[30:-10], SIGNAL[::2]])
+def test_a_function_that_ignores_its_prices_is_called_unchecked(own):
+    assert "'mine' used later data" in repr(lt.study(PRICES, {"mine": lambda p: own}, **OPTIONS))
 
 
 def test_a_function_cannot_change_the_prices_and_a_result_pickles_without_it():

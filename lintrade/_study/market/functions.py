@@ -10,8 +10,9 @@ import numpy as np
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
-from lintrade._base.dates import when
+from lintrade._base.dates import dates_of, when
 from lintrade._base.display import listed
+from lintrade._base.labels import labels_of
 from lintrade._study.market.tables import Grid
 
 # Where the history is cut short. The steps are uneven, so that the cuts do not share a weekday.
@@ -33,20 +34,22 @@ def _called(name: str) -> str:
     return f"the {name}" if name.startswith(("signal", "forecast")) else f"the signal {name}"
 
 
-def _cuts(values: Floats, sizes: Floats) -> list[int]:
+def _cuts(values: Floats, prices: Floats) -> list[int]:
     """Return the lengths of the shorter histories.
 
-    Some end on the first value, which a backward fill takes from later rows. Some end on the largest changes,
-    since a flag that peeks is right to be zero on most rows.
+    A filter that peeks changes nothing on most rows. So some histories end just before the largest moves of
+    the prices, on the largest changes of the signal, and where it starts or stops.
     """
-    rows, first = len(values), int(np.isnan(values).all(axis=1).argmin())
-    changes = np.nan_to_num(np.diff(abs(values), axis=0) / np.maximum(sizes, 1e-300)).max(axis=1)
-    stops = {
-        *(int(share * rows) for share in _CUTS),
-        rows - 1,
-        first + 1,
-        *(np.argsort(changes)[-3:] + 2).tolist(),
-    }
+    rows, missing = len(values), np.isnan(values)
+    stops = {*(int(share * rows) for share in _CUTS), rows - 1, int(missing.all(axis=1).argmin()) + 1}
+    stops.update(
+        (np.flatnonzero((missing[1:] & ~missing[:-1] & ~np.isnan(prices[1:])).any(axis=1))[-1:] + 2).tolist()
+    )
+    for table, offset in ((abs(values), 2), (prices if (prices <= 0).any() else np.log(prices), 1)):
+        changes = np.nan_to_num(np.diff(table, axis=0))
+        changes /= np.maximum(abs(changes).sum(axis=0), 1e-300)
+        for largest in (changes.max(axis=1), -changes.min(axis=1)):
+            stops.update((np.argsort(largest)[-2:] + offset).tolist())
     return sorted(stop for stop in stops if 0 < stop < rows) or [rows]
 
 
@@ -69,7 +72,7 @@ class SignalFunctions:
         if np.isnan(whole).all():
             raise ValueError(f"{name} has no value on the prices' rows and assets")
         sizes = np.nansum(abs(whole), axis=0) / np.maximum((~np.isnan(whole)).sum(axis=0), 1)
-        for stop in _cuts(whole, sizes):
+        for stop in _cuts(whole, self._prices):
             try:
                 early = self.values(name, function, stop)
             except ValueError as error:  # it may need a longer history than this
@@ -108,11 +111,22 @@ class SignalFunctions:
             raise ValueError(f"{_called(name)} raised {type(error).__name__}: {error}") from error
         if found is None:
             raise ValueError(f"{_called(name)} returned nothing; it must return a table like the prices")
-        if stop is not None and stop < whole.rows // 2 and np.shape(found)[:1] >= (whole.rows,):
+        if stop is not None and stop < whole.rows // 2 and self._reaches_the_end(found):
             self.unchecked.add(name)
         if checks.is_pandas(found):  # a ratio to a volatility of zero is no value
             found = found.replace([np.inf, -np.inf], np.nan)
         return grid.table(name, found, self._notes if stop is None else None)
+
+    def _reaches_the_end(self, found: Any) -> bool:
+        """Tell whether a function's values go on into the last tenth of all the rows."""
+        late, dates, own = (
+            self._grid.rows * 9 // 10,
+            dates_of(self._grid.times),
+            dates_of(labels_of(found).index),
+        )
+        if dates is None or own is None:
+            return bool(np.shape(found)[:1] > (late,))
+        return bool(own.tz_localize(None).max() > dates.tz_localize(None)[late])
 
     def _look_ahead(self, name: str, early: Floats, whole: Floats, row: int, asset: int) -> ValueError:
         def place(row: int) -> str:
