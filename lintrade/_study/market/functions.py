@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
@@ -32,6 +33,12 @@ def fields_wanted(function: Callable[..., Any]) -> dict[str, bool]:
 
 def _called(name: str) -> str:
     return f"the {name}" if name.startswith(("signal", "forecast")) else f"the signal {name}"
+
+
+def _differ(one: Floats, other: Floats, sizes: Floats) -> NDArray[np.bool_]:
+    """Compare two tables. NumPy 1.26's `isclose` cannot take a tolerance for each column beside a NaN."""
+    far = abs(one - other) > _TOLERANCE * (sizes + abs(other))
+    return np.asarray(far | (np.isnan(one) != np.isnan(other)))
 
 
 def _cuts(values: Floats, prices: Floats) -> list[int]:
@@ -79,12 +86,8 @@ class SignalFunctions:
                 failure = error
                 continue
             compared = True
-            if (
-                changed := ~np.isclose(early, whole[:stop], _TOLERANCE, _TOLERANCE * sizes, equal_nan=True)
-            ).any():
-                if not np.allclose(
-                    self.values(name, function), whole, _TOLERANCE, _TOLERANCE * sizes, equal_nan=True
-                ):
+            if (changed := _differ(early, whole[:stop], sizes)).any():
+                if _differ(self.values(name, function), whole, sizes).any():
                     raise ValueError(f"{_called(name)} gives other values each time; seed its random numbers")
                 raise self._look_ahead(name, early, whole, *np.argwhere(changed)[-1].tolist())
         if not compared:
