@@ -419,6 +419,7 @@ def test_sheets_that_are_damaged_empty_or_no_assets():
 
     same(read(ELM=one("ELM"), FIR=one("FIR").rename(columns=str.title), OAK=one("OAK"), Blank=one("ELM")[:0]))
     whole = {asset: one(asset).assign(volume=1) for asset in PRICES}
+    same(read(**whole, Summary=pd.DataFrame({"Company": PRICES.columns, "close": 1.5, "volume": 1})))
     same(read(**whole, Last=pd.DataFrame({"ticker": PRICES.columns, "close": 1.5, "volume": 1})))
     with pytest.raises(PriceFileError, match=r"found in 'FIR'.*sheet"):
         read(ELM=one("ELM"), FIR=one("FIR").assign(date="soon"))
@@ -432,8 +433,9 @@ def test_a_suffix_in_a_files_name_does_not_join_two_tickers(folder):
         lt.read_panel("prices")
 
 
-def test_a_renamed_ticker_with_a_suffix_beside_a_snapshot(folder):
-    one("ELM").assign(symbol=["OLD.US"] * 30 + ["ELM.US"] * 30).to_csv("prices/ELM.csv", index=False)
+@pytest.mark.parametrize("old", ["OLD", "OLD.US", "OLD.O"])
+def test_a_renamed_ticker_with_a_suffix_beside_a_snapshot(folder, old):
+    one("ELM").assign(symbol=[old] * 30 + ["ELM.US"] * 30).to_csv("prices/ELM.csv", index=False)
     pd.DataFrame({"Tkr": PRICES.columns, "Date": DAYS[-1], "Price": [1.5, 2.5, 3.5]}).to_csv(
         "prices/meta.csv", index=False
     )

@@ -48,9 +48,10 @@ def _is_summary(label: str) -> bool:
 
 
 def _names_the_file(symbols: list[str], owner: str) -> bool:
-    """Tell whether one of the symbols is in a file's name: whole, or without a suffix that they all share."""
+    """Tell whether one of the symbols is in a file's name: whole, or without its suffix."""
     own, shared = names.tokens(owner) | {names.key(owner)}, set.intersection(*map(names.tokens, symbols))
-    return any(names.key(x) in own or set() < names.tokens(x) - shared <= own for x in symbols)
+    stems = {names.key(re.split("[._ ]", x)[0]) for x in symbols} - shared
+    return bool(stems & own) or any(names.key(x) in own or names.tokens(x) <= own for x in symbols)
 
 
 def symbol_rows(

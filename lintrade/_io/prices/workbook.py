@@ -77,6 +77,7 @@ def open_sheets(
     damaged = [
         title
         for title in undated
+        if not names.is_table_name(title)
         for row, below in itertools.pairwise(_head(sheets[title]))
         if any(below)
         and not names.IDENTIFIER.intersection(map(names.key, set(row) - usual))
