@@ -47,8 +47,6 @@ class Universe(NamedTuple):
 def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe:
     """Read the prices, signals and volumes. A source is a file if one has that name, and else a column."""
     _check_options(args, sources)
-    for source in (x for x in sources.values() if x.endswith(".py")):
-        raise ValueError(f"name the function too, as in {source}:NAME")
     functions = {name: _function(source) for name, source in sources.items() if _FUNCTION.fullmatch(source)}
     asked = [pair for function in functions.values() for pair in fields_wanted(function).items()]
     wanted = {key: key for key, required in asked if required}
@@ -129,6 +127,8 @@ def _check_options(args: argparse.Namespace, sources: dict[str, str]) -> None:
     for source, _ in args.read or []:
         if os.path.normpath(sources.get(source, source)) not in map(os.path.normpath, files):
             raise ValueError(f"--read {source} names no file that this command reads besides the prices")
+    if scripts := [source for source in sources.values() if source.endswith(".py")]:
+        raise ValueError(f"name the function too, as in {scripts[0]}:NAME")
 
 
 @contextmanager

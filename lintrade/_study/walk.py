@@ -65,6 +65,11 @@ class Walk:
     def tested(self) -> slice:
         return slice(self.windows[0].rows.start, len(self.forecasts))
 
+    @property
+    def periods_per_year(self) -> float:
+        """The rows in a year, as counted on the tested ones."""
+        return self.settings.schedule.periods_per_year(self.tested)
+
     def last_prices(self) -> Floats:
         """Return the size of each asset's latest price on each row, or 0 before its first."""
         return np.nan_to_num(abs(forward_filled(self.market.prices)))

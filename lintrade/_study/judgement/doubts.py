@@ -47,7 +47,7 @@ class Doubts(NamedTuple):
     def faded(self) -> Iterator[str]:
         """Find a row before which the book clearly earned, and after which it clearly earned under half."""
         pnl, walk = self._pnl, self.walk
-        rows, year = len(pnl), walk.settings.schedule.periods_per_year(walk.tested)
+        rows, year = len(pnl), walk.periods_per_year
         early = np.arange(math.ceil(_TRIMMED * rows), math.floor((1 - _TRIMMED) * rows) + 1)
         before = np.cumsum(pnl)[early - 1] / early
         after = (pnl.sum() - before * early) / (rows - early)

@@ -32,7 +32,7 @@ class Exposure(NamedTuple):
 
 def exposure_of(walk: Walk) -> Exposure:
     money = walk.book.positions if walk.settings.relative else walk.book.positions * walk.last_prices()
-    year, capital = walk.settings.schedule.periods_per_year(walk.tested), walk.settings.capital
+    year, capital = walk.periods_per_year, walk.settings.capital
     return Exposure(
         gross=abs(money).sum(axis=1) / capital,
         net=money.sum(axis=1) / capital,
@@ -105,7 +105,7 @@ class SizeWarnings(NamedTuple):
 
     def _high_risk(self) -> Iterator[str]:
         walk, risk, target = self.walk, self.exposure.risk, self.walk.settings.volatility
-        span = round(min(walk.settings.schedule.periods_per_year(walk.tested), 2500))
+        span = round(min(walk.periods_per_year, 2500))
         sums = np.cumsum(np.append(np.zeros(span), risk**2))
         yearly = np.sqrt(np.maximum(sums[span:] - sums[:-span], 0) / span)
         if risk.max() > _HIGHEST_RISK * target or yearly.max() > _HIGHEST_YEARLY_RISK * target:
@@ -123,10 +123,7 @@ class SizeWarnings(NamedTuple):
 
     def _unfinanced_deposits(self) -> dict[int, float]:
         """Return the Sharpe ratio of each asset that rises as steadily as a deposit and is levered free."""
-        returns, year = (
-            self.walk.prices.returns,
-            self.walk.settings.schedule.periods_per_year(self.walk.tested),
-        )
+        returns, year = self.walk.prices.returns, self.walk.periods_per_year
         counts = np.maximum((~np.isnan(returns)).sum(axis=0), 1)
         means = np.nansum(returns, axis=0) / counts
         ratios = means / np.sqrt(
@@ -157,7 +154,7 @@ class SizeWarnings(NamedTuple):
             sizes[list(steady) if account is walk.book else []] = 0.0
             if sizes[asset := int(sizes.argmax())] > _LARGEST_POSITION:
                 row = int(abs(account.positions[:, asset]).argmax())
-                year = walk.settings.schedule.periods_per_year(walk.tested)
+                year = walk.periods_per_year
                 advice = (
                     "set max_position=, or leave it out"
                     if account is walk.book

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._base.dates import when
 from lintrade._base.labels import Labels
 from lintrade._research.outcome import Outcome
 from lintrade._research.verdict import Bootstrap, Resamples
@@ -20,6 +19,7 @@ from lintrade._study.judgement.doubts import Doubts
 from lintrade._study.judgement.exposure import SizeWarnings, exposure_of
 from lintrade._study.judgement.outlook import outlook_of
 from lintrade._study.judgement.result import StudyResult
+from lintrade._study.judgement.summary import row_name
 from lintrade._study.judgement.verdict import verdict_of
 from lintrade._study.judgement.warnings import data_warnings, result_warnings
 from lintrade._study.ledger import Account
@@ -46,7 +46,7 @@ def judge_study(
     `rerun` repeats a study with impact.
     """
     settings, tested = walk.settings, walk.tested
-    year, names = settings.schedule.periods_per_year(tested), tuple(spec.name for spec in settings.specs)
+    year, names = walk.periods_per_year, tuple(spec.name for spec in settings.specs)
     bootstrap = Bootstrap(tested.stop - tested.start, settings.level, rng)
     own, own_resamples = _outcome(walk, walk.book, labels, bootstrap)
     baselines, leads = {}, {}
@@ -54,11 +54,7 @@ def judge_study(
         baselines[name], resamples = _outcome(walk, account, labels, bootstrap)
         differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(year)
         leads[name] = own.sharpe() - baselines[name].sharpe(), *bootstrap.interval(differences)
-    assets = list(book.assets)
-
-    def place(row: int) -> str:
-        return f"row {row}" if labels.index is None else when(labels.index[row])
-
+    assets, place = list(book.assets), partial(row_name, labels.index)
     edge, verdict, doubts = verdict_of(walk, own.net_interval, Doubts(walk, bootstrap, assets, place))
     exposure = exposure_of(walk)
     outlook = outlook_of(walk, exposure.risk)
@@ -107,7 +103,7 @@ def _outcome(
     walk: Walk, account: Account, labels: Labels, bootstrap: Bootstrap
 ) -> tuple[Outcome[Any], Resamples]:
     ledger, tested = account.by_row, walk.tested
-    pnl, year = ledger.pnl, walk.settings.schedule.periods_per_year(tested)
+    pnl, year = ledger.pnl, walk.periods_per_year
     resamples, impact = bootstrap.resample(pnl[tested]), walk.market.costs.impact and ledger.impact
     return Outcome(
         net=float(pnl.sum()),

@@ -34,7 +34,7 @@ class Outlook(NamedTuple):
 def outlook_of(walk: Walk, risk: Floats) -> Outlook:
     """Filter the book's record. `risk` is each row's yearly volatility, as a share of the capital."""
     settings, ledger, last = walk.settings, walk.book.by_row, walk.windows[-1].refit
-    year = settings.schedule.periods_per_year(walk.tested)
+    year = walk.periods_per_year
     expected = walk.expected_pnl + ledger.costs
     # A move across missing prices counts when it becomes known, not on the row where it starts.
     earned = np.einsum("ta,ta->t", walk.book.positions[:-1], np.nan_to_num(walk.prices.returns[1:]))

@@ -148,9 +148,12 @@ def unchecked_sentence(result: Any) -> str:
     )
 
 
-def _place(result: Any, row: int) -> str:
-    index = labels_of(result.pnl).index
+def row_name(index: Any, row: int) -> str:
     return f"row {row}" if index is None else when(index[row])
+
+
+def _place(result: Any, row: int) -> str:
+    return row_name(labels_of(result.pnl).index, row)
 
 
 def monthly_rows(result: Any) -> list[list[str]]:

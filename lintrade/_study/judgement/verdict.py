@@ -17,7 +17,7 @@ _EXAMINED_CELLS = 200_000  # rows times assets in which to look for a fault of t
 
 def verdict_of(walk: Walk, net_interval: tuple[float, float], doubts: Doubts) -> tuple[bool, str, list[str]]:
     """Return whether there is an edge, the sentence that says so, and the doubts that it names."""
-    pnl, year = walk.book.by_row.pnl[walk.tested], walk.settings.schedule.periods_per_year(walk.tested)
+    pnl, year = walk.book.by_row.pnl[walk.tested], walk.periods_per_year
     bootstrap, yearly = doubts.bootstrap, year / len(pnl) / walk.settings.capital
 
     def figures(low: float, high: float) -> str:
