@@ -142,7 +142,10 @@ class Assets:
             if len(missing) == self.count and len(own):
                 raise ValueError(f"{name} has none of the assets, such as {missing[0]!r}")
             if len(missing):
-                return values.reindex(**{"columns" if axis else "index": self.names}, fill_value=absent)
+                flags = any(kind.kind == "b" for kind in np.ravel(values.dtypes))
+                return (values.astype(float) if flags else values).reindex(
+                    **{"columns" if axis else "index": self.names}, fill_value=absent
+                )
         return matched(name, values, axis, self.names, self.owner)
 
     def others(self, labels: Any) -> list[Any]:
@@ -164,6 +167,28 @@ class Assets:
                 f"{name} must be one number or one for each of {self.count} assets, not shape {array.shape}"
             )
         return np.broadcast_to(array.ravel(), self.count)
+
+    def labels_for(self, name: str, values: Any) -> list[Any]:
+        """Return a label for each asset, such as its group, from one label or from one for each."""
+        if self.names is None and isinstance(values, Mapping):
+            raise ValueError(f"{name} is given by name, but the columns have no names")
+        if self.names is not None and not isinstance(values, str):
+            values = labelled_row(name, values, self.names)
+            values = self.in_order(name, values) if np.ndim(values) == 1 else values
+        if np.shape(values) not in ((), (self.count,)):
+            raise ValueError(
+                f"{name} must be one label or one for each of {self.count} assets, not shape "
+                f"{np.shape(values)}"
+            )
+        labels: list[Any] = np.broadcast_to(np.array(values, object), self.count).tolist()
+        if missing := [k for k, x in enumerate(labels) if str(x).strip() in ("", "nan", "None", "<NA>")]:
+            raise ValueError(f"{name} has no value for {self.listed(missing)}")
+        return labels
+
+    def listed(self, places: Any) -> str:
+        """Name the assets at some places, for a message."""
+        places = list(map(int, places))
+        return f"asset {listed(places)}" if self.names is None else listed(self.names[places])
 
     def exposures(self, name: str, values: Any) -> Floats:
         """Return a table of shape (exposures, assets), from one whose assets run along either axis."""

@@ -16,7 +16,7 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?")
 
 def dates_of(index: Any) -> Any:
     """Return the index as a DatetimeIndex if its type is one of dates or times, and None otherwise."""
-    if index is None or index.nlevels > 1:
+    if getattr(index, "nlevels", 0) != 1:  # as for None, or the method `index` of a list
         return None
     pandas, kind = sys.modules["pandas"], index.inferred_type
     if isinstance(index, pandas.DatetimeIndex):

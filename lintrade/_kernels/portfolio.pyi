@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from threading import Event
 from typing import Any
 
@@ -22,6 +23,8 @@ def trade(
     positions: Floats,
     quantities: Floats | None = None,
     *,
+    dealing: Any = None,
+    size_after: Callable[[int], float] | None = None,
     hold_if_infeasible: bool = False,
     stop: Event | None = None,
 ) -> Stop: ...

@@ -21,14 +21,41 @@ class ImpactCost(NamedTuple):
 
 
 class HoldingCost(NamedTuple):
-    """What a unit held short, and one held long, cost on each row. Each has a value for each asset."""
+    """What a unit held short, and one held long, cost on each row. Each is by asset, or a table."""
 
     short: Floats
     long: Floats
 
 
+class FeeCost(NamedTuple):
+    """`Fees` for each asset. Once valued, the four that go by size are for a unit of position."""
+
+    per_order: Floats
+    per_unit: Floats
+    rate: Floats
+    minimum: Floats
+    buy_tax: Floats
+    sell_tax: Floats
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the smallest order costs something, so that size matters."""
+        return bool(self.per_order.any() or self.minimum.any())
+
+    def on(self, trades: Floats) -> Floats:
+        sizes = abs(trades)
+        paid = np.multiply(sizes, self.per_unit + self.rate, out=np.empty_like(sizes))
+        paid += self.per_order
+        np.maximum(paid, self.minimum, out=paid)
+        paid *= sizes > 0
+        for tax, side in ((self.buy_tax, np.maximum), (self.sell_tax, np.minimum)):
+            if tax.any():
+                paid += tax * abs(side(trades, 0.0))
+        return paid
+
+
 class Costs(NamedTuple):
-    """A trade Δ to the position x costs ``linear |Δ| + coefficient |Δ|^exponent + holding |x|``.
+    """A trade Δ to the position x costs ``linear |Δ| + coefficient |Δ|^exponent + holding |x|``, and fees.
 
     Everything is in the units of the positions, and broadcasts against them.
     """
@@ -36,11 +63,7 @@ class Costs(NamedTuple):
     linear: Floats
     impact: ImpactCost | None = None
     holding: HoldingCost | None = None
-
-    def take(self, rows: int | slice) -> Costs:
-        """Return the costs of some rows, of costs that are tables."""
-        impact = self.impact and self.impact._replace(coefficient=self.impact.coefficient[rows])
-        return Costs(self.linear[rows], impact, self.holding)
+    fees: FeeCost | None = None
 
     @property
     def halted(self) -> NDArray[np.bool_] | np.bool_:
@@ -53,5 +76,5 @@ class Costs(NamedTuple):
             return self
         coefficient = np.where(self.halted, 0.0, self.impact.coefficient)
         if self.impact.per_volatility:
-            coefficient *= np.nan_to_num(volatility)
+            coefficient = coefficient * np.nan_to_num(volatility)
         return self._replace(impact=ImpactCost(coefficient, self.impact.exponent))

@@ -33,6 +33,12 @@ class RiskModel(NamedTuple):
         """Return the model of uncorrelated assets of unit variance."""
         return cls(np.empty((0, assets)), None, np.ones(assets), np.ones(assets))
 
+    def variances(self, positions: Floats) -> Floats:
+        """Return the variance of each row of positions."""
+        if self.matrix is not None:
+            return np.asarray(((positions @ self.matrix) * positions).sum(axis=1).clip(0.0))
+        return np.asarray(((positions @ self.factors.T) ** 2).sum(axis=1) + positions**2 @ self.specific)
+
     def for_assets(self, names: Any, assets: Assets) -> RiskModel:
         """Put this model, whose own assets are `names`, in the order of a call's assets."""
         model = self

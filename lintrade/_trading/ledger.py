@@ -39,28 +39,37 @@ class Ledger(NamedTuple):
     costs: Floats
     """The trading costs plus the holding costs."""
     trading_costs: Floats
-    """The linear costs plus the impact."""
+    """The linear costs plus the impact and the fees."""
     impact: Floats | None = None
+    fees: Floats | None = None
 
     @property
     def pnl(self) -> Floats:
         return self.gross - self.costs
 
 
-def settle(fills: Fills, returns: Floats, costs: Costs) -> Ledger:
-    """Charge each fill, and let ``positions[t]`` earn ``returns[t]``. A missing return earns nothing."""
+def settle(fills: Fills, returns: Floats, costs: Costs, slippage: Floats | None = None) -> Ledger:
+    """Charge each fill, and let ``positions[t]`` earn ``returns[t]``. A missing return earns nothing.
+
+    What is traded misses the `slippage`, which is the part of the return that came before its fill.
+    """
     # Each table takes the layout of the fills, so that no sum depends on that of the other inputs.
-    positions, turnover, impact = fills.positions, abs(fills.quantities), None
+    positions, turnover, impact, fees = fills.positions, abs(fills.quantities), None, None
     paid = trading = np.multiply(turnover, costs.linear, out=np.empty_like(turnover))
     if costs.impact is not None:
         impact = turnover**costs.impact.exponent
         impact *= costs.impact.coefficient
         trading += impact
+    if costs.fees is not None:
+        fees = costs.fees.on(fills.quantities)
+        trading += fees
     if costs.holding is not None:
         paid = trading + positions * np.where(positions > 0, costs.holding.long, -costs.holding.short)
     gross = np.multiply(positions, returns, out=np.empty_like(turnover))
     np.copyto(gross, 0.0, where=np.isnan(returns))
-    return Ledger(gross=gross, turnover=turnover, costs=paid, trading_costs=trading, impact=impact)
+    if slippage is not None:
+        gross -= fills.quantities * slippage
+    return Ledger(gross=gross, turnover=turnover, costs=paid, trading_costs=trading, impact=impact, fees=fees)
 
 
 def settle_positions(

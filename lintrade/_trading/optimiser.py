@@ -6,13 +6,16 @@ import math
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
+from lintrade._base import checks
 from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._base.labels import Labels
 from lintrade._kernels.portfolio import Optimiser
 from lintrade._kernels.totals import Stop
 from lintrade._models.covariance import RiskModel
+from lintrade._trading.limits import NetLimits, neutral_tolerance
 
 
 class Terms(NamedTuple):
@@ -34,8 +37,58 @@ class Terms(NamedTuple):
     exponent: float = 2.0
 
 
-def optimiser_for(model: RiskModel, exposures: Floats | None, aversion: float) -> Optimiser:
-    basis = model.factors if exposures is None else np.vstack([model.factors, exposures])
+class Dealing(NamedTuple):
+    """What an account adds to `Terms`. A field that may vary by row and asset is in the positions' units."""
+
+    lot: float | Floats = 0.0
+    """An order is a whole number of these, unless it closes the position. 0 allows fractions."""
+    fee: float | Floats = 0.0
+    """What any order at all takes off the objective."""
+    most_bought: float | Floats = math.inf
+    most_sold: float | Floats = math.inf
+    """These two come before the bounds."""
+    money: float | Floats = 1.0
+    """What a unit counts for in the gross exposure, and in each limited exposure that is not neutral."""
+    neutral: int = 0
+    """How many of the optimiser's exposures, from the first, are to be neutral."""
+    dated_exposures: Floats | None = None
+    """Those exposures, if they differ from row to row."""
+    widest: float | Floats = 0.0
+    """The largest size of each exposure. For a neutral one, it is what whole lots may leave over."""
+    gross: float = math.inf
+    volatility: float | Floats = math.inf
+    """Of one row's P&L; a column if it varies. It is by the covariance, unless there are past returns."""
+    past_returns: Floats | None = None
+    past_weights: Floats | None = None
+    """Row t's variance is ``Σ_j past_weights[j] (positions · past_returns[t + j])²``."""
+    size: float = 1.0
+    """A multiple of all gains and costs, and of the limits on the whole portfolio. At 0, all is closed."""
+    whole_share: float | Floats = 0.0
+    """Where it is not 0, any part of the holding beyond a whole number of these is paid out first."""
+    buys_fill: float | Floats = 1.0
+    sells_fill: float | Floats = 1.0
+    """0 where an order on that side lapses, which is not known when it is placed."""
+    thorough: bool = False
+    """Whether to search further, and for this row's objective alone."""
+
+    def within(self, exposures: Floats | None, nets: NetLimits, counted: NDArray[np.bool_]) -> Dealing:
+        """Add the neutral and the net exposures. The `counted` assets' lots set what neutrality tolerates."""
+        tolerance = np.zeros((len(counted), 0 if exposures is None else exposures.shape[-2]))
+        if exposures is not None and np.any(self.lot):
+            tolerance = neutral_tolerance(exposures, np.broadcast_to(self.lot, counted.shape), counted)
+        widest = np.hstack([tolerance, np.broadcast_to(nets.widest, (len(counted), len(nets.widest)))])
+        return self._replace(
+            neutral=tolerance.shape[1],
+            dated_exposures=exposures if exposures is not None and exposures.ndim == 3 else None,
+            widest=widest if widest.size else 0.0,
+        )
+
+
+def optimiser_for(
+    model: RiskModel, exposures: Floats | None, aversion: float, nets: NetLimits | None = None
+) -> Optimiser:
+    parts = [x for x in (exposures, nets and nets.members) if x is not None]
+    basis = np.vstack([model.factors, *parts]) if parts else model.factors
     return Optimiser(
         basis=np.ascontiguousarray(basis),
         factors=len(model.factors),
@@ -54,17 +107,20 @@ def exposures_of(neutral: Any, assets: Assets) -> Floats | None:
 
 
 def explain_stop(
-    terms: Terms, held: Floats, exposures: Floats | None, model: RiskModel, stop: Stop, labels: Labels
+    terms: Terms,
+    held: Floats,
+    exposures: Floats | None,
+    model: RiskModel,
+    stop: Stop,
+    labels: Labels,
+    nets: NetLimits | None = None,
+    max_trade: float | Floats = math.inf,
 ) -> NoReturn:
     """Raise with the reason why the kernel found no order on a row, which it began holding `held`."""
     step, shape = stop.rows, np.atleast_2d(terms.forecast).shape
     row = Terms._make(np.broadcast_to(values, shape)[step] for values in terms)
     live = ~np.isnan(row.forecast)
-    when = (
-        ""
-        if terms.forecast.ndim == 1
-        else f" at row {step}" + ("" if labels.index is None else f" ({labels.index[step]})")
-    )
+    when = "" if terms.forecast.ndim == 1 else checks.place((step,), Labels(labels.index))
     with np.errstate(invalid="ignore"):
         holding = row.short_cost + row.long_cost
     faults = {
@@ -85,20 +141,21 @@ def explain_stop(
                 f"{fault}, which fails for asset "
                 f"{asset if labels.columns is None else labels.columns[asset]}{when}"
             )
-    if exposures is not None:
-        from scipy.optimize import linprog
-
-        limits = np.column_stack([np.where(live, row.low, held), np.where(live, row.high, held)])
-        scaled = exposures / np.maximum(abs(exposures).max(axis=1, keepdims=True), 1e-300)
-        size = abs(limits[np.isfinite(limits)]).max(initial=0) or 1.0
-        if (
-            linprog(np.zeros(len(held)), A_eq=scaled, b_eq=np.zeros(len(scaled)), bounds=limits / size).status
-            == 2
+    reach = np.where(live, np.broadcast_to(max_trade, shape)[step], 0.0)
+    bounds = np.clip([row.low, row.high], held - reach, held + reach).T
+    frozen = "" if live.all() else ", and the assets that cannot trade,"
+    if exposures is not None and _is_infeasible(bounds, exposures, np.zeros(len(exposures))):
+        raise ValueError(
+            f"neutral is infeasible{when}: the bounds{frozen} leave no portfolio with those exposures at zero"
+        )
+    if nets is not None and nets.names:
+        neutral = np.empty((0, len(held))) if exposures is None else exposures
+        if _is_infeasible(
+            bounds, np.vstack([neutral, nets.members]), np.append(np.zeros(len(neutral)), nets.widest)
         ):
-            frozen = "" if live.all() else ", and the assets that cannot trade,"
             raise ValueError(
-                f"neutral is infeasible{when}: the bounds{frozen} leave no portfolio with those exposures at "
-                "zero"
+                f"the limits on net exposure are infeasible{when}: the bounds{frozen} leave no portfolio "
+                "that meets them all"
             )
     if _has_free_lunch(row, live, exposures, model):
         raise ValueError(
@@ -106,6 +163,20 @@ def explain_stop(
             "more than it costs; give bounds, or add specific variance"
         )
     raise RuntimeError(f"rebalance did not converge{when}")
+
+
+def _is_infeasible(bounds: Floats, exposures: Floats, widest: Floats) -> bool:
+    from scipy.optimize import linprog
+
+    largest = np.maximum(abs(exposures).max(axis=1), 1e-300)
+    scaled, size = exposures / largest[:, np.newaxis], abs(bounds[np.isfinite(bounds)]).max(initial=0) or 1.0
+    found = linprog(
+        np.zeros(len(bounds)),
+        A_ub=np.vstack([scaled, -scaled]),
+        b_ub=np.tile(widest / largest / size, 2),
+        bounds=(bounds / size).tolist(),
+    )
+    return bool(found.status == 2)
 
 
 def _has_free_lunch(row: Terms, live: Any, exposures: Floats | None, model: RiskModel) -> bool:

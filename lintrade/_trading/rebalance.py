@@ -19,7 +19,8 @@ from lintrade._base.types import AnySeries, Column, Frame, Series
 from lintrade._kernels import portfolio
 from lintrade._models.covariance import FactorCovariance, RiskModel, risk_model_of
 from lintrade._models.impact import Impact, coefficient_of
-from lintrade._trading.optimiser import Terms, explain_stop, exposures_of, optimiser_for
+from lintrade._trading import limits
+from lintrade._trading.optimiser import Dealing, Terms, explain_stop, exposures_of, optimiser_for
 
 
 class _Options(TypedDict, total=False):
@@ -28,6 +29,14 @@ class _Options(TypedDict, total=False):
     neutral: Any
     holding_cost: Any
     impact: Impact | None
+    lot: Any
+    fee: Any
+    gross: float | None
+    net: float | None
+    groups: Any
+    group_net: Any
+    volatility: float | None
+    max_trade: Any
 
 
 @overload
@@ -54,6 +63,14 @@ def rebalance(
     neutral: Any = None,
     holding_cost: Any = None,
     impact: Impact | None = None,
+    lot: Any = None,
+    fee: Any = None,
+    gross: float | None = None,
+    net: float | None = None,
+    groups: Any = None,
+    group_net: Any = None,
+    volatility: float | None = None,
+    max_trade: Any = None,
 ) -> Any: ...
 def rebalance(
     forecast: ArrayLike,
@@ -66,11 +83,22 @@ def rebalance(
     neutral: Any = None,
     holding_cost: Any = None,
     impact: Impact | None = None,
+    lot: Any = None,
+    fee: Any = None,
+    gross: float | None = None,
+    net: float | None = None,
+    groups: Any = None,
+    group_net: Any = None,
+    volatility: float | None = None,
+    max_trade: Any = None,
 ) -> Any:
     """The positions x that maximise ``forecast·x - risk_aversion x'Σx - cost·|x - positions|``, exactly.
 
     An asset that should not trade keeps its position to the last bit. Whatever is given for each asset may be
     one number, and for a history a table. Labelled inputs are matched by label.
+
+    With `lot` or `fee` the problem is not convex, and the answer comes from a local search. It is usually the
+    best, and is never worse than the rounded solution or than not trading, where those meet the limits.
 
     Parameters
     ----------
@@ -92,6 +120,19 @@ def rebalance(
         Per unit held over the step. One may be negative, if their sum is not.
     impact : Impact, optional
         A further cost on each trade, with a coefficient for all assets or for each.
+    lot : array, optional
+        Each trade is a whole number of lots, unless it closes a position; 0 allows fractions. A `neutral`
+        exposure is then held to within half of the median lot's.
+    fee : array, optional
+        The cost of trading an asset at all, in the units of ``forecast·x``.
+    gross, net : float, optional
+        The most that ``Σ|x|`` and ``|Σx|`` may be.
+    groups, group_net : optional
+        A label for each asset, and the most that ``|Σx|`` may be in each group: one number, or a dict.
+    volatility : float, optional
+        The most that ``sqrt(x'Σx)`` may be.
+    max_trade : array, optional
+        The most that may be bought or sold, such as a share of the volume.
 
     Returns
     -------
@@ -108,6 +149,8 @@ def rebalance(
     --------
     >>> lt.rebalance([0.5, 0.25, -0.5], [0.0, 0.1, 0.0], 0.1, np.eye(3), bounds=(0, None))
     array([0.2, 0.1, 0. ])
+    >>> lt.rebalance([8.0, 5.0, 0.9], 0.0, 0.1, np.eye(3), lot=1, fee=0.5, gross=5)
+    array([3., 2., 0.])
     """
     aversion = checks.positive("risk_aversion", risk_aversion)
     model, covered = risk_model_of(covariance)
@@ -129,17 +172,64 @@ def rebalance(
     exposures = exposures_of(neutral, arguments.assets)
     model = _with_fair_volatilities(model, arguments.forecast, exposures)
     out = np.empty(np.atleast_2d(arguments.forecast).shape)
-    stop = portfolio.trade(optimiser_for(model, exposures, aversion), terms, held, out, stop=worker.stop)
+    dealing, nets = None, None
+    if not all(x is None for x in (lot, fee, gross, net, groups, group_net, volatility, max_trade)):
+        nets = limits.read_net_limits(arguments.assets, net, groups, group_net)
+        most = arguments.sizes("max_trade", max_trade, math.inf)
+        dealing = Dealing(
+            lot=arguments.sizes("lot", lot, 0.0),
+            fee=arguments.sizes("fee", fee, 0.0),
+            most_bought=most,
+            most_sold=most,
+            gross=limits.upper_limit("gross", gross),
+            volatility=limits.upper_limit("volatility", volatility),
+            thorough=True,
+        ).within(exposures, nets, ~np.isnan(np.atleast_2d(terms.forecast)))
+    optimiser = optimiser_for(model, exposures, aversion, nets)
+    stop = portfolio.trade(optimiser, terms, held, out, dealing=dealing, stop=worker.stop)
     if stop.rows < len(out):
         before = out[stop.rows - 1] if stop.rows else np.broadcast_to(held, arguments.assets.count)
-        explain_stop(
-            terms, before, exposures, model, stop, arguments.labels._replace(columns=arguments.assets.names)
-        )
+        labels = arguments.labels._replace(columns=arguments.assets.names)
+        explain_stop(terms, before, exposures, model, stop, labels, nets, most if dealing else math.inf)
+    if dealing is not None and nets is not None:
+        _refuse_breaches(out, terms, dealing, exposures, nets, model, arguments)
     if arguments.forecast.ndim == 2:
         return arguments.labels.over_time(out)
     if not arguments.gives_series:
         return out[0]
     return Labels(arguments.assets.names, None, getattr(forecast, "name", None)).over_time(out[0])
+
+
+def _refuse_breaches(
+    positions: Floats,
+    terms: Terms,
+    dealing: Dealing,
+    exposures: Floats | None,
+    nets: limits.NetLimits,
+    model: RiskModel,
+    arguments: _Arguments,
+) -> None:
+    """Raise at the first limit that is broken, since the kernel returns the nearest that it can get."""
+    live = ~np.isnan(terms.forecast)
+    found = [
+        *limits.beyond_bounds(
+            "bounds", positions, np.where(live, terms.low, -np.inf), np.where(live, terms.high, np.inf)
+        ),
+        *limits.beyond_exposure_limits(positions, dealing.gross, nets),
+    ]
+    if exposures is not None:
+        found += limits.beyond_neutral(positions, exposures, np.asarray(dealing.widest))
+    if dealing.volatility != math.inf:
+        found += limits.beyond_limit("volatility", np.sqrt(model.variances(positions)), dealing.volatility)
+    if found:
+        first = min(found, key=lambda breach: breach.row)
+        when = checks.place((first.row,), Labels(arguments.labels.index)) * (terms.forecast.ndim == 2)
+        asset = "" if first.asset is None else f" for {arguments.assets.listed([first.asset])}"
+        nearest = "that the search found" if np.any(dealing.lot) else "that can be reached"
+        raise ValueError(
+            f"{first.limit} is infeasible{asset}{when}: the nearest {nearest} is {first.value:.6g}, against "
+            f"{first.allowed:.6g}"
+        )
 
 
 def _with_fair_volatilities(model: RiskModel, forecast: Floats, exposures: Floats | None) -> RiskModel:
@@ -206,6 +296,13 @@ class _Arguments:
             f"{name} must be one number or one for each of {self.assets.count} assets, not shape "
             f"{array.shape}"
         )
+
+    def sizes(self, name: str, values: Any, default: float) -> float | Floats:
+        """Return what `each` does, of values that must be finite, or the `default`, and not negative."""
+        sizes = default if values is None else self.each(name, values)
+        labels = self.assets.labels if np.ndim(sizes) < 2 else self.labels._replace(columns=self.assets.names)
+        checks.sizes(name, np.where(np.equal(sizes, default), 0.0, sizes), labels)
+        return sizes
 
     def pair(self, name: str, values: Any, defaults: dict[str, float]) -> list[float | Floats]:
         """Return both sides of an argument. `defaults` names the sides, and gives what None stands for."""

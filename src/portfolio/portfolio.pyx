@@ -6,14 +6,15 @@ With covariance G + diag(d) and stiffness v = 2 aversion, give each asset the ga
 
 where `shadow` stands for the portfolio in the common risk and N holds the exposures to keep at zero. The
 assets then separate, and the dual is convex and piecewise quadratic. At its minimum G shadow = G x and
-N'x = 0. For a factor model G = F F', and the K prices v F'shadow replace the shadow.
+N'x = 0. For a factor model G = F F', and the K prices v F'shadow replace the shadow. An exposure may instead
+have a range. Its price is then zero inside the range, and a Newton step stops where a price reaches zero.
 
 An asset with almost no variance of its own gets a proximal term, which is shrunk and recentred until it has
 no effect. Convergence is always judged on the positions themselves.
 """
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from columns cimport Column, check_interrupt, item
@@ -30,12 +31,13 @@ include "portfolio_asset.pxi"
 include "portfolio_terms.pxi"
 
 cdef double FIRST_PROXIMAL = 1e-3, LAST_PROXIMAL = 1e-9  # as shares of an asset's variance
+cdef double PINNED = 1e290  # a curvature that keeps a price where it is
 
 
 cdef class Optimiser:
     """The solver of one row's problem, which starts from the prices that solved the row before.
 
-    `basis` has a row for each factor and then each neutral exposure. A whole `matrix` replaces the factors.
+    `basis` has a row for each factor and then each limited exposure. A whole `matrix` replaces the factors.
     """
 
     cdef const double[:, ::1] basis_view, matrix_view
@@ -67,11 +69,16 @@ cdef class Optimiser:
     cdef double *price_step
     cdef double *gradient
     cdef double *ridge
+    cdef double *least  # this and the next are an exposure's range, which is zero by default
+    cdef double *most
+    cdef double *side  # which end of its range holds an exposure: -1, 1, or 0 for neither
     cdef double *small  # rows by rows
     cdef double *packed  # rows by n
     cdef double *large  # n by n, with `matrix`
     cdef double forecast_scale, scale  # in units of gain per volatility
     cdef double descent, bend  # along the direction: the dual's slope, and its curvature from G
+    cdef double longest  # the length at which the price of the row `blocking` reaches zero
+    cdef Py_ssize_t blocking
 
     def __cinit__(
         self,
@@ -96,7 +103,7 @@ cdef class Optimiser:
         self.assets = <Asset *>PyMem_Calloc(n, sizeof(Asset))
         self.free = <Py_ssize_t *>PyMem_Calloc(n, sizeof(Py_ssize_t))
         self.space = <double *>PyMem_Calloc(
-            (13 + 2 * rows + n * dense) * n + (4 + rows) * rows, sizeof(double)
+            (13 + 2 * rows + n * dense) * n + (7 + rows) * rows, sizeof(double)
         )
         if not (self.assets and self.free and self.space):
             raise MemoryError
@@ -108,6 +115,7 @@ cdef class Optimiser:
         self.held, self.target = self.cut(n), self.cut(n)
         self.prices, self.price_step = self.cut(rows), self.cut(rows)
         self.gradient, self.ridge = self.cut(rows), self.cut(rows)
+        self.least, self.most, self.side = self.cut(rows), self.cut(rows), self.cut(rows)
         self.small, self.packed = self.cut(rows * rows), self.cut(rows * n)
         self.large, self.basis = self.cut(n * n * dense), self.cut(rows * n)
         if rows:
@@ -242,10 +250,7 @@ cdef class Optimiser:
             # Assets that cannot move may be left with the dust of an earlier step's exposures.
             if self.converged(1e-14 if iteration < 50 else 1e-10):
                 return True
-            if self.matrix == NULL:
-                self.direction_by_factors()
-            else:
-                self.direction_by_matrix()
+            self.find_direction()
             if not self.advance():
                 return False
         return False
@@ -269,6 +274,7 @@ cdef class Optimiser:
             for i in range(n):
                 error = max(error, fabs(self.common_gain(i, self.work)) / self.assets[i].size)
         for k in range(self.factors, self.rows):
+            self.aim_at_range(k)
             allowed = 0.0
             for i in range(n):
                 allowed += fabs(self.basis[k * n + i]) * (
@@ -279,6 +285,42 @@ cdef class Optimiser:
                 self.gradient[k] = 0.0  # or the ridge would turn rounding into a long step
             done &= self.gradient[k] == 0.0
         return done and isfinite(total) and error <= 1e-13 * self.forecast_scale + 4e-15 * self.scale + 1e-300
+
+    cdef inline void aim_at_range(self, Py_ssize_t k) noexcept nogil:
+        """Measure an exposure's gradient from the end of its range that holds it."""
+        cdef double exposure = -self.gradient[k]
+        if self.least[k] == self.most[k]:
+            self.side[k] = 1.0
+        elif self.prices[k] != 0.0:
+            self.side[k] = copysign(1.0, self.prices[k])
+        else:
+            self.side[k] = (exposure > self.most[k]) - (exposure < self.least[k])
+        if self.side[k] == 0.0:
+            self.gradient[k] = 0.0
+        else:
+            self.gradient[k] += self.most[k] if self.side[k] > 0.0 else self.least[k]
+
+    cdef inline double ridge_of(self, Py_ssize_t k) noexcept nogil:
+        return self.ridge[k] if self.side[k] != 0.0 else PINNED
+
+    cdef void find_direction(self) noexcept nogil:
+        """Find the Newton direction. A price at zero that it would give the wrong sign stays at zero."""
+        cdef Py_ssize_t k
+        cdef bint settled = False
+        while not settled:
+            if self.matrix == NULL:
+                self.direction_by_factors()
+            else:
+                self.direction_by_matrix()
+            settled, self.longest = True, INFINITY
+            for k in range(self.factors, self.rows):
+                if self.side[k] == 0.0:
+                    self.price_step[k] = 0.0
+                elif self.least[k] < self.most[k] and self.price_step[k] * self.side[k] < 0.0:
+                    if self.prices[k] == 0.0:
+                        self.side[k], self.gradient[k], settled = 0.0, 0.0, False
+                    elif -self.prices[k] / self.price_step[k] < self.longest:
+                        self.longest, self.blocking = -self.prices[k] / self.price_step[k], k
 
     cdef inline double common_gain(self, Py_ssize_t i, const double *portfolio) noexcept nogil:
         """Return row i of v G portfolio."""
@@ -304,7 +346,7 @@ cdef class Optimiser:
             if k < self.factors:
                 self.small[k * rows + k] += 1.0 / self.stiffness
             else:
-                self.small[k * rows + k] = (1.0 + 1e-12) * self.small[k * rows + k] + self.ridge[k]
+                self.small[k * rows + k] = (1.0 + 1e-12) * self.small[k * rows + k] + self.ridge_of(k)
             self.price_step[k] = -self.gradient[k]
         factorise(self.small, rows, rows)
         substitute(self.small, rows, rows, self.price_step)
@@ -339,7 +381,7 @@ cdef class Optimiser:
             substitute(self.large, count, count, self.packed + k * n)
             for j in range(k + 1):
                 self.small[k * rows + j] = inner(self.trial_slope, self.packed + j * n, count)
-            self.small[k * rows + k] = (1.0 + 1e-12) * self.small[k * rows + k] + self.ridge[k]
+            self.small[k * rows + k] = (1.0 + 1e-12) * self.small[k * rows + k] + self.ridge_of(k)
         factorise(self.small, rows, rows)
         substitute(self.small, rows, rows, self.price_step)
         for k in range(rows):
@@ -376,7 +418,7 @@ cdef class Optimiser:
 
     cdef bint advance(self) noexcept nogil:
         """Move to near the dual's minimum along the direction, by Newton's method within a bracket."""
-        cdef double length = 1.0, low = 0.0, high = INFINITY, slope, curve, guess
+        cdef double length = min(1.0, self.longest), low = 0.0, high = INFINITY, slope, curve, guess
         cdef int attempt
         for attempt in range(120):
             slope = self.try_length(length, &curve)
@@ -384,15 +426,19 @@ cdef class Optimiser:
                 return False
             if self.descent >= 0.0 or 0.1 * self.descent <= slope <= -1e-3 * self.descent:
                 break
+            if slope < 0.0 and length == self.longest:
+                break
             low, high = (length, high) if slope < 0.0 else (low, length)
             if high - low <= 1e-15 * low or low > 1e6 or attempt == 119:
                 break
             guess = length - slope / curve
             if not low < guess < min(high, 16.0 * length):
                 guess = 16.0 * low if high == INFINITY else (low + high) / 2 if low else high / 8
-            length = guess
+            length = min(guess, self.longest)
         form.add_multiple(self.gain, self.gain_step, self.n, length)
         form.add_multiple(self.prices, self.price_step, self.rows, length)
+        if length == self.longest:
+            self.prices[self.blocking] = 0.0
         if self.matrix != NULL:
             form.add_multiple(self.shadow, self.shadow_step, self.n, length)
         self.x, self.trial_x = self.trial_x, self.x
@@ -426,4 +472,9 @@ cdef class Optimiser:
             out[i] = self.assets[i].old
 
 
+include "portfolio_limits.pxi"
+include "portfolio_candidate.pxi"
+include "portfolio_descent.pxi"
+include "portfolio_search.pxi"
+include "portfolio_desk.pxi"
 include "portfolio_step.pxi"

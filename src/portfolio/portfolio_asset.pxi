@@ -49,6 +49,26 @@ cdef inline Response respond(const Asset *asset, double gain) noexcept nogil:
     return Response(x, asset.softness * (on_edge & (not stuck)))
 
 
+cdef inline double own_gain(const Asset *asset, double gain, double x) noexcept nogil:
+    """Return the objective above, at any x."""
+    cdef double trade = x - asset.old, size = fabs(trade)
+    cdef double cost = size * (asset.buy if trade > 0.0 else asset.sell)
+    if asset.impact > 0.0:
+        cost += asset.impact * size * raised(size, asset.power) / (asset.power + 1)
+    return x * (gain - 0.5 * asset.curvature * x - (asset.long_cost if x > 0.0 else -asset.short_cost)) - cost
+
+
+cdef inline void scale_gains(Asset *out, const Asset *asset, double scale) noexcept nogil:
+    """Write what `asset` earns and costs, times `scale`. That is the same as dividing the aversion by it."""
+    out.forecast, out.impact = scale * asset.forecast, scale * asset.impact
+    out.buy, out.sell = scale * asset.buy, scale * asset.sell
+    out.short_cost, out.long_cost = scale * asset.short_cost, scale * asset.long_cost
+
+
+cdef inline double clipped(double x, double low, double high) noexcept nogil:
+    return min(max(x, low), high)
+
+
 cdef inline bint is_valid(const Asset *asset) noexcept nogil:
     return (
         isfinite(asset.forecast) & (0.0 <= asset.buy) & (0.0 <= asset.sell) & isfinite(asset.buy + asset.sell)

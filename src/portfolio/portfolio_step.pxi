@@ -8,6 +8,8 @@ def trade(
     double[:, ::1] positions not None,
     double[:, ::1] quantities=None,
     *,
+    dealing=None,
+    size_after=None,
     bint hold_if_infeasible=False,
     stop=None,
 ):
@@ -15,13 +17,15 @@ def trade(
 
     `terms` has the fields of `Terms`. Holdings, bounds and neutral exposures are in the caller's units.
     A row on which the optimiser finds no answer ends the call, unless `hold_if_infeasible`: it then trades
-    only as far as the bounds demand. Return a `Stop`.
+    only as far as the bounds demand. `dealing` has the fields of `Dealing`. `size_after` is called with each
+    row's number once that is written, and returns the `size` for the next. Return a `Stop`.
     """
     cdef Py_ssize_t t = 0, i, end, rows = positions.shape[0], n = optimiser.n
     cdef Py_ssize_t work = n * (n if optimiser.matrix != NULL else 1 + optimiser.rows)
-    cdef Py_ssize_t between_interrupts = 1 + 1000000 // work
+    cdef Py_ssize_t between_interrupts = 1 + 1000000 // work // (1 if dealing is None else 100)
     cdef Terms tables = terms_of(terms, rows, n)
     cdef Table start = table_of(holdings, 1, n)
+    cdef Desk desk = None if dealing is None else Desk(optimiser, dealing, rows)
     cdef Row row
     cdef double *held = optimiser.held
     cdef double *target = optimiser.target
@@ -31,23 +35,30 @@ def trade(
     for i in range(n):
         held[i] = cell(&start, 0, i)
     while t < rows and going:
-        end = min(rows, t + between_interrupts)
+        end = min(rows, t + (between_interrupts if size_after is None else 1))
         with nogil:
             while t < end:
                 row = terms_at(&tables, t, n)
                 mark_to_market(&row, held, n)
-                valid = optimiser.load(&row, held)
-                # Prices that are far from this row's can be a worse start than none.
-                solved = valid and ((solved and optimiser.solve(False)) or optimiser.solve(True))
+                if desk is None:
+                    valid = optimiser.load(&row, held)
+                    # Prices that are far from this row's can be a worse start than none.
+                    solved = valid and ((solved and optimiser.solve(False)) or optimiser.solve(True))
+                    if solved:
+                        optimiser.write_targets(&row, held, target)
+                    elif valid:
+                        clip_to_bounds(&row, held, target, n)
+                else:
+                    valid = desk.load(&row, t, held)
+                    solved = valid and desk.place_orders(&row, held, target)
+                    desk.cancel_unfilled(t, held, target)
                 going = solved or (valid and hold_if_infeasible)
                 if not going:
                     break
-                if solved:
-                    optimiser.write_targets(&row, held, target)
-                else:
-                    clip_to_bounds(&row, held, target, n)
                 fill(target, held, &positions[t, 0], &quantities[t, 0] if recorded else NULL, n)
                 t += 1
+        if going and desk is not None and size_after is not None:
+            desk.size = size_after(t - 1)
         check_interrupt(stop)
     return Stop(t, valid)
 
@@ -69,7 +80,7 @@ cdef void clip_to_bounds(const Row *row, const double *held, double *target, Py_
 cdef inline void fill(
     const double *target, double *held, double *positions, double *quantities, Py_ssize_t n
 ) noexcept nogil:
-    """Fill each order in full, at the row's price.
+    """Fill each order in full.
 
     An order is given by its target rather than its size, so that a position at a cap is at it to the bit.
     """

@@ -1,0 +1,194 @@
+# What an account adds to a row's problem: lots, fees, limits, and orders that do not fill.
+
+# Where each order has a fee, a book that sat at a limit would pay one whenever prices took it across. So it
+# aims these shares inside: the first for gross exposure and volatility, the second for net exposures.
+cdef double SIZE_MARGIN = 0.05, EXPOSURE_MARGIN = 0.2
+
+
+cdef inline double whole_count(double count) noexcept nogil:
+    """Return the whole number that `count` is but for rounding errors, or else `count`."""
+    return nearest_whole(count) if fabs(count - nearest_whole(count)) <= 1e-6 + 1e-13 * fabs(count) else count
+
+
+cdef class Desk:
+    """Turns a row into orders, by the fields of the Python class `Dealing`."""
+
+    cdef Optimiser optimiser
+    cdef Limiter limiter
+    cdef Search search
+    cdef object dealing  # which owns the tables
+    cdef Table lot, fee, most_bought, most_sold, money, whole_share, buys_fill, sells_fill
+    cdef Table widest, volatility
+    cdef const double[:, :, :] exposures
+    cdef const double[:, ::1] past_returns
+    cdef const double[::1] past_weights
+    cdef Py_ssize_t n, neutral, row
+    cdef double gross, size
+    cdef bint dated_exposures, thorough, searching, charged
+
+    def __cinit__(self, Optimiser optimiser not None, dealing, Py_ssize_t rows):
+        cdef Py_ssize_t n = optimiser.n, exposures = optimiser.rows - optimiser.factors
+        self.optimiser, self.dealing, self.n = optimiser, dealing, n
+        self.limiter = Limiter(optimiser)
+        self.search = Search(self.limiter, dealing.thorough)
+        self.lot, self.fee = table_of(dealing.lot, rows, n), table_of(dealing.fee, rows, n)
+        self.most_bought = table_of(dealing.most_bought, rows, n)
+        self.most_sold = table_of(dealing.most_sold, rows, n)
+        self.money = table_of(dealing.money, rows, n)
+        self.whole_share = table_of(dealing.whole_share, rows, n)
+        self.buys_fill = table_of(dealing.buys_fill, rows, n)
+        self.sells_fill = table_of(dealing.sells_fill, rows, n)
+        self.widest = table_of(dealing.widest, rows, exposures)
+        self.volatility = table_of(dealing.volatility, rows, 1)
+        self.gross, self.size, self.thorough = dealing.gross, dealing.size, dealing.thorough
+        self.neutral, self.dated_exposures = dealing.neutral, dealing.dated_exposures is not None
+        if not 0 <= self.neutral <= exposures:
+            raise ValueError("there are more neutral exposures than the optimiser has")
+        if self.dated_exposures:
+            self.exposures = dealing.dated_exposures
+            if dealing.dated_exposures.shape != (rows, self.neutral, n):
+                raise ValueError("the exposures have the wrong shape")
+        if dealing.past_returns is not None:
+            self.past_returns, self.past_weights = dealing.past_returns, dealing.past_weights
+            self.limiter.past_rows, self.limiter.past_weights = len(self.past_weights), &self.past_weights[0]
+            if dealing.past_returns.shape != (rows + self.limiter.past_rows - 1, n):
+                raise ValueError("the past returns have the wrong shape")
+
+    cdef bint load(self, const Row *row, Py_ssize_t t, double *held) noexcept nogil:
+        """Take one row's terms and holdings, and say whether they are valid."""
+        cdef Py_ssize_t i
+        cdef double lot, share, count
+        cdef bint valid
+        self.row = t
+        for i in range(self.n):
+            lot, share = cell(&self.lot, t, i), cell(&self.whole_share, t, i)
+            if share > 0.0:
+                held[i] = copysign(whole_below(whole_count(fabs(held[i]) / share)), held[i]) * share + 0.0
+            if lot > 0.0:
+                count = whole_count(held[i] / lot)
+                # A holding that is right but for its last bits keeps them, unless they could add up.
+                if count == nearest_whole(count) and (item(row.growth, i) != 1.0 or count == 0.0):
+                    held[i] = count * lot + 0.0
+        valid = self.optimiser.load(row, held)
+        self.searching = self.charged = False
+        for i in range(self.n if valid else 0):
+            self.load_asset(row, t, i)
+        self.load_limits(row, t)
+        return valid
+
+    cdef void load_asset(self, const Row *row, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
+        cdef Asset *asset = self.limiter.stated + i
+        cdef double unit = item(row.units, i), lot = cell(&self.lot, t, i) * unit
+        cdef double bought = cell(&self.most_bought, t, i) * unit, sold = cell(&self.most_sold, t, i) * unit
+        cdef double size = max(self.size, 0.0), fewest, most
+        cdef bint bounded
+        asset[0] = self.optimiser.assets[i]
+        asset.curvature = 0.0  # so that `own_gain` is without the risk
+        scale_gains(asset, asset, size)
+        if size == 0.0 and not isnan(item(row.forecast, i)):
+            asset.low = asset.high = 0.0
+        # What the market allows comes before what the account would like.
+        asset.low = clipped(asset.low, asset.old - sold, asset.old + bought)
+        asset.high = clipped(asset.high, asset.old - sold, asset.old + bought)
+        bounded = isfinite(asset.low) or isfinite(asset.high)
+        if lot > 0.0 and bounded and not asset.low == asset.high == 0.0:
+            fewest = -whole_below(whole_count((asset.old - asset.low) / lot))
+            most = whole_below(whole_count((asset.high - asset.old) / lot))
+            if fewest <= most or asset.low <= 0.0 <= asset.high:
+                self.narrow_to_lots(asset, lot, fewest, most)
+            else:
+                most = nearest_whole(((asset.low + asset.high) / 2 - asset.old) / lot)
+                most = max(most, -whole_below(whole_count(sold / lot)))
+                most = min(most, whole_below(whole_count(bought / lot)))
+                asset.low, asset.high = -INFINITY, INFINITY
+                asset.low = asset.high = on_lot(asset, lot, most)
+        self.limiter.per_unit[i] = 1.0 / unit
+        self.limiter.money[i] = cell(&self.money, t, i) * self.limiter.per_unit[i]
+        self.search.lot[i], self.search.fee[i] = lot, cell(&self.fee, t, i) * size
+        self.charged |= self.search.fee[i] > 0.0
+        self.searching |= self.charged or lot > 0.0
+
+    cdef void narrow_to_lots(self, Asset *asset, double lot, double fewest, double most) noexcept nogil:
+        """Bring the bounds in to positions that can be held. Zero is one, even from an odd lot."""
+        cdef bint may_close = asset.low <= 0.0 <= asset.high
+        cdef double low, high
+        asset.low, asset.high = -INFINITY, INFINITY
+        low, high = (on_lot(asset, lot, fewest), on_lot(asset, lot, most)) if fewest <= most else (0.0, 0.0)
+        asset.low, asset.high = (min(low, 0.0), max(high, 0.0)) if may_close else (low, high)
+
+    cdef void load_limits(self, const Row *row, Py_ssize_t t) noexcept nogil:
+        cdef Py_ssize_t i, k, own, n = self.n, factors = self.optimiser.factors
+        cdef double *basis = self.optimiser.basis
+        cdef bint margin = self.charged and not self.thorough
+        cdef double size = self.size if self.size > 0.0 else INFINITY  # with nothing left, all is closed
+        for k in range(factors, self.optimiser.rows):
+            own = k - factors
+            if own < self.neutral:
+                for i in range(n if self.dated_exposures else 0):
+                    basis[k * n + i] = self.exposures[t, own, i] / item(row.units, i)
+                self.search.allowed[k], self.limiter.widest[k] = cell(&self.widest, t, own), 0.0
+            else:
+                for i in range(n):
+                    basis[k * n + i] *= cell(&self.money, t, i)
+                self.search.allowed[k] = cell(&self.widest, t, own) * max(self.size, 0.0)
+                self.limiter.widest[k] = self.search.allowed[k] * (1 - EXPOSURE_MARGIN * margin)
+        self.optimiser.find_ridges()
+        self.search.allowed_gross = self.gross * size
+        self.search.allowed_volatility = cell(&self.volatility, t, 0) * size
+        self.limiter.limits[<int>GROSS] = self.search.allowed_gross * (1 - SIZE_MARGIN * margin)
+        self.limiter.limits[<int>VOLATILITY] = self.search.allowed_volatility * (1 - SIZE_MARGIN * margin)
+        if self.limiter.past_rows:
+            self.limiter.past_returns = &self.past_returns[t, 0]
+
+    cdef bint place_orders(self, const Row *row, const double *held, double *target) noexcept nogil:
+        """Write the positions to hold. If no solution is found, they are the nearest within the bounds."""
+        cdef Py_ssize_t i, k
+        cdef bint solved = self.solve()
+        cdef double *x = self.search.best
+        cdef const Asset *asset
+        cdef double lot, lots
+        if not (solved or self.thorough) and self.optimiser.rows > self.optimiser.factors:
+            # Limits that can each be met may not be met together. The first ones are given up first.
+            for k in range(self.optimiser.factors + self.neutral, self.optimiser.rows):
+                self.limiter.widest[k] = self.search.allowed[k] = 1e300
+                solved = self.solve()
+                if solved:
+                    break
+        for i in range(self.n):
+            asset, lot = self.limiter.stated + i, cell(&self.lot, self.row, i)
+            if solved and lot == 0.0 and fabs(x[i]) < 1e-12 * fabs(asset.old):  # closed, but for rounding
+                x[i] = 0.0
+            x[i] = clipped(x[i] if solved else asset.old, asset.low, asset.high)
+            if x[i] == asset.old:
+                target[i] = held[i]
+            elif x[i] == 0.0:
+                target[i] = 0.0
+            elif lot > 0.0:
+                lots = nearest_whole((x[i] - asset.old) / self.search.lot[i])
+                target[i] = (whole_count(held[i] / lot) + lots) * lot + 0.0
+            elif x[i] == item(row.low, i) * item(row.units, i):
+                target[i] = item(row.low, i)
+            elif x[i] == item(row.high, i) * item(row.units, i):
+                target[i] = item(row.high, i)
+            else:
+                target[i] = x[i] / item(row.units, i)
+        return solved
+
+    cdef bint solve(self) noexcept nogil:
+        cdef bint limited = self.optimiser.rows > self.optimiser.factors or INFINITY > min(
+            self.search.allowed_gross, self.search.allowed_volatility
+        )
+        if self.searching:
+            # The search uses the limits' prices, which need not be unique, but must not depend on the past.
+            self.limiter.warm &= self.optimiser.rows == self.optimiser.factors
+            return self.search.run(limited, self.charged and limited and not self.thorough)
+        if not self.limiter.solve():
+            return False
+        self.optimiser.tidy(self.search.best)
+        return True
+
+    cdef void cancel_unfilled(self, Py_ssize_t t, const double *held, double *target) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if cell(&self.buys_fill if target[i] > held[i] else &self.sells_fill, t, i) == 0.0:
+                target[i] = held[i]
