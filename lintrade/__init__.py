@@ -18,8 +18,9 @@ from lintrade._version import __version__
 
 if TYPE_CHECKING:
     from lintrade import analytic, plot, reference
-    from lintrade._io.prices import read_panel, read_prices
+    from lintrade._io.prices import read_instruments, read_panel, read_prices
     from lintrade._io.store import load, save
+    from lintrade._models.account import Fees, Instruments, Limits
     from lintrade._models.covariance import FactorCovariance
     from lintrade._models.factors import Factors
     from lintrade._models.impact import Impact
@@ -79,7 +80,8 @@ _HOMES = {
     "_study.run": ("study",),
     "_study.book.book": ("Book",),
     "_study.judgement.result": ("StudyResult",),
-    "_io.prices": ("read_panel", "read_prices"),
+    "_io.prices": ("read_instruments", "read_panel", "read_prices"),
+    "_models.account": ("Fees", "Instruments", "Limits"),
     "_models.impact": ("Impact",),
     "_solvers.impact.solve": (
         "ImpactPolicy",
@@ -104,10 +106,13 @@ __all__ = [
     "ExitStatistics",
     "FactorCovariance",
     "Factors",
+    "Fees",
     "HorizonSolution",
     "Impact",
     "ImpactPolicy",
+    "Instruments",
     "JumpNoise",
+    "Limits",
     "MarkovPredictor",
     "Outcome",
     "PowerRisk",
@@ -128,6 +133,7 @@ __all__ = [
     "get_include",
     "load",
     "plot",
+    "read_instruments",
     "read_panel",
     "read_prices",
     "rebalance",

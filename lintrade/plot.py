@@ -23,6 +23,7 @@ from lintrade._solvers.band.solve import Band, solve_band
 from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.evaluate import evaluate
 from lintrade._solvers.threshold.solve import Solution, solve
+from lintrade._study.judgement.summary import at_constant_capital, depths_of
 from lintrade._trading.backtest import backtest
 from lintrade._trading.rules import rule_of
 from lintrade._trading.search import search_threshold
@@ -41,6 +42,7 @@ __all__ = [
     "equity",
     "exposure",
     "gain",
+    "growth",
     "outlook",
     "path",
     "pnl_curve",
@@ -221,9 +223,19 @@ def equity(result: WalkForwardResult | StudyResult, *, ax: Axes | None = None) -
     return _finish(ax, _time_label(result.pnl), _PERCENT if capital else "summed net P&L")
 
 
+def growth(result: StudyResult, *, ax: Axes | None = None) -> Axes:
+    """Draw a study's equity in money, on a scale of logarithms as long as it is positive."""
+    if result.equity is None:
+        raise ValueError("this result is from a release that kept no equity; run the study again")
+    ax, curve = _axes(ax), np.asarray(result.equity)[result.start :]
+    _over_time(ax, result, curve, color=_EXACT, label="equity")
+    ax.set_yscale("log" if curve.min() > 0 and curve.max() > 3 * curve.min() else "linear")
+    return _finish(ax, _time_label(result.pnl), "money")
+
+
 def promise(result: StudyResult, *, ax: Axes | None = None) -> Axes:
     """Draw the cumulative P&L that a study's refits expected, beside what its book earned."""
-    ax, time = _axes(ax), _times(result.pnl)[result.start :]
+    ax, time, result = _axes(ax), _times(result.pnl)[result.start :], at_constant_capital(result)
     for values, name, colour, style in (
         (result.promised_pnl, "promised", _PAPER, "--"),
         (result.pnl, "earned", _EXACT, "-"),
@@ -243,7 +255,7 @@ def outlook(result: StudyResult, *, ax: Axes | None = None) -> Axes:
     Each is a trailing mean over three years, or over a third of a shorter test.
     """
     ax, scale = _axes(ax), 100 * (result.periods_per_year or 1) / result.capital
-    rows = _trailing_rows(_with_exposure(result))
+    rows, result = _trailing_rows(_with_exposure(result)), at_constant_capital(result)
     for values, name, colour, style in (
         (result.promised_pnl, "promised", _PAPER, "--"),
         (result.outlook_pnl, "outlook", _SAMPLE, "-"),
@@ -258,17 +270,19 @@ def outlook(result: StudyResult, *, ax: Axes | None = None) -> Axes:
 
 def drawdown(result: StudyResult, *, ax: Axes | None = None) -> Axes:
     """Draw how far the book's cumulative net P&L is below its highest so far."""
-    ax, curve = _axes(ax), np.cumsum(np.asarray(result.pnl)[result.start :]) * 100 / result.capital
-    _over_time(
-        ax, result, curve - np.maximum.accumulate(np.maximum(curve, 0)), color=_EXACT, label="drawdown"
-    )
+    ax = _axes(ax)
+    _over_time(ax, result, -100 * depths_of(result, result)[1:], color=_EXACT, label="drawdown")
     ax.fill_between(ax.lines[-1].get_xdata(), ax.lines[-1].get_ydata(), color=_EXACT, alpha=0.2, linewidth=0)
-    return _finish_over_time(ax, result, "% of capital")
+    return _finish_over_time(ax, result, "% of capital" if result._constant is None else "% of the peak")
 
 
 def rolling_sharpe(result: StudyResult, *, ax: Axes | None = None) -> Axes:
     """Draw the net Sharpe ratio over the trailing three years, or a third of a shorter test."""
-    ax, rows, pnl = _axes(ax), _trailing_rows(result), np.asarray(result.pnl) / result.capital
+    ax, rows, pnl = (
+        _axes(ax),
+        _trailing_rows(result),
+        np.asarray(at_constant_capital(result).pnl) / result.capital,
+    )
     means, squares = (_trailing_mean(result, values, rows) for values in (pnl, pnl**2))
     variances = np.where(squares - means**2 > 1e-12 * pnl.var(), squares - means**2, np.nan)
     ratios = means * np.sqrt((result.periods_per_year or 1) / variances)

@@ -35,7 +35,7 @@ from lintrade._trading.rules import Rule
 from lintrade._trading.search import SearchResult
 from lintrade._trading.trader import Trader, restore
 
-VERSION = 5
+VERSION = 6
 
 
 class _Stored(NamedTuple):
@@ -80,10 +80,15 @@ _TYPES = {
     ),
     "ImpactRule": _Stored(Rule, "caps policy", 4, lambda caps, policy: Rule(caps, policy=policy)),
 }
+# A book's type is the first whose part it has.
+_BOOKS = {
+    "AccountBook": ("account", 6),
+    "CoverageBook": ("coverage", 5),
+    "ImpactBook": ("impact", 4),
+    "Book": ("rule", 3),
+}
 _VERSIONS = {name: stored.version for name, stored in _TYPES.items()} | {
-    "Book": 3,
-    "ImpactBook": 4,
-    "CoverageBook": 5,
+    name: version for name, (_, version) in _BOOKS.items()
 }
 _TRADER_FIELDS = ("rule", "slope", "center", "position", "step", "max_position")
 
@@ -192,7 +197,7 @@ def _encode(value: Any) -> Any:
     if isinstance(value, Book):
         state = value.__getstate__()
         return {
-            "type": "CoverageBook" if "coverage" in state else "ImpactBook" if "impact" in state else "Book",
+            "type": next(name for name, (part, _) in _BOOKS.items() if part in state),
             "state": _encode_parts(state),
         }
     unfit = {
@@ -304,7 +309,7 @@ def _decode(value: Any) -> Any:
         )
     if name == "parts":
         return {key: _decode(part) for key, part in value["parts"].items()}
-    if name in ("Book", "ImpactBook", "CoverageBook"):
+    if name in _BOOKS:
         return Book(restored(_decode(value["state"])))
     if name == "Trader":
         return restore(*(_decode(value[field]) for field in _TRADER_FIELDS))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,13 @@ class Outcome(BacktestResult[float, int, Values]):
     net_interval: tuple[float, float]
     sharpe_interval: tuple[float, float]
     periods_per_year: float | None
+    _constant: Any = field(default=None, repr=False, kw_only=True)
+    """If this is compounded, the same outcome with each row's P&L brought to the starting capital."""
 
     def sharpe(self, periods_per_year: float | None = None) -> float:
         """The Sharpe ratio out of sample: annualised if the rows a year are known, and per step if not."""
+        if self._constant is not None:
+            return float(self._constant.sharpe(periods_per_year))
         return super().sharpe(self.periods_per_year if periods_per_year is None else periods_per_year)
 
 

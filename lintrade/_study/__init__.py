@@ -4,7 +4,7 @@
 
 | Stage | Takes | Gives |
 |---|---|---|
-| `market` | the caller's tables | `Market`: prices, signals and `Costs` on the same rows and assets |
+| `market` | the caller's tables | `Market`: prices, signals, `Costs` and `Constraints`, on the same rows |
 | `features` | `Market` | `Features`: volatilities and scaled signals, as known on each row |
 | `forecast` | past `Features` | `Forecast` and correlations |
 | `rule` | `Forecast` and past `Features` | `PortfolioRule`, which states an `Objective` for new rows |
@@ -13,6 +13,7 @@
 | `ledger` | `Fills`, returns and `Costs` | `Account`: P&L by row and by asset |
 | `judgement` | each `Account`, and the book's `liquidity` | `StudyResult` |
 
-`run` checks the arguments into `settings` and `constraints`, and `walk` takes the rows through the stages,
-window by window. `baselines` are other rules on the same path, and `book` goes on from the last row.
+`run` checks the arguments into `settings`, and `walk` takes the rows through the stages, window by window.
+`baselines` are other rules on the same path, `breaches` finds the limits that could not be met, and `book`
+goes on from the last row.
 """

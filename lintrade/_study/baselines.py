@@ -8,8 +8,8 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
-from lintrade._study.constraints import Constraints
 from lintrade._study.features.features import Features
+from lintrade._study.market.constraints import Constraints
 from lintrade._study.market.tables import forward_filled
 from lintrade._study.order import Objective, OrderRule, optimal_orders, orders_to_targets
 from lintrade._study.rule.sizing import Refit, equal_risk_long
@@ -24,29 +24,33 @@ class Baselines(NamedTuple):
     features: Features
     forecast: Floats
     refit: Refit
-    constraints: Constraints
+
+    @property
+    def constraints(self) -> Constraints:
+        return self.refit.rule.constraints(self.features)
 
     def frictionless(self) -> OrderRule:
         """Ignore the costs of trading."""
-        return self._single_period(0.0, None)
+        return self._single_period(0.0, None, None)
 
     def myopic(self) -> OrderRule:
         """Weigh one row's forecast against the whole cost."""
-        return self._single_period(self.features.cost_per_risk, self.features.impact_per_risk)
+        features = self.features
+        return self._single_period(features.cost_per_risk, features.impact_per_risk, features.fixed_fee)
 
     def buffer(self, frictionless_positions: Floats) -> OrderRule:
-        """Stay within a buffer of the frictionless positions."""
+        """Stay within a buffer of the frictionless positions, as they would be at the rule's own capital."""
         return self._buffered(frictionless_positions, self.refit.baselines.mean_position, self.constraints)
 
     def long(self) -> OrderRule:
-        """Hold equal risk in every asset, within a buffer and free of the book's constraints."""
-        size, free = self.refit.baselines.long_position, Constraints.long_only(self.forecast.shape[1])
+        """Hold equal risk in every asset, within a buffer and free of the book's caps and net limits."""
+        size, free = self.refit.baselines.long_position, self.constraints.only_long()
         return self._buffered(size * equal_risk_long(self.features), size, free)
 
-    def _single_period(self, cost: float | Floats, impact: Floats | None) -> OrderRule:
+    def _single_period(self, cost: float | Floats, impact: Floats | None, fee: Floats | None) -> OrderRule:
         rule, aversion = self.refit.rule, self.refit.baselines.aversion
         objective = Objective(
-            self.forecast, cost, rule.correlations, aversion, impact, size=rule.size(self.features)
+            self.forecast, cost, rule.correlations, aversion, impact, size=rule.size(self.features), fee=fee
         )
         return optimal_orders(self.features, objective, self.constraints)
 

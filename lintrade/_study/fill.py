@@ -5,31 +5,144 @@ The study, the replays that size it, its baselines and `Book` all trade through 
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._base.parallel import worker
 from lintrade._kernels import portfolio
+from lintrade._models.costs import Costs
+from lintrade._study.market.instruments import Valuation
+from lintrade._study.market.market import Market
+from lintrade._study.market.tables import rows_of
 from lintrade._study.order import OrderRule
-from lintrade._trading.ledger import Fills
-from lintrade._trading.optimiser import optimiser_for
+from lintrade._trading.ledger import Fills, Ledger, settle
+from lintrade._trading.limits import NetLimits
+from lintrade._trading.optimiser import Dealing, optimiser_for
 
 
-def trade(orders: OrderRule, holdings: Floats) -> Fills:
+class LaterFills(NamedTuple):
+    """What becomes of orders on the row after their own. No rule may look at it."""
+
+    later: NDArray[np.bool_]
+    """False only where a delisted asset is closed at its last price."""
+    pending: NDArray[np.bool_]
+    """Whether that row is still to come. Such an order is taken to fill, and has not been charged."""
+    buys_fill: NDArray[np.bool_]
+    sells_fill: NDArray[np.bool_]
+    slippage: Floats
+
+
+class Execution(NamedTuple):
+    """How the orders of some rows fill, and what they are charged."""
+
+    valuation: Valuation
+    """At the fill prices."""
+    costs: Costs
+    later: LaterFills | None = None
+
+    @classmethod
+    def of(
+        cls, market: Market, following: Market, volatility: Floats, listed: NDArray[np.bool_]
+    ) -> Execution:
+        """`following` starts a row after `market`, and is a row shorter if that row is still to come."""
+        valuation, arrivals = market.valuation, following.arrivals
+        costs = valuation.charged(market.costs).at_volatility(volatility)
+        if arrivals is None:
+            return cls(valuation, costs)
+
+        def padded(table: NDArray[np.generic], last: float) -> Floats:
+            return np.vstack([table, np.full((len(listed) - len(table), table.shape[1]), last)])
+
+        def where_later(then: Floats | None, now: Floats | None) -> Floats | None:
+            return None if then is None else np.where(listed, padded(then, 1.0), 1.0 if now is None else now)
+
+        is_open, allowed = arrivals.open & ~following.costs.halted, following.constraints
+        buys, sells = (
+            (padded(is_open if side is None else is_open & side, 1.0) > 0) | ~listed
+            for side in (allowed.can_buy, allowed.can_sell)
+        )
+        pending = listed & (np.arange(len(listed)) >= len(is_open))[:, np.newaxis]
+        valuation = Valuation._make(map(where_later, arrivals.valuation, valuation))
+        filled = valuation.charged(market.costs)
+        return cls(
+            valuation,
+            costs._replace(linear=filled.linear, fees=filled.fees),
+            LaterFills(listed, pending, buys, sells, padded(arrivals.slippage, 0.0) * listed),
+        )
+
+    def filled(self, fills: Fills) -> Fills:
+        """Leave out the orders that are still pending."""
+        if self.later is None or not self.later.pending.any():
+            return fills
+        return fills._replace(quantities=np.where(self.later.pending, 0.0, fills.quantities))
+
+    def settle(self, fills: Fills, returns: Floats) -> Ledger:
+        return settle(
+            self.filled(fills), returns, self.costs, None if self.later is None else self.later.slippage
+        )
+
+
+@dataclass
+class Compounding:
+    """The equity that an account trades on, through some rows."""
+
+    equity: float
+    """At the next row's prices, before its trades. It is 0 once the account has been wiped out."""
+    sized_for: float
+    returns: Floats
+    """For each row, the returns that end on the next one, if that has come."""
+    by_row: list[float] = field(default_factory=list)
+
+    def book(self, row: int, fills: Fills, execution: Execution) -> float:
+        """Take in one row's P&L, and return the size to trade on the next."""
+        rows = slice(row, row + 1)
+        self.by_row.append(self.equity)
+        if self.equity and row < len(self.returns):
+            pnl = rows_of(execution, rows).settle(rows_of(fills, rows), self.returns[rows]).pnl.sum()
+            self.equity = max(self.equity + float(pnl), 0.0)
+        return self.equity / self.sized_for
+
+
+def trade(
+    orders: OrderRule,
+    holdings: Floats,
+    execution: Execution | None = None,
+    compounding: Compounding | None = None,
+) -> Fills:
     """Place and fill each row's order, starting from the holdings of the row before the first.
 
-    Every order fills in full at its row's price. On a row where no trade can make the book neutral, only the
-    caps force any.
+    An order fills in full or lapses; without an `execution`, all fill. Limits that cannot be met are met as
+    nearly as can be. If nothing else is asked for, a row that cannot be neutral trades only to its caps.
     """
-    shape = orders.terms.forecast.shape
-    fills = Fills(quantities=np.empty(shape), positions=np.empty(shape))
+    shape, dealing, exposures = orders.terms.forecast.shape, orders.dealing, orders.exposures
+    fills, size_after = Fills(quantities=np.empty(shape), positions=np.empty(shape)), None
+    later = None if execution is None else execution.later
+    if dealing is None and (later is not None or compounding is not None):
+        dealing = Dealing().within(exposures, NetLimits.none(shape[1]), np.ones(shape, bool))
+    if dealing is not None and later is not None:
+        dealing = dealing._replace(
+            buys_fill=later.buys_fill.astype(float), sells_fill=later.sells_fill.astype(float)
+        )
+    if dealing is not None and compounding is not None and execution is not None:
+        dealing = dealing._replace(size=compounding.equity / compounding.sized_for)
+
+        def size_after(row: int) -> float:
+            return compounding.book(row, fills, execution)
+
+    first_exposures = exposures[0] if exposures is not None and exposures.ndim == 3 else exposures
     stop = portfolio.trade(
-        optimiser_for(orders.correlations, orders.exposures, orders.aversion),
+        optimiser_for(orders.correlations, first_exposures, orders.aversion, orders.nets),
         orders.terms,
         holdings,
         fills.positions,
         fills.quantities,
-        hold_if_infeasible=orders.exposures is not None,
+        dealing=dealing,
+        size_after=size_after,
+        hold_if_infeasible=exposures is not None,
         stop=worker.stop,
     )
     if stop.rows < len(fills.positions):

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._models.costs import Costs
-from lintrade._trading.ledger import Fills, Ledger, settle
+from lintrade._study.fill import Compounding, Execution, trade
+from lintrade._study.order import OrderRule
+from lintrade._trading.ledger import Fills, Ledger
 
 
-class Account:
+class Totals:
     """A portfolio's positions, and its ledger summed for each row and for each asset."""
 
     def __init__(self, rows: int, assets: int) -> None:
@@ -17,18 +21,111 @@ class Account:
         self.by_row, self.by_asset = (
             Ledger._make(np.zeros(length) for _ in Ledger._fields) for length in (rows, assets)
         )
-        self.last_orders = np.zeros(assets)
+        self.slippage = np.zeros(rows)
+        """What each row's later fills missed of its positions' returns."""
 
-    def holdings(self, row: int) -> Floats:
-        """Return what is held going into a row, valued at the prices of the row before."""
-        return np.asarray(self.positions[row - 1])
-
-    def record(self, rows: slice, fills: Fills, forward_returns: Floats, costs: Costs) -> Ledger:
-        """Book the fills of some rows, and return their ledger."""
-        ledger = settle(fills, forward_returns, costs)
-        self.positions[rows], self.last_orders = fills.positions, fills.quantities[-1].copy()
+    def add(self, rows: slice, positions: Floats, ledger: Ledger, slippage: Floats | float) -> None:
+        self.positions[rows], self.slippage[rows] = positions, slippage
         for table, by_row, by_asset in zip(ledger, self.by_row, self.by_asset, strict=True):
             if table is not None and by_row is not None and by_asset is not None:
                 by_row[rows] = table.sum(axis=1)
                 by_asset += table.sum(axis=0)
-        return ledger
+
+    def known_gross(self, returns: Floats) -> Floats:
+        """Return the gross P&L up to each next row. A move across missing prices counts when it is known."""
+        return np.asarray(
+            np.einsum("ta,ta->t", self.positions[:-1], np.nan_to_num(returns[1:])) - self.slippage[:-1]
+        )
+
+
+class Block(NamedTuple):
+    """Some rows, as every portfolio meets them."""
+
+    rows: slice
+    execution: Execution
+    forward_returns: Floats
+    next_returns: Floats
+    """The returns that end on each next row, which is as much of `forward_returns` as is known by then."""
+    sized_for: float
+    """The capital of the rule in force."""
+
+
+class Traded(NamedTuple):
+    fills: Fills
+    ledger: Ledger
+    size: float | Floats
+    """A column of the equity that each row traded on, over the rule's capital; 1 without compounding."""
+    to_constant: float | Floats
+    """What brings each row's money to the study's own capital."""
+
+
+class Account(Totals):
+    """Totals at a constant capital, to judge a study by. With compounding, `in_money` has the real ones."""
+
+    def __init__(self, shape: tuple[int, ...], capital: float, compound: bool) -> None:
+        rows, assets = shape
+        super().__init__(rows, assets)
+        self.in_money, self.capital = Totals(rows, assets) if compound else self, capital
+        self.equity = np.full(rows + 1, capital)
+        """What each row trades on. It changes only with compounding, and is 0 once all is lost."""
+        self.last_orders = np.zeros(assets)
+
+    def trade(self, orders: OrderRule, block: Block) -> Traded:
+        """Trade and book the next rows."""
+        rows, execution, compounding = block.rows, block.execution, None
+        if self.in_money is not self:
+            compounding = Compounding(float(self.equity[rows.start]), block.sized_for, block.next_returns)
+        fills = trade(orders, np.asarray(self.in_money.positions[rows.start - 1]), execution, compounding)
+        ledger, self.last_orders = execution.settle(fills, block.forward_returns), fills.quantities[-1].copy()
+        slippage = (
+            0.0 if execution.later is None else (fills.quantities * execution.later.slippage).sum(axis=1)
+        )
+        self.in_money.add(rows, fills.positions, ledger, slippage)
+        if compounding is None:
+            return Traded(fills, ledger, 1.0, 1.0)
+        self.equity[rows.start : rows.stop + 1] = *compounding.by_row, compounding.equity
+        equity = self.equity[rows, np.newaxis]
+        scale = np.divide(self.capital, equity, out=np.zeros(equity.shape), where=equity > 0)
+        scaled = Ledger._make(None if table is None else table * scale for table in ledger)
+        self.add(rows, fills.positions * scale, scaled, slippage * scale[:, 0])
+        return Traded(fills, ledger, equity / block.sized_for, scale)
+
+
+class Trades(NamedTuple):
+    """The fills, in the order of their rows."""
+
+    row: NDArray[np.intp]
+    asset: NDArray[np.intp]
+    quantity: Floats
+    price: Floats
+    cost: Floats
+    fees: Floats
+
+    @classmethod
+    def of(cls, block: Block, traded: Traded, lot: Floats) -> Trades:
+        execution, ledger = block.execution, traded.ledger
+        orders = execution.filled(traded.fills).quantities
+        rows, assets = places = np.nonzero(orders)
+        fees = np.zeros(len(rows)) if ledger.fees is None else ledger.fees[places]
+        return cls(
+            row=block.rows.start + rows + (0 if execution.later is None else execution.later.later[places]),
+            asset=assets,
+            quantity=in_shares(orders[places], execution.valuation.unit[places], lot[assets]),
+            price=execution.valuation.price[places],
+            cost=ledger.trading_costs[places] - fees,
+            fees=fees,
+        )
+
+
+def in_shares(positions: Floats, unit: Floats, lot: Floats) -> Floats:
+    """Return positions as shares or contracts, without the rounding errors that a whole number may have."""
+    shares = positions / unit
+    if not lot.any():
+        return np.asarray(shares)
+    least = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)
+    whole = np.round(shares / least)
+    return np.where(
+        (lot > 0) & (abs(shares / least - whole) < 1e-6 + 1e-12 * abs(whole)),
+        whole / (1 / least) + 0.0,
+        shares,
+    )

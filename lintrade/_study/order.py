@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._models.costs import HoldingCost
 from lintrade._models.covariance import RiskModel
-from lintrade._study.constraints import Constraints
-from lintrade._study.features.features import Features
-from lintrade._trading.optimiser import Terms
+from lintrade._study.features.features import RISK_HALF_LIFE, RISK_ROWS, Features
+from lintrade._study.market.constraints import Constraints
+from lintrade._trading.limits import NetLimits
+from lintrade._trading.optimiser import Dealing, Terms
 
 
 class Objective(NamedTuple):
     """What an order maximises, for positions x and a trade Δ in units of risk:
 
-        s (gain·x - width·|Δ| - impact·|Δ|^a - holding cost) - aversion x'Cx
+        s (gain·x - width·|Δ| - impact·|Δ|^a - fee·[Δ ≠ 0] - holding cost) - aversion x'Cx
 
     where s is the row's `breadth_scale` times `size`, C the correlations, and a the exponent of the impact.
     """
@@ -28,6 +31,7 @@ class Objective(NamedTuple):
     impact: Floats | None = None
     weighs_holding_cost: bool = True
     size: float | Floats = 1.0
+    fee: Floats | None = None
 
 
 class OrderRule(NamedTuple):
@@ -37,10 +41,12 @@ class OrderRule(NamedTuple):
     correlations: RiskModel
     aversion: float
     exposures: Floats | None = None
+    dealing: Dealing | None = None
+    nets: NetLimits | None = None
 
 
 def optimal_orders(features: Features, objective: Objective, constraints: Constraints) -> OrderRule:
-    """Return the rule that maximises `objective` on each row, within the constraints."""
+    """Return the rule that maximises `objective` on each row, within constraints that are in money."""
     scale, volatility, costs = (
         features.breadth_scale * objective.size,
         features.now.volatility,
@@ -64,16 +70,91 @@ def optimal_orders(features: Features, objective: Objective, constraints: Constr
     if objective.impact is not None and costs.impact is not None:
         terms = terms._replace(impact=objective.impact * scale, exponent=costs.impact.exponent)
     if objective.weighs_holding_cost and costs.holding is not None:
-        short, long = (side / volatility * scale if side.any() else 0.0 for side in costs.holding)
+        short, long = (
+            side / volatility * scale if side.any() else 0.0 for side in _holding_cost(features, objective)
+        )
         terms = terms._replace(short_cost=short, long_cost=long)
-    return OrderRule(terms, objective.correlations, objective.aversion, constraints.exposures)
+    fee = None if objective.fee is None else objective.fee * scale
+    return OrderRule(
+        terms,
+        objective.correlations,
+        objective.aversion,
+        constraints.exposures,
+        dealing=_dealing(features, constraints, fee),
+        nets=None if constraints.limits is None else constraints.limits.nets,
+    )
+
+
+def _holding_cost(features: Features, objective: Objective) -> HoldingCost:
+    """Return the holding cost that an order weighs.
+
+    The band is narrower than the cost because a forecast lasts. A holding cost's departure from its usual
+    level may not, so it counts for only as much less: no round trip is made to dodge a smaller payment.
+    """
+    holding, usual, cost = features.costs.holding, features.usual_holding, features.cost_per_risk
+    assert holding is not None
+    if usual is None:
+        return holding
+    share = np.minimum(np.divide(objective.width, cost, out=np.ones(cost.shape), where=cost > 0), 1.0)
+    short, long = (mean + share * (now - mean) for now, mean in zip(holding, usual, strict=True))
+    return HoldingCost(np.maximum(short, -long), long)
+
+
+def _dealing(features: Features, constraints: Constraints, fee: Floats | None) -> Dealing | None:
+    """Return what the account adds to the problem, if it adds anything."""
+    exposures, limits = constraints.exposures, constraints.limits
+    dated = exposures is not None and exposures.ndim == 3
+    if not dated and all(
+        x is None for x in (fee, limits, constraints.lot, constraints.can_buy, constraints.can_sell)
+    ):
+        return None
+    most: float | Floats = math.inf
+    if limits is not None and limits.participation < math.inf and features.volume is not None:
+        most = limits.participation * features.volume
+    bought, sold = (
+        most if x is None else np.where(x, most, 0.0) for x in (constraints.can_buy, constraints.can_sell)
+    )
+    if not features.listed.all():  # nothing stands in the way of closing an asset that has been delisted
+        bought, sold = (np.where(features.listed, side, np.inf) for side in (bought, sold))
+    dealing = Dealing(
+        lot=0.0 if constraints.lot is None else constraints.lot,
+        fee=0.0 if fee is None else fee,
+        most_bought=bought,
+        most_sold=sold,
+        money=features.money,
+        whole_share=0.0 if features.whole_share is None else features.whole_share,
+    )
+    if limits is not None:
+        dealing = dealing._replace(gross=limits.gross)
+        if limits.volatility < math.inf and features.past_returns is not None:
+            dealing = _with_volatility_limit(dealing, limits.volatility, features.past_returns, len(features))
+    nets = NetLimits.none(len(features.listed.T)) if limits is None else limits.nets
+    return dealing.within(exposures, nets, features.now.known & features.listed)
+
+
+def _with_volatility_limit(dealing: Dealing, limit: float, returns: Floats, rows: int) -> Dealing:
+    """Limit the risk by `returns`, which end with those of these rows. Early rows have fewer to go by."""
+    weights, seen = 0.5 ** (np.arange(RISK_ROWS) / RISK_HALF_LIFE), len(returns) - np.arange(rows)[::-1]
+    wanted = rows + RISK_ROWS - 1
+    padded = np.zeros((wanted, returns.shape[1]))
+    padded[max(wanted - len(returns), 0) :] = returns[-wanted:]
+    total = np.cumsum(weights)[np.clip(seen, 1, RISK_ROWS) - 1]
+    return dealing._replace(
+        volatility=limit * np.sqrt(total)[:, np.newaxis],
+        past_returns=padded,
+        past_weights=weights[::-1].copy(),
+    )
 
 
 def orders_to_targets(features: Features, targets: Floats) -> OrderRule:
-    """Return the rule that trades to given positions, whatever that costs."""
+    """Return the rule that trades to given positions, whatever that costs, as far as the market allows."""
     targets = np.where(features.listed, targets, 0.0)
     terms = Terms(_where_orders_fill(features, 0.0), low=targets, high=targets, growth=features.growth)
-    return OrderRule(terms, RiskModel.independent(targets.shape[1]), aversion=1.0)
+    allowed = features.constraints.only_long()
+    if allowed.limits is not None:
+        allowed = allowed._replace(limits=allowed.limits._replace(gross=math.inf, volatility=math.inf))
+    independent = RiskModel.independent(targets.shape[1])
+    return OrderRule(terms, independent, aversion=1.0, dealing=_dealing(features, allowed, None))
 
 
 def _where_orders_fill(features: Features, forecast: float | Floats) -> Floats:

@@ -8,7 +8,6 @@ from lintrade._base import checks
 from lintrade._base.dates import bars_per_year
 from lintrade._models.covariance import RiskModel
 from lintrade._research.windows import Windows
-from lintrade._study.constraints import Constraints
 from lintrade._study.features.specs import SignalSpec
 
 _FEWEST_TRAINING_ROWS = 40
@@ -45,12 +44,14 @@ class StudySettings(NamedTuple):
     relative: bool
     """Whether returns are simple ones and positions are money, rather than differences and units."""
     schedule: Schedule
-    constraints: Constraints
     correlations: RiskModel | None
     """None if they are to be fitted."""
     capital: float
     volatility: float
     level: float
+    compound: bool
+    is_account: bool
+    """Whether any of an account's options was given."""
 
 
 def read_schedule(

@@ -10,24 +10,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._base.parallel import Pool
+from lintrade._base.parallel import SERIAL, Pool
 from lintrade._base.progress import track
 from lintrade._models.costs import ImpactCost
 from lintrade._research.signals import forward_returns
-from lintrade._research.volatility import PriceHistory, price_history
+from lintrade._research.volatility import PriceHistory
 from lintrade._study import baselines
+from lintrade._study.breaches import breaches_of
 from lintrade._study.features.features import Features
 from lintrade._study.features.state import FeatureState
-from lintrade._study.fill import trade
+from lintrade._study.fill import Execution
 from lintrade._study.forecast.training import TrainedWindow, trained_windows
-from lintrade._study.ledger import Account
+from lintrade._study.ledger import Account, Block, Traded, Trades
 from lintrade._study.liquidity import Liquidity
 from lintrade._study.market.market import Market
 from lintrade._study.market.tables import forward_filled
 from lintrade._study.order import OrderRule
 from lintrade._study.rule.sizing import Refit, refit
 from lintrade._study.settings import StudySettings
-from lintrade._trading.ledger import Fills, settle
+from lintrade._trading.ledger import settle
+from lintrade._trading.limits import Breach
 
 
 class Window(NamedTuple):
@@ -41,11 +43,15 @@ class Window(NamedTuple):
 
 @dataclass
 class Walk:
-    """The record of a walk forward. Tables have shape (rows, assets)."""
+    """The record of a walk forward. Tables have shape (rows, assets), and P&L is at a constant capital."""
 
     market: Market
     settings: StudySettings
     prices: PriceHistory
+    """What a unit earns the account."""
+    own_prices: PriceHistory
+    """The same before interest, and for a future in its own currency."""
+    lot: Floats
     forward_returns: Floats
     """The return that each row's position goes on to earn. No fit sees it."""
     book: Account
@@ -60,6 +66,8 @@ class Walk:
     """For each signal, the gross P&L of the part of the positions that goes with it."""
     liquidity: Liquidity = field(default_factory=Liquidity)
     windows: list[Window] = field(default_factory=list)
+    trades: list[Trades] = field(default_factory=list)
+    breaches: list[Breach] = field(default_factory=list)
 
     @property
     def tested(self) -> slice:
@@ -70,23 +78,24 @@ class Walk:
         """The rows in a year, as counted on the tested ones."""
         return self.settings.schedule.periods_per_year(self.tested)
 
-    def last_prices(self) -> Floats:
-        """Return the size of each asset's latest price on each row, or 0 before its first."""
-        return np.nan_to_num(abs(forward_filled(self.market.prices)))
-
 
 def walk_forward(
-    market: Market, settings: StudySettings, pool: Pool, progress: bool
+    market: Market, lot: Floats, settings: StudySettings, pool: Pool, progress: bool
 ) -> tuple[Walk, FeatureState]:
     """Return the record of the book and its baselines, and the features' state after the last row."""
-    walk, waiting = _blank_walk(market, settings), deque[TrainedWindow]()
+    walk, waiting = _blank_walk(market, lot, settings), deque[TrainedWindow]()
 
     def tasks() -> Iterator[tuple[Any, ...]]:
-        for window in trained_windows(market, walk.prices.volatility, settings):
+        for window in trained_windows(market, walk.own_prices.volatility, settings):
             waiting.append(window)
-            yield window.training, settings.constraints, settings.capital * settings.volatility
+            yield (
+                window.training,
+                float(walk.book.equity[window.rows.start]) or settings.capital,
+                settings.volatility,
+            )
 
-    # Refits depend on no position, so a pool may run them ahead of the trading.
+    # Refits depend on no position, so a pool may run them ahead of the trading, unless they need its equity.
+    pool = SERIAL if settings.compound else pool
     count = len(settings.schedule.trading_windows(len(market.prices)))
     delayed = baselines.Delayed(market.prices.shape[1])
     for fitted in track(pool.map(refit, tasks()), count, "refits", progress):
@@ -95,15 +104,23 @@ def walk_forward(
     return walk, window.state
 
 
-def _blank_walk(market: Market, settings: StudySettings) -> Walk:
-    shape, kind = market.prices.shape, "simple" if settings.relative else "difference"
+def _blank_walk(market: Market, lot: Floats, settings: StudySettings) -> Walk:
+    shape, own = market.prices.shape, market.price_history(settings.relative)
+    prices = market.earned(own, settings.relative)
+    if market.valuation.rate is None and market.interest is None:
+        ahead = forward_returns(market.prices, "simple" if settings.relative else "difference")
+    else:  # each return goes to the row of the price that it starts from
+        later = np.vstack([forward_filled(prices.returns[:0:-1])[::-1], np.full(shape[1], np.nan)])
+        ahead = np.where(prices.ages == 0, later, np.nan)
     return Walk(
         market=market,
         settings=settings,
-        prices=price_history(market.prices, settings.relative),
-        forward_returns=np.asfortranarray(forward_returns(market.prices, kind)),
-        book=Account(*shape),
-        baselines={name: Account(*shape) for name in baselines.NAMES},
+        prices=prices,
+        own_prices=own,
+        lot=lot,
+        forward_returns=np.asfortranarray(ahead),
+        book=Account(shape, settings.capital, settings.compound),
+        baselines={name: Account(shape, settings.capital, settings.compound) for name in baselines.NAMES},
         forecasts=np.full(shape, np.nan, order="F"),
         asset_pnl=np.zeros(shape, order="F"),
         expected_pnl=np.zeros(shape[0]),
@@ -115,44 +132,61 @@ def _trade_window(walk: Walk, window: TrainedWindow, fitted: Refit, delayed: bas
     start, exposures = window.rows.start, np.zeros(len(walk.contributions))
     for features in window.blocks:
         rows = slice(start, start := start + len(features))
-        positions = _trade_block(walk, rows, features, fitted, delayed)
+        _trade_block(walk, _block(walk, rows, features, fitted), features, fitted, delayed)
         signals = (features.now.levels.swapaxes(1, 2) * features.priced.T).reshape(len(exposures), -1)
-        risks = (positions * features.now.volatility).ravel("F")
+        risks = (walk.book.positions[rows] * features.now.volatility).ravel("F")
         exposures += signals @ risks
         walk.contributions += _attribution(features, signals, risks, walk.forward_returns[rows])
+    scale = walk.settings.capital / fitted.rule.capital
+    fitted = fitted._replace(promise=fitted.promise * scale, promised_costs=fitted.promised_costs * scale)
     walk.windows.append(
         Window(window.rows, fitted, float(exposures @ fitted.forecast.covariance @ exposures))
     )
 
 
-def _trade_block(
-    walk: Walk, rows: slice, features: Features, fitted: Refit, delayed: baselines.Delayed
-) -> Floats:
-    """Trade and book some rows for the book and each baseline, and return the book's positions."""
-    constraints, forecast = walk.settings.constraints, features.weighted_state(fitted.forecast.weights)
+def _block(walk: Walk, rows: slice, features: Features, fitted: Refit) -> Block:
+    following = slice(rows.start + 1, rows.stop + 1)
     # What is charged goes by the row's own volatility, even if the rule saw a delayed one.
-    costs = walk.market.costs.take(rows).at_volatility(walk.prices.volatility[rows])
-    returns = np.ascontiguousarray(walk.forward_returns[rows])
+    execution = Execution.of(
+        walk.market.take(rows), walk.market.take(following), walk.prices.volatility[rows], features.listed
+    )
+    ahead = np.ascontiguousarray(walk.forward_returns[rows])
+    return Block(rows, execution, ahead, walk.prices.returns[following], fitted.rule.capital)
 
-    def run(name: str, orders: OrderRule) -> Fills:
-        fills = trade(orders, walk.baselines[name].holdings(rows.start))
-        walk.baselines[name].record(rows, fills, returns, costs)
-        return fills
 
-    book = trade(fitted.rule.orders(features, constraints), walk.book.holdings(rows.start))
-    walk.asset_pnl[rows] = walk.book.record(rows, book, returns, costs).pnl
+def _trade_block(
+    walk: Walk, block: Block, features: Features, fitted: Refit, delayed: baselines.Delayed
+) -> None:
+    """Trade and book some rows for the book and each baseline."""
+    rows, costs, rule = block.rows, block.execution.costs, fitted.rule
+    forecast, orders = (
+        features.weighted_state(fitted.forecast.weights),
+        rule.orders(features, rule.constraints(features)),
+    )
+    book = walk.book.trade(orders, block)
+    walk.asset_pnl[rows] = book.ledger.pnl * book.to_constant
     active = features.now.known & features.priced
     walk.forecasts[rows] = np.where(active, forecast * features.now.volatility, np.nan)
-    walk.expected_pnl[rows] = settle(book, walk.forecasts[rows], costs).pnl.sum(axis=1)
+    expected = settle(block.execution.filled(book.fills), walk.forecasts[rows], costs)
+    walk.expected_pnl[rows] = (expected.pnl * book.to_constant).sum(axis=1)
+    walk.trades.append(Trades.of(block, book, walk.lot))
     if costs.impact is not None:
-        walk.liquidity.record(rows.start, book, _volume(walk, rows, costs.impact), features.now.volatility)
+        walk.liquidity.record(
+            rows.start, book.fills, _volume(walk, rows, costs.impact), features.now.volatility
+        )
+    if walk.settings.is_account:
+        found = breaches_of(features, rule, orders, book.fills.positions, book.size)
+        walk.breaches += [breach._replace(row=rows.start + breach.row) for breach in found]
 
-    others = baselines.Baselines(features, forecast, fitted, constraints)
-    run("buffer", others.buffer(run("frictionless", others.frictionless()).positions))
+    def run(name: str, orders: OrderRule) -> Traded:
+        return walk.baselines[name].trade(orders, block)
+
+    others = baselines.Baselines(features, forecast, fitted)
+    free = run("frictionless", others.frictionless())
+    run("buffer", others.buffer(free.fills.positions / np.maximum(free.size, 1e-100)))
     run("myopic", others.myopic())
-    run("delayed", delayed.orders(features, book.positions))
+    run("delayed", delayed.orders(features, book.fills.positions))
     run("long", others.long())
-    return book.positions
 
 
 def _volume(walk: Walk, rows: slice, impact: ImpactCost) -> Floats:

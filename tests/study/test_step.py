@@ -73,6 +73,34 @@ FORMAT_4 = FORMAT_3 | {
     "pace": ["aims", "horizons", "epsilon", "std"],
 }
 FORMAT_5 = FORMAT_3 | {"coverage": ["shares", "sized_for"]}
+FORMAT_6 = FORMAT_3 | {
+    "account": [
+        "multiplier",
+        "lot",
+        "currency",
+        "price",
+        "quoted",
+        "rate",
+        "cash_rate",
+        "accrued",
+        "usual_holding",
+        "dated",
+        "periods_per_year",
+        "volume",
+        "before_orders",
+        "equity",
+        "past_returns",
+        "shock",
+        "rule_capital",
+        "rule_periods_per_year",
+        "long_only",
+        "members",
+        "can_buy",
+        "can_sell",
+    ],
+    "account/fees": ["per_order", "per_unit", "rate", "minimum", "buy_tax", "sell_tax"],
+    "account/limits": ["gross", "volatility", "participation", "net_names", "net_members", "net_widest"],
+}
 HALF_BEGUN = lt.simulate(lt.OU(0.1, 1), 150, paths=2, rng=0) * [1, 0]
 
 
@@ -84,7 +112,12 @@ def keys(value, path=""):
 
 @pytest.mark.parametrize(
     ("options", "version", "expected"),
-    [({}, 3, FORMAT_3), ({"impact": lt.Impact(0.1)}, 4, FORMAT_4), ({"signals": HALF_BEGUN}, 5, FORMAT_5)],
+    [
+        ({}, 3, FORMAT_3),
+        ({"impact": lt.Impact(0.1)}, 4, FORMAT_4),
+        ({"signals": HALF_BEGUN}, 5, FORMAT_5),
+        ({"fees": lt.Fees(rate=1e-4), "limits": lt.Limits(gross=2), "capital": 1e4}, 6, FORMAT_6),
+    ],
 )
 def test_a_saved_book_has_exactly_these_keys(options, version, expected, tmp_path):
     """Another key is another format, which needs a new version and a migration."""

@@ -3,16 +3,17 @@
 `unpack` finds out what a file is, and `reader` opens it. `delimited`, `workbook` and `arrow` present it as a
 `Source`, whose header `layout` locates. `date_column`, `columns` and `assets` pick the columns. `table`
 converts them, through `numbers` and `dates`, and accounts for every row. `panel` and `folder` put several
-assets side by side, and `by_asset` reads a list that has no dates.
+assets side by side, and `by_asset` reads a list that has no dates, such as that of `instruments`.
 """
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from lintrade._base.extras import require
+from lintrade._models.account import Instruments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -213,3 +214,36 @@ def read_panel(
         returns=returns,
     )
     return read_fields(os.fsdecode(path), options)[0]
+
+
+def read_instruments(
+    path: str | os.PathLike[str], *, fx: Any = None, lot: Any = None, quoted: Any = None, **options: Any
+) -> Instruments:
+    """Read a list of assets with any of the columns ``multiplier``, ``lot`` and ``currency``.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file in any format that `read_prices` takes. Other columns are ignored.
+    fx, quoted : path or table, optional
+        As for `Instruments`. A path is read by `read_panel`.
+    lot : float, optional
+        The lot of every asset, if the file has no such column.
+    **options
+        `sheet`, `encoding` or `decimal`, for the list.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "instruments.csv")
+    ...     _ = path.write_text("asset,multiplier\\nOIL,1000\\nGOLD,100")
+    ...     instruments = lt.read_instruments(path, lot=1)
+    >>> instruments.multiplier.to_dict()
+    {'OIL': 1000.0, 'GOLD': 100.0}
+    """
+    require_libraries()
+    from lintrade._io.prices.instruments import instruments_of, read_instrument_columns
+
+    fx, quoted = (read_panel(x) if isinstance(x, (str, os.PathLike)) else x for x in (fx, quoted))
+    return instruments_of(read_instrument_columns(os.fsdecode(path), **options), lot, fx, quoted)

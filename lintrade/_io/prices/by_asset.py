@@ -38,21 +38,83 @@ def read_by_asset(
     numeric column. With `shares` they may be in bp or %, and ``attrs`` then says so. No row is ever dropped.
     """
     options, path = Options(column=given.pop("column", None), **given), os.fsdecode(path)
+    keys = [names.key(name) for name in (wanted if options.column is None else [str(options.column)])]
+    if (page := _open(path, options, keys)) is None:
+        return None
+    with named_in_errors(path, page.source.unit):
+        return _series(page.listing(keys), keys, options, page.source)
+
+
+def read_labels(path: str, wanted: tuple[str, ...], **given: Any) -> pd.Series[Any] | None:
+    """Return each asset's text in the column named by the first of `wanted` that the file has."""
+    options, keys = Options(column=given.pop("column", None), **given), list(map(names.key, wanted))
+    if (page := _open(path, options, keys, numbers=False)) is None:
+        return None
+    with named_in_errors(path, page.source.unit):
+        table = page.listing(keys)
+        name_at, value_at = _choose(table.header, table.columns, keys)
+        assets, labels = _assets(table, name_at, options, page.source), table.columns[value_at]
+        if not all(labels):
+            at = labels.index("")
+            raise PriceFileError(f"{quote(assets[at])} has no {wanted[0]}", line=table.rows[at].line)
+        return pd.Series(labels, assets, dtype=object)
+
+
+def list_headings(path: str, **given: Any) -> list[str]:
+    """Return the headings of a list of assets."""
+    page = _open(path, Options(column=given.pop("column", None), **given), [], numbers=False)
+    with named_in_errors(path):
+        if page is None:
+            raise PriceFileError("it must be a list with an asset on each row, and no dates")
+        return page.listing([]).header
+
+
+class _Listing(NamedTuple):
+    header: list[str]
+    rows: list[_Row]
+    columns: list[list[str]]
+
+
+class _Page(NamedTuple):
+    rows: list[_Row]
+    source: Source
+
+    def listing(self, wanted: Sequence[str]) -> _Listing:
+        # Lines of one cell are titles only if headings follow; otherwise they are assets without a number.
+        rows = self.rows
+        top = next((i for i, row in enumerate(rows) if filled_width(row.cells) > 1), None)
+        if top is None:
+            raise PriceFileError("no row has an asset's name and a number")
+        headed = _is_header(rows[top], wanted)
+        header = rows[top].cells if headed else [""] * len(rows[top].cells)
+        rows = rows[top + 1 :] if headed else rows
+        if not rows:
+            raise PriceFileError("there are headings, but no assets")
+        for row in rows:
+            short = self.source.unit == "line" and len(row.cells) < filled_width(header)
+            if short or filled_width(row.cells) > len(header):
+                raise PriceFileError(f"the row has {len(row.cells)} fields, not {len(header)}", line=row.line)
+        return _Listing(header, rows, [[cell(row.cells, i) for row in rows] for i in range(len(header))])
+
+
+def _open(path: str, options: Options, keys: Sequence[str], numbers: bool = True) -> _Page | None:
+    """Return the only sheet that has `numbers`, or any cells; None for a dated table or a folder."""
     if os.path.isdir(os.path.expanduser(path)):
         return None
-    keys = [names.key(name) for name in (wanted if options.column is None else [str(options.column)])]
     with named_in_errors(path):
         sources = open_sources(path, options, "list")
         if options.date_column is not None or any(_is_dated(x.layout, keys) for x in sources.values()):
             return None
         pages = {title: list(_rows(source)) for title, source in sources.items()}
         used = [
-            title for title, rows in pages.items() if any(is_number(x) for row in rows for x in row.cells)
+            title
+            for title, rows in pages.items()
+            if any(is_number(x) or not numbers for row in rows for x in row.cells)
         ]
         if len(used) > 1:
             raise PriceFileError(f"several sheets hold numbers: {listing(used)}", option="sheet")
-    with named_in_errors(path, (source := sources[title := next(iter(used or pages))]).unit):
-        return _series(pages[title], keys, options, source)
+    title = next(iter(used or pages))
+    return _Page(pages[title], sources[title])
 
 
 def _rows(source: Source) -> Iterator[_Row]:
@@ -83,22 +145,8 @@ def _is_dated(layout: Layout, wanted: Sequence[str]) -> bool:
     )
 
 
-def _series(rows: list[_Row], wanted: Sequence[str], options: Options, source: Source) -> pd.Series[float]:
-    # Lines of one cell are titles only if headings follow; otherwise they are assets without a number.
-    top = next((i for i, row in enumerate(rows) if filled_width(row.cells) > 1), None)
-    if top is None:
-        raise PriceFileError("no row has an asset's name and a number")
-    headed = _is_header(rows[top], wanted)
-    header = rows[top].cells if headed else [""] * len(rows[top].cells)
-    rows = rows[top + 1 :] if headed else rows
-    if not rows:
-        raise PriceFileError("there are headings, but no assets")
-    for row in rows:
-        if (source.unit == "line" and len(row.cells) < filled_width(header)) or filled_width(row.cells) > len(
-            header
-        ):
-            raise PriceFileError(f"the row has {len(row.cells)} fields, not {len(header)}", line=row.line)
-    columns = [[cell(row.cells, i) for row in rows] for i in range(len(header))]
+def _series(table: _Listing, wanted: Sequence[str], options: Options, source: Source) -> pd.Series[float]:
+    header, rows, columns = table
     name_at, value_at = _choose(header, columns, wanted)
 
     lines = np.array([row.line for row in rows], dtype=np.int64)
@@ -114,8 +162,14 @@ def _series(rows: list[_Row], wanted: Sequence[str], options: Options, source: S
         raise PriceFileError(
             fault.cause(at) if fault.rows[at] else f"{quote(assets[at])} has no number", line=lines[at]
         )
-    seen: dict[str, int] = {}
-    for asset, row in zip(assets, rows, strict=True):
+    found = pd.Series(values, _assets(table, name_at, options, source), name=header[value_at] or None)
+    found.attrs.update({"unit": "share"} if shares else {}, **source.details)
+    return found
+
+
+def _assets(table: _Listing, name_at: int, options: Options, source: Source) -> list[str]:
+    assets, seen = table.columns[name_at], dict[str, int]()
+    for asset, row in zip(assets, table.rows, strict=True):
         if not asset:
             raise PriceFileError("this number has no asset", line=row.line)
         if any("\n" in text for text in row.cells):
@@ -123,9 +177,7 @@ def _series(rows: list[_Row], wanted: Sequence[str], options: Options, source: S
         if seen.setdefault(asset, row.line) != row.line:
             raise PriceFileError(f"{quote(asset)} is also on {source.unit} {seen[asset]}", line=row.line)
     refuse_garbled(assets, source.details.get("encoding"), options.encoding)
-    found = pd.Series(values, assets, name=header[value_at] or None)
-    found.attrs.update({"unit": "share"} if shares else {}, **source.details)
-    return found
+    return assets
 
 
 def _choose(

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lintrade._base import checks
 from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of, when
@@ -16,18 +17,19 @@ from lintrade._base.display import listed
 from lintrade._base.extras import require
 from lintrade._base.labels import Labels
 from lintrade._base.public import public
-from lintrade._models.costs import Costs
+from lintrade._models.account import Instruments
 from lintrade._models.impact import Impact
 from lintrade._research.cautions import gap_scales
-from lintrade._study.book import inputs, schema
-from lintrade._study.book.state import BookState
+from lintrade._study.book import account, inputs, schema
+from lintrade._study.book.rows import TradedRows, trade_last_row, trade_new_rows
+from lintrade._study.book.state import BookState, dated_inputs, last_costs, last_volume
+from lintrade._study.breaches import breach_warning
 from lintrade._study.features.features import Features
 from lintrade._study.features.state import FeatureState
-from lintrade._study.fill import trade
-from lintrade._study.market.costs import standing_costs
+from lintrade._study.ledger import in_shares
+from lintrade._study.market.financing import elapsed_years
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import forward_filled
-from lintrade._trading.ledger import Fills
+from lintrade._study.market.tables import forward_filled, rows_of
 
 _OUTLYING = 20  # times a forecast's root mean square
 _SUDDEN = 10  # volatilities
@@ -66,7 +68,27 @@ class Book:
     @property
     def prices(self) -> Any:
         """Each asset's last price."""
-        return self._labelled(self._state.features.last_prices)
+        return self._labelled(self._state.as_account.market.price)
+
+    @property
+    def quantities(self) -> Any:
+        """The positions as shares or contracts."""
+        return self._in_shares(self._state.positions)
+
+    @property
+    def order_quantities(self) -> Any:
+        """The orders as shares or contracts."""
+        return self._in_shares(self._state.orders)
+
+    @property
+    def equity(self) -> float | None:
+        """What the last row was sized by, if the study compounded. It is 0 once all has been lost."""
+        return self._state.as_account.equity
+
+    def _in_shares(self, positions: Floats) -> Any:
+        market = self._state.as_account.market
+        unit = market.valuation(self._state.features.relative).unit[0]
+        return self._labelled(in_shares(positions, unit, market.contracts.lot))
 
     @property
     def kind(self) -> str:
@@ -92,6 +114,17 @@ class Book:
         cost: Any = None,
         impact: Impact | None = None,
         fields: Any = None,
+        held_quantities: Any = None,
+        equity: float | None = None,
+        instruments: Instruments | None = None,
+        fill: Any = None,
+        can_buy: Any = None,
+        can_sell: Any = None,
+        cash_rate: Any = None,
+        members: Any = None,
+        max_position: Any = None,
+        neutral: Any = None,
+        holding_cost: tuple[Any, Any] | None = None,
     ) -> Any:
         """Take the next row, or a table of rows, and return the positions to hold after each.
 
@@ -115,43 +148,81 @@ class Book:
             Of the study's form, with a coefficient for each asset or a table. Each one's last value stands.
         fields : dict of tables, optional
             As for `study`, if the signals are functions.
+        held_quantities : row, optional
+            Instead of `held`: the shares or contracts.
+        equity : float, optional
+            If the study compounded, what the account is really worth at the last row's prices.
+        instruments : Instruments, optional
+            For its `fx` and `quoted` on the new rows. The multipliers, lots and currencies stay the study's.
+        fill : row or table, optional
+            The prices at which the orders of the row before have filled; by default, the new prices. The last
+            row's own orders are taken to fill, until the next row shows otherwise.
+        can_buy, can_sell, cash_rate, members, max_position, neutral, holding_cost : optional
+            As for `study`, for the new rows. Each one's last values stand.
 
         Warns
         -----
         UserWarning
-            If a refit is overdue, a signal is stale, or a price has jumped or been restated.
+            If a refit is overdue, an input is stale, a limit is broken, or a price jumps or is restated.
         """
-        state, assets = self._state, self._assets()
+        options, state, assets = dict(locals()), self._state, self._assets()
         new = inputs.read_prices(prices, assets, self.kind)
         tables, called = inputs.read_signals(signals, self.signals, new, fields)
-        market = Market(
-            prices=new.table,
-            signals=tables,
-            costs=inputs.read_costs(state.costs, cost, impact, new.grid, self.time),
+        costs = inputs.read_costs(state.costs, cost, impact, new.grid, self.time)
+        market, account_tables = account.read_account(
+            state,
+            Market(new.table, tables, costs, state.constraints),
+            new,
+            options,
+            getattr(impact, "_volume", None),
         )
-        holdings = None if held is None else inputs.read_holdings(held, assets)
+        equity = None if equity is None else max(checks.real("equity", equity), 0.0)
         dates = dates_of(new.grid.times)
         seen = 0 if dates is None else self._rows_seen(dates)
-        state = state._replace(costs=last_costs(market.costs, state.costs))
-        positions, notes = np.empty((0, assets.count)), list[str]()
-        notes += self._changed_functions({name: tables[name][:seen] for name in called})
+        notes = list(self._changed_functions({name: tables[name][:seen] for name in called}))
+        traded = TradedRows(state, np.empty((0, assets.count)), [])
         if seen < len(new.table):
             state = state._replace(features=copy.deepcopy(state.features))
             if seen and dates[seen - 1] == self.time:
-                notes += self._restate(state.features, new.table[:seen])
-            features = state.features.advance(self._unseen(market, seen))
-            positions = self._trade(features, state.positions).positions
-            # Only the last row can still be traded, so its orders start from what was held before them all.
-            orders = positions[-1] - state.positions * features.growth.prod(axis=0)
-            state = state._replace(positions=positions[-1].copy(), orders=orders)
-            notes += self._doubts(
-                state.features, features, gap_scales(dates)[seen:] if dates is not None else np.ones(1)
+                state, restated = self._restate(state, new.table[:seen], account_tables.quoted is not None)
+                notes += restated
+            account_tables = rows_of(account_tables, slice(seen, None))
+            if account_tables.years is not None:
+                unseen = new.grid._replace(
+                    rows=len(new.table) - seen, times=None if dates is None else dates[seen:]
+                )
+                years = elapsed_years(unseen, state.as_account.periods_per_year, self.time)
+                account_tables = account_tables._replace(years=years)
+            traded, features = trade_new_rows(state, self._unseen(market, seen), account_tables)
+            gaps = gap_scales(dates)[seen:] if dates is not None else np.ones(1)
+            notes += [
+                *self._doubts(traded.state.features, features, gaps),
+                *account.stale_inputs(state, options),
+            ]
+        traded = traded._replace(state=self._with_standing_inputs(traded.state, market, options))
+        last = traded.state.last_market()
+        lot = state.as_account.market.contracts.lot
+        holdings = account.read_held(held, held_quantities, assets, last.valuation.unit[0], lot)
+        again = holdings is not None or equity is not None
+        if again:  # at the row's own costs, since it may have had no volume
+            traded = trade_last_row(
+                traded, last._replace(costs=rows_of(market.costs, slice(-1, None))), holdings, equity
             )
-        if holdings is not None:
-            fills = self._trade(state.features.last_row(market.costs.take(slice(-1, None))), holdings)
-            state = state._replace(positions=fills.positions[0], orders=fills.quantities[0])
-            positions[-1:] = fills.positions
-        if len(positions) or holdings is not None:
+        state, positions = traded.state, traded.positions
+        if traded.breaches:
+            last_rows = range(len(new.table))[-max(len(positions), 1) :]
+            notes.append(
+                breach_warning(
+                    traded.breaches,
+                    self.assets,
+                    lambda row: f"row {row}" if dates is None else when(dates[last_rows[row]]),
+                )
+            )
+        if state.as_account.equity == 0:
+            notes.append(
+                "wiped out: the account has lost all its capital, so the book closes all and holds nothing"
+            )
+        if len(positions) or again:
             state = state._replace(time=None if dates is None else dates[-1].isoformat())
             if absent := inputs.assets_without_impact(impact, assets):
                 notes.append(f"stale impact: none was given for {listed(absent)}")
@@ -165,8 +236,21 @@ class Book:
             positions
         )
 
-    def _trade(self, features: Features, holdings: Floats) -> Fills:
-        return trade(self._state.rule.orders(features, self._state.constraints), holdings)
+    def _with_standing_inputs(self, state: BookState, market: Market, options: dict[str, Any]) -> BookState:
+        """Keep the last row's costs and constraints for the rows to come."""
+        state = state._replace(
+            costs=last_costs(market.costs, state.costs),
+            constraints=copy.deepcopy(market.constraints.take(-1)),
+        )
+        flags = any(options[name] is not None for name in ("members", "can_buy", "can_sell"))
+        if state.account is None and not (flags or dated_inputs(market, options)):
+            return state
+        own = state.as_account
+        return state._replace(
+            account=own._replace(
+                volume=last_volume(market.volume, own.volume) if own.volume is not None else None
+            )
+        )
 
     def _assets(self) -> Assets:
         names = None if self._state.names is None else require("pandas", "data").Index(list(self.assets))
@@ -193,19 +277,28 @@ class Book:
             )
         return int((dates <= self.time).sum())
 
-    def _restate(self, state: FeatureState, seen_prices: Floats) -> list[str]:
+    def _restate(self, book: BookState, seen_prices: Floats, quoted: bool) -> tuple[BookState, list[str]]:
         """Take in any change to the last prices that the book saw, and return the warning for it."""
+        state, market = book.features, book.as_account.market
         # Each asset's price is looked up on its own last row, since a later one may have come in since.
-        rows, before = len(seen_prices) - 1 - state.prices["age"].astype(np.intp), state.last_prices
+        rows, before = len(seen_prices) - 1 - state.prices["age"].astype(np.intp), market.price
         found = seen_prices[np.maximum(rows, 0), range(len(rows))]
-        prices = np.where((rows >= 0) & ~np.isnan(before), found, np.nan)
-        state.restate(prices)
-        moved = np.flatnonzero((abs(prices - before) > 1e-5 * abs(before)) & (self._state.positions != 0))
+        prices = np.where((rows >= 0) & ~np.isnan(state.last_prices), found, np.nan)
+        state.restate(prices * market.rate if state.relative and any(market.contracts.currency) else prices)
+        counts_shares = quoted or bool(market.contracts.lot.any())
+        if book.account is not None:
+            price = np.where(np.isnan(prices), before, prices)
+            market = market._replace(price=price, quoted=market.quoted if counts_shares else price)
+            book = book._replace(account=book.account._replace(market=market))
+        moved = np.flatnonzero((abs(prices - before) > 1e-5 * abs(before)) & (book.positions != 0))
         if not (len(moved) and state.relative):
-            return []
-        return [
+            return book, []
+        effect = (
+            "keeps the shares held or splits them" if counts_shares else "leaves the money held unchanged"
+        )
+        return book, [
             f"restated prices: {listed(self.assets[k] for k in moved)}. That is taken for a dividend or a "
-            "split, which leaves the money held unchanged; after a mere correction, pass what is held"
+            f"split, which {effect}; after a mere correction, pass what is held"
         ]
 
     def _changed_functions(self, seen_values: dict[str, Floats]) -> Iterator[str]:
@@ -274,16 +367,3 @@ class Book:
         return (
             f"Book({len(self.assets)} assets{'' if self.time is None else f', at {when(self.time)}'}, {due})"
         )
-
-
-def last_costs(costs: Costs, earlier: Costs | None = None) -> Costs:
-    """Return the costs that stand after the last row, which is all that a book keeps of them."""
-    last = copy.deepcopy(costs.take(-1))
-    if costs.impact is None or not last.halted.any():
-        return last
-    # A row without volume says nothing of the next one.
-    gap = np.full(last.linear.shape, np.nan)
-    table = np.vstack(
-        [earlier.impact.coefficient if earlier and earlier.impact else gap, costs.impact.coefficient, gap]
-    )
-    return last._replace(impact=costs.impact._replace(coefficient=standing_costs(table)[-1].copy()))

@@ -118,7 +118,9 @@ def read_costs(own: Costs, cost: Any, impact: Any, grid: Grid, since: Any) -> Co
         if cost is None
         else checks.sizes("cost", grid.assets.each("cost", cost), grid.assets.labels)
     )
-    return Costs(np.broadcast_to(linear, grid.shape), _impact(own.impact, impact, grid, since), own.holding)
+    return own._replace(
+        linear=np.broadcast_to(linear, grid.shape), impact=_impact(own.impact, impact, grid, since)
+    )
 
 
 def _impact(own: ImpactCost | None, impact: Any, grid: Grid, since: Any) -> ImpactCost | None:

@@ -1,5 +1,6 @@
-"""The stored form of a book, in `save`'s files and in pickles: format 3, 4 with impact, or 5 with coverage.
+"""The stored form of a book, in `save`'s files and in pickles.
 
+It is format 3; or 4 with impact, 5 with coverage, and 6 with an account.
 Every key is written out here and none is taken from a class, so renaming or adding a field changes no file.
 A key keeps the name that it was first released under. Values are only numbers, text, tuples and arrays.
 """
@@ -13,16 +14,19 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._kernels import scaling
-from lintrade._models.costs import Costs, HoldingCost, ImpactCost
+from lintrade._models.costs import Costs, FeeCost, HoldingCost, ImpactCost
 from lintrade._models.covariance import RiskModel
-from lintrade._study.book.state import BookState
-from lintrade._study.constraints import Constraints
+from lintrade._study.book.state import AccountState, BookState
 from lintrade._study.features.features import Estimates
 from lintrade._study.features.specs import SignalSpec
 from lintrade._study.features.state import FeatureState
+from lintrade._study.market.account import MarketState
+from lintrade._study.market.constraints import Constraints, PortfolioLimits
+from lintrade._study.market.instruments import Contracts
 from lintrade._study.rule.coverage import Coverage
 from lintrade._study.rule.impact import ImpactHorizons
 from lintrade._study.rule.rule import PortfolioRule
+from lintrade._trading.limits import NetLimits
 
 # The order of the values in each stored record.
 _SPEC = ("name", "source", "divisor", "centred", "smoothing", "ranked")
@@ -37,6 +41,7 @@ _PRICE_STATE = (
     "slow_weight",
 )
 _SIGNAL_STATE = ("value", "values_seen", "age", "mean", "squares", "weight", "level", "change")
+_FEES = ("per_order", "per_unit", "rate", "minimum", "buy_tax", "sell_tax")
 
 
 def stored(book: BookState) -> dict[str, Any]:
@@ -65,6 +70,7 @@ def stored(book: BookState) -> dict[str, Any]:
     return (
         impact
         | coverage
+        | ({} if book.account is None else {"account": _stored_account(book, book.account)})
         | {
             "feed": {
                 "recipes": tuple(tuple(getattr(spec, name) for name in _SPEC) for spec in features.specs),
@@ -105,7 +111,7 @@ def stored(book: BookState) -> dict[str, Any]:
 def restored(saved: dict[str, Any]) -> BookState:
     limits, impact, coverage = saved["limits"], saved.get("impact"), saved.get("coverage")
     holding = HoldingCost(short=limits["short_cost"], long=limits["long_cost"])
-    return BookState(
+    book = BookState(
         features=_features(saved["feed"]),
         rule=_rule(saved["rule"], None if impact is None else saved["pace"])._replace(
             coverage=coverage and Coverage(shares=coverage["shares"], sized_for=coverage["sized_for"])
@@ -121,6 +127,97 @@ def restored(saved: dict[str, Any]) -> BookState:
         orders=saved["orders"],
         time=saved["time"],
         rows_to_refit=saved["rows_to_refit"],
+    )
+    if "account" in saved:
+        return _with_account(book, saved["account"])
+    return book._replace(constraints=book.constraints._replace(long_only=not limits["low"].any()))
+
+
+def _stored_account(book: BookState, account: AccountState) -> dict[str, Any]:
+    market, constraints, fees, limits = (
+        account.market,
+        book.constraints,
+        book.costs.fees,
+        book.constraints.limits,
+    )
+    flags = {"members": constraints.members, "can_buy": constraints.can_buy, "can_sell": constraints.can_sell}
+    return {
+        "multiplier": market.contracts.multiplier,
+        "lot": market.contracts.lot,
+        "currency": market.contracts.currency,
+        "price": market.price,
+        "quoted": market.quoted,
+        "rate": market.rate,
+        "cash_rate": market.cash_rate,
+        "accrued": market.accrued,
+        "usual_holding": market.usual_holding and (market.usual_holding.short, market.usual_holding.long),
+        "dated": account.dated,
+        "periods_per_year": account.periods_per_year,
+        "volume": account.volume,
+        "before_orders": account.before_orders,
+        "equity": account.equity,
+        "past_returns": book.features.past_returns,
+        "shock": book.rule.shock,
+        "rule_capital": book.rule.capital,
+        "rule_periods_per_year": book.rule.periods_per_year,
+        "long_only": constraints.long_only,
+        **{name: None if values is None else values * 1.0 for name, values in flags.items()},
+        "fees": fees and {name: getattr(fees, name) for name in _FEES},
+        "limits": limits
+        and {
+            "gross": limits.gross,
+            "volatility": limits.volatility,
+            "participation": limits.participation,
+            "net_names": limits.nets.names,
+            "net_members": limits.nets.members,
+            "net_widest": limits.nets.widest,
+        },
+    }
+
+
+def _with_account(book: BookState, saved: dict[str, Any]) -> BookState:
+    book.features.past_returns, limits = saved["past_returns"], saved["limits"]
+    members, can_buy, can_sell = (
+        None if saved[name] is None else saved[name] > 0 for name in ("members", "can_buy", "can_sell")
+    )
+    return book._replace(
+        rule=book.rule._replace(
+            shock=saved["shock"],
+            capital=saved["rule_capital"],
+            periods_per_year=saved["rule_periods_per_year"],
+        ),
+        constraints=book.constraints._replace(
+            members=members,
+            can_buy=can_buy,
+            can_sell=can_sell,
+            long_only=saved["long_only"],
+            limits=limits
+            and PortfolioLimits(
+                gross=limits["gross"],
+                nets=NetLimits(limits["net_names"], limits["net_members"], limits["net_widest"]),
+                volatility=limits["volatility"],
+                participation=limits["participation"],
+            ),
+        ),
+        costs=book.costs._replace(
+            fees=saved["fees"] and FeeCost(**{name: saved["fees"][name] for name in _FEES})
+        ),
+        account=AccountState(
+            market=MarketState(
+                contracts=Contracts(saved["multiplier"], saved["lot"], saved["currency"]),
+                price=saved["price"],
+                quoted=saved["quoted"],
+                rate=saved["rate"],
+                cash_rate=saved["cash_rate"],
+                accrued=saved["accrued"],
+                usual_holding=saved["usual_holding"] and HoldingCost(*saved["usual_holding"]),
+            ),
+            dated=saved["dated"],
+            periods_per_year=saved["periods_per_year"],
+            volume=saved["volume"],
+            before_orders=saved["before_orders"],
+            equity=saved["equity"],
+        ),
     )
 
 

@@ -15,10 +15,13 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._kernels import scaling
-from lintrade._models.costs import Costs
+from lintrade._models.costs import Costs, HoldingCost
+from lintrade._study.market.constraints import Constraints
 
 LARGEST_RETURN = 6.0
 """In a fit or a signal, a return counts for at most this many volatilities."""
+RISK_ROWS, RISK_HALF_LIFE = 120, 20
+"""The risk of a row's positions is what they would have made of this many returns, with this half-life."""
 
 
 class Estimates(NamedTuple):
@@ -72,9 +75,9 @@ class Features:
     estimates: Estimates
     """The estimates for the row before these rows and for each of them, lagged by the study's delay."""
     returns: Floats
-    """The return that ends on each row; NaN without a price."""
+    """What a unit earned the account up to each row; NaN without a price."""
     growth: Floats
-    """What a unit held on the row before has become without a trade: 1 + the return if it is money, or 1."""
+    """What a unit held on the row before has become without a trade. Only money grows with the price."""
     priced: NDArray[np.bool_]
     """Whether the asset has a price on this row."""
     tradable: NDArray[np.bool_]
@@ -85,6 +88,15 @@ class Features:
     """For each signal and row, the fraction of the active assets on which it has begun and has not lapsed."""
     costs: Costs
     """The costs that the rule expects, with any impact at the estimated volatility."""
+    constraints: Constraints
+    money: Floats
+    """The account's money that a unit of position is worth."""
+    volume: Floats | None = None
+    whole_share: Floats | None = None
+    """As in `ShareChanges`."""
+    usual_holding: HoldingCost | None = None
+    past_returns: Floats | None = None
+    """For a limit on volatility: the returns of up to `RISK_ROWS` earlier rows, and then those of these."""
 
     def __len__(self) -> int:
         return len(self.returns)
@@ -105,8 +117,30 @@ class Features:
 
     @cached_property
     def cost_per_risk(self) -> Floats:
-        """The linear cost of trading one unit of risk."""
-        return np.asarray(np.divide(self.costs.linear, self.now.volatility, order="F"))
+        """The cost of trading one more unit of risk in a large order."""
+        if self.costs.fees is None:
+            return np.asarray(np.divide(self.costs.linear, self.now.volatility, order="F"))
+        return self.spread_per_risk + self.commission_per_risk
+
+    @cached_property
+    def spread_per_risk(self) -> Floats:
+        """`cost_per_risk` without commission. What is bought is later sold, so each tax counts by half."""
+        assert self.costs.fees is not None
+        taxes = (self.costs.fees.buy_tax + self.costs.fees.sell_tax) / 2
+        return np.asarray(np.divide(self.costs.linear + taxes, self.now.volatility, order="F"))
+
+    @cached_property
+    def commission_per_risk(self) -> Floats:
+        assert self.costs.fees is not None
+        return np.asarray(
+            np.divide(self.costs.fees.per_unit + self.costs.fees.rate, self.now.volatility, order="F")
+        )
+
+    @property
+    def fixed_fee(self) -> Floats | None:
+        """What the smallest order costs, if that is anything."""
+        fees = self.costs.fees
+        return np.maximum(fees.per_order, fees.minimum) if fees is not None and fees.is_fixed else None
 
     @cached_property
     def impact_per_risk(self) -> Floats | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,8 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._kernels import scaling
-from lintrade._models.costs import Costs
-from lintrade._research.volatility import PriceHistory, price_history
-from lintrade._study.features.features import LARGEST_RETURN, Estimates, Features
+from lintrade._research.volatility import PriceHistory
+from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimates, Features
 from lintrade._study.features.specs import SignalSpec
 from lintrade._study.market.market import Market
 
@@ -30,6 +30,8 @@ class FeatureState:
     """A record of `scaling.SIGNAL_STATE` for each signal and asset."""
     recent: Estimates
     """The last ``delay + 1`` rows, of which the first is the one that was last traded on."""
+    past_returns: Floats | None = None
+    """For a limit on volatility: the last `RISK_ROWS` rows' returns, or all since the second row."""
 
     @classmethod
     def initial(
@@ -64,31 +66,49 @@ class FeatureState:
         """Replace the last prices by those of `prices` that are not NaN."""
         self.prices["price"] = np.where(np.isnan(prices), self.prices["price"], prices)
 
-    def last_row(self, costs: Costs) -> Features:
+    def last_row(self, market: Market) -> Features:
         """Return the last row's features again, for holdings that are already valued at its prices."""
         ages = self.prices["age"][np.newaxis]
         estimates = Estimates.blank(len(self.specs), 2, len(self.prices))
         estimates.assign(self.recent.take(slice(1)))
         live = (self.signals["squares"] > 0) & (self.signals["age"] <= scaling.LAPSE_ROWS)
         history = PriceHistory(estimates.volatility[1:], returns=np.zeros_like(ages), ages=ages)
-        return self._features(estimates, costs, history, live[:, np.newaxis])
+        return self._features(
+            estimates,
+            market._replace(changes=None),
+            history,
+            live[:, np.newaxis],
+            self.past_returns,
+            history.returns,
+        )
 
     def advance(self, market: Market) -> Features:
         """Take the next rows in, and return their features."""
         (rows, assets), kept = market.prices.shape, len(self.recent.volatility)
-        history = price_history(market.prices, self.relative, self.prices)
+        own = market.price_history(self.relative, self.prices)
+        history = market.earned(own, self.relative)
         estimates = Estimates.blank(len(self.specs), kept + rows, assets)
         estimates.take(slice(kept)).assign(self.recent)
         begun, new = self.signals["squares"] > 0, estimates.take(slice(kept, None))
-        live = ~self._estimate(market, history, new)
+        live = ~self._estimate(market, own if not self.relative else history, history.volatility, new)
         if not begun.all():
             live &= begun[:, np.newaxis] | np.logical_or.accumulate(new.levels != 0, axis=1)
         self.recent = estimates.take(slice(rows, None)).copied()
         lagged = estimates if kept == 1 else estimates.take(slice(rows + 1)).copied()
-        return self._features(lagged, market.costs, history, live)
+        past, limits = None, market.constraints.limits
+        if limits is not None and limits.volatility < math.inf:
+            returns = np.nan_to_num(history.returns)
+            past = returns[1:] if self.past_returns is None else np.vstack([self.past_returns, returns])
+            self.past_returns = past[-RISK_ROWS:].copy()
+        return self._features(lagged, market, history, live, past, own.returns)
 
-    def _estimate(self, market: Market, history: PriceHistory, out: Estimates) -> NDArray[np.bool_]:
-        """Fill in the estimates of the new rows, and return where each signal has no value."""
+    def _estimate(
+        self, market: Market, history: PriceHistory, risk: Floats, out: Estimates
+    ) -> NDArray[np.bool_]:
+        """Fill in the estimates of the new rows, and return where each signal has no value.
+
+        `history` is in the signals' units, and `risk` is the volatility in the account's money.
+        """
         volatility = np.where(history.ages == 0, history.volatility, np.nan)
         ones = volatility * 0 + 1  # a signal moves only where its divisor is not NaN
         divisors = {"none": ones, "volatility": volatility, "price": volatility * market.prices}
@@ -97,6 +117,8 @@ class FeatureState:
                 raw = np.clip(history.returns / volatility, -LARGEST_RETURN, LARGEST_RETURN)
             else:
                 raw = market.signals[spec.name] if spec.needs_table else ones
+                if spec.source == "forecast" and market.interest is not None:
+                    raw = raw - market.interest.ahead
             scaling.scale(
                 raw=_standardised_across_assets(raw) if spec.ranked else raw,
                 divisors=divisors[spec.divisor],
@@ -109,25 +131,42 @@ class FeatureState:
             )
         absent = np.isnan(out.levels)
         out.levels[absent] = 0.0
-        out.volatility[...] = np.nan_to_num(history.volatility, nan=1.0)
-        out.known[...] = ~(absent.all(axis=0) | np.isnan(history.volatility))
+        out.volatility[...] = np.nan_to_num(risk, nan=1.0)
+        out.known[...] = ~(absent.all(axis=0) | np.isnan(risk))
         out.updated[...] = ~np.isnan(volatility)
         return np.asarray(absent)
 
     def _features(
-        self, estimates: Estimates, costs: Costs, history: PriceHistory, live: NDArray[np.bool_]
+        self,
+        estimates: Estimates,
+        market: Market,
+        history: PriceHistory,
+        live: NDArray[np.bool_],
+        past_returns: Floats | None,
+        price_returns: Floats,
     ) -> Features:
-        ages, returns = history.ages, history.returns
+        ages, costs, changes = history.ages, market.valuation.charged(market.costs), market.changes
+        if (members := market.constraints.members) is not None:  # no delay hides who is a member
+            members = np.vstack([members[:1], members])
+            estimates.known[...] &= members
+            estimates.state[...] *= members
         active = estimates.known[1:] & (ages < self.delist_after)
+        growth = 1 + np.nan_to_num(price_returns) if self.relative else np.ones_like(price_returns)
         return Features(
             estimates=estimates,
-            returns=returns,
-            growth=1 + np.nan_to_num(returns) if self.relative else np.ones_like(returns),
+            returns=history.returns,
+            growth=growth if changes is None else np.asfortranarray(changes.growth),
             priced=ages == 0,
             tradable=np.asfortranarray((ages == 0) & ~costs.halted),
             listed=ages < self.delist_after,
             live_fractions=(live & active).sum(axis=2) / np.maximum(active.sum(axis=1), 1),
             costs=costs.at_volatility(estimates.take(slice(1, None)).volatility),
+            constraints=market.constraints,
+            money=market.valuation.money,
+            volume=market.volume,
+            whole_share=None if changes is None else changes.whole_share,
+            usual_holding=market.valuation.in_money(market.usual_holding),
+            past_returns=past_returns,
         )
 
 

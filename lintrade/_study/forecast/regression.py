@@ -10,6 +10,7 @@ from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.forecast.correlations import whiten
+from lintrade._study.forecast.observations import Observations
 
 _CLUSTER = 21  # rows whose errors may be correlated, across all assets
 # The sizes that a weight may have before the data is seen, in volatilities a row for each unit of signal,
@@ -42,20 +43,25 @@ class PooledRegression:
         """The Gram matrix of the state and the next row's levels."""
         self._transition_count = 0.0
 
-    def add(self, features: Features, correlations: RiskModel, exposures: Floats | None) -> None:
+    def add(self, features: Features, observed: Observations, correlations: RiskModel) -> None:
         """Take in the next rows."""
-        self._add_returns(features, correlations, exposures)
+        self._add_returns(observed, correlations)
         self._add_transitions(features)
 
-    def _add_returns(self, features: Features, correlations: RiskModel, exposures: Floats | None) -> None:
+    def _add_returns(self, observed: Observations, correlations: RiskModel) -> None:
         """Weigh the assets as the book will, by generalised least squares without the neutral exposures.
 
         What the book hedges away must not set the weights.
         """
-        count, before, returns = self.signals, features.before, features.standardised_returns.T
+        count, before, returns, rows = (
+            self.signals,
+            observed.before,
+            observed.returns.T,
+            len(observed.returns),
+        )
         seen = ~np.isnan(returns)
         tables = [*before.levels.swapaxes(1, 2), returns]
-        tables += [] if exposures is None else [row[:, np.newaxis] / before.volatility.T for row in exposures]
+        tables += [(table / before.volatility).T for table in observed.exposures]
         values = whiten(
             np.array([np.where(seen, table, 0.0) for table in tables]), correlations, seen.sum(axis=1) > 0
         )
@@ -63,10 +69,10 @@ class PooledRegression:
             size = np.linalg.norm(values[last], axis=0)
             unit = values[last] / np.where(size > 1e-9 * size.max(), size, np.inf)
             values[:last] -= unit * np.einsum("kat,at->kt", values[:last], unit)[:, np.newaxis]
-        starts = np.arange(0, len(features), _CLUSTER)
+        starts = np.arange(0, rows, _CLUSTER)
         self._clusters += [_gram(values[: count + 1, :, at : at + _CLUSTER]) for at in starts]
-        self._cluster_ends.append(self.rows + np.minimum(starts + _CLUSTER, len(features)))
-        self.rows += len(features)
+        self._cluster_ends.append(self.rows + np.minimum(starts + _CLUSTER, rows))
+        self.rows += rows
         self._assets = max(self._assets, int(seen.sum(axis=0).max()))
 
     def _add_transitions(self, features: Features) -> None:

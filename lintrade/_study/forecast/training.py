@@ -14,6 +14,7 @@ from lintrade._study.features.features import Features
 from lintrade._study.features.specs import SignalSpec, infer_spec
 from lintrade._study.features.state import FeatureState
 from lintrade._study.forecast.correlations import RollingCorrelations
+from lintrade._study.forecast.observations import Observer
 from lintrade._study.forecast.regression import Forecast, PooledRegression
 from lintrade._study.market.market import Market
 from lintrade._study.settings import StudySettings
@@ -52,6 +53,7 @@ class Learner:
         self._regression = PooledRegression(len(specs), half_life=_HALF_LIFE_YEARS * year)
         self._rolling = RollingCorrelations(period=5 if year > 150 else 1, assets=assets)
         self._correlations = settings.correlations or RiskModel.independent(assets)
+        self._observer = Observer(market)
         self._history: deque[Features] = deque()
 
     def advance(self, stop: int) -> Iterator[Features]:
@@ -65,7 +67,7 @@ class Learner:
             if self._settings.correlations is None:
                 self._rolling.add(features)
                 self._correlations = self._rolling.fit()
-            self._regression.add(features, self._correlations, self._settings.constraints.exposures)
+            self._regression.add(features, self._observer.observe(rows, features), self._correlations)
             self._history.append(features)
             while sum(map(len, self._history)) - len(self._history[0]) >= wanted:
                 self._history.popleft()

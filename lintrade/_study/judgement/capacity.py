@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,8 +14,10 @@ from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.display import html_table, table
 from lintrade._base.public import Record, public
+from lintrade._study.judgement.summary import at_constant_capital
 
 _MOST_PARTICIPATION, _MOST_DAYS_HELD = 0.1, 5.0
+_KEPT = 0.8  # of the expected Sharpe ratio, at the least capital
 
 
 @public
@@ -34,10 +37,14 @@ class Capacity(Record):
     liquid_capital : float
         Where the average order is 10% of its row's volume, or the average position is five days' volume.
     small_sharpe : float
-        The Sharpe ratio of a book too small to have impact.
+        The Sharpe ratio of a book without impact, lots or fixed fees.
     halving_capital : float
         Where the Sharpe ratio has fallen to half of that. NaN if there is nothing to halve, and infinite if a
         trillion times the study's capital does not do it.
+    expected_sharpe : array
+        The Sharpe ratio with the forecasts for the returns, in which the luck of rounding hardly shows.
+    least_capital : float
+        Below this, lots and fixed fees take over a fifth of the expected Sharpe ratio. 0 without them.
     """
 
     capitals: Floats
@@ -50,6 +57,8 @@ class Capacity(Record):
     participation: Floats | None = field(default=None, kw_only=True)
     days_held: Floats | None = field(default=None, kw_only=True)
     liquid_capital: float = field(default=math.inf, kw_only=True)
+    expected_sharpe: Floats | None = field(default=None, kw_only=True)
+    least_capital: float = field(default=0.0, kw_only=True)
 
     @property
     def capital(self) -> float:
@@ -64,6 +73,18 @@ class Capacity(Record):
 
 
 def capacity_sentence(capacity: Capacity) -> str:
+    if capacity.least_capital == 0:
+        return _upper_sentence(capacity)
+    lower = (
+        f"Below a capital of about {capacity.least_capital:.2g}, lots and fixed fees take over a fifth of "
+        "the expected Sharpe ratio."
+        if math.isfinite(capacity.least_capital)
+        else "No capital was found at which the book is expected to keep its edge after lots and fixed fees."
+    )
+    return f"{lower} {_upper_sentence(capacity)}" if capacity.participation is not None else lower
+
+
+def _upper_sentence(capacity: Capacity) -> str:
     if math.isnan(capacity.halving_capital):
         return "The book earns nothing even without impact, so it has no capacity."
     where = (
@@ -96,7 +117,11 @@ def capacity_rows(c: Capacity) -> list[list[str]]:
         )
     ]
     header = ["capital", "net a year", "of capital", "impact", "volatility", "Sharpe"]
-    if c.participation is not None and c.days_held is not None:  # which an old pickle lacks
+    if c.least_capital != 0 and c.expected_sharpe is not None:
+        header.append("expected")
+        for row, ratio in zip(rows, c.expected_sharpe, strict=True):
+            row.append(f"{ratio:.2f}")
+    if c.participation is not None and c.days_held is not None:  # which need impact
         header += ["of volume", "days held"]
         for row, share, days in zip(rows, c.participation, c.days_held, strict=True):
             row += [f"{share:.1%}", f"{days:.2g}"]
@@ -110,6 +135,7 @@ class _Figures(NamedTuple):
     volatility: float
     participation: float
     days_held: float
+    expected_sharpe: float
 
     @property
     def strain(self) -> float:
@@ -126,13 +152,18 @@ class _ByCapital(dict[float, _Figures]):
         self.study = study
 
     def add(self, result: Any) -> None:
+        result = at_constant_capital(result)
         self[result.capital] = _Figures(
             sharpe=float(np.nan_to_num(result.sharpe())),
             net=result.net / result.years,
-            impact_costs=result.impact_costs / result.years,
+            impact_costs=(result.impact_costs or 0.0) / result.years,
             volatility=result.volatility,
             participation=result._participation,
             days_held=result._days_held,
+            expected_sharpe=result._expected_pnl
+            / result.years
+            / result.capital
+            / (result.volatility or math.inf),
         )
 
     def __missing__(self, capital: float) -> _Figures:
@@ -151,6 +182,23 @@ class _ByCapital(dict[float, _Figures]):
             capital *= math.exp(step)
             slope = min(max(math.log((self[capital].strain or strain) / strain) / step, 0.3), 1.0)
         return capital if strain else math.inf
+
+    def where_expected_sharpe_reaches(self, level: float) -> float:
+        """Bracket the least such capital by factors of 4, and then halve the bracket twice, in logs."""
+        self[own := self.study.keywords["capital"]]
+        while all(figures.expected_sharpe < level for figures in self.values()):
+            if max(self) > 1e9 * own:
+                return math.inf
+            self[max(self) * 4]
+        while self[min(self)].expected_sharpe >= level and min(self) > 1e-9 * own:
+            self[min(self) / 4]
+        while True:
+            high = min(capital for capital, figures in self.items() if figures.expected_sharpe >= level)
+            low = max((capital for capital in self if capital < high), default=high)
+            if high < 1.5 * low:
+                rise = self[high].expected_sharpe - self[low].expected_sharpe
+                return float(low * (high / low) ** ((level - self[low].expected_sharpe) / (rise or 1)))
+            self[math.sqrt(low * high)]
 
     def where_sharpe_falls_to(self, level: float) -> float:
         """Bracket that capital by factors of 30, and then close in by secants in its logarithm."""
@@ -182,19 +230,50 @@ def capacity_of(result: Any, study: partial[Any], capitals: Any) -> Capacity:
     sizes = _ByCapital(study)
     if result._participation is not None:  # which an old pickle lacks
         sizes.add(result)
-    sharpe, net, impact, volatility, participation, days_held = np.transpose(
+    sharpe, net, impact, volatility, participation, days_held, expected = np.transpose(
         [sizes[x] for x in capitals.tolist()]
     )
-    small = study(impact=None).sharpe()
+    smooth, has_impact = _without_small_costs(study), study.keywords["impact"] is not None
+    free, least = smooth(**_without_impact(study)), 0.0
+    if smooth is not study:
+        small = _ByCapital(partial(study, **_without_impact(study))) if has_impact else sizes
+        (unhindered := _ByCapital(smooth)).add(free)
+        level = _KEPT * unhindered[free.capital].expected_sharpe
+        least = small.where_expected_sharpe_reaches(level) if level > 0 else math.nan
+    large, ratio = sizes if smooth is study else _ByCapital(smooth), free.sharpe()
+    halving = liquid = math.inf if ratio > 0 else math.nan
+    if has_impact and ratio > 0:
+        halving, liquid = large.where_sharpe_falls_to(ratio / 2), large.where_volume_binds()
     return Capacity(
         capitals=capitals,
         net=net,
         impact_costs=impact,
         sharpe=sharpe,
         volatility=volatility,
-        small_sharpe=small,
-        halving_capital=sizes.where_sharpe_falls_to(small / 2) if small > 0 else math.nan,
-        participation=participation,
-        days_held=days_held,
-        liquid_capital=sizes.where_volume_binds() if small > 0 else math.nan,
+        small_sharpe=ratio,
+        halving_capital=halving,
+        participation=participation if has_impact else None,
+        days_held=days_held if has_impact else None,
+        liquid_capital=liquid,
+        expected_sharpe=expected,
+        least_capital=least,
     )
+
+
+def _without_impact(study: partial[Any]) -> dict[str, Any]:
+    limits = study.keywords.get("limits")
+    return {"impact": None, "limits": limits and dataclasses.replace(limits, participation=None)}
+
+
+def _without_small_costs(study: partial[Any]) -> partial[Any]:
+    """Return the study in fractions and without fixed fees; itself, if it has neither lots nor those."""
+    changes = {}
+    for name, dropped in {"instruments": ("lot",), "fees": ("per_order", "minimum")}.items():
+        given = study.keywords.get(name)
+        if given is not None and any(_is_set(getattr(given, part)) for part in dropped):
+            changes[name] = dataclasses.replace(given, **dict.fromkeys(dropped, 0))
+    return partial(study, **changes) if changes else study
+
+
+def _is_set(value: Any) -> bool:
+    return value is not None and not (np.isscalar(value) and value == 0)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._study.features.features import RISK_HALF_LIFE, RISK_ROWS
 from lintrade._study.walk import Walk
 
-_WINDOW, _HALF_LIFE = 120, 20  # rows
 # In multiples of the target volatility: the risk of one row, and its root mean square over a year.
 _HIGHEST_RISK, _HIGHEST_YEARLY_RISK = 5.0, 2.0
 _LARGEST_POSITION = 5.0  # times the capital
@@ -31,26 +31,31 @@ class Exposure(NamedTuple):
 
 
 def exposure_of(walk: Walk) -> Exposure:
-    money = walk.book.positions if walk.settings.relative else walk.book.positions * walk.last_prices()
-    year, capital = walk.periods_per_year, walk.settings.capital
+    money = (
+        walk.book.positions if walk.settings.relative else walk.book.positions * walk.market.valuation.money
+    )
+    year, capital = np.full(len(money), walk.periods_per_year), walk.settings.capital
+    if (limits := walk.market.constraints.limits) is not None and limits.volatility < math.inf:
+        for window in walk.windows:  # a year has the rows that the limit counted at the time
+            year[window.rows] = window.refit.rule.periods_per_year
     return Exposure(
         gross=abs(money).sum(axis=1) / capital,
         net=money.sum(axis=1) / capital,
-        risk=recent_risk(walk.book.positions, walk.prices.returns) * math.sqrt(year) / capital,
+        risk=recent_risk(walk.book.positions, walk.prices.returns) * np.sqrt(year) / capital,
     )
 
 
 def recent_risk(positions: Floats, returns: Floats) -> Floats:
     """Return ``sqrt(Σ_j w_j (positions[t] · returns[t - j])²)`` over 120 rows, where w halves every 20."""
-    lags = np.arange(_WINDOW)[:, np.newaxis] + _WINDOW - np.arange(2 * _WINDOW)
-    weights = np.where((lags >= 0) & (lags < _WINDOW), 0.5 ** (lags / _HALF_LIFE), 0.0)
+    lags = np.arange(RISK_ROWS)[:, np.newaxis] + RISK_ROWS - np.arange(2 * RISK_ROWS)
+    weights = np.where((lags >= 0) & (lags < RISK_ROWS), 0.5 ** (lags / RISK_HALF_LIFE), 0.0)
     risk = np.zeros(len(positions))
-    for start in range(0, len(positions), _WINDOW):
-        held, first = positions[start : start + _WINDOW], max(start - _WINDOW, 1)
-        past = np.nan_to_num(returns[first : start + _WINDOW])
-        own = weights[: len(held), first - start + _WINDOW :][:, : len(past)]
+    for start in range(0, len(positions), RISK_ROWS):
+        held, first = positions[start : start + RISK_ROWS], max(start - RISK_ROWS, 1)
+        past = np.nan_to_num(returns[first : start + RISK_ROWS])
+        own = weights[: len(held), first - start + RISK_ROWS :][:, : len(past)]
         squares = ((held @ past.T) ** 2 * own).sum(axis=1)
-        risk[start : start + _WINDOW] = np.sqrt(squares / np.maximum(own.sum(axis=1), 1e-300))
+        risk[start : start + RISK_ROWS] = np.sqrt(squares / np.maximum(own.sum(axis=1), 1e-300))
     return risk
 
 
@@ -83,7 +88,7 @@ class SizeWarnings(NamedTuple):
         walk = self.walk
         if walk.settings.specs[0].source != "forecast":  # a signal is clipped
             return
-        sizes = np.nan_to_num(abs(walk.market.signals["forecast"] / walk.prices.volatility))
+        sizes = np.nan_to_num(abs(walk.market.signals["forecast"] / walk.own_prices.volatility))
         row, asset = _largest(sizes)
         # Against the others, by a quantile that a forecast with fat tails does not reach either.
         others = sizes[sizes > 0]
@@ -117,8 +122,8 @@ class SizeWarnings(NamedTuple):
             yield (
                 f"high risk: the positions at {self.place(row)} have a volatility of {risk[row]:.0%} a year "
                 f"against a target of {target:.0%}, led by {self.names[asset]!r} at "
-                f"{self._size(row, asset)}; {given}lower volatility=, or cap every position with "
-                "max_position="
+                f"{self._size(row, asset)}; {given}lower volatility=, or set max_position= or a limit on "
+                "volatility"
             )
 
     def _unfinanced_deposits(self) -> dict[int, float]:
@@ -131,7 +136,7 @@ class SizeWarnings(NamedTuple):
         )
         steady = (ratios * math.sqrt(year) > _STEADY_SHARPE) & (ratios * np.sqrt(counts) > _STEADY_T)
         holding, settings = self.walk.market.costs.holding, self.walk.settings
-        steady &= means > 2 * (0.0 if holding is None else holding.long)
+        steady &= means > 2 * (0.0 if holding is None else np.atleast_2d(holding.long).mean(axis=0))
         steady &= self.walk.book.positions.max(axis=0) > 1.001 * settings.capital * settings.relative
         return {int(k): float(ratios[k] * math.sqrt(year)) for k in np.flatnonzero(steady)}
 
@@ -142,8 +147,8 @@ class SizeWarnings(NamedTuple):
             yield (
                 f"free leverage: {self.names[free[place]]!r} rises as steadily as a deposit (Sharpe ratio "
                 f"{steady[free[place]]:.0f}), and is held at {self._size(row, free[place])} at "
-                f"{self.place(row)} without paying for the loan; leave it out, or keep it within the "
-                "capital with max_position="
+                f"{self.place(row)} without paying for the loan; give cash_rate=, leave it out, or keep "
+                "it within the capital with max_position="
             )
 
     def _leverage(self, steady: dict[int, float]) -> Iterator[str]:

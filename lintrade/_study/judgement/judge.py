@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-import sys
 from functools import partial
 from statistics import NormalDist
 from typing import Any
@@ -15,14 +15,15 @@ from lintrade._base.labels import Labels
 from lintrade._research.outcome import Outcome
 from lintrade._research.verdict import Bootstrap, Resamples
 from lintrade._study.book.book import Book
+from lintrade._study.judgement.account import account_warnings, equity_of, unaffordable_assets
 from lintrade._study.judgement.doubts import Doubts
 from lintrade._study.judgement.exposure import SizeWarnings, exposure_of
 from lintrade._study.judgement.outlook import outlook_of
 from lintrade._study.judgement.result import StudyResult
-from lintrade._study.judgement.summary import row_name
+from lintrade._study.judgement.summary import row_name, table_of
 from lintrade._study.judgement.verdict import verdict_of
 from lintrade._study.judgement.warnings import data_warnings, result_warnings
-from lintrade._study.ledger import Account
+from lintrade._study.ledger import Totals, Trades, in_shares
 from lintrade._study.walk import Walk
 from lintrade._trading.ledger import count_flips
 from lintrade._trading.performance import sharpe_ratio
@@ -43,7 +44,7 @@ def judge_study(
     """Judge the tested rows.
 
     `notes` are warnings about the inputs, `unchecked` names the signals that were given as tables, and
-    `rerun` repeats a study with impact.
+    `rerun` repeats a study in which size matters.
     """
     settings, tested = walk.settings, walk.tested
     year, names = walk.periods_per_year, tuple(spec.name for spec in settings.specs)
@@ -61,12 +62,14 @@ def judge_study(
     sizes = SizeWarnings(walk, exposure, assets, place).all()
     promise, promised_interval = _promise(walk)
     by_signal = Labels(labels.index, names)
-    return StudyResult(
+    equity, unaffordable = equity_of(walk), unaffordable_assets(walk)
+    result = StudyResult(
         **vars(own),
         verdict=verdict,
         edge=edge,
         warnings=(
             *doubts,
+            *account_warnings(walk, equity, unaffordable, assets, place),
             *notes,
             *result_warnings(walk, own, edge),
             *sizes,
@@ -81,7 +84,7 @@ def judge_study(
         weights=by_signal.over_columns(walk.windows[-1].refit.forecast.weights),
         contributions=by_signal.over_columns(walk.contributions),
         refits=_refits(walk, names, labels.index),
-        by_asset=_by_asset(walk, year, labels.columns),
+        by_asset=_by_asset(walk, walk.book, labels.columns),
         book=book,
         start=tested.start,
         capital=settings.capital,
@@ -89,18 +92,50 @@ def judge_study(
         _signals=names,
         _trading_costs=walk.book.by_row.trading_costs,
         _again=rerun,
-        exposure=_table(exposure._asdict(), labels.index),
+        exposure=table_of(exposure._asdict(), labels.index),
         outlook=outlook.yearly,
         outlook_interval=outlook.interval,
         outlook_pnl=Labels(labels.index).over_time(outlook.by_row),
         _unchecked=unchecked,
         _participation=walk.liquidity.participation,
         _days_held=walk.liquidity.rows_held * _TRADING_DAYS / year,
+        _expected_pnl=float(walk.expected_pnl.sum()),
+        quantities=labels.over_time(
+            in_shares(walk.book.in_money.positions, walk.market.valuation.unit, walk.lot)
+        ),
+        equity=Labels(labels.index).over_time(equity),
+        fees=_fees(walk, walk.book),
+        unaffordable=tuple(assets[k] for k in unaffordable),
+        _trades=dict(zip(Trades._fields, map(np.concatenate, zip(*walk.trades, strict=True)), strict=True)),
+        _breaches=tuple(map(tuple, walk.breaches)),
+    )
+    return _compounded(result, walk, labels, bootstrap) if settings.compound else result
+
+
+def _compounded(constant: StudyResult, walk: Walk, labels: Labels, bootstrap: Bootstrap) -> StudyResult:
+    """Put the real money in a result that was judged at a constant capital."""
+
+    def in_money(totals: Totals, judged: Outcome[Any]) -> Outcome[Any]:
+        found = _outcome(walk, totals, labels, bootstrap)[0]
+        return dataclasses.replace(found, sharpe_interval=judged.sharpe_interval, _constant=judged)
+
+    return dataclasses.replace(
+        constant,
+        **vars(in_money(walk.book.in_money, constant)),
+        baselines={
+            name: in_money(x.in_money, constant.baselines[name]) for name, x in walk.baselines.items()
+        },
+        by_asset=_by_asset(walk, walk.book.in_money, labels.columns),
+        fees=_fees(walk, walk.book.in_money),
     )
 
 
+def _fees(walk: Walk, totals: Totals) -> float | None:
+    return None if walk.market.costs.fees is None else float(np.sum(totals.by_row.fees))  # type: ignore[arg-type]
+
+
 def _outcome(
-    walk: Walk, account: Account, labels: Labels, bootstrap: Bootstrap
+    walk: Walk, account: Totals, labels: Labels, bootstrap: Bootstrap
 ) -> tuple[Outcome[Any], Resamples]:
     ledger, tested = account.by_row, walk.tested
     pnl, year = ledger.pnl, walk.periods_per_year
@@ -145,11 +180,11 @@ def _refits(walk: Walk, names: tuple[str, ...], times: Any) -> Any:
     weights = np.array([window.refit.forecast.weights for window in traded])
     columns = dict(zip(names, weights.T, strict=True))
     columns["horizon"] = np.array([window.refit.horizon for window in traded])
-    return _table(columns, None if times is None else times[[window.rows.start for window in traded]])
+    return table_of(columns, None if times is None else times[[window.rows.start for window in traded]])
 
 
-def _by_asset(walk: Walk, periods_per_year: float, names: Any) -> Any:
-    totals, ratios = walk.book.by_asset, []
+def _by_asset(walk: Walk, book: Totals, names: Any) -> Any:
+    totals, ratios, periods_per_year = book.by_asset, [], walk.periods_per_year
     for forecasts, pnl in zip(walk.forecasts.T, walk.asset_pnl.T, strict=True):
         rows = np.flatnonzero(~np.isnan(forecasts))
         ratios.append(sharpe_ratio(pnl[rows[0] : rows[-1] + 1] if len(rows) else pnl[:0], periods_per_year))
@@ -160,8 +195,4 @@ def _by_asset(walk: Walk, periods_per_year: float, names: Any) -> Any:
         "turnover": totals.turnover,
         "sharpe": np.array(ratios),
     }
-    return _table(columns, names)
-
-
-def _table(columns: dict[str, Floats], index: Any) -> Any:
-    return columns if index is None else sys.modules["pandas"].DataFrame(columns, index)
+    return table_of(columns, names)

@@ -36,8 +36,7 @@ def outlook_of(walk: Walk, risk: Floats) -> Outlook:
     settings, ledger, last = walk.settings, walk.book.by_row, walk.windows[-1].refit
     year = walk.periods_per_year
     expected = walk.expected_pnl + ledger.costs
-    # A move across missing prices counts when it becomes known, not on the row where it starts.
-    earned = np.einsum("ta,ta->t", walk.book.positions[:-1], np.nan_to_num(walk.prices.returns[1:]))
+    earned = walk.book.known_gross(walk.prices.returns)
     kept, variance = track_kept_share(
         expected / settings.capital,
         earned / settings.capital,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from dataclasses import dataclass, field
 from functools import partial
 from html import escape
@@ -13,17 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade._base.display import html_table, table
-from lintrade._base.labels import elementwise
+from lintrade._base.labels import elementwise, labels_of
 from lintrade._base.public import public
 from lintrade._research.outcome import Outcome
 from lintrade._study.book.book import Book
 from lintrade._study.judgement.capacity import Capacity, capacity_of
 from lintrade._study.judgement.summary import (
     asset_rows,
+    at_constant_capital,
     book_rows,
     earning_dates,
     headline,
     signal_rows,
+    table_of,
     unchecked_sentence,
     volatility_of,
 )
@@ -35,8 +36,9 @@ from lintrade._trading.performance import sharpe_ratio
 class StudyResult(Outcome[Any]):
     """What a book earned on rows that its fits had not seen. It has all that a `BacktestResult` has.
 
-    P&L is in the money of `capital`, and is not compounded. Tables have the prices' rows and labels, and are
-    flat before `start`.
+    P&L is in the money of `capital`. Tables have the prices' rows and labels, and are flat before `start`.
+    With compounding, every ratio and yearly share is of the rows' returns on the equity, and the promise, the
+    outlook and the contributions are for the starting capital.
 
     Attributes
     ----------
@@ -44,6 +46,14 @@ class StudyResult(Outcome[Any]):
         As for `walk_forward`; the warnings cover the prices and costs too.
     positions : table
         Held after trading on each row: money, or for ``kind="difference"`` units of the asset.
+    quantities : table
+        The shares or contracts that are held once each row's order has filled.
+    equity : series
+        The capital plus the net P&L, at each row's prices and after its fills.
+    fees : float or None
+        The part of the costs that is `Fees`.
+    unaffordable : tuple
+        The assets of which one lot is too much risk for the account.
     pnl : series
         The book's net P&L from each row to the next.
     forecast : table
@@ -101,7 +111,7 @@ class StudyResult(Outcome[Any]):
     _signals: tuple[str, ...] = field(repr=False)
     _trading_costs: Any = field(repr=False)
     _again: partial[Any] | None = field(default=None, repr=False)
-    """The call that made this, if it had impact. Pickles hold these three names."""
+    """The call that made this, if its size mattered. Pickles hold these three names."""
     # A result from an old pickle has these defaults.
     exposure: Any = field(default=None, kw_only=True)
     outlook: float = field(default=math.nan, kw_only=True)
@@ -110,6 +120,65 @@ class StudyResult(Outcome[Any]):
     _unchecked: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
     _participation: float | None = field(default=None, repr=False, kw_only=True)
     _days_held: float | None = field(default=None, repr=False, kw_only=True)
+    quantities: Any = field(default=None, kw_only=True)
+    equity: Any = field(default=None, kw_only=True)
+    fees: float | None = field(default=None, kw_only=True)
+    unaffordable: tuple[Any, ...] = field(default=(), kw_only=True)
+    _trades: dict[str, Any] | None = field(default=None, repr=False, kw_only=True)
+    _breaches: tuple[tuple[Any, ...], ...] = field(default=(), repr=False, kw_only=True)
+    _expected_pnl: float = field(default=math.nan, repr=False, kw_only=True)
+
+    @property
+    def trades(self) -> Any:
+        """A table of the fills: ``date``, ``asset``, ``quantity``, ``price``, ``cost`` and ``fees``.
+
+        The price is as quoted, in the asset's currency; the cost, with any impact, and the fees are in the
+        account's money. For arrays it is a dict of columns, with rows for dates.
+        """
+        if self._trades is None:
+            raise ValueError("this result is from a release that kept no trades; run the study again")
+        order = np.argsort(self._trades["row"], kind="stable")
+        columns = {name: values[order] for name, values in self._trades.items()}
+        return self._listing(
+            columns.pop("row"), columns | {"asset": np.fromiter(self.book.assets, object)[columns["asset"]]}
+        )
+
+    @property
+    def breaches(self) -> Any:
+        """The limits that were not met, by: ``date``, ``limit``, ``asset``, ``value``, ``allowed``."""
+        rows, limits, assets, values, allowed = (
+            zip(*self._breaches, strict=True) if self._breaches else [()] * 5
+        )
+        columns = {
+            "limit": np.array(limits, object),
+            "asset": np.fromiter((None if k is None else self.book.assets[k] for k in assets), object),
+            "value": np.array(values, float),
+            "allowed": np.array(allowed, float),
+        }
+        return self._listing(np.array(rows, np.intp), columns)
+
+    def _listing(self, rows: Any, columns: dict[str, Any]) -> Any:
+        index = labels_of(self.pnl).index
+        return table_of(
+            {"date": rows if index is None else index[rows]} | columns,
+            None if index is None else range(len(rows)),
+        )
+
+    @property
+    def growth_rate(self) -> float:
+        """The yearly rate that compounds the capital to the last equity; -1 if all was lost."""
+        with np.errstate(over="ignore"):
+            return float(np.maximum(1 + self.net / self.capital, 0.0) ** (1 / self.years) - 1)
+
+    @property
+    def equity_drawdown(self) -> float:
+        """The largest fall of the equity, as a share of its peak."""
+        equity = (
+            self.capital + np.cumsum(np.append(0.0, self.pnl))
+            if self.equity is None
+            else np.asarray(self.equity)
+        )
+        return float(min((1 - equity / np.maximum.accumulate(equity)).max(), 1.0))
 
     @property
     def years(self) -> float:
@@ -130,28 +199,26 @@ class StudyResult(Outcome[Any]):
         pnl, dates, year = np.asarray(self.pnl)[self.start :], earning_dates(self), self.periods_per_year or 1
         labels = np.arange(len(pnl)) // year if dates is None else np.asarray(dates.year)
         years, starts = np.unique(labels, return_index=True)
-        parts = np.split(pnl, starts[1:])
+        parts = np.split(np.asarray(at_constant_capital(self).pnl)[self.start :], starts[1:])
         columns = {
-            "net": np.array([part.sum() for part in parts]),
+            "net": np.array([part.sum() for part in np.split(pnl, starts[1:])]),
             "volatility": np.array([part.std() for part in parts]) * math.sqrt(year) / self.capital,
             "sharpe": np.array([sharpe_ratio(part, year) for part in parts]),
         }
-        return (
-            columns if dates is None else sys.modules["pandas"].DataFrame(columns, years).rename_axis("year")
-        )
+        return columns if dates is None else table_of(columns, years).rename_axis("year")
 
     @property
     def break_even(self) -> float:
         """How many times the trading costs these same trades could have paid; 0 if they lost without any."""
         paid = float(self._trading_costs.sum())
-        return max(1 + self.net / paid, 0.0) if paid else math.inf
+        return max(1 + float(at_constant_capital(self).net) / paid, 0.0) if paid else math.inf
 
     def sharpe_at(self, multiple: ArrayLike) -> Any:
         """The Sharpe ratio of these same trades at a multiple of the trading costs.
 
         A study given such costs would trade less, and do better.
         """
-        pnl, paid = np.asarray(self.pnl)[self.start :], self._trading_costs[self.start :]
+        pnl, paid = np.asarray(at_constant_capital(self).pnl)[self.start :], self._trading_costs[self.start :]
         return elementwise(
             "multiple",
             multiple,
@@ -159,14 +226,15 @@ class StudyResult(Outcome[Any]):
         )
 
     def capacity(self, capitals: ArrayLike | None = None) -> Capacity:
-        """The net P&L and Sharpe ratio at other capitals, and the largest capital that the book can take.
+        """The net P&L and Sharpe ratio at other capitals, and the least and largest that suit the book.
 
-        The whole study is run again at each, and a few more times to find that limit. `max_position` grows
+        The whole study is run again at each, and a few more times to find those limits. `max_position` grows
         with the capital. By default the capitals are 0.1, 1, 10 and 100 times the study's.
         """
         if self._again is None:
             raise ValueError(
-                "without impact, size changes nothing: give the study impact=Impact.square_root(None, volume)"
+                "without impact, size changes nothing unless there are lots or fixed fees: give the study "
+                "impact=Impact.square_root(None, volume), instruments or fees"
             )
         return capacity_of(self, self._again, capitals)
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import calendar
 import math
 import re
+import sys
 from typing import Any
 
 import numpy as np
 
+from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of, when
 from lintrade._base.display import listed
 from lintrade._base.labels import labels_of
@@ -19,9 +21,30 @@ _FALSE_RECORD = re.compile(r"[^:]* suspected|suspect prices|outlying forecast|hu
 _FEWEST_ROWS = 30
 
 
+def at_constant_capital(result: Any) -> Any:
+    """Return the outcome whose P&L, over the capital, is the account's return, even if it compounds."""
+    return getattr(result, "_constant", None) or result
+
+
+def table_of(columns: dict[str, Any], index: Any) -> Any:
+    return columns if index is None else sys.modules["pandas"].DataFrame(columns, index)
+
+
+def depths_of(result: Any, one: Outcome[Any]) -> Floats:
+    """Return how far below its peak the book or a baseline is, before the test and after each row of it.
+
+    That is a share of the capital, or with compounding a share of the peak.
+    """
+    curve = np.cumsum(np.append(0.0, np.asarray(one.pnl)[result.start :])) / result.capital
+    peaks = np.maximum.accumulate(curve)
+    return np.asarray((peaks - curve) / (1.0 if result._constant is None else 1 + peaks))
+
+
 def volatility_of(result: Any, one: Outcome[Any]) -> float:
     return float(
-        np.asarray(one.pnl)[result.start :].std() * math.sqrt(result.periods_per_year or 1) / result.capital
+        np.asarray(at_constant_capital(one).pnl)[result.start :].std()
+        * math.sqrt(result.periods_per_year or 1)
+        / result.capital
     )
 
 
@@ -31,7 +54,7 @@ def yearly(result: Any, amount: float, digits: int = 1) -> str:
 
 
 def promise_sentence(result: Any) -> str:
-    low, high = result.promised_interval
+    result, (low, high) = at_constant_capital(result), result.promised_interval
     return (
         f"The fits promised {yearly(result, result.promised)} a year ({100 * result.level:g}% interval "
         f"{yearly(result, low)} to {yearly(result, high)}); the book earned {yearly(result, result.net)} "
@@ -52,13 +75,14 @@ def book_rows(result: Any) -> list[list[str]]:
             if one is result
             else "{} ({} to {})".format(*(_ratio(value, "+") for value in result.leads[name]))
         )
-        figures = [yearly(result, value) for value in (one.gross, one.costs, one.net)]
+        judged = at_constant_capital(one)
+        figures = [yearly(result, value) for value in (judged.gross, judged.costs, judged.net)]
         rows.append(
             [
                 name,
                 *figures,
                 f"{volatility_of(result, one):.1%}",
-                f"{one.max_drawdown / result.capital:.0%}",
+                f"{depths_of(result, one).max():.0%}",
                 _ratio(one.sharpe()),
                 lead,
             ]
@@ -75,13 +99,16 @@ def signal_rows(result: Any) -> list[list[str]]:
     return [
         ["signal", "weight, % of a row's volatility", "gross a year"],
         *rows,
-        ["the band and hedges", "", yearly(result, result.gross - sum(earned))],
+        ["the band and hedges", "", yearly(result, at_constant_capital(result).gross - sum(earned))],
     ]
 
 
 def asset_rows(result: Any) -> list[list[str]]:
     """Return a table of the assets, best first, in basis points of the capital a year."""
-    figures = {name: np.asarray(result.by_asset[name]) for name in ("gross", "costs", "net", "sharpe")}
+    figures = {
+        name: np.asarray(at_constant_capital(result).by_asset[name])
+        for name in ("gross", "costs", "net", "sharpe")
+    }
     names, unit = result.book.assets, 1e4 / result.capital / result.years
     rows = [
         [
@@ -98,7 +125,31 @@ def headline(result: Any) -> list[str]:
     """Return the sentences that follow the verdict. A result from an old pickle has only its promise."""
     if result.exposure is None:
         return [promise_sentence(result)]
-    return [outlook_sentence(result), promise_sentence(result), size_sentence(result)]
+    return [
+        outlook_sentence(result),
+        promise_sentence(result),
+        size_sentence(result),
+        *account_sentences(result),
+    ]
+
+
+def account_sentences(result: Any) -> list[str]:
+    """Return what the fees took and what the equity came to, where the study had fees or compounded."""
+    found = []
+    if result.fees is not None:
+        orders = len(result._trades["row"]) / result.years
+        paid = yearly(result, at_constant_capital(result).fees, 2)
+        found.append(f"Fees took {paid} a year, on {orders:,.0f} orders a year.")
+    if result._constant is not None:
+        start, end = (
+            f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}" for x in np.asarray(result.equity)[[0, -1]]
+        )
+        found.append(
+            f"Compounded, the equity went from {start} to {end}: a "
+            f"growth rate of {result.growth_rate:.1%} a year, with a largest drawdown of "
+            f"{result.equity_drawdown:.0%}."
+        )
+    return found
 
 
 def outlook_sentence(result: Any) -> str:
@@ -114,7 +165,7 @@ def outlook_sentence(result: Any) -> str:
         if faults
         else f"The outlook is {figures}."
     )
-    pnl = np.asarray(result.pnl)[result.start :]
+    pnl = np.asarray(at_constant_capital(result).pnl)[result.start :]
     if (half := len(pnl) // 2) < _FEWEST_ROWS:
         return sentence
     first, second = (yearly(result, part.mean() * len(pnl)) for part in (pnl[:half], pnl[half:]))
@@ -158,6 +209,7 @@ def _place(result: Any, row: int) -> str:
 
 def monthly_rows(result: Any) -> list[list[str]]:
     """Return a table of the net P&L in percent of the capital, with a row for each year. It needs dates."""
+    result = at_constant_capital(result)
     dates, pnl = earning_dates(result), np.asarray(result.pnl)[result.start :] * 100 / result.capital
     rows = [["", *calendar.month_abbr[1:], "year", "volatility", "Sharpe"]]
     for year, figures in result.by_year.iterrows():
@@ -172,21 +224,21 @@ def monthly_rows(result: Any) -> list[list[str]]:
 
 def drawdown_rows(result: Any, most: int = 5) -> list[list[str]]:
     """Return a table of the deepest drawdowns. A row's P&L counts on the next row's date."""
-    curve = np.cumsum(np.append(0.0, np.asarray(result.pnl)[result.start :])) / result.capital
-    depth, last = np.maximum.accumulate(curve) - curve, len(result.pnl) - 1
-    highs = np.append(np.flatnonzero(depth == 0), len(curve))
+    depth, last = depths_of(result, result), len(result.pnl) - 1
+    highs = np.append(np.flatnonzero(depth == 0), len(depth))
     depths, rows = np.maximum.reduceat(depth, highs[:-1]), [["peak", "trough", "recovered", "depth", "rows"]]
     for k in np.argsort(-depths, kind="stable")[: min(most, np.count_nonzero(depths))]:
         peak, end = highs[k : k + 2].tolist()
         steps = peak, peak + int(depth[peak:end].argmax()), end
-        dates = [_place(result, min(result.start + x, last)) if x < len(curve) else "not yet" for x in steps]
-        rows.append([*dates, f"{depths[k]:.1%}", f"{min(end, len(curve) - 1) - peak:,}"])
+        dates = [_place(result, min(result.start + x, last)) if x < len(depth) else "not yet" for x in steps]
+        rows.append([*dates, f"{depths[k]:.1%}", f"{min(end, len(depth) - 1) - peak:,}"])
     return rows
 
 
 def distribution_sentence(result: Any) -> str:
     pnl, long = (
-        np.asarray(x.pnl)[result.start :] / result.capital for x in (result, result.baselines["long"])
+        np.asarray(at_constant_capital(x).pnl)[result.start :] / result.capital
+        for x in (result, result.baselines["long"])
     )
     sentence = (
         f"The book gained on {(pnl > 0).mean():.0%} of the rows. Its best was {pnl.max():.2%} of the "

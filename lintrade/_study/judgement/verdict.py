@@ -8,6 +8,7 @@ from lintrade._base.checks import Floats
 from lintrade._research.suspects import LENIENT, STRICT, Significance, Suspect, dated_early, find_suspects
 from lintrade._research.verdict import Finding, cross_examine, is_fleeting, judge
 from lintrade._study.features.features import LARGEST_RETURN
+from lintrade._study.judgement.account import wiped_out_row
 from lintrade._study.judgement.doubts import Doubts
 from lintrade._study.walk import Walk
 from lintrade._trading.performance import sharpe_ratio
@@ -30,8 +31,11 @@ def verdict_of(walk: Walk, net_interval: tuple[float, float], doubts: Doubts) ->
         timing = pnl - _pnl_of_average_positions(walk)
         finding = judge(pnl, net_interval, timing, "its average positions", bootstrap, figures)
     else:
-        hedged = "" if walk.settings.constraints.exposures is None else ", or no trade could keep it neutral"
-        finding = Finding(False, f"the book never traded, as no forecast covered its costs{hedged}")
+        lots = "" if walk.market.constraints.lot is None else " and the risk of a whole lot"
+        hedged = "" if walk.market.constraints.exposures is None else ", or no trade could keep it neutral"
+        finding = Finding(False, f"the book never traded, as no forecast covered its costs{lots}{hedged}")
+    if (row := wiped_out_row(walk)) is not None:
+        finding = Finding(False, f"the account was wiped out at {doubts.place(row)}, and stopped")
     fleeting = finding.edge and is_fleeting(pnl, walk.baselines["delayed"].by_row.pnl[walk.tested], bootstrap)
     reservations = list(doubts.of_an_edge(fleeting) if finding.edge else doubts.faded() if pnl.any() else ())
     suspects = _suspects(walk, LENIENT if fleeting else STRICT)

@@ -11,6 +11,7 @@ from lintrade._base.dates import dates_of
 from lintrade._base.labels import Labels
 from lintrade._research.cautions import PriceData, ended_signals, price_cautions
 from lintrade._research.outcome import Outcome
+from lintrade._research.volatility import price_history
 from lintrade._study.walk import Walk
 
 _BEST_CREDIBLE_SHARPE = 3.0
@@ -33,7 +34,9 @@ def data_warnings(walk: Walk, labels: Labels, names: list[Any], place: Callable[
             adjusted=walk.market.adjusted,
             delist_after=walk.settings.schedule.delist_after,
         ),
-        walk.prices,
+        walk.own_prices
+        if walk.market.valuation.rate is None
+        else price_history(walk.market.prices, walk.settings.relative),
     )
 
 

@@ -1,18 +1,18 @@
-"""The arguments `cost`, `impact` and `holding_cost`, read into one `Costs`."""
+"""The arguments `cost`, `impact` and `fees`, which go into one `Costs`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from lintrade._base import checks
-from lintrade._base.assets import Assets, labelled, named
+from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
 from lintrade._base.display import listed
-from lintrade._models.costs import HoldingCost, ImpactCost
+from lintrade._models.account import Fees
+from lintrade._models.costs import FeeCost, ImpactCost
 from lintrade._models.impact import coefficient_of
 from lintrade._study.market.tables import Grid, forward_filled
 
@@ -66,14 +66,19 @@ def read_volume(impact: Any, prices: Floats, grid: Grid) -> Floats | None:
     return None if volume is None else _cost_table("volume", volume, prices, grid)
 
 
-def read_holding_cost(holding_cost: Any, assets: Assets) -> HoldingCost | None:
-    if holding_cost is None:
+def read_fees(fees: Any, assets: Assets) -> FeeCost | None:
+    if fees is None:
         return None
-    if not (isinstance(holding_cost, (tuple, list)) and len(holding_cost) == 2):
-        raise ValueError("holding_cost must be a pair (short, long), per unit held and per row")
-    short, long = (np.array(assets.each("holding_cost", side)) for side in holding_cost)
-    checks.sizes("the sum of holding_cost", short + long, assets.labels)
-    return HoldingCost(short, long) if short.any() or long.any() else None
+    if not isinstance(fees, Fees):
+        raise TypeError(f"fees must be a Fees, such as Fees(minimum=1), not {type(fees).__name__}")
+    found = {
+        name: np.array(checks.sizes(f"the fee {name}", assets.each(f"the fee {name}", values), assets.labels))
+        for name, values in vars(fees).items()
+    }
+    for name in ("rate", "buy_tax", "sell_tax"):
+        must = "be a fraction of the money traded, such as 0.001 for 0.1%"
+        checks.refuse(f"the fee {name}", found[name], lambda x: x >= 0.05, must, assets.labels)
+    return FeeCost(**found) if any(values.any() for values in found.values()) else None
 
 
 def _cost_table(name: str, cost: Any, prices: Floats, grid: Grid, halts: bool = False) -> Floats:
@@ -81,10 +86,8 @@ def _cost_table(name: str, cost: Any, prices: Floats, grid: Grid, halts: bool = 
 
     With `halts`, an infinite one marks a row on which the asset cannot trade.
     """
-    cost = (
-        cost if isinstance(cost, Mapping) and grid.times is None else labelled(name, cost, grid.assets.names)
-    )
-    if not _varies_over_time(cost, grid):
+    cost = grid.labelled(name, cost)
+    if not grid.varies_over_time(cost, name):
         each = grid.assets.each(name, cost)
         checks.sizes(name, np.where(each == np.inf, 0.0, each) if halts else each, grid.assets.labels)
         return np.broadcast_to(each, grid.shape)
@@ -113,15 +116,3 @@ def standing_costs(table: Floats) -> Floats:
     finite = forward_filled(np.where(np.isinf(table), np.nan, table))
     gaps = np.isnan(table)
     return np.where(gaps & ~np.isnan(finite), finite, forward_filled(table))
-
-
-def _varies_over_time(cost: Any, grid: Grid) -> bool:
-    rows, assets = grid.shape
-    if checks.is_pandas(cost):
-        dated = dates_of(cost.index) is not None
-        if cost.ndim == 2:
-            listing = cost.shape[1] == 1 and grid.times is not None and not named(grid.times, cost.index)
-            return dated or not (len(cost) == 1 or listing)
-        if grid.times is not None:
-            return dated or (cost.index.equals(grid.times) and rows != assets)
-    return np.shape(cost) in (grid.shape, (rows, 1)) or (np.shape(cost) == (rows,) and rows != assets)

@@ -7,37 +7,77 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base import checks
 from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._base.frames import indexed, with_columns
 from lintrade._base.labels import Labels, align
-from lintrade._models.costs import Costs
+from lintrade._models.costs import Costs, HoldingCost
 from lintrade._research.signals import check_prices
-from lintrade._study.market.tables import Grid
+from lintrade._research.volatility import PriceHistory, price_history
+from lintrade._study.market.arrivals import Arrivals
+from lintrade._study.market.constraints import Constraints
+from lintrade._study.market.financing import Interest
+from lintrade._study.market.instruments import Valuation
+from lintrade._study.market.tables import Grid, rows_of
+
+
+class ShareChanges(NamedTuple):
+    """What has become of a holding of real shares since the row before."""
+
+    splits: Floats
+    """The new shares for each old one."""
+    growth: Floats
+    """The money that a unit is now worth, which leaves out any dividend."""
+    whole_share: Floats
+    """On a split, the worth of the least part of a share that can be held; the rest is paid out. Else 0."""
 
 
 class Market(NamedTuple):
-    """Tables of shape (rows, assets). NaN is a missing price or signal; a cost is never missing."""
+    """Tables of shape (rows, assets). NaN is a missing price or signal; a cost is never missing.
+
+    Prices, signals and costs are as given, in each asset's own currency. `in_account` adds the last five.
+    """
 
     prices: Floats
     signals: dict[str, Floats]
     costs: Costs
+    constraints: Constraints
     adjusted: frozenset[Any] = frozenset()
     """The assets whose prices are known to allow for splits."""
     volume: Floats | None = None
     """What the market trades on each row, in the units of the positions, if the impact was given by it."""
+    valuation: Valuation = Valuation(*np.empty((3, 0, 0)))
+    changes: ShareChanges | None = None
+    interest: Interest | None = None
+    usual_holding: HoldingCost | None = None
+    """The trailing average of holding costs that differ from row to row."""
+    arrivals: Arrivals | None = None
 
     def take(self, rows: slice) -> Market:
         signals = {name: table[rows] for name, table in self.signals.items()}
-        return Market(
-            self.prices[rows],
-            signals,
-            self.costs.take(rows),
-            self.adjusted,
-            None if self.volume is None else self.volume[rows],
+        tables = rows_of(self._replace(constraints=Constraints(np.empty(0), np.empty(0))), rows)
+        return tables._replace(signals=signals, constraints=self.constraints.take(rows))
+
+    def price_history(self, relative: bool, state: NDArray[np.void] | None = None) -> PriceHistory:
+        """Go through the prices. A foreign stock bears its currency, so its prices are converted."""
+        rate = self.valuation.rate
+        return price_history(
+            self.prices * rate if relative and rate is not None else self.prices, relative, state
         )
+
+    def earned(self, history: PriceHistory, relative: bool) -> PriceHistory:
+        """Return what a unit earns the account: in its money, and beyond the interest on cash."""
+        if (rate := self.valuation.rate) is not None and not relative:
+            history = history._replace(
+                volatility=np.multiply(history.volatility, rate, order="F"),
+                returns=np.multiply(history.returns, rate, order="F"),
+            )
+        if self.interest is not None:
+            history = history._replace(returns=np.subtract(history.returns, self.interest.accrued, order="F"))
+        return history
 
     def first_usable_row(self) -> int:
         """Return the first row on which some asset has a price and has had a signal."""

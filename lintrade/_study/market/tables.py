@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base import checks
-from lintrade._base.assets import Assets, named
+from lintrade._base.assets import Assets, labelled, named
 from lintrade._base.checks import Floats
 from lintrade._base.dates import check_order, dates_of
 from lintrade._base.display import listed
 from lintrade._base.frames import own_column, with_columns
 from lintrade._base.labels import Labels, matched
+
+Parts = TypeVar("Parts", bound=tuple[Any, ...])
+_LONGEST_GAP_DAYS, _LONGEST_GAP_ROWS = 35, 25
 
 
 class Grid(NamedTuple):
@@ -67,6 +72,101 @@ class Grid(NamedTuple):
             raise ValueError(f"{name} has no value on the prices' rows and assets")
         return table
 
+    def labelled(self, name: str, values: Any) -> Any:
+        """Return values for the assets, or a table of them, as a pandas object if they have labels."""
+        plain = isinstance(values, Mapping) and self.times is None
+        return values if plain else labelled(name, values, self.assets.names)
+
+    def varies_over_time(self, values: Any, name: str) -> bool:
+        """Tell a table or a series over time from values for the assets."""
+        values, (rows, assets) = self.labelled(name, values), self.shape
+        if checks.is_pandas(values):
+            dated = dates_of(values.index) is not None
+            if values.ndim == 2:
+                listing = (
+                    values.shape[1] == 1 and self.times is not None and not named(self.times, values.index)
+                )
+                return dated or not (len(values) == 1 or listing)
+            if self.times is not None:
+                return dated or (values.index.equals(self.times) and rows != assets)
+        shape = np.shape(values)
+        return shape in (self.shape, (rows, 1)) or (shape == (rows,) and rows != assets)
+
+    def is_table(self, values: Any) -> bool:
+        """Say whether values can only be a table with a row for each time and a column for each asset."""
+        if not hasattr(values, "shape") or len(values.shape) != 2:
+            return False
+        if dates_of(getattr(with_columns("the table", values), "index", None)) is not None:
+            return True
+        return bool(values.shape == self.shape and self.rows > self.assets.count)
+
+    def by_asset_or_date(self, name: str, values: Any, first: Any, infinite: bool = False) -> Floats:
+        """Return a value for each asset, or a table in which each stands until the next, from `first` on."""
+        values, notes = self.labelled(name, values), list[str]()
+        if not self.varies_over_time(values, name):
+            return np.array(self.assets.each(name, values))
+        table = self.history(name, values, notes, infinite)
+        if notes:
+            raise ValueError(notes[0])
+        return forward_filled(np.vstack([np.broadcast_to(first, self.assets.count), table]))[1:]
+
+    def series(self, name: str, values: Any) -> Floats:
+        """Return one value for each row, from a number or from one series over time."""
+        values = with_columns(name, values)
+        if not np.ndim(values):
+            return np.full(self.rows, checks.real(name, values))
+        if np.ndim(values) == 2 and np.shape(values)[1] == 1:
+            values = values.iloc[:, 0] if checks.is_pandas(values) else np.ravel(values)
+        if np.ndim(values) != 1:
+            raise ValueError(f"{name} must be one number or one series, not shape {np.shape(values)}")
+        return self._replace(assets=Assets(1)).table(name, values)[:, 0]
+
+    def prices(self, name: str, values: Any, prices: Floats, positive: bool) -> Floats:
+        """Return other prices of the same assets. Those dated where `prices` has no row are left out."""
+        values = own_column(with_columns(name, values), self.assets.names)
+        if (np.ndim(values) < 2 or np.shape(values)[1] == 1) and self.assets.count > 1:
+            raise ValueError(f"{name} must be a table with a column for each asset, like the prices")
+        own, rows = dates_of(getattr(values, "index", None)), dates_of(self.times)
+        if own is not None and rows is not None and (own.tz is None) == (rows.tz is None):
+            check_order(name, values.index)
+            if not rows.isin(own).any():  # an open may be stamped with its own time of day
+                own, rows = (
+                    (own if rows.tz is None else own.tz_convert(rows.tz)).normalize(),
+                    rows.normalize(),
+                )
+                if not (own.is_unique and rows.is_unique):
+                    raise ValueError(f"{name} must have the prices' own times, such as {self.times[0]}")
+            values = values.set_axis(own).reindex(rows).set_axis(self.times)
+        table = self.table(name, values)
+        if positive:
+            checks.refuse(
+                name, table, lambda x: x <= 0, "be positive, or empty where there is none", self.labels
+            )
+        priced = ~np.isnan(prices)
+        if len(
+            lacking := np.flatnonzero((priced.sum(axis=0) > 20) & ~(priced & ~np.isnan(table)).any(axis=0))
+        ):
+            raise ValueError(f"{name} has no value on the prices' rows for {self.assets.listed(lacking)}")
+        return table
+
+    def first_stale_row(self, values: Floats, needed: NDArray[np.bool_], at_end: bool = False) -> int | None:
+        """Find a needed row whose last value is over a month old, and far older than is usual for the series.
+
+        With `at_end`, only the rows after the last value count, and they must outlast every earlier gap.
+        """
+        dates, given = dates_of(self.times), np.flatnonzero(~np.isnan(values))
+        if len(given) < 2:
+            return None
+        times = np.arange(self.rows, dtype=float) if dates is None else dates.as_unit("ns").asi8 / 86400e9
+        gaps = np.diff(times[given])
+        longest = max(
+            _LONGEST_GAP_ROWS if dates is None else _LONGEST_GAP_DAYS,
+            3 * float(gaps.max() if at_end else np.median(gaps)),
+        )
+        ages = times - forward_filled(np.where(np.isnan(values), np.nan, times)[:, np.newaxis])[:, 0]
+        stale = needed & (ages > longest)
+        return int(stale.argmax()) if stale.any() else None
+
     def _on_assets(self, name: str, frame: Any, notes: list[str]) -> Any:
         names = self.assets.names
         if not frame.columns.is_unique or not named(names, frame.columns):
@@ -95,6 +195,17 @@ class Grid(NamedTuple):
         )
         places = np.searchsorted(rows.as_unit("ns").asi8, own.as_unit("ns").asi8)
         return values.groupby(places).last().reindex(range(len(rows)))
+
+
+def rows_of(parts: Parts, rows: int | slice) -> Parts:
+    """Return a named tuple with some rows of each table in it, and of each such tuple in it."""
+
+    def taken(part: Any) -> Any:
+        if hasattr(part, "_fields"):
+            return rows_of(part, rows)
+        return part[rows] if isinstance(part, np.ndarray) and part.ndim == 2 else part
+
+    return type(parts)(*map(taken, parts))
 
 
 def forward_filled(table: Floats) -> Floats:

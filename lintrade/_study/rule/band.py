@@ -6,7 +6,7 @@ The forecast stands in for the returns, so the choice holds no return noise.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,13 @@ class AimBand(NamedTuple):
     epsilon: float = 1.0
     std: float = 1.0
     """`epsilon` and `std` are those of the OU predictor that is most like the aim."""
+    size: float = 1.0
+    """The root mean square of its positions, over that of the forecast's own, one asset at a time."""
+
+    @property
+    def shock(self) -> float:
+        """The size of the aim's change from one row to the next."""
+        return self.std * math.sqrt(self.epsilon * (2 - self.epsilon))
 
 
 def widths_at(costs: Floats, widths: Floats) -> Floats:
@@ -50,10 +57,13 @@ def widths_at(costs: Floats, widths: Floats) -> Floats:
     return np.where(costs > 0, np.exp(np.interp(np.log(np.maximum(costs, 1e-300)), knots, values)), 0.0)
 
 
-def choose_band(forecast: Forecast, history: Sequence[Features], long_only: bool) -> AimBand:
+def choose_band(
+    forecast: Forecast, history: Sequence[Features], long_only: bool, cost_of: Callable[[Features], Floats]
+) -> AimBand:
     """Return the horizon and the multiple of the exact widths with the best expected net P&L for its risk.
 
     The 8 horizons times 16 widths are searched one asset at a time, in a vector kernel without correlations.
+    `cost_of` gives the average cost of trading a unit of risk.
     """
     loadings = np.append(forecast.weights, np.zeros(len(forecast.weights)))
     if not loadings @ forecast.moments @ loadings > 0:
@@ -63,10 +73,11 @@ def choose_band(forecast: Forecast, history: Sequence[Features], long_only: bool
     tables = [widths_at(graded, one.widths) for one in candidates]
     totals = np.zeros((len(candidates), 3, BANDS))
     positions = np.zeros((len(candidates), history[0].returns.shape[1], BANDS))
+    free = 0.0
     for features in history:
         check_stop()
         now, before = features.now, features.before
-        cost = features.cost_per_risk * now.known
+        cost = cost_of(features) * now.known
         grades = np.log(np.maximum(cost, 1e-300)) * _GRADES + (20 * _GRADES + 1.5)
         growth = features.growth * features.listed * now.volatility / before.volatility  # in units of risk
         market: dict[str, Any] = {
@@ -76,6 +87,7 @@ def choose_band(forecast: Forecast, history: Sequence[Features], long_only: bool
             "grades": np.clip(grades, 0, len(graded) - 1).astype(np.int16),
         }
         market = {name: np.ascontiguousarray(table.T) for name, table in market.items()}
+        free += float(np.vdot(market["returns"], market["returns"]))
         aimed = features.weighted_state(np.array([one.aim for one in candidates])).swapaxes(1, 2)
         if not features.listed.all():
             aimed *= features.listed.T
@@ -95,7 +107,17 @@ def choose_band(forecast: Forecast, history: Sequence[Features], long_only: bool
     best = int(np.argmax(ratios.round(9)))
     if not ratios[best] > 0:  # nothing pays, so trade as little as can be
         best, places = len(candidates) - 1, np.full(len(candidates), BANDS - 1)
-    return candidates[best]._replace(widths=candidates[best].widths * _MULTIPLES[0] * 1.25 ** places[best])
+    own = np.interp(places[best], np.arange(BANDS), squares[best])
+    return candidates[best]._replace(
+        widths=candidates[best].widths * _MULTIPLES[0] * 1.25 ** places[best],
+        size=math.sqrt(own / free) if own > 0 and free > 0 else 1.0,
+    )
+
+
+def first_shock(forecast: Forecast) -> float:
+    """Return the size of the forecast's own change from one row to the next, before any aim is chosen."""
+    loadings = np.append(np.zeros(len(forecast.weights)), forecast.weights)
+    return math.sqrt(max(float(loadings @ forecast.moments @ loadings), 0.0))
 
 
 def _candidate(forecast: Forecast, loadings: Floats, horizon: float) -> AimBand:

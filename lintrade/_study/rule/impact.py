@@ -36,13 +36,15 @@ class ImpactHorizons(NamedTuple):
         kept = equivalent_rule(band.epsilon, 1.0, 0.5, _WEIGHTS, exponent).kept
         return cls(aims, 1 / np.maximum(1 - kept, 1 / _HORIZONS[-1]), band.epsilon, band.std)
 
-    def terms(self, features: Features, widths: Floats, aversion: float) -> tuple[Floats, Floats, Floats]:
+    def terms(
+        self, features: Features, cost: Floats, widths: Floats, aversion: float
+    ) -> tuple[Floats, Floats, Floats]:
         """Return the gain, the width and the coefficient of impact for the rule's objective.
 
         With h from impact alone and b from the band alone, a unit is kept for H = sqrt(h² + b² - 1) rows, and
         a row bears the share (ε + (1 - ε) / H) / (1 - ε + h ε) of each cost.
         """
-        impact, cost = features.impact_per_risk, features.cost_per_risk
+        impact = features.impact_per_risk
         assert impact is not None
         assert features.costs.impact is not None
         size, decay = self.std * features.breadth_scale / (2 * aversion), 1 - self.epsilon

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
-from lintrade._study.constraints import Constraints
 from lintrade._study.features.features import Features
+from lintrade._study.market.constraints import Constraints
 from lintrade._study.order import Objective, OrderRule, optimal_orders
 from lintrade._study.rule.band import widths_at
 from lintrade._study.rule.coverage import Coverage
+from lintrade._study.rule.fees import order_sizes
 from lintrade._study.rule.impact import ImpactHorizons
 
 
 class PortfolioRule(NamedTuple):
-    """On each row, maximise ``aim·x - aversion x'Cx - width·|Δ| - impact``, with x in units of risk."""
+    """On each row, maximise ``aim·x - aversion x'Cx - width·|Δ| - impact - fee``, with x in units of risk."""
 
     aim: Floats
     """The aim's weights on the signals' levels and changes."""
@@ -25,18 +28,42 @@ class PortfolioRule(NamedTuple):
     aversion: float
     impact_horizons: ImpactHorizons | None = None
     coverage: Coverage | None = None
+    shock: float = 0.0
+    """The size of the aim's change from one row to the next, by which fees set the size of an order."""
+    capital: float = 1.0
+    periods_per_year: float = 1.0
+    """`capital` and `periods_per_year` are those that it was sized for."""
+
+    def constraints(self, features: Features) -> Constraints:
+        """Return the constraints on some rows, with their limits in money."""
+        limits = features.constraints.limits
+        return features.constraints._replace(
+            limits=limits and limits.in_money(self.capital, self.periods_per_year)
+        )
 
     def size(self, features: Features) -> float | Floats:
         """Return what keeps the book to its size on rows that more signals reach than it was sized for."""
         return 1.0 if self.coverage is None else self.coverage.scale(features)
 
     def orders(self, features: Features, constraints: Constraints) -> OrderRule:
-        widths = widths_at(features.cost_per_risk, self.widths)
+        size, cost, sizes, fee = self.size(features), features.cost_per_risk, None, None
+        aversion = self.aversion / np.maximum(features.breadth_scale * size, 1e-100)
+        if features.fixed_fee is not None:
+            sizes = order_sizes(features, self.shock, aversion)
+            cost = sizes.cost
+        thresholds = widths = widths_at(cost, self.widths)
         if self.impact_horizons is None:
             gain, impact = features.weighted_state(self.aim), None
         else:
-            gain, widths, impact = self.impact_horizons.terms(features, widths, self.aversion)
-        objective = Objective(
-            gain, widths, self.correlations, self.aversion, impact, size=self.size(features)
-        )
+            gain, widths, impact = self.impact_horizons.terms(features, cost, widths, self.aversion)
+        if sizes is not None:
+            # A width of a and a fee of (b - a)² / 4λ make the order wait for b, and then go back to a.
+            trigger = thresholds + sizes.beyond
+            gap = np.minimum(sizes.gap, trigger)
+            target, fee = trigger - gap, gap**2 / (4 * aversion)
+            if impact is not None:  # which leaves a row only this share of each cost
+                borne = widths / np.maximum(thresholds, 1e-300)
+                target, fee = borne * target, borne * fee
+            widths = target
+        objective = Objective(gain, widths, self.correlations, self.aversion, impact, size=size, fee=fee)
         return optimal_orders(features, objective, constraints)

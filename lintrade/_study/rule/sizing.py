@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._study.constraints import Constraints
 from lintrade._study.features.features import Features
 from lintrade._study.fill import trade
 from lintrade._study.forecast.regression import Forecast
 from lintrade._study.forecast.training import Training
 from lintrade._study.order import Objective, OrderRule, optimal_orders
-from lintrade._study.rule.band import choose_band
+from lintrade._study.rule.band import choose_band, first_shock
 from lintrade._study.rule.coverage import Coverage
+from lintrade._study.rule.fees import order_sizes
 from lintrade._study.rule.impact import ImpactHorizons
 from lintrade._study.rule.rule import PortfolioRule
 from lintrade._trading.ledger import settle
@@ -61,21 +61,33 @@ class _Replay(NamedTuple):
     mean_position: float
 
 
-def refit(training: Training, constraints: Constraints, yearly_risk: float) -> Refit:
-    """Choose the band and the size for a fit. `yearly_risk` is the target standard deviation of the P&L."""
+def refit(training: Training, capital: float, volatility: float) -> Refit:
+    """Choose the band and the size for a fit. `volatility` is the target, as a share of `capital` a year."""
     forecast, correlations, recent = training.forecast, training.correlations, training.recent
-    target, uncapped = yearly_risk / math.sqrt(training.periods_per_year), constraints.without_caps()
-    band = choose_band(forecast, training.history, long_only=not constraints.low.any())
+    target, last = capital * volatility / math.sqrt(training.periods_per_year), recent[-1]
 
     def ignoring_costs(features: Features) -> OrderRule:
         objective = Objective(features.weighted_state(forecast.weights), 0.0, correlations, aversion=1.0)
-        return optimal_orders(features, objective, uncapped)
+        return optimal_orders(features, objective, features.constraints.without_caps()._replace(lot=None))
 
     frictionless = _replay(recent, ignoring_costs, forecast.weights)
     baselines = _baseline_sizes(recent, frictionless, target)
 
-    def replay(rule: PortfolioRule, within: Constraints = uncapped) -> _Replay:
-        return _replay(recent, lambda features: rule.orders(features, within), forecast.weights)
+    def average_cost(features: Features) -> Floats:
+        if features.fixed_fee is None:
+            return features.cost_per_risk
+        return order_sizes(features, first_shock(forecast), baselines.aversion / features.breadth_scale).cost
+
+    long_only = not any(features.constraints.low.any() for features in recent)
+    band = choose_band(forecast, training.history, long_only, average_cost)
+
+    def replay(rule: PortfolioRule, capped: bool = False) -> _Replay:
+        def orders(features: Features) -> OrderRule:
+            return rule.orders(
+                features, rule.constraints(features) if capped else features.constraints.without_caps()
+            )
+
+        return _replay(recent, orders, forecast.weights)
 
     def excess(own: _Replay, aversion: float) -> float:
         """Return how many times too large the book is."""
@@ -84,28 +96,33 @@ def refit(training: Training, constraints: Constraints, yearly_risk: float) -> R
         floor = min(floor, own.risk * _FULL_SIZE_SHARPE / sharpe) if sharpe else floor
         return max(own.risk, floor) / target or 1.0
 
-    rule = PortfolioRule(band.aim, band.widths, correlations, aversion=1.0)
-    if (impact := recent[0].costs.impact) is None:  # then, without caps, positions go as 1 / aversion
+    rule = PortfolioRule(
+        band.aim,
+        band.widths,
+        correlations,
+        aversion=1.0,
+        shock=band.shock,
+        capital=capital,
+        periods_per_year=training.periods_per_year,
+    )
+    impact, discrete = last.costs.impact, last.fixed_fee is not None or last.constraints.lot is not None
+    if impact is None and not discrete:  # then, without caps, positions go as 1 / aversion
         own = replay(rule)
         rule = rule._replace(aversion=excess(own, 1.0))
         own = own._replace(promise=own.promise / rule.aversion, costs=own.costs / rule.aversion)
     else:
-        horizons, slope = ImpactHorizons.of(band, forecast.transition, impact.exponent), 0.8
-        rule = rule._replace(aversion=baselines.aversion, impact_horizons=horizons)
-        miss = math.log(excess(own := replay(rule), rule.aversion))
-        for _ in range(8):  # by secants, in logs
-            if abs(miss) < 0.01:
-                break
-            step, before = min(max(miss / slope, -2.5), 2.5), miss
-            rule = rule._replace(aversion=rule.aversion * math.exp(step))
-            miss = math.log(excess(own := replay(rule), rule.aversion))
-            slope = min(max((before - miss) / step, 0.3), 1.0)
-    if constraints.has_caps:
-        own = replay(rule, constraints)
+        horizons = impact and ImpactHorizons.of(band, forecast.transition, impact.exponent)
+        rule = rule._replace(
+            aversion=baselines.aversion * (max(band.size, 1 / _MOST_LEVERAGE) if discrete else 1.0),
+            impact_horizons=horizons,
+        )
+        rule, own = _sized(rule, replay, excess, discrete)
+    if any(features.constraints.has_caps for features in recent):
+        own = replay(rule, capped=True)
     # The promise is for the signals as they stand on the last row.
     standing = float(recent[-1].now.known[-1].any())
     if (coverage := Coverage.of(band.aim, recent, _warm_up(recent))) is not None:
-        rule, last = rule._replace(coverage=coverage), recent[-1]
+        rule = rule._replace(coverage=coverage)
         standing *= float(coverage.scale(last)[-1, 0] * coverage.on(last)[-1] / (coverage.sized_for or 1))
     return Refit(
         rule=rule,
@@ -115,6 +132,31 @@ def refit(training: Training, constraints: Constraints, yearly_risk: float) -> R
         promised_costs=own.costs * standing,
         baselines=baselines,
     )
+
+
+def _sized(
+    rule: PortfolioRule,
+    replay: Callable[[PortfolioRule], _Replay],
+    excess: Callable[[_Replay, float], float],
+    discrete: bool,
+) -> tuple[PortfolioRule, _Replay]:
+    """Find the aversion at which the excess is 1, by secants in logs.
+
+    With lots or fees the excess is rough on a small scale, so a last small step is taken without a replay.
+    """
+    miss, slope = math.log(excess(own := replay(rule), rule.aversion)), 1.0 if discrete else 0.8
+    for _ in range(8):
+        if abs(miss) < (0.1 if discrete else 0.01):
+            break
+        step, before = min(max(miss / slope, -2.5), 2.5), miss
+        rule = rule._replace(aversion=rule.aversion * math.exp(step))
+        miss = math.log(excess(own := replay(rule), rule.aversion))
+        slope = min(max((before - miss) / step, 0.3), 4.0 if discrete else 1.0)
+    if discrete:
+        change = min(max(miss, -0.1), 0.1)
+        rule = rule._replace(aversion=rule.aversion * math.exp(change / max(slope, 1.0)))
+        own = own._replace(promise=own.promise * math.exp(-change), costs=own.costs * math.exp(-change))
+    return rule, own
 
 
 def equal_risk_long(features: Features) -> Floats:

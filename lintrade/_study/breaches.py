@@ -1,0 +1,65 @@
+"""The limits that a book was beyond, because prices, lots or unfilled orders left no way to meet them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._study.features.features import Features
+from lintrade._study.order import OrderRule
+from lintrade._study.rule.rule import PortfolioRule
+from lintrade._trading.limits import (
+    Breach,
+    beyond_bounds,
+    beyond_exposure_limits,
+    beyond_limit,
+    beyond_neutral,
+)
+
+
+def breaches_of(
+    features: Features, rule: PortfolioRule, orders: OrderRule, positions: Floats, size: float | Floats
+) -> list[Breach]:
+    """Return the breaches on some rows. Each is in the units in which its limit was given."""
+    constraints, dealing = features.constraints, orders.dealing
+    found = list(beyond_bounds("max_position", positions, constraints.low, constraints.high))
+    if constraints.members is not None:
+        allowed = np.where(constraints.members, np.inf, 0.0)
+        found += beyond_bounds("members", positions, -allowed, allowed)
+    if constraints.exposures is not None:
+        none = np.zeros((len(positions), constraints.exposures.shape[-2]))
+        found += beyond_neutral(
+            positions, constraints.exposures, none if dealing is None else np.asarray(dealing.widest)
+        )
+    if (limits := constraints.limits) is not None and dealing is not None:
+        shares = positions / np.where(np.greater(size, 0), size * rule.capital, np.inf)
+        found += beyond_exposure_limits(shares * features.money, limits.gross, limits.nets)
+        if dealing.past_returns is not None and dealing.past_weights is not None:
+            rows = np.arange(len(shares))[:, np.newaxis]
+            earned = (shares @ dealing.past_returns.T)[rows, rows + np.arange(len(dealing.past_weights))]
+            used = np.sqrt(earned**2 @ dealing.past_weights) * rule.capital / np.ravel(dealing.volatility)
+            found += beyond_limit("volatility", used * limits.volatility, limits.volatility)
+    return sorted(found, key=lambda breach: breach.row)
+
+
+def breach_warning(breaches: Sequence[Breach], names: Sequence[Any], place: Callable[[int], str]) -> str:
+    """Word the worst breach of each limit."""
+    parts = []
+    for limit in list(dict.fromkeys(breach.limit for breach in breaches))[:4]:
+        own = [breach for breach in breaches if breach.limit == limit]
+        worst, rows = (
+            max(own, key=lambda x: math.fabs(x.value) - math.fabs(x.allowed)),
+            len({x.row for x in own}),
+        )
+        asset = "" if worst.asset is None else f" for {names[worst.asset]!r}"
+        parts.append(
+            f"{limit} on {rows} row{'s' * (rows > 1)}, at worst {worst.value:.4g} against {worst.allowed:.4g}"
+            f"{asset} at {place(worst.row)}"
+        )
+    return (
+        f"broken limit: {'; '.join(parts)}. Missing prices, bans, lots or the volume left no way to meet it"
+    )

@@ -1,0 +1,91 @@
+"""What a study reports of the account itself: its equity, its fills, and what it could not do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._base.display import listed
+from lintrade._study.breaches import breach_warning
+from lintrade._study.walk import Walk
+
+# An asset is out of reach if a lot is this many times the usual position, and it is held this seldom.
+_LOT_TO_POSITION, _SELDOM = 2.0, 0.2
+_OFTEN_UNFILLED = 0.2  # of the rows on which an asset has a price
+_WILD_FILL = 10.0  # volatilities from the closes on both sides
+
+
+def equity_of(walk: Walk) -> Floats:
+    """Return the account's worth at each row's prices, after that row's fills."""
+    totals = walk.book.in_money
+    costs = totals.by_row.costs
+    before_trades = walk.settings.capital + np.cumsum(
+        np.append(0.0, totals.known_gross(walk.prices.returns) - costs[:-1])
+    )
+    if walk.market.arrivals is None:
+        return np.asarray(before_trades - costs)
+    before_trades[-1] -= costs[-1]
+    return np.asarray(before_trades)
+
+
+def wiped_out_row(walk: Walk) -> int | None:
+    lost = walk.book.equity[:-1] == 0
+    return int(lost.argmax()) if lost.any() else None
+
+
+def unaffordable_assets(walk: Walk) -> list[int]:
+    """Return the assets that are seldom held, as one lot is far more risk than the book wants."""
+    if (lot := walk.market.constraints.lot) is None:
+        return []
+    active, wanted = ~np.isnan(walk.forecasts), np.zeros(len(lot))
+    for window in walk.windows:
+        size = walk.book.equity[window.rows] / window.refit.rule.capital
+        wanted[window.rows] = window.refit.baselines.mean_position * size
+    wanted /= np.sqrt(np.maximum(active.sum(axis=1), 1))
+    too_large = active & (lot * walk.prices.volatility > _LOT_TO_POSITION * wanted[:, np.newaxis])
+    rows, held = active.sum(axis=0), (active & (walk.book.positions != 0)).sum(axis=0)
+    found: list[int] = np.flatnonzero((2 * too_large.sum(axis=0) > rows) & (held < _SELDOM * rows)).tolist()
+    return found
+
+
+def account_warnings(
+    walk: Walk, equity: Floats, unaffordable: list[int], names: list[Any], place: Callable[[int], str]
+) -> Iterator[str]:
+    if (row := wiped_out_row(walk)) is not None:
+        yield f"wiped out: the account had lost all its capital at {place(row)}; lower volatility="
+    elif walk.settings.is_account and equity.min() <= 0:
+        yield (
+            f"capital lost: the equity reached zero at {place(int((equity <= 0).argmax()))}, and the book "
+            "traded on as if it had been paid in again; with compound=True it stops"
+        )
+    if walk.breaches:
+        yield breach_warning(walk.breaches, names, place)
+    if unaffordable:
+        yield (
+            f"small account: it can hardly hold {listed((names[k] for k in unaffordable), 20)}, as one lot "
+            "is over twice the risk that the book wants in an asset; the capacity table shows what that "
+            "costs"
+        )
+    if (arrivals := walk.market.arrivals) is not None:
+        priced = ~np.isnan(walk.market.prices[walk.tested])
+        unfilled = (priced & ~arrivals.open[walk.tested]).sum(axis=0) > 5 + _OFTEN_UNFILLED * priced.sum(
+            axis=0
+        )
+        if unfilled.any():
+            yield (
+                "orders lapse: fill often has no price for "
+                f"{listed(names[k] for k in np.flatnonzero(unfilled))}"
+            )
+        before = arrivals.slippage[1:] * arrivals.open[1:] / walk.prices.volatility[:-1]
+        after = walk.prices.returns[1:] * arrivals.open[1:] / walk.prices.volatility[:-1] - before
+        wild = np.nan_to_num(np.minimum(abs(before), abs(after)) * (before * after < 0))
+        row, asset = (int(x) for x in np.unravel_index(wild.argmax(), wild.shape))
+        if wild[row, asset] > _WILD_FILL:
+            yield (
+                f"suspect fill price: that of {names[asset]!r} at {place(row + 1)} is {wild[row, asset]:.0f} "
+                f"volatilities from the prices on both sides of it, as {(wild > _WILD_FILL).sum()} in all "
+                f"are over {_WILD_FILL:g}; leave a bad one empty"
+            )

@@ -1,0 +1,217 @@
+"""A market as one account meets it: in its own money, in shares and contracts, and at its own fills.
+
+A study and a `Book` both come through `in_account`; a book's rows go on from the state that it kept.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._models.costs import HoldingCost
+from lintrade._study.market.arrivals import Arrivals, read_fill
+from lintrade._study.market.financing import elapsed_years, interest_of, read_cash_rate, usual_holding_cost
+from lintrade._study.market.instruments import (
+    Contracts,
+    Valuation,
+    read_quoted,
+    read_rates,
+    splits_of,
+    valuation_at,
+)
+from lintrade._study.market.market import Market, ShareChanges
+from lintrade._study.market.tables import Grid, forward_filled
+
+
+class AccountTables(NamedTuple):
+    """The account's inputs that differ from row to row. Each is None if it was not given."""
+
+    rates: Floats | None = None
+    quoted: Floats | None = None
+    fill: Floats | None = None
+    cash_rate: Floats | None = None
+    """A column."""
+    years: Floats | None = None
+    """A column of the time since the row before, if there is a cash rate."""
+
+
+class MarketState(NamedTuple):
+    """What later rows need of earlier ones. Each array has a value for each asset, as of its last price."""
+
+    contracts: Contracts
+    price: Floats
+    """As the study takes it, which may be adjusted."""
+    quoted: Floats
+    rate: Floats
+    cash_rate: float | None
+    accrued: Floats
+    """The interest on a unit of money since that price."""
+    usual_holding: HoldingCost | None
+
+    @classmethod
+    def initial(cls, contracts: Contracts) -> MarketState:
+        unknown = np.full(len(contracts.lot), np.nan)
+        return cls(contracts, unknown, unknown, unknown, None, np.zeros(len(unknown)), None)
+
+    def valuation(self, relative: bool) -> Valuation:
+        """Return the valuation of the last row, as tables of one row."""
+        rate = self.rate[np.newaxis] if any(self.contracts.currency) else None
+        return valuation_at(self.quoted[np.newaxis], rate, self.contracts, relative)
+
+
+def read_account_tables(
+    options: Mapping[str, Any],
+    prices: Floats,
+    grid: Grid,
+    before: MarketState,
+    relative: bool,
+    periods_per_year: float,
+) -> AccountTables:
+    """Read the arguments `instruments`, `fill` and `cash_rate`."""
+    fx, quoted = (getattr(options["instruments"], name, None) for name in ("fx", "quoted"))
+    cash_rate = read_cash_rate(options["cash_rate"], grid, relative, before.cash_rate)
+    return AccountTables(
+        rates=read_rates(fx, before.contracts, prices, grid, before.rate),
+        quoted=read_quoted(quoted, prices, grid, relative),
+        fill=read_fill(options["fill"], prices, grid, relative),
+        cash_rate=cash_rate,
+        years=None if cash_rate is None else elapsed_years(grid, periods_per_year),
+    )
+
+
+def check_account(
+    market: Market, tables: AccountTables, contracts: Contracts, grid: Grid, relative: bool, has_capital: bool
+) -> list[str]:
+    """Refuse what cannot go together, and return warnings of what may not be meant."""
+    fees, limits, assets, notes = market.costs.fees, market.constraints.limits, grid.assets, []
+    in_money = np.zeros(assets.count) if fees is None else fees.per_order + fees.per_unit + fees.minimum
+    for what, values in {"fee": in_money, "lot": contracts.lot}.items():
+        if values.any() and not has_capital:
+            raise ValueError(
+                f"there is a {what} for {assets.listed(np.flatnonzero(values))}, but no capital to measure "
+                "it against: give capital=, the account's money"
+            )
+    if limits is not None and limits.participation < math.inf and market.volume is None:
+        raise ValueError(
+            "a limit on participation needs the volumes: give impact=Impact.square_root(None, volume), with "
+            "scale=0 for no impact"
+        )
+    by_value = np.zeros(assets.count, bool) if fees is None else fees.rate + fees.buy_tax + fees.sell_tax > 0
+    by_value |= limits is not None and (limits.gross < math.inf or bool(limits.nets.names))
+    if (
+        not relative
+        and tables.quoted is None
+        and len(found := np.flatnonzero(by_value & (market.prices <= 0).any(axis=0)))
+    ):
+        notes.append(
+            f"no notional value: the prices of {assets.listed(found)} are not always positive, so they are "
+            "not what a contract is worth, which limits on exposure and fees by value need; give the quoted "
+            "prices"
+        )
+    if tables.rates is not None:
+        unvalued = (np.isnan(tables.rates) & ~np.isnan(market.prices)).sum(axis=0) > 20
+        if unvalued.any():
+            notes.append(
+                f"late rates: {assets.listed(np.flatnonzero(unvalued))} have prices before their currency "
+                "has a rate, and are not traded until it has"
+            )
+    return notes
+
+
+def in_account(
+    market: Market, tables: AccountTables, before: MarketState, relative: bool, periods_per_year: float
+) -> tuple[Market, MarketState]:
+    """Return the market with all that the account adds to it, and the state after its last row."""
+    contracts, prices = before.contracts, market.prices
+    rates = (
+        None
+        if tables.rates is None
+        else _standing(before.rate, np.where(np.isnan(prices), np.nan, tables.rates))
+    )
+    price = quoted = _standing(before.price, prices)
+    changes = adjustment = None
+    if tables.quoted is not None or (relative and contracts.lot.any()):
+        given = prices if tables.quoted is None else tables.quoted
+        apart = np.divide if relative else np.subtract
+        adjustment = _standing(apart(before.quoted, before.price), apart(given, prices))
+        # Before an asset's first quoted price, its adjustment is that of the first.
+        adjustment = forward_filled(adjustment[::-1])[::-1]
+        known = np.where(
+            np.isnan(given), prices * adjustment[1:] if relative else prices + adjustment[1:], given
+        )
+        quoted = _standing(before.quoted, np.where(np.isnan(prices), np.nan, known))
+    whole = valuation_at(quoted, rates, contracts, relative)  # its first row is the one before these
+    valuation = Valuation._make(None if table is None else table[1:] for table in whole)
+    if adjustment is not None and relative:
+        splits = splits_of(adjustment[1:], adjustment[0])
+        in_whole_shares = (splits != 1) & (contracts.lot > 0)
+        changes = ShareChanges(
+            splits=splits,
+            growth=splits * (valuation.unit / whole.unit[:-1]),
+            whole_share=np.where(in_whole_shares, np.minimum(contracts.lot, 1) * valuation.unit, 0.0),
+        )
+    market = market._replace(
+        valuation=valuation,
+        changes=changes,
+        constraints=market.constraints._replace(
+            lot=contracts.lot * valuation.unit if contracts.lot.any() else None
+        ),
+    )
+    after = before._replace(
+        price=price[-1].copy(),
+        quoted=quoted[-1].copy(),
+        rate=before.rate if rates is None else rates[-1].copy(),
+    )
+    if tables.cash_rate is not None and tables.years is not None:
+        interest, accrued = interest_of(
+            tables.cash_rate, tables.years, prices, periods_per_year, before.cash_rate or 0.0, before.accrued
+        )
+        market = market._replace(interest=interest)
+        after = after._replace(cash_rate=float(tables.cash_rate[-1, 0]), accrued=accrued)
+    if (holding := market.costs.holding) is not None and (holding.long.ndim == 2 or before.usual_holding):
+        usual = usual_holding_cost(holding, len(prices), before.usual_holding)
+        market = market._replace(usual_holding=usual)
+        after = after._replace(usual_holding=HoldingCost(usual.short[-1].copy(), usual.long[-1].copy()))
+    if tables.fill is not None:
+        market = market._replace(arrivals=_arrivals(market, tables, contracts, price, whole, relative))
+    return market, after
+
+
+def _standing(before: Floats, table: Floats) -> Floats:
+    """Return the last known values on the row before a table, and on each of its rows."""
+    return forward_filled(np.vstack([before, table]))
+
+
+def _arrivals(
+    market: Market,
+    tables: AccountTables,
+    contracts: Contracts,
+    price: Floats,
+    whole: Valuation,
+    relative: bool,
+) -> Arrivals:
+    """`price` and `whole` start on the row before the market's first."""
+    assert tables.fill is not None
+    fill, rate = tables.fill, np.ones(price.shape) if whole.rate is None else whole.rate
+    splits = 1.0 if market.changes is None else market.changes.splits
+    last_fill = _standing(np.full(fill.shape[1], np.nan), fill * rate[1:] if relative else fill)[:-1]
+    quoted = fill * (whole.price[1:] / price[1:]) if relative else fill + (whole.price[1:] - price[1:])
+    valuation = valuation_at(quoted, None if whole.rate is None else rate[1:], contracts, relative)
+    if relative:
+        # The shares are fixed by the order, so the money that they come to moves with the price.
+        paid = np.where(np.isnan(quoted), 1.0, valuation.unit * splits / whole.unit[:-1])
+        valuation = valuation._replace(unit=whole.unit[:-1] / splits, money=paid, cost_scale=paid)
+        total = price[1:] * rate[1:] / (price[:-1] * rate[:-1])
+        dividend = 0.0 if market.changes is None else total - market.changes.growth
+        slippage, returns = paid - 1 + dividend, fill * rate[1:] / last_fill - 1
+    else:
+        slippage, returns = (fill - price[:-1]) * rate[1:], (fill - last_fill) * rate[1:]
+    if market.interest is not None:
+        slippage, returns = slippage - market.interest.step, returns - market.interest.accrued
+    # Whole shares before a split need not be whole after it, and brokers cancel or restate such orders.
+    is_open = ~np.isnan(fill) & ~((splits != 1) & (contracts.lot > 0))
+    return Arrivals(valuation, np.nan_to_num(slippage), is_open, returns)

@@ -1,0 +1,56 @@
+"""Later fills: what an order that was placed on one row meets on the next."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lintrade._base import checks
+from lintrade._base.checks import Floats
+from lintrade._study.market.instruments import Valuation
+from lintrade._study.market.tables import Grid
+
+_BASIS_ROWS = 40
+
+
+class Arrivals(NamedTuple):
+    """Tables by the row of the fill, for an order in the units of the positions on the row before."""
+
+    valuation: Valuation
+    """At the fill price."""
+    slippage: Floats
+    """The part of the row's return that comes before the fill, and so is not earned by what is bought."""
+    open: NDArray[np.bool_]
+    """Whether there is a price to fill at."""
+    returns: Floats
+    """The return from the last fill price to this one, which is the one that an order can earn."""
+
+
+def read_fill(fill: Any, prices: Floats, grid: Grid, relative: bool) -> Floats | None:
+    """Return the fill prices, which must be on the basis of `prices`: adjusted alike, in the same units."""
+    if fill is None:
+        return None
+    if isinstance(fill, str):
+        raise TypeError("fill must be a table of later prices, such as the opens, like the prices' own")
+    table = grid.prices("fill", fill, prices, positive=relative)
+    gaps, closes = (np.log(table / prices), np.log(prices)) if relative else (table - prices, prices)
+    for asset in range(grid.assets.count):
+        rows = np.flatnonzero(~np.isnan(gaps[:, asset]))
+        if len(rows) <= _BASIS_ROWS:
+            continue
+        # On the same basis, a fill lies on either side of its own close, by about a row's move.
+        starts = np.append(np.arange(1, len(rows) - _BASIS_ROWS, _BASIS_ROWS), len(rows) - _BASIS_ROWS)
+        runs = starts[:, np.newaxis] + np.arange(_BASIS_ROWS)
+        offsets = abs(np.median(gaps[rows[runs], asset], axis=1))
+        moves = np.sqrt(np.mean((closes[rows[runs], asset] - closes[rows[runs - 1], asset]) ** 2, axis=1))
+        if (apart := (offsets > np.maximum(1.5 * moves, 0.002 * relative)) & (moves > 0)).any():
+            run = rows[runs[apart.argmax()]]
+            row = int(run[np.argsort(gaps[run, asset])[_BASIS_ROWS // 2]])
+            raise ValueError(
+                f"fill is on another basis than the prices for {grid.assets.listed([asset])}: it is "
+                f"{table[row, asset]:g} against {prices[row, asset]:g}{checks.place((row,), grid.labels)}, "
+                "and as far off on the rows around. Adjust both alike, as open * adjusted close / close does"
+            )
+    return table

@@ -1,0 +1,189 @@
+"""What a portfolio is allowed to hold and to trade."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lintrade._base import checks
+from lintrade._base.assets import Assets
+from lintrade._base.checks import Floats
+from lintrade._models.account import Limits
+from lintrade._study.market.tables import Grid, forward_filled, rows_of
+from lintrade._trading.limits import NetLimits, read_net_limits, upper_limit
+from lintrade._trading.optimiser import exposures_of
+
+
+class PortfolioLimits(NamedTuple):
+    """`Limits`, checked. One that is not set is infinite."""
+
+    gross: float
+    nets: NetLimits
+    volatility: float
+    participation: float
+
+    def in_money(self, capital: float, periods_per_year: float) -> PortfolioLimits:
+        """Return the limits for a capital, with the volatility as that of one row's P&L."""
+        return self._replace(
+            gross=self.gross * capital,
+            nets=self.nets._replace(widest=self.nets.widest * capital),
+            volatility=self.volatility * capital / math.sqrt(periods_per_year),
+        )
+
+
+class Constraints(NamedTuple):
+    """The positions x must meet ``low <= x <= high`` and ``exposures @ x = 0``, in their own units.
+
+    Each array has a value for each asset, and one more axis in front if it differs from row to row.
+    """
+
+    low: Floats
+    high: Floats
+    exposures: Floats | None = None
+    members: NDArray[np.bool_] | None = None
+    can_buy: NDArray[np.bool_] | None = None
+    can_sell: NDArray[np.bool_] | None = None
+    limits: PortfolioLimits | None = None
+    lot: Floats | None = None
+    """In the units of the positions, so it follows the price if they are money. 0 allows fractions."""
+    long_only: bool = False
+    """Whether `low` stays at zero whatever caps a book is given later."""
+
+    def take(self, rows: int | slice) -> Constraints:
+        dated = self.exposures is not None and self.exposures.ndim == 3
+        taken = rows_of(self._replace(exposures=None, limits=None), rows)
+        exposures = self.exposures[rows] if dated and self.exposures is not None else self.exposures
+        return taken._replace(exposures=exposures, limits=self.limits)
+
+    def without_caps(self) -> Constraints:
+        """Drop the caps and the limits, which are not to set the book's size."""
+        return self._replace(
+            low=np.where(self.low < 0, -np.inf, 0.0), high=np.where(self.high > 0, np.inf, 0.0), limits=None
+        )
+
+    def only_long(self) -> Constraints:
+        """Keep what the market and the account allow, and drop what the strategy chose."""
+        assets = self.low.shape[-1]
+        limits = self.limits and self.limits._replace(nets=NetLimits.none(assets))
+        return self._replace(
+            low=np.zeros(assets), high=np.full(assets, np.inf), exposures=None, limits=limits
+        )
+
+    @property
+    def has_caps(self) -> bool:
+        bounds = np.append(self.low, self.high)
+        return self.limits is not None or bool((np.isfinite(bounds) & (bounds != 0)).any())
+
+
+def read_constraints(grid: Grid, options: Mapping[str, Any], notes: list[str]) -> Constraints:
+    """Read the study's arguments `long_only`, `max_position`, `neutral`, `limits` and its tables of flags."""
+    assets, long_only = grid.assets, options["long_only"]
+    low, high = read_caps(options["max_position"], grid)
+    exposures = read_exposures(options["neutral"], grid)
+    if exposures is not None and exposures.ndim == 2:
+        if long_only and any((row > 0).all() or (row < 0).all() for row in exposures):
+            raise ValueError("long_only and neutral together leave no position at all")
+        if np.linalg.matrix_rank(exposures) >= assets.count:
+            raise ValueError(f"neutral leaves no position at all in {assets.count} assets")
+    flags: dict[str, Any] = {
+        name: read_flags(name, options[name], grid, notes) for name in ("members", "can_buy", "can_sell")
+    }
+    if flags["members"] is not None and not flags["members"].any():
+        raise ValueError("members is never true, so nothing could be held")
+    limits = read_limits(options["limits"], assets)
+    if long_only and limits is not None and len(limits.nets.widest) and options["limits"].net == 0:
+        raise ValueError("long_only and a net limit of 0 together leave no position at all")
+    return Constraints(
+        np.zeros(assets.count) if long_only else low,
+        high,
+        exposures,
+        **flags,
+        limits=limits,
+        long_only=bool(long_only),
+    )
+
+
+def read_caps(max_position: Any, grid: Grid, before: Constraints | None = None) -> tuple[Floats, Floats]:
+    """Return the lowest and highest positions. Until a table's first value, the cap is `before`'s, or 0."""
+    sides = max_position if isinstance(max_position, tuple) and len(max_position) == 2 else [max_position] * 2
+    standing = (0.0, 0.0) if before is None else (0.0 - before.low, before.high)
+    short, long = (
+        grid.by_asset_or_date("max_position", math.inf if side is None else side, first, infinite=True)
+        for side, first in zip(sides, standing, strict=True)
+    )
+    for side in (short, long):
+        labels = grid.labels if side.ndim == 2 else grid.assets.labels
+        checks.refuse("max_position", side, lambda x: ~(x >= 0), "not be negative", labels)
+    return 0.0 - short, long
+
+
+def read_exposures(neutral: Any, grid: Grid, before: Floats | None = None) -> Floats | None:
+    """Return the neutral exposures. Those by date are one table, or a tuple of tables and other exposures."""
+    parts = list(neutral) if isinstance(neutral, (tuple, list)) else [neutral]
+    if not any(map(grid.is_table, parts)):
+        return exposures_of(neutral, grid.assets)
+    tables: list[Floats] = []
+    for part in parts:
+        if grid.is_table(part):
+            first = 0.0 if before is None else before[min(len(tables), len(before) - 1)]
+            tables.append(grid.by_asset_or_date("neutral", part, first))
+        elif (fixed := exposures_of(part, grid.assets)) is not None:
+            tables += [np.broadcast_to(row, grid.shape) for row in fixed]
+    return np.stack(tables, axis=1)
+
+
+def read_flags(
+    name: str, values: Any, grid: Grid, notes: list[str], before: Any = None
+) -> NDArray[np.bool_] | None:
+    """Read `members`, `can_buy` or `can_sell`.
+
+    A row of members stands until the next, and an empty cell in it is no member. A ban holds only on the
+    rows that state it.
+    """
+    if values is None:
+        return None
+    if not grid.varies_over_time(values, name):
+        flags = grid.assets.each(name, values, absent=float(name != "members"))
+    elif name == "members":
+        flags = grid.table(name, values.fillna(0) if checks.is_pandas(values) else values, notes)
+        if before is None and np.isnan(flags).all():
+            raise ValueError("members has no value on the prices' rows and assets")
+        first = np.broadcast_to(0.0 if before is None else before, grid.assets.count)
+        flags = np.nan_to_num(forward_filled(np.vstack([first, flags]))[1:])
+    else:
+        flags = grid.table(name, values)
+        if before is None and np.isnan(flags).all():
+            raise ValueError(f"{name} has no value on the prices' rows and assets")
+        flags = np.nan_to_num(flags, nan=1.0)
+    labels = grid.labels if flags.ndim == 2 else grid.assets.labels
+    checks.refuse(name, flags, lambda x: (x != 0) & (x != 1), "be true or false, or 1 or 0", labels)
+    return np.asarray(np.broadcast_to(flags == 1, grid.shape))
+
+
+def read_limits(limits: Any, assets: Assets) -> PortfolioLimits | None:
+    if limits is None:
+        return None
+    if not isinstance(limits, Limits):
+        raise TypeError(f"limits must be a Limits, such as Limits(gross=2), not {type(limits).__name__}")
+    if all(value is None for value in vars(limits).values()):
+        return None
+    found = PortfolioLimits(
+        gross=upper_limit("the limit on gross", limits.gross),
+        nets=read_net_limits(assets, limits.net, limits.groups, limits.group_net),
+        volatility=upper_limit("the limit on volatility", limits.volatility),
+        participation=upper_limit("the limit on participation", limits.participation),
+    )
+    largest = {
+        "gross": (found.gross, 1000, "a multiple of the capital, such as 2"),
+        "net": (found.nets.widest.max(initial=0), 1000, "a multiple of the capital, such as 0.2"),
+        "volatility": (found.volatility, 2, "a share of the capital a year, such as 0.15 for 15%"),
+        "participation": (found.participation, 1, "a share of the volume, such as 0.05 for 5%"),
+    }
+    for name, (value, most, unit) in largest.items():
+        if most < value < math.inf:
+            raise ValueError(f"the limit on {name} is {unit}, not {value:g}")
+    return found

@@ -1,0 +1,191 @@
+"""Shares and contracts, and what they are worth in the account's money."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.assets import Assets
+from lintrade._base.checks import Floats
+from lintrade._base.dates import dates_of
+from lintrade._base.display import listed
+from lintrade._base.frames import with_columns
+from lintrade._models.account import Instruments
+from lintrade._models.costs import Costs, HoldingCost
+from lintrade._study.market.tables import Grid, forward_filled
+
+# Below 3 for 2, a jump in the adjustment is more often a spin-off or a large dividend, so it must be exact.
+_SMALL_SPLITS, _SMALL_SPLIT_TOLERANCE, _SPLIT_TOLERANCE = np.array([5 / 4, 4 / 3]), 0.002, 0.02
+
+
+class Contracts(NamedTuple):
+    """The parts of `Instruments` that never change. Each has a value for each asset."""
+
+    multiplier: Floats
+    lot: Floats
+    """0 allows fractions."""
+    currency: tuple[str, ...]
+    """Empty for the account's own."""
+
+    @classmethod
+    def plain(cls, assets: int) -> Contracts:
+        return cls(np.ones(assets), np.zeros(assets), ("",) * assets)
+
+
+class Valuation(NamedTuple):
+    """What turns positions into shares and money, at some prices. Tables have shape (rows, assets)."""
+
+    price: Floats
+    """As quoted, in the asset's own currency; NaN before the first."""
+    unit: Floats
+    """The position that one share or contract is."""
+    money: Floats
+    """The account's money that one unit of position is worth."""
+    rate: Floats | None = None
+    """The account's money for one unit of the asset's currency, when it had that price."""
+    cost_scale: Floats | None = None
+    """What brings a cost for a unit of position into the account's money."""
+
+    def charged(self, costs: Costs) -> Costs:
+        """Return what one unit of position is charged, in the account's money."""
+        if (fees := costs.fees) is not None:
+            by_value = {
+                name: values * self.money
+                for name in ("rate", "buy_tax", "sell_tax")
+                if (values := getattr(fees, name)).any()
+            }
+            per_unit = fees.per_unit / self.unit if fees.per_unit.any() else fees.per_unit
+            costs = costs._replace(fees=fees._replace(per_unit=per_unit, **by_value))
+        if (scale := self.cost_scale) is None:
+            return costs
+        if (impact := costs.impact) is not None and not impact.per_volatility:  # which is in that money
+            costs = costs._replace(impact=impact._replace(coefficient=impact.coefficient * scale))
+        return costs._replace(linear=costs.linear * scale, holding=self.in_money(costs.holding))
+
+    def in_money(self, holding: HoldingCost | None) -> HoldingCost | None:
+        if holding is None or self.cost_scale is None:
+            return holding
+        return HoldingCost(holding.short * self.cost_scale, holding.long * self.cost_scale)
+
+
+def valuation_at(price: Floats, rate: Floats | None, contracts: Contracts, relative: bool) -> Valuation:
+    """Value the instruments at tables of quoted prices and exchange rates. A unit is 1 until it is known."""
+    worth = price if rate is None else price * rate
+    if relative:
+        unit = np.nan_to_num(worth * contracts.multiplier, copy=False, nan=1.0)
+        return Valuation(price, unit, np.broadcast_to(1.0, price.shape), rate)
+    unit = np.broadcast_to(contracts.multiplier, price.shape)
+    scale = None if rate is None else np.nan_to_num(rate, nan=1.0)
+    return Valuation(price, unit, np.nan_to_num(abs(worth)), rate, scale)
+
+
+def splits_of(adjustment: Floats, before: Floats) -> Floats:
+    """Return the new shares for each old one, from the ratios of the quoted prices to the adjusted ones.
+
+    A fall of that ratio by a simple fraction is a split. Any other fall is a dividend, and is paid in cash.
+    """
+    jumps = np.nan_to_num(np.vstack([before, adjustment[:-1]]) / adjustment, nan=1.0)
+    splits, places = np.ones(jumps.shape), np.nonzero((jumps > 1.2) | (jumps < 0.85))
+    sizes = np.maximum(jumps[places], 1 / jumps[places])
+    simple = np.where(sizes < 4, np.round(2 * sizes) / 2, np.round(sizes))
+    simple = np.where(abs(sizes / simple - 1) < _SPLIT_TOLERANCE, simple, 1.0)
+    for ratio in _SMALL_SPLITS:
+        simple[abs(sizes / ratio - 1) < _SMALL_SPLIT_TOLERANCE] = ratio
+    # No dividend raises the ratio, so that is a reverse split whatever its size.
+    splits[places] = np.where(jumps[places] > 1, simple, 1 / np.where(simple > 1, simple, sizes))
+    return splits
+
+
+def read_contracts(instruments: Any, assets: Assets) -> Contracts:
+    if instruments is None:
+        return Contracts.plain(assets.count)
+    if not isinstance(instruments, Instruments):
+        raise TypeError(
+            "instruments must be an Instruments, such as Instruments(lot=1) or read_instruments(path), not "
+            f"{type(instruments).__name__}"
+        )
+    multiplier = np.array(assets.each("multiplier", instruments.multiplier))
+    checks.refuse("multiplier", multiplier, lambda x: ~((x > 0) & (x < np.inf)), "be positive", assets.labels)
+    lot = checks.sizes(
+        "lot", assets.each("lot", 0 if instruments.lot is None else instruments.lot), assets.labels
+    )
+    return Contracts(multiplier, np.array(lot), _foreign_currencies(instruments, assets))
+
+
+def _foreign_currencies(instruments: Instruments, assets: Assets) -> tuple[str, ...]:
+    if instruments.currency is None:
+        if instruments.fx is not None:
+            raise ValueError(
+                f"fx is given, but no currency for {assets.listed(range(assets.count))}; give each asset's"
+            )
+        return ("",) * assets.count
+    currencies = [str(label).strip() for label in assets.labels_for("currency", instruments.currency)]
+    foreign = _rate_columns(instruments.fx)
+    if len(own := sorted(set(currencies) - set(foreign), key=lambda x: (-currencies.count(x), x))) > 1:
+        lacking = "; ".join(
+            f"{name!r}, that of {assets.listed(k for k, x in enumerate(currencies) if x == name)}"
+            for name in own[:4]
+        )
+        raise ValueError(f"fx has no rate for {lacking}. Only the account's own currency may lack a column")
+    if foreign and not set(currencies) & set(foreign) and any(own[0] in name for name in foreign):
+        raise ValueError(
+            f"fx has no column {own[0]!r}, the currency of {assets.listed(range(assets.count))}, but has "
+            f"{listed(foreign)}; head each column with one currency"
+        )
+    return tuple(name if name in foreign else "" for name in currencies)
+
+
+def _rate_columns(fx: Any) -> dict[str, Any]:
+    if fx is None:
+        return {}
+    table = with_columns("fx", fx)
+    if checks.is_pandas(table) and table.ndim == 1 and table.name is not None:
+        table = table.to_frame()
+    if not hasattr(table, "items") or (checks.is_pandas(table) and table.ndim == 1):
+        raise ValueError("fx must be a table, or a dict, with a column of rates for each foreign currency")
+    return {str(name).strip(): values for name, values in table.items()}
+
+
+def read_rates(fx: Any, contracts: Contracts, prices: Floats, grid: Grid, before: Floats) -> Floats | None:
+    """Return each asset's exchange rate on each row. One stands until the next; NaN precedes the first."""
+    if not any(contracts.currency):
+        return None
+    rates, columns = np.ones(grid.shape), _rate_columns(fx)
+    for currency in filter(None, dict.fromkeys(contracts.currency)):
+        own = np.flatnonzero(np.array(contracts.currency) == currency)
+        name, priced = f"the rate of {currency!r}", ~np.isnan(prices[:, own])
+        if fx is not None and currency not in columns:
+            raise ValueError(f"fx has no rate for {currency!r}, the currency of {grid.assets.listed(own)}")
+        given = np.full(grid.rows, np.nan) if fx is None else grid.series(name, columns[currency])
+        checks.refuse(name, given, lambda x: x <= 0, "be positive", grid.labels)
+        rates[:, own] = forward_filled(np.vstack([before[own], np.repeat(given[:, None], len(own), 1)]))[1:]
+        if len(never := own[priced.any(axis=0) & ~(priced & (rates[:, own] > 0)).any(axis=0)]):
+            raise ValueError(f"{name} has no value on the rows of {grid.assets.listed(never)}")
+        if (
+            np.ndim(columns.get(currency, 0))
+            and (row := grid.first_stale_row(given, np.asarray(priced.any(axis=1)))) is not None
+        ):
+            raise ValueError(
+                f"{name} has had no new value for over a month{checks.place((row,), grid.labels)}, where "
+                f"{grid.assets.listed(own[priced[row]])} needs it"
+            )
+    return rates
+
+
+def read_quoted(quoted: Any, prices: Floats, grid: Grid, relative: bool) -> Floats | None:
+    if quoted is None:
+        return None
+    table = grid.prices("quoted", quoted, prices, positive=relative)
+    if dates_of(grid.times) is not None and relative:
+        # Prices of other days or assets would be taken for a stream of splits and dividends.
+        steps = abs(np.diff(np.log(table / prices), axis=0))
+        moves = abs(np.diff(np.log(prices), axis=0)) * ~np.isnan(steps)
+        apart = (steps > np.maximum(moves / 2, 0.003)).sum(axis=0) > 5 + 0.5 * (~np.isnan(steps)).sum(axis=0)
+        if apart.any():
+            raise ValueError(
+                f"quoted does not move with the prices for {grid.assets.listed(np.flatnonzero(apart))}; it "
+                "must be the same closes on the same dates, before any adjustment"
+            )
+    return table
