@@ -8,6 +8,7 @@ import re
 import shlex
 from typing import Any, NamedTuple
 
+from lintrade._base.checks import DefaultCapital
 from lintrade._version import __version__
 
 # The options that go to the file reader under the same name.
@@ -24,6 +25,15 @@ READER_OPTIONS = (
     "timezone",
     "negative",
 )
+
+
+# What the library's messages advise, and how the commands do it.
+_ADVICE = {
+    "impact=Impact.square_root(None, volume), with scale=0": "--volume, with --impact-scale 0",
+    "compound=True": "--compound",
+    "give held_quantities": "give --held-quantities",
+    "the quoted prices, in instruments=": "--quoted",
+}
 
 
 class Cost(NamedTuple):
@@ -208,7 +218,7 @@ def _universe_arguments(parser: argparse.ArgumentParser) -> None:
     impact.add_argument(
         "--volume",
         metavar="SOURCE",
-        help="shares, or contracts times their multiplier, on each row: a file or a column",
+        help="shares or contracts, times any multiplier that the study is not given: a file or a column",
     )
     impact.add_argument(
         "--volume-rows", metavar="N", type=int, help="average the volume over the last N rows"
@@ -219,6 +229,7 @@ def _universe_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="trading a row's whole volume moves the price by Y volatilities (default: 1)",
     )
+    _dated_arguments(parser)
     file = _reader_arguments(parser)
     file.add_argument("--symbol-column", metavar="COL", help="the column of assets in a long file")
     file.add_argument("--symbol", help="the only asset to take; '*' reads all of a file's rows as one asset")
@@ -230,6 +241,70 @@ def _universe_arguments(parser: argparse.ArgumentParser) -> None:
         help="one of these options, or column, for a file other than the prices', by its path or its "
         "signal's name: --read costs.xlsx sheet=Costs",
     )
+
+
+def _dated_arguments(parser: argparse.ArgumentParser) -> None:
+    dated = parser.add_argument_group(
+        "the account's tables by date; a SOURCE is a file, or a column beside the prices"
+    )
+    for name, metavar, summary in (
+        (
+            "fill",
+            "SOURCE",
+            "later prices, such as the opens, adjusted like the prices: orders fill at the next row's",
+        ),
+        ("quoted", "SOURCE", "the prices as they were traded, where the prices are adjusted"),
+        ("fx", "FILE", "a column for each foreign currency: the account's money for one unit"),
+        (
+            "cash-rate",
+            "SHARE|FILE",
+            "the interest on cash a year, such as 4%%; the P&L is then in excess of it",
+        ),
+        ("borrow-fees", "SOURCE", "a share of the money held short, a year"),
+        ("funding", "SOURCE", "what longs pay to shorts up to the next row, in the units of --cost"),
+        ("members", "SOURCE", "1 where an asset may be held"),
+        ("can-buy", "SOURCE", "0 where an asset cannot be bought"),
+        ("can-sell", "SOURCE", "0 where an asset cannot be sold"),
+        ("max-long", "SOURCE", "the largest long position, in the units of --max-position"),
+        ("max-short", "SOURCE", "the largest short position"),
+    ):
+        dated.add_argument(f"--{name}", metavar=metavar, help=summary)
+    dated.add_argument(
+        "--exposure",
+        metavar="SOURCE",
+        action="append",
+        help="an exposure to keep at zero, such as betas; once for each",
+    )
+
+
+def _account_arguments(study: argparse.ArgumentParser) -> None:
+    account = study.add_argument_group("the account")
+    account.add_argument(
+        "--instruments",
+        metavar="FILE",
+        help="an asset on each row, with its multiplier, lot, currency or group",
+    )
+    account.add_argument(
+        "--lot", metavar="N", type=float, help="orders are multiples of N shares or contracts"
+    )
+    account.add_argument("--compound", action="store_true", help="size the book by the equity")
+    for name, metavar, summary in (
+        ("fee-per-order", "MONEY", "on top of --cost; each fee may be a file with one for each asset"),
+        ("fee-per-unit", "MONEY", "for each share or contract"),
+        ("fee-rate", "SHARE", "of the money traded"),
+        ("fee-minimum", "MONEY", "the least that those three come to"),
+        ("buy-tax", "SHARE", "of the money bought"),
+        ("sell-tax", "SHARE", "of the money sold"),
+    ):
+        account.add_argument(f"--{name}", metavar=metavar, help=summary)
+    for name, metavar, summary in (
+        ("gross", "X", "the largest gross exposure, in multiples of the capital"),
+        ("net", "X", "the largest net exposure"),
+        ("group-net", "X", "the largest net exposure in each group of --instruments"),
+        ("volatility", "SHARE", "the highest risk a year, at the recent returns"),
+        ("participation", "SHARE", "the largest order, as a share of --volume"),
+    ):
+        account.add_argument(f"--max-{name}", metavar=metavar, type=parse_share, help=summary)
 
 
 def _study_arguments(study: argparse.ArgumentParser) -> None:
@@ -247,9 +322,12 @@ def _study_arguments(study: argparse.ArgumentParser) -> None:
     )
     study.add_argument("--report", metavar="HTML", help="write a self-contained report")
     study.add_argument("--positions", metavar="CSV", help="write each row's positions")
+    study.add_argument("--trades", metavar="CSV", help="write the fills")
     study.add_argument("--save", metavar="JSON", help="write the book, for lintrade trade")
     book = study.add_argument_group("the book")
-    book.add_argument("--capital", metavar="MONEY", type=float, default=1e6, help="default: 1,000,000")
+    book.add_argument(
+        "--capital", metavar="MONEY", type=float, default=DefaultCapital(1e6), help="default: 1,000,000"
+    )
     book.add_argument(
         "--volatility", metavar="SHARE", type=parse_share, default=0.1, help="a year (default: 10%%)"
     )
@@ -262,6 +340,7 @@ def _study_arguments(study: argparse.ArgumentParser) -> None:
     book.add_argument(
         "--covariance", choices=("fitted", "independent"), default="fitted", help="the correlations"
     )
+    _account_arguments(study)
     test = study.add_argument_group("the out-of-sample test")
     test.add_argument("--drift", action="store_true", help="add a constant as one more signal")
     test.add_argument("--delay", metavar="ROWS", type=int, default=0, help="trade on signals this old")
@@ -279,6 +358,10 @@ def _trade_arguments(trade: argparse.ArgumentParser) -> None:
     _universe_arguments(trade)
     trade.add_argument(
         "--held", metavar="FILE", help="what is really held: an asset and its position on each row"
+    )
+    trade.add_argument("--held-quantities", metavar="FILE", help="instead of --held: the shares or contracts")
+    trade.add_argument(
+        "--equity", metavar="MONEY", type=float, help="what a compounding account is really worth"
     )
     trade.add_argument("--dry-run", action="store_true", help="print the orders and leave the book as it is")
 
@@ -332,6 +415,9 @@ def in_flags(text: str, args: argparse.Namespace) -> str:
         ": pass --returns, with --percent if they are in percent",
     )
 
+    for words, flags in _ADVICE.items():
+        text = text.replace(words, flags)
+
     def respelled(found: re.Match[str]) -> str:
         return (
             f"--{found[1].replace('_', '-')} {found[2].strip(chr(39))}".strip()
@@ -340,5 +426,7 @@ def in_flags(text: str, args: argparse.Namespace) -> str:
         )
 
     return re.sub(
-        r"(?<![\w'=/-])(delay|train|refit|capital|kind|long_only|max_position)=('\w+'|\d*)", respelled, text
+        r"(?<![\w'=/-])(delay|train|refit|capital|kind|long_only|max_position|cash_rate|fill|equity|lot)=('\w+'|\d*)",
+        respelled,
+        text,
     )

@@ -57,11 +57,16 @@ def inert(name: object) -> str:
 
 
 def publish(
-    report: Report, args: argparse.Namespace, *, positions: Callable[[], Any], saved: Callable[[], Any]
+    report: Report,
+    args: argparse.Namespace,
+    *,
+    positions: Callable[[], Any],
+    saved: Callable[[], Any],
+    trades: Callable[[], Any] | None = None,
 ) -> str:
     """Write all the files that `args` asks for or none, and return the text for the terminal.
 
-    `positions` makes the table for --positions, and `saved` the object for --save.
+    `positions` and `trades` make the tables for those options, and `saved` the object for --save.
     """
     files: dict[Any, str] = {}
     if args.report is not None:
@@ -70,6 +75,8 @@ def publish(
         files[args.report] = render(report, args.file)
     if args.positions is not None:
         files[args.positions] = positions().to_csv(index_label="time", lineterminator="\n")
+    if trades is not None and args.trades is not None:
+        files[args.trades] = trades().to_csv(index=False, lineterminator="\n")
     if args.save is not None:
         from lintrade._io.store import dumps  # which loads every solver
 

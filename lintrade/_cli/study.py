@@ -13,19 +13,20 @@ from typing import Any
 import numpy as np
 
 import lintrade as lt
-from lintrade._base.dates import bars_per_year, when
+from lintrade._base.dates import when
 from lintrade._base.display import listed
 from lintrade._base.progress import can_show
-from lintrade._cli import universe
+from lintrade._cli import account, universe
 from lintrade._cli.arguments import flag, in_flags, parse_cost
 from lintrade._cli.outputs import check_outputs, inert, publish
 from lintrade._cli.report import Report, Table
 from lintrade._cli.study_page import page
 from lintrade._cli.summary import figures
-from lintrade._io.prices.names import unit_of
 from lintrade._study.judgement.capacity import capacity_sentence
 from lintrade._study.judgement.summary import (
+    account_sentences,
     asset_rows,
+    at_constant_capital,
     book_rows,
     outlook_sentence,
     promise_sentence,
@@ -41,8 +42,7 @@ _PASSED_ON = (
     "volatility",
     "covariance",
     "long_only",
-    "max_position",
-    "neutral",
+    "compound",
     "train",
     "refit",
     "delist_after",
@@ -50,6 +50,7 @@ _PASSED_ON = (
     "workers",
 )
 _ASSETS_SHOWN = 10
+_INPUTS = {"cost": "the costs", "volume": "the volumes"}
 _COLUMNS = {
     "column": "The prices are from the column",
     "text_columns": "Left out, as text:",
@@ -63,13 +64,19 @@ _LARGEST_FRACTION = 0.01
 
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     sources = universe.sources(args)
-    inputs = {"the prices": args.file, "the costs": args.cost, "the volumes": args.volume or ""} | {
-        f"the signal {name}": universe.file_of(path) for name, path in sources.items()
-    }
+    inputs = (
+        {"the prices": args.file}
+        | {
+            _INPUTS.get(name, f"the file of --{name}".replace("_", "-")): path
+            for name, path in universe.files_of(args).items()
+        }
+        | {f"the signal {name}": universe.file_of(path) for name, path in sources.items()}
+    )
     check_outputs(
         {what: path for what, path in inputs.items() if os.path.exists(path)},
         report=args.report,
         positions=args.positions,
+        trades=args.trades,
         save=args.save,
     )
     data = universe.read_universe(args, sources)
@@ -77,20 +84,15 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     if args.volume is not None and args.capital == 1:
         raise ValueError("impact depends on the size of the book: with --volume, give --capital")
     given: dict[str, Any] = data.signals if args.forecast is not None else {"signals": data.signals or None}
-    if args.borrow_cost is not None:
-        if kind != "simple":
-            raise ValueError("--borrow-cost is a share of the money held, so it needs --kind simple")
-        given["holding_cost"] = (
-            args.borrow_cost / (args.periods_per_year or bars_per_year(prices.index[:250]) or 252),
-            0.0,
-        )
+    given |= account.study_options(data, args, kind)
+    multiplier, rates = account.volume_scales(given["instruments"], prices)
     result = lt.study(
         prices,
         **given,
         fields=data.fields,
         cost=cost,
         kind=kind,
-        impact=universe.impact_of(data, args, kind),
+        impact=universe.impact_of(data, args, kind, multiplier, rates),
         progress=can_show(),
         **{name: getattr(args, name) for name in _PASSED_ON},
     )
@@ -104,7 +106,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         _summary(result, prices, args),
         {"Costs": _costs(result), "Data": _data(result, prices) + universe.volume_note(data, args)},
     )
-    capacity = None if args.volume is None or args.report is None else result.capacity()
+    capacity = None if result._again is None or args.report is None else result.capacity()
     if capacity is not None:
         summary["capacity"] = {name: np.asarray(value).tolist() for name, value in vars(capacity).items()}
         summary["capacity"]["capital"] = capacity.capital
@@ -118,6 +120,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
                 "Warnings": result.warnings,
                 "Promise": [promise_sentence(result)],
                 "Size": [size_sentence(result)],
+                "Account": account_sentences(result),
             },
             Table(book_rows(result)),
             Table(signal_rows(result)),
@@ -129,7 +132,11 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         command=summary["command"],
     )
     return summary, publish(
-        report, args, positions=lambda: result.positions.rename(columns=inert), saved=lambda: result.book
+        report,
+        args,
+        positions=lambda: result.positions.rename(columns=inert),
+        saved=lambda: result.book,
+        trades=lambda: result.trades.assign(asset=lambda table: table["asset"].map(inert)),
     )
 
 
@@ -141,28 +148,9 @@ def _cost(args: argparse.Namespace, assets: Any) -> tuple[Any, str]:
         if not os.path.exists(args.cost):
             raise ValueError(f"--cost: {error}; nor is it a file") from None
         table = universe.read_numbers(args.cost, ("cost",), args, shares=True)
-        if table.ndim == 2 and table.shape[1] == 1 and table.columns[0] not in assets:  # it serves them all
-            table = table.iloc[:, 0].rename(table.attrs["column"] or table.columns[0])
-        cost, relative = _in_its_unit(table, args.cost)
+        cost, relative = universe.in_its_unit(table, f"--cost {args.cost}")
+        cost = universe.serving_all(cost, assets)
     return _with_kind(cost, relative, args)
-
-
-def _in_its_unit(costs: Any, path: str) -> tuple[Any, bool]:
-    """Return a file's costs, and whether its cells or a heading such as "cost (bp)" make them shares."""
-    headings = np.ravel(costs.name if costs.ndim == 1 else costs.attrs["column"]).tolist()
-    units, written = {unit_of(str(heading or "")) for heading in headings}, costs.attrs.get("unit")
-    if len(units) > 1 or isinstance(written, tuple):
-        raise ValueError(
-            f"--cost {path}: its files give their costs in different units; write them all alike"
-        )
-    if written == "share" or (unit := units.pop()) is None:
-        return costs, written == "share"
-    if unit == 0.01 and "sheet" in costs.attrs and np.nanmedian(costs) < 0.05:
-        raise ValueError(
-            f"--cost {path}: a workbook stores 0.2% as 0.002, so these small costs may be fractions or "
-            'percentages; write them in basis points under "cost (bp)", or save the sheet as CSV'
-        )
-    return costs / round(1 / unit), True
 
 
 def _with_kind(cost: Any, relative: bool, args: argparse.Namespace) -> tuple[Any, str]:
@@ -197,6 +185,7 @@ def _doubts_about_cost(cost: Any, kind: str, prices: Any, args: argparse.Namespa
 
 
 def _costs(result: lt.StudyResult) -> list[str]:
+    result = at_constant_capital(result)
     if not result.turnover:
         return ["Nothing was traded."]
     lines = [f"The same trades break even at {result.break_even:.3g} times the costs."]
@@ -246,7 +235,7 @@ def _summary(result: lt.StudyResult, prices: Any, args: argparse.Namespace) -> d
     settings = {
         name: value
         for name, value in vars(args).items()
-        if name not in ("command", "file", "json", "report", "positions", "save")
+        if name not in ("command", "file", "json", "report", "positions", "trades", "save")
     }
     flags = [
         flag(name, one)
@@ -273,12 +262,19 @@ def _summary(result: lt.StudyResult, prices: Any, args: argparse.Namespace) -> d
         "promised": result.promised,
         "promised_interval": result.promised_interval,
         "impact_costs": result.impact_costs,
+        "fees": result.fees,
+        "equity": result.equity.iloc[-1],
+        "growth_rate": result.growth_rate,
+        "equity_drawdown": result.equity_drawdown,
+        "unaffordable": result.unaffordable,
+        "breaches": len(result.breaches),
         "break_even": result.break_even,
         "baselines": {name: figures(one) | leads[name] for name, one in result.baselines.items()},
         "weights": result.weights.to_dict(),
         "contributions": result.contributions.to_dict(),
         "by_asset": result.by_asset.to_dict("index"),
         "positions": result.book.positions.to_dict(),
+        "quantities": result.book.quantities.to_dict(),
         "rows_to_refit": result.book.rows_to_refit,
         "data": {
             "file": args.file,

@@ -6,6 +6,7 @@ import lintrade as lt
 from lintrade._cli.report import Bullets, Chart, Note, Page, Table
 from lintrade._study.judgement.capacity import capacity_rows
 from lintrade._study.judgement.summary import (
+    account_sentences,
     asset_rows,
     book_rows,
     distribution_sentence,
@@ -42,6 +43,7 @@ _SIGNALS = (
 
 
 def page(result: lt.StudyResult, findings: dict[str, list[str]], capacity: lt.Capacity | None) -> Page:
+    compounds = result._constant is not None
     return {
         "Outlook": [
             outlook_sentence(result),
@@ -55,6 +57,10 @@ def page(result: lt.StudyResult, findings: dict[str, list[str]], capacity: lt.Ca
             promise_sentence(result),
             Chart("Summed net P&L, promised and earned", lambda ax: lt.plot.promise(result, ax=ax)),
         ],
+        "Account": [
+            *account_sentences(result),
+            *([Chart("The equity", lambda ax: lt.plot.growth(result, ax=ax), height=3)] * compounds),
+        ],
         "Over time": [
             Chart("The drawdown", lambda ax: lt.plot.drawdown(result, ax=ax), height=2.4),
             Chart("The rolling Sharpe ratio", lambda ax: lt.plot.rolling_sharpe(result, ax=ax), height=2.4),
@@ -63,7 +69,10 @@ def page(result: lt.StudyResult, findings: dict[str, list[str]], capacity: lt.Ca
         "Returns by month": [
             distribution_sentence(result),
             Table(monthly_rows(result), shaded=slice(1, 13)),
-            Note("Net P&L in percent of the capital, not compounded. The first and last years are partial."),
+            Note(
+                f"Net P&L in percent of the {'equity, summed' if compounds else 'capital, not compounded'}. "
+                "The first and last years are partial."
+            ),
         ],
         "Exposure and risk": [
             size_sentence(result),

@@ -12,7 +12,8 @@ import numpy as np
 import lintrade as lt
 from lintrade._base.dates import when
 from lintrade._base.display import listed
-from lintrade._cli import universe
+from lintrade._cli import account, universe
+from lintrade._cli.arguments import flag, in_flags
 from lintrade._cli.outputs import text_table
 
 
@@ -35,19 +36,38 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         prices = _continued(prices, book, args.file)
     signals = {name: _renamed(table, names) for name, table in data.signals.items()}
     fields = {name: _renamed(table, names) for name, table in data.fields.items()}
-    held = None if args.held is None else _held(args).rename(names)
+    held, counted = (_held(args, name, names) for name in ("held", "held_quantities"))
+    options, multiplier, rates = account.update_options(data, args, book)
+    options = {name: _renamed(value, names) for name, value in options.items()}
     if args.volume is not None and None in (args.volume_rows, args.impact_scale):
         raise ValueError(
             "a book keeps its last impact, not how it was made: with --volume, give the study's "
             "--volume-rows and --impact-scale (both 1 by default)"
         )
-    impact = universe.impact_of(data, args, book.kind)
+    impact = universe.impact_of(data, args, book.kind, multiplier, rates)
     if impact is not None:
-        impact = dataclasses.replace(impact, coefficient=_renamed(impact.coefficient, names))
+        impact = dataclasses.replace(
+            impact, coefficient=_renamed(impact.coefficient, names), _volume=_renamed(impact._volume, names)
+        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        rows = len(book.update(prices, signals or None, held=held, impact=impact, fields=fields))
-    notes = [*universe.doubts_about_returns(whole, args), *(str(warning.message) for warning in caught)]
+        rows = len(
+            book.update(
+                prices,
+                signals or None,
+                held=held,
+                impact=impact,
+                fields=fields,
+                held_quantities=counted,
+                equity=args.equity,
+                **options,
+            )
+        )
+    held = counted if held is None else held
+    notes = [
+        *universe.doubts_about_returns(whole, args),
+        *(in_flags(str(warning.message), args) for warning in caught),
+    ]
     if unknown := [name for name in whole.columns if name not in names]:
         notes.append(f"not in the book, and ignored: {listed(unknown)}")
     unpriced = prices.iloc[-1].reindex(list(book.assets)).isna() & (book.positions != 0)
@@ -57,11 +77,11 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         )
     if rows > 1 and held is None:
         notes.append(f"{rows} rows are new: the orders start from the positions of {when(before)}")
-    if (rows or held is not None) and not args.dry_run:
+    if (rows or held is not None or args.equity is not None) and not args.dry_run:
         lt.save(book, args.book)
 
     orders = book.orders[book.orders.abs() > 1e-12 * book.positions.abs()]  # beyond rounding errors
-    units = orders / book.prices[orders.index] if book.kind == "simple" else orders
+    units = book.order_quantities[orders.index]
     if args.returns is not None:  # whose index is no price, so the orders are in money alone
         units *= np.nan
     summary = {
@@ -71,6 +91,8 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         "orders": orders.to_dict(),
         "units": units.to_dict(),
         "positions": book.positions.to_dict(),
+        "quantities": {} if args.returns is not None else book.quantities.to_dict(),
+        "equity": book.equity,
         "rows_to_refit": book.rows_to_refit,
         "refit_due": book.refit_due,
         "warnings": notes,
@@ -108,14 +130,24 @@ def _continued(index: Any, book: lt.Book, path: str) -> Any:
 
 
 def _renamed(signal: Any, names: dict[str, Any]) -> Any:
+    """Give a table, or those in a tuple or in `Instruments`, the book's own names for the assets."""
+    if isinstance(signal, tuple):
+        return tuple(_renamed(part, names) for part in signal)
+    if isinstance(signal, lt.Instruments):
+        return dataclasses.replace(signal, quoted=_renamed(signal.quoted, names))
     return signal.rename(columns=names) if getattr(signal, "ndim", 0) == 2 else signal
 
 
-def _held(args: argparse.Namespace) -> Any:
-    held = universe.read_numbers(args.held, ("position", "held"), args)
+def _held(args: argparse.Namespace, option: str, names: dict[str, Any]) -> Any:
+    if (path := getattr(args, option)) is None:
+        return None
+    headings = ("position", "held") if option == "held" else ("quantity", "shares", "contracts", "position")
+    held = universe.read_numbers(path, headings, args)
     if held.ndim != 1:
-        raise ValueError(f"--held {args.held} must have an asset and its position on each row, and no dates")
-    return held
+        raise ValueError(
+            f"{flag(option, path)} must have an asset and its position on each row, and no dates"
+        )
+    return held.rename(names)
 
 
 def _order_rows(book: lt.Book, units: dict[Any, float]) -> list[list[str]]:
@@ -130,15 +162,21 @@ def _order_rows(book: lt.Book, units: dict[Any, float]) -> list[list[str]]:
         ]
     ]
     for asset, size in units.items():
-        after = [abs(orders[asset]), positions[asset]] if book.kind == "simple" else [positions[asset]]
+        after = [abs(orders[asset]), positions[asset]] if book.kind == "simple" else [book.quantities[asset]]
         rows.append(
             [
                 str(asset),
                 "buy" if orders[asset] > 0 else "sell",
-                *map(_amount, (abs(size), prices[asset] + 0 * size, *after)),
+                _count(abs(size)),
+                *map(_amount, (prices[asset] + 0 * size, *after)),
             ]
         )
     return rows
+
+
+def _count(value: float) -> str:
+    """Word an order's size, with every digit of one that is in whole lots."""
+    return f"{value:,.12g}" if value == round(value, 8) else _amount(value)
 
 
 def _amount(value: float) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import os
 import re
 import runpy
@@ -30,6 +31,26 @@ from lintrade._study.market.functions import fields_wanted
 
 # What describes how a user's files are written, rather than where things are in one of them.
 _SHARED = ("encoding", "decimal", "dayfirst", "timezone", "duplicates", "bad_rows")
+FEES = {
+    "fee_per_order": "per_order",
+    "fee_per_unit": "per_unit",
+    "fee_rate": "rate",
+    "fee_minimum": "minimum",
+    "buy_tax": "buy_tax",
+    "sell_tax": "sell_tax",
+}
+"""The options of the fees, and their names in `Fees`."""
+DATED = (
+    "fill",
+    "quoted",
+    "borrow_fees",
+    "funding",
+    "members",
+    "can_buy",
+    "can_sell",
+    "max_long",
+    "max_short",
+)
 _FUNCTION = re.compile(r"(.+\.py):(\w+)")
 
 
@@ -42,6 +63,8 @@ class Universe(NamedTuple):
     """In the file's own units, or None."""
     quoted: Any
     """The prices as they were traded, if there are volumes."""
+    dated: dict[str, Any]
+    """The account's table for each of `DATED` that was given; for "exposure", a list of them."""
 
 
 def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe:
@@ -53,6 +76,8 @@ def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe
     wanted |= {"volume": args.volume} if "volume" in dict(asked) and args.volume is not None else {}
     given = [source for name, source in sources.items() if name not in functions] + list(wanted.values())
     given += [] if args.volume is None else [args.volume]
+    dated = {name: source for name in DATED if (source := getattr(args, name)) is not None}
+    given += [*dated.values(), *(args.exposure or [])]
     columns = list(dict.fromkeys(source for source in given if not os.path.exists(source)))
     fields = columns + [QUOTED] * (args.volume is not None)
     options = Options(
@@ -77,21 +102,44 @@ def read_universe(args: argparse.Namespace, sources: dict[str, str]) -> Universe
             f"{assets[0]} is in {args.file}, where each column is an asset; give it a file of its own"
         )
 
+    @functools.cache
     def table(source: str, name: str) -> Any:
         if source in beside:
             return beside[source]
-        with _advising_for(source):
-            found = read_fields(source, _options_for(args, source, name))[0]
-        # A single column that is no asset's serves them all, as a Series does.
-        return found.iloc[:, 0] if found.shape[1] == 1 and found.columns[0] not in prices.columns else found
+        with advising_for(source):
+            return serving_all(read_fields(source, options_for(args, source, name))[0], prices.columns)
+
+    def by_asset_or_date(source: str, name: str) -> Any:
+        if source in beside or name in ("fill", "quoted"):
+            return table(source, source)
+        shares = name in ("borrow_fees", "funding")
+        found = read_numbers(source, (name,), args, shares)
+        return serving_all(in_its_unit(found, flag(name, source))[0] if shares else found, prices.columns)
 
     return Universe(
         prices=prices,
         signals={name: functions.get(name) or table(source, name) for name, source in sources.items()},
         fields={name: table(source, name) for name, source in wanted.items()},
         volume=None if args.volume is None else table(args.volume, args.volume),
-        quoted=beside.get(QUOTED),
+        quoted=beside.get(QUOTED) if args.quoted is None else table(args.quoted, args.quoted),
+        dated={name: by_asset_or_date(source, name) for name, source in dated.items()}
+        | ({"exposure": [by_asset_or_date(x, "exposure") for x in args.exposure]} if args.exposure else {}),
     )
+
+
+def serving_all(table: Any, assets: Any) -> Any:
+    """Return a single column that is no asset's as a Series, which serves them all."""
+    if table.ndim == 2 and table.shape[1] == 1 and table.columns[0] not in assets:
+        return table.iloc[:, 0]
+    return table
+
+
+def files_of(args: argparse.Namespace) -> dict[str, str]:
+    """Return each option's file, besides the prices' and the signals'."""
+    names = ("cost", "volume", "held", "held_quantities", "instruments", "fx", "cash_rate", *DATED, *FEES)
+    given = {name: getattr(args, name, None) for name in names}
+    given |= {f"exposure {k}": source for k, source in enumerate(args.exposure or [], 1)}
+    return {name: path for name, path in given.items() if path is not None and os.path.exists(path)}
 
 
 def file_of(source: str) -> str:
@@ -122,8 +170,7 @@ def _check_options(args: argparse.Namespace, sources: dict[str, str]) -> None:
         raise ValueError("give the column of returns to --returns, and leave out --price")
     if args.volume is None and (args.volume_rows is not None or args.impact_scale is not None):
         raise ValueError("--volume-rows and --impact-scale need --volume")
-    files = [*sources.values(), args.volume, getattr(args, "cost", None), getattr(args, "held", None)]
-    files = [file for file in files if file is not None and os.path.exists(file)]
+    files = [*filter(os.path.exists, sources.values()), *files_of(args).values()]
     for source, _ in args.read or []:
         if os.path.normpath(sources.get(source, source)) not in map(os.path.normpath, files):
             raise ValueError(f"--read {source} names no file that this command reads besides the prices")
@@ -139,7 +186,7 @@ def _advising(spell: Callable[[str, object], str]) -> Iterator[None]:
         raise ValueError(error.describe(spell)) from None
 
 
-def _advising_for(path: str) -> Any:
+def advising_for(path: str) -> Any:
     def spell(option: str, value: object) -> str:
         setting = f"{option.replace('_', '-')}={'...' if value is ... else value}"
         return f"--read {shlex.quote(path)} {shlex.quote(setting)}"
@@ -147,7 +194,7 @@ def _advising_for(path: str) -> Any:
     return _advising(spell)
 
 
-def _options_for(args: argparse.Namespace, path: str, name: str, shares: bool = False) -> Options:
+def options_for(args: argparse.Namespace, path: str, name: str, shares: bool = False) -> Options:
     """Return the options for a file other than the prices': the shared ones, and its own from --read."""
     options = {key: value for key, value in reader_options(args).items() if key in _SHARED}
     for source, setting in args.read or []:
@@ -166,14 +213,37 @@ def _options_for(args: argparse.Namespace, path: str, name: str, shares: bool = 
 
 def read_numbers(path: str, wanted: tuple[str, ...], args: argparse.Namespace, shares: bool = False) -> Any:
     """Read a number for each asset, or else a table of them by date. With `shares`, bp and % are allowed."""
-    with _advising_for(path):
-        options = _options_for(args, path, path, shares)
+    with advising_for(path):
+        options = options_for(args, path, path, shares)
         by_asset = read_by_asset(path, wanted, **vars(options))
         return read_fields(path, options)[0] if by_asset is None else by_asset
 
 
-def impact_of(universe: Universe, args: argparse.Namespace, kind: str) -> lt.Impact | None:
-    """Return the square-root law for the volumes, brought into the units of the positions."""
+def in_its_unit(values: Any, option: str) -> tuple[Any, bool]:
+    """Return a file's numbers, and whether its cells or a heading such as "cost (bp)" make them shares."""
+    headings = np.ravel(values.name if values.ndim == 1 else values.attrs["column"]).tolist()
+    if values.ndim == 2 and values.shape[1] == 1:
+        headings = [headings[0] or values.columns[0]]
+    units, written = {names.unit_of(str(heading or "")) for heading in headings}, values.attrs.get("unit")
+    if len(units) > 1 or isinstance(written, tuple):
+        raise ValueError(f"{option}: its files give their costs in different units; write them all alike")
+    if written == "share" or (unit := units.pop()) is None:
+        return values, written == "share"
+    if unit == 0.01 and "sheet" in values.attrs and np.nanmedian(values) < 0.05:
+        raise ValueError(
+            f"{option}: a workbook stores 0.2% as 0.002, so these small costs may be fractions or "
+            'percentages; write them in basis points under "cost (bp)", or save the sheet as CSV'
+        )
+    return values / round(1 / unit), True
+
+
+def impact_of(
+    universe: Universe, args: argparse.Namespace, kind: str, multiplier: Any = 1.0, rates: Any = None
+) -> lt.Impact | None:
+    """Return the square-root law for the volumes, brought into the units of the positions.
+
+    `multiplier` is each asset's, and `rates` a table of each one's exchange rate.
+    """
     prices, volume = universe.prices, universe.volume
     if volume is None:
         return None
@@ -204,6 +274,10 @@ def impact_of(universe: Universe, args: argparse.Namespace, kind: str) -> lt.Imp
         volume = volume * in_money
     elif isinstance(in_money, float) or not in_money.equals(on_its_rows(prices)):
         volume = volume * in_money / on_its_rows(prices)
+    if not names.is_money_volume(heading):
+        volume = volume * (multiplier[volume.columns] if np.ndim(multiplier) else multiplier)
+    if rates is not None and kind == "simple":
+        volume = volume * on_its_rows(rates.bfill())
     if args.volume_rows is not None:
         rows = checks.count("--volume-rows", args.volume_rows, 1)
         volume = volume.rolling(rows, min_periods=1).mean().mask(volume == 0, 0.0)
