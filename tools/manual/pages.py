@@ -18,6 +18,7 @@ NAVIGATION = {
     "Study a universe": [
         "The study <study>",
         "Judge a study <judging>",
+        "A real account <account>",
         "Recipes <recipes>",
         "Market impact <impact>",
         "Price files <files>",
