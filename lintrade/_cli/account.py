@@ -61,19 +61,21 @@ def update_options(
     """Return the arguments of `Book.update`, and the multipliers and rates that value the volumes."""
     state, fx, quoted = book._state, _fx(args), data.dated.get("quoted")
     account, assets = state.as_account, list(map(str, book.assets))
-    year = account.periods_per_year if state.account else bars_per_year(data.prices.index[:250]) or 252
-    options = _dated(data, args, book.kind, year, None)
+    year = account.periods_per_year or bars_per_year(data.prices.index) or 252
     if (
-        (holding := state.costs.holding) is not None
-        and "funding" in data.dated
-        and "borrow_fees" not in data.dated
+        len(data.prices) >= 250
+        and abs((counted := bars_per_year(data.prices.index[:250]) or year) / year - 1) < 0.1
     ):
+        year = counted  # as the study's command counted it
+    options = _dated(data, args, book.kind, year, None)
+    if (holding := state.costs.holding) is not None and options["holding_cost"] is not None:
         # Funding adds up to nothing over the two sides, so their sum is the cost of borrowing that stands.
-        short, long = options["holding_cost"]
-        options["holding_cost"] = (
-            _sum(short, pd.Series(holding.short + holding.long, assets), data.prices),
-            long,
-        )
+        (short, long), funding = options["holding_cost"], pd.Series(holding.long, assets)
+        if "borrow_fees" not in data.dated:
+            short = _sum(short, funding + holding.short, data.prices)
+        elif "funding" not in data.dated and funding.any():
+            short, long = _sum(short, -funding, data.prices), funding
+        options["holding_cost"] = short, long
     if {"max_short", "max_long"} & set(data.dated):
         standing = {"max_short": 0.0 - state.constraints.low, "max_long": state.constraints.high}
         options["max_position"] = tuple(data.dated.get(name, own) for name, own in standing.items())
@@ -84,7 +86,7 @@ def update_options(
     if fx is not None or quoted is not None:
         options["instruments"] = lt.Instruments(fx=fx, quoted=quoted)
     prices, contracts = data.prices.reindex(columns=assets), account.market.contracts
-    multiplier, rates = _volume_scales(contracts, fx, prices, account.market.rate)
+    multiplier, rates = _volume_scales(contracts, fx, prices, account.market.latest_rate)
     columns = data.prices.columns
     return options, multiplier.reindex(columns), None if rates is None else rates.reindex(columns=columns)
 

@@ -151,7 +151,8 @@ def _held(args: argparse.Namespace, option: str, names: dict[str, Any]) -> Any:
 
 
 def _order_rows(book: lt.Book, units: dict[Any, float]) -> list[list[str]]:
-    orders, positions, prices = book.orders, book.positions, book.prices
+    orders, positions = book.orders, book.positions
+    prices = dict(zip(book.assets, book._state.as_account.market.quoted, strict=True))
     rows = [
         [
             "asset",

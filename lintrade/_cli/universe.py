@@ -174,6 +174,15 @@ def _check_options(args: argparse.Namespace, sources: dict[str, str]) -> None:
     for source, _ in args.read or []:
         if os.path.normpath(sources.get(source, source)) not in map(os.path.normpath, files):
             raise ValueError(f"--read {source} names no file that this command reads besides the prices")
+    for name, instead in {
+        "borrow_fees": "borrow-cost",
+        "max_long": "max-position",
+        "max_short": "max-position",
+    }.items():
+        if re.fullmatch(r"[\d.]+ ?(%|bps?)?", text := getattr(args, name) or "") and not os.path.exists(text):
+            raise ValueError(
+                f"{flag(name, text)} must be a file or a column; for one number, the study has --{instead}"
+            )
     if scripts := [source for source in sources.values() if source.endswith(".py")]:
         raise ValueError(f"name the function too, as in {scripts[0]}:NAME")
 

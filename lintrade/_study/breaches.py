@@ -61,5 +61,6 @@ def breach_warning(breaches: Sequence[Breach], names: Sequence[Any], place: Call
             f"{asset} at {place(worst.row)}"
         )
     return (
-        f"broken limit: {'; '.join(parts)}. Missing prices, bans, lots or the volume left no way to meet it"
+        f"broken limit: {'; '.join(parts)}. No way to meet it was found, given missing prices, "
+        "bans, lots and the volume"
     )

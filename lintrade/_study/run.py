@@ -26,7 +26,7 @@ from lintrade._study.judgement.result import StudyResult
 from lintrade._study.market.account import MarketState, check_account, in_account, read_account_tables
 from lintrade._study.market.constraints import read_constraints
 from lintrade._study.market.costs import read_fees, read_impact, read_linear_cost, read_volume
-from lintrade._study.market.financing import read_holding_cost
+from lintrade._study.market.financing import read_holding_cost, sparse_funding
 from lintrade._study.market.functions import SignalFunctions
 from lintrade._study.market.instruments import read_contracts
 from lintrade._study.market.market import Market, adjusted_assets, read_prices
@@ -211,6 +211,7 @@ def study(
         settings.schedule.initial_periods_per_year,
     )
     account = read_account_tables(options, table, grid, start, settings.relative, year)
+    notes += sparse_funding(holding_cost, grid)
     has_capital = not isinstance(options["capital"], DefaultCapital)
     notes += check_account(market, account, start.contracts, grid, settings.relative, has_capital)
     market, last = in_account(market, account, start, settings.relative, year)

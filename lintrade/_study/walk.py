@@ -136,7 +136,7 @@ def _trade_window(walk: Walk, window: TrainedWindow, fitted: Refit, delayed: bas
         signals = (features.now.levels.swapaxes(1, 2) * features.priced.T).reshape(len(exposures), -1)
         risks = (walk.book.positions[rows] * features.now.volatility).ravel("F")
         exposures += signals @ risks
-        walk.contributions += _attribution(features, signals, risks, walk.forward_returns[rows])
+        walk.contributions += _attribution(features, signals, risks, _returns_between_fills(walk, rows))
     scale = walk.settings.capital / fitted.rule.capital
     fitted = fitted._replace(promise=fitted.promise * scale, promised_costs=fitted.promised_costs * scale)
     walk.windows.append(
@@ -197,6 +197,16 @@ def _volume(walk: Walk, rows: slice, impact: ImpactCost) -> Floats:
         return np.nan_to_num(
             (walk.prices.volatility[rows] / impact.coefficient) ** (1 / (impact.exponent - 1))
         )
+
+
+def _returns_between_fills(walk: Walk, rows: slice) -> Floats:
+    """Return what each row's position earns, from its own order's fill to the next one's."""
+    if (arrivals := walk.market.arrivals) is None:
+        return walk.forward_returns[rows]
+    missed = np.zeros((rows.stop - rows.start + 1, walk.lot.size))
+    known = arrivals.slippage[rows.start + 1 : rows.stop + 2]
+    missed[: len(known)] = known
+    return np.asarray(np.nan_to_num(walk.forward_returns[rows]) + np.diff(missed, axis=0))
 
 
 def _attribution(features: Features, signals: Floats, risks: Floats, returns: Floats) -> Floats:

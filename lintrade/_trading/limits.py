@@ -91,7 +91,7 @@ def beyond_limit(name: str, values: Floats, allowed: Any, scale: Any = 0.0) -> I
 
 
 def beyond_neutral(positions: Floats, exposures: Floats, tolerance: Floats) -> Iterator[Breach]:
-    for k in range(exposures.shape[-2]):
+    for k in range(exposures.shape[-2] if len(positions) else 0):
         parts = positions * exposures[..., k, :]
         yield from beyond_limit("neutral", parts.sum(axis=1), tolerance[:, k], abs(parts).sum(axis=1))
 

@@ -115,6 +115,7 @@ def explain_stop(
     labels: Labels,
     nets: NetLimits | None = None,
     max_trade: float | Floats = math.inf,
+    gross: float = math.inf,
 ) -> NoReturn:
     """Raise with the reason why the kernel found no order on a row, which it began holding `held`."""
     step, shape = stop.rows, np.atleast_2d(terms.forecast).shape
@@ -148,13 +149,13 @@ def explain_stop(
         raise ValueError(
             f"neutral is infeasible{when}: the bounds{frozen} leave no portfolio with those exposures at zero"
         )
-    if nets is not None and nets.names:
+    if nets is not None and (nets.names or (exposures is not None and gross < math.inf)):
         neutral = np.empty((0, len(held))) if exposures is None else exposures
         if _is_infeasible(
-            bounds, np.vstack([neutral, nets.members]), np.append(np.zeros(len(neutral)), nets.widest)
+            bounds, np.vstack([neutral, nets.members]), np.append(np.zeros(len(neutral)), nets.widest), gross
         ):
             raise ValueError(
-                f"the limits on net exposure are infeasible{when}: the bounds{frozen} leave no portfolio "
+                f"the limits on exposure are infeasible{when}: the bounds{frozen} leave no portfolio "
                 "that meets them all"
             )
     if _has_free_lunch(row, live, exposures, model):
@@ -165,18 +166,20 @@ def explain_stop(
     raise RuntimeError(f"rebalance did not converge{when}")
 
 
-def _is_infeasible(bounds: Floats, exposures: Floats, widest: Floats) -> bool:
+def _is_infeasible(bounds: Floats, exposures: Floats, widest: Floats, gross: float = math.inf) -> bool:
+    """Test the limits by a linear program over each position's long part and its short part."""
     from scipy.optimize import linprog
 
     largest = np.maximum(abs(exposures).max(axis=1), 1e-300)
     scaled, size = exposures / largest[:, np.newaxis], abs(bounds[np.isfinite(bounds)]).max(initial=0) or 1.0
+    parts = np.maximum(np.vstack([bounds, -bounds[:, ::-1]]) / size, 0.0)
     found = linprog(
-        np.zeros(len(bounds)),
-        A_ub=np.vstack([scaled, -scaled]),
+        np.ones(len(parts)),
+        A_ub=np.block([[scaled, -scaled], [-scaled, scaled]]),
         b_ub=np.tile(widest / largest / size, 2),
-        bounds=(bounds / size).tolist(),
+        bounds=parts.tolist(),
     )
-    return bool(found.status == 2)
+    return bool(found.status == 2 or (found.fun or 0.0) > gross / size)
 
 
 def _has_free_lunch(row: Terms, live: Any, exposures: Floats | None, model: RiskModel) -> bool:

@@ -190,7 +190,8 @@ def rebalance(
     if stop.rows < len(out):
         before = out[stop.rows - 1] if stop.rows else np.broadcast_to(held, arguments.assets.count)
         labels = arguments.labels._replace(columns=arguments.assets.names)
-        explain_stop(terms, before, exposures, model, stop, labels, nets, most if dealing else math.inf)
+        largest = (most, dealing.gross) if dealing else (math.inf, math.inf)
+        explain_stop(terms, before, exposures, model, stop, labels, nets, *largest)
     if dealing is not None and nets is not None:
         _refuse_breaches(out, terms, dealing, exposures, nets, model, arguments)
     if arguments.forecast.ndim == 2:

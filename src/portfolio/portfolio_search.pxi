@@ -34,6 +34,8 @@ cdef class Search(Descent):
             self.take_limits(margin)
             self.repair()
             self.take_limits(False)
+        if margin and self.excess() > 0.0:  # one limit's margin may have stood in the way of another limit
+            self.repair()
         if self.excess() > 0.0:
             self.polish()
         if not margin and self.excess() == 0.0 and self.tries_pairs:
@@ -72,9 +74,31 @@ cdef class Search(Descent):
         if self.thorough or self.best_excess > 0.0:
             self.start_from_rounded()
             self.keep_if_better()
+        if self.best_excess > 0.0:
+            self.retreat()
         if self.thorough:
             self.go_further(limited)
         return True
+
+    cdef void retreat(self) noexcept nogil:
+        """Start from ever smaller shares of the continuous solution, until one can be brought within limits.
+
+        A limit that none of them meets is no reason to hold less, so the best so far then stands.
+        """
+        cdef Py_ssize_t i
+        cdef double share
+        for share in (0.95, 0.9, 0.8, 0.7, 0.5, 0.25, 0.0):
+            for i in range(self.n):
+                self.x[i] = self.rounded(i, share * self.continuous[i])
+                if share == 0.0:
+                    self.x[i] = clipped(0.0, self.plain[i].low, self.plain[i].high)
+            self.add_up()
+            self.repair()
+            if self.excess() + self.volatility_excess() == 0.0:
+                self.keep_if_better()
+                self.descend(True)
+                self.keep_if_better()
+                return
 
     cdef Py_ssize_t count_trades(self, const double *x) noexcept nogil:
         cdef Py_ssize_t i, count = 0

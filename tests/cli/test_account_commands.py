@@ -95,3 +95,22 @@ def test_the_report_shows_the_equity_and_the_least_capital(command, tmp_path):
 )
 def test_mistakes_are_named_in_flags(command, options, message):
     assert message in command(f"study closes.csv --cost 2bp --train 300 {options}")
+
+
+def test_borrow_fees_stay_yearly_and_keep_the_standing_funding(command):
+    MARKET.table(0.05).to_csv("fees.csv", index_label="date")
+    MARKET.closes[:410].to_csv("later.csv", index_label="date")
+    for funding, long in (("", 0.0), ("--funding funding.csv", FUNDING.iloc[399].to_numpy())):
+        command(f"study early.csv --cost 2bp --train 300 --save book.json {funding}")
+        for prices in ("later.csv", "closes.csv"):
+            command(f"trade book.json {prices} --borrow-fees fees.csv")
+        holding = lt.load("book.json")._state.costs.holding
+        assert holding.long == pytest.approx(long)
+        assert holding.short + holding.long == pytest.approx(0.05 / 261, rel=0.01)
+
+
+def test_orders_show_the_quoted_price(command):
+    (MARKET.closes / 8).to_csv("adjusted.csv", index_label="date")
+    options = "--quoted closes.csv --signal signal.csv"
+    command(f"study adjusted.csv --cost 0bp --train 300 --save book.json {options}")
+    assert f" {MARKET.closes['s0'].iloc[-1]:.2f} " in command(f"trade book.json adjusted.csv {options}")

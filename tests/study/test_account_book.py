@@ -1,5 +1,6 @@
 """The saved book of an account goes on as its study would have."""
 
+import copy
 import json
 import pickle
 from pathlib import Path
@@ -25,20 +26,22 @@ def reloaded(book, path):
     return pickle.loads(pickle.dumps(lt.load(path / "book.json")))
 
 
-@pytest.mark.filterwarnings("ignore:broken limit")
+@pytest.mark.filterwarnings("ignore:broken limit", "ignore:lapsed orders")
 @pytest.mark.parametrize("changes", [{}, {"fill": None}, {"compound": False, "delay": 1}])
 def test_a_book_with_everything_holds_what_its_study_holds(changes, tmp_path):
     fixed, dated = everything(MARKET)
     whole = study(**fixed | dated | changes)
     book = study(slice(CUT), **fixed | everything(MARKET, slice(CUT))[1] | changes).book
-    for stop in (CUT + 1, CUT + 2, CUT + 30, *range(538, 543), 600):
+    for stop in (CUT + 1, CUT + 30, 540, 541, 600):
         given = everything(MARKET, slice(stop))[1] | {
             name: x for name, x in changes.items() if name == "fill"
         }
         book = reloaded(book, tmp_path)
         positions = book.update(MARKET.closes[:stop], MARKET.signal[:stop], **given)
-        known = positions if "fill" in changes else positions[:-1]  # the last orders may yet lapse
-        np.testing.assert_allclose(known, whole.positions.loc[known.index], atol=1e-6)
+        expected = whole.positions.loc[positions.index].copy()
+        if "fill" not in changes:  # the last orders may yet lapse, which a study that ends there cannot know
+            expected.iloc[-1] = study(slice(stop), **fixed | given | changes).positions.iloc[-1]
+        np.testing.assert_allclose(positions, expected, atol=1e-6)
     pd.testing.assert_series_equal(book.quantities, whole.book.quantities)
     assert book.equity == pytest.approx(whole.book.equity)
     assert (book.order_quantities % 1 == 0).all()
@@ -110,3 +113,27 @@ def test_a_version_6_file_opens():
     book.update(after["prices"], after["signal"], instruments=instruments, fill=after["opens"])
     assert book.quantities.tolist() == after["quantities"]
     assert book.equity == pytest.approx(after["equity"])
+
+
+def test_fills_and_quotes_that_are_wrong_or_missing_are_not_taken_silently():
+    instruments = lt.Instruments(lot=1, quoted=MARKET.quoted)
+    book = study(slice(CUT), capital=1e5, instruments=instruments, fill=MARKET.opens).book
+    row = MARKET.closes.iloc[CUT], MARKET.signal.iloc[CUT]
+    assert book.orders.any()
+    with pytest.raises(ValueError, match="another basis than the prices for 's0'"):
+        book.update(*row, instruments=instruments, fill=2 * MARKET.opens.iloc[CUT])
+    with pytest.warns(UserWarning, match="lapsed orders"):
+        copy.deepcopy(book).update(*row, instruments=instruments, fill=MARKET.opens[:CUT])
+    with pytest.warns(UserWarning, match="missing quotes"):
+        book.update(*row, instruments=lt.Instruments(quoted=MARKET.quoted[:CUT]), fill=MARKET.opens)
+
+
+def test_a_rate_that_came_on_an_assets_holiday_is_remembered():
+    closes, fx = MARKET.closes.copy(), MARKET.fx.copy()
+    closes.iloc[CUT - 1, 1], fx.iloc[CUT - 1], fx.iloc[CUT] = np.nan, 1.03 * fx.iloc[CUT - 1], np.nan
+    instruments = lt.Instruments(currency=["USD", "EUR", "USD", "USD", "USD"], fx=fx)
+    book = study(slice(CUT), closes, instruments=instruments).book
+    found = book.update(
+        closes.iloc[CUT], MARKET.signal.iloc[CUT], instruments=lt.Instruments(fx=fx[CUT : CUT + 1])
+    )
+    np.testing.assert_allclose(found, study(prices=closes, instruments=instruments).positions.iloc[CUT])

@@ -128,3 +128,64 @@ def test_instruments_are_read_from_a_file(tmp_path):
         path.write_text(text)
         with pytest.raises(ValueError, match=message):
             lt.read_instruments(path, lot=1)
+
+
+def eight_hourly(value):
+    return pd.DataFrame(value, pd.date_range(*MARKET.closes.index[[0, -1]], freq="8h"), MARKET.closes.columns)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"holding_cost": (eight_hourly(-1e-4), eight_hourly(1e-4))}, "4 values for each row"),
+        (
+            {"limits": lt.Limits(net=0), "instruments": lt.Instruments(lot=1), "capital": 1e5},
+            "net limit of exactly 0",
+        ),
+        ({"members": MARKET.table("Y")}, "not text such as 'Y'"),
+        ({"can_buy": MARKET.table(True).rename(columns=str.upper)}, "differ in their case"),
+        (foreign(MARKET.fx[:1]), "no new value for over a month"),
+    ],
+)
+def test_tables_that_would_be_misread_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        study(**options)
+
+
+@pytest.mark.parametrize(
+    ("options", "start"),
+    [
+        ({"instruments": lt.Instruments(quoted=MARKET.quoted[:-2])}, "missing quotes: quoted ends"),
+        ({"instruments": lt.Instruments(quoted=MARKET.quoted[100:])}, "missing quotes: quoted starts"),
+        ({"fill": MARKET.opens.shift(1)}, "shifted fills: each is more like a price of the row before"),
+        ({"fill": MARKET.opens.shift(-1)}, "shifted fills: each is more like a price of the row after"),
+        ({"can_buy": MARKET.table(True)[::10]}, "other dates: can_buy"),
+        (
+            {"can_buy": MARKET.table(True).rename(columns={"s1": "s1.N"})},
+            "missing columns: can_buy has 's1.N'",
+        ),
+        (
+            {"holding_cost": (-1e-4 * MARKET.signal[::5], 1e-4 * MARKET.signal[::5])},
+            "other dates: holding_cost",
+        ),
+        ({"holding_cost": (0.03, 0)}, "huge holding cost"),
+        ({"max_position": 0.1, "instruments": lt.Instruments(lot=1), "capital": 1e5}, "tiny cap"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(options, start):
+    assert any(text.startswith(start) for text in study(**options).warnings)
+
+
+def test_sound_tables_get_no_such_warning():
+    bans = MARKET.table(False)[["s1"]][::10]
+    assert not study(
+        fill=MARKET.opens, instruments=lt.Instruments(quoted=MARKET.quoted), can_buy=bans
+    ).warnings
+
+
+def test_an_asset_that_a_list_of_members_leaves_out_is_no_member():
+    members = MARKET.table(True)
+    members.iloc[350:, 0] = False
+    expected, listing = study(members=members).positions, members.stack()
+    for given in (listing[listing], np.where(members, 1.0, np.nan)):
+        pd.testing.assert_frame_equal(study(members=given).positions, expected)

@@ -225,3 +225,31 @@ def test_workers_change_nothing():
     fixed, dated = everything(market)
     one, two = (study(market, **fixed | dated | {"compound": False}, workers=k) for k in (1, 2))
     pd.testing.assert_frame_equal(one.trades, two.trades, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {
+            "limits": lt.Limits(gross=1, groups=list("aabbbccc"), group_net=0.03),
+            "instruments": lt.Instruments(lot=100),
+        },
+        {
+            "limits": lt.Limits(gross=0.5),
+            "neutral": True,
+            "instruments": lt.Instruments(lot=1),
+            "fees": lt.Fees(minimum=1),
+        },
+    ],
+)
+def test_no_limit_is_broken_where_a_flat_book_would_meet_them_all(options):
+    result = study(**options)
+    assert result.breaches.empty
+    assert result.sharpe() > 1
+
+
+def test_no_signal_is_credited_with_the_gap_before_its_fill():
+    market = stocks(rows=900, assets=8, overnight=0.15, daytime=0.0)
+    forecast = 0.15 * market.signal * market.closes.pct_change().std()
+    result = lt.study(market.closes, forecast=forecast, cost=0, fill=market.opens, **QUICK)
+    assert result.contributions.sum() == pytest.approx(result.gross, rel=0.03)

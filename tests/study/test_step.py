@@ -81,6 +81,7 @@ FORMAT_6 = FORMAT_3 | {
         "price",
         "quoted",
         "rate",
+        "latest_rate",
         "cash_rate",
         "accrued",
         "usual_holding",

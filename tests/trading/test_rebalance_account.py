@@ -151,3 +151,9 @@ def test_limits_are_matched_by_label():
 def test_what_cannot_be_done_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         lt.rebalance([1.0, 1.0], [2.0, 2.0], 0.1, np.eye(2), **options)
+
+
+def test_limits_that_clash_only_together_are_named_and_no_rows_are_no_fault():
+    with pytest.raises(ValueError, match=r"infeasible|gross"):
+        lt.rebalance([1.0, -1.0], [2.0, 0.0], 0.1, np.eye(2), gross=1.5, net=0.1, max_trade=1.0)
+    assert lt.rebalance(np.empty((0, 2)), 0.0, 0.1, np.eye(2), lot=1, neutral=True).shape == (0, 2)

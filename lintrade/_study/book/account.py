@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from lintrade._study.market.market import Market
 from lintrade._study.market.tables import Grid, forward_filled
 from lintrade._trading.ledger import Fills
 
+_WILD_FILL = 10.0  # volatilities
 _FLAGS = ("members", "can_buy", "can_sell")
 
 
@@ -51,7 +52,9 @@ def read_account(
         relative,
         account.periods_per_year,
     )
-    if tables.fill is None and "fill" in account.dated:
+    if tables.fill is not None:
+        _refuse_other_basis(state, tables.fill, new)
+    elif "fill" in account.dated:
         tables = tables._replace(fill=new.table)
     if tables.quoted is None and "quoted" in account.dated:
         apart = abs(account.market.quoted - account.market.price) > 1e-4 * abs(account.market.quoted)
@@ -84,6 +87,46 @@ def _refuse_unknown(state: BookState, options: Mapping[str, Any]) -> None:
         if is_unknown and options[name] is not None:
             had = "did not compound" if name == "equity" else f"had no {name}"
             raise ValueError(f"this book's study {had}, so it cannot take {name}; run the study again")
+
+
+def _refuse_other_basis(state: BookState, fill: Floats, new: NewPrices) -> None:
+    """Refuse a fill that is far from the prices on both sides of it. A few rows give no other sign."""
+    market, features, dates = state.as_account.market, state.features, dates_of(new.grid.times)
+    before = forward_filled(np.vstack([market.price, new.table]))[:-1]
+    volatility = features.recent.volatility[-1] / (
+        1.0 if features.relative else np.nan_to_num(market.rate, nan=1)
+    )
+    sides = [np.log(fill / x) if features.relative else fill - x for x in (before, new.table)]
+    far = (np.minimum(*map(abs, sides)) > _WILD_FILL * volatility) & (sides[0] * sides[1] > 0)
+    if dates is not None and state.time is not None:
+        far[dates.as_unit("ns").asi8 <= type(dates[0])(state.time).as_unit("ns").value] = False
+    if far.any():
+        row, asset = np.argwhere(far)[0].tolist()
+        raise ValueError(
+            f"fill is on another basis than the prices for {new.grid.assets.listed([asset])}: it is "
+            f"{fill[row, asset]:g} against {new.table[row, asset]:g}. Adjust both alike, or leave a bad one "
+            "empty"
+        )
+
+
+def missing_prices(
+    state: BookState, market: Market, tables: AccountTables, names: Sequence[Any]
+) -> Iterator[str]:
+    """Warn of new rows that have prices, but not the other prices that the account goes by."""
+    priced = ~np.isnan(market.prices)
+    if tables.quoted is not None and (lacking := priced[-1] & np.isnan(tables.quoted[-1])).any():
+        yield (
+            "missing quotes: quoted has no value on the last row for "
+            f"{listed(np.compress(lacking, names).tolist())}, so a split would be missed"
+        )
+    if tables.fill is not None:
+        ordered = state.positions != state.as_account.before_orders
+        if (lapsed := ordered & priced[0] & np.isnan(tables.fill[0])).any():
+            yield (
+                f"lapsed orders: fill has no price for {listed(np.compress(lapsed, names).tolist())}, so "
+                "their last orders are taken as unfilled and may be given again; if they did fill, pass what "
+                "is held"
+            )
 
 
 def _on_row(name: str, values: Any, new: NewPrices) -> Any:

@@ -198,6 +198,7 @@ class Book:
             notes += [
                 *self._doubts(traded.state.features, features, gaps),
                 *account.stale_inputs(state, options),
+                *account.missing_prices(state, market.take(slice(seen, None)), account_tables, self.assets),
             ]
         traded = traded._replace(state=self._with_standing_inputs(traded.state, market, options))
         last = traded.state.last_market()

@@ -27,6 +27,7 @@ class AccountState(NamedTuple):
     dated: tuple[str, ...]
     """The names of the inputs that came by date, which later rows need too."""
     periods_per_year: float
+    """0 if the book became an account after its study, which did not keep them."""
     volume: Floats | None
     before_orders: Floats
     """What was held before the last row's own orders, and so is still held where they lapse."""
@@ -56,7 +57,7 @@ class BookState(NamedTuple):
             return self.account
         prices = self.features.last_prices
         market = MarketState.initial(Contracts.plain(len(prices)))._replace(price=prices, quoted=prices)
-        return AccountState(market, (), 1.0, None, self.positions - self.orders, None)
+        return AccountState(market, (), 0.0, None, self.positions - self.orders, None)
 
     def last_market(self) -> Market:
         """Return the last row, as far as it is needed to trade it again or to book its orders."""

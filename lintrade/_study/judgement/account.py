@@ -15,6 +15,7 @@ from lintrade._study.walk import Walk
 # An asset is out of reach if a lot is this many times the usual position, and it is held this seldom.
 _LOT_TO_POSITION, _SELDOM = 2.0, 0.2
 _OFTEN_UNFILLED = 0.2  # of the rows on which an asset has a price
+_HUGE_HOLDING_COST = 0.2  # volatilities
 _WILD_FILL = 10.0  # volatilities from the closes on both sides
 
 
@@ -25,10 +26,7 @@ def equity_of(walk: Walk) -> Floats:
     before_trades = walk.settings.capital + np.cumsum(
         np.append(0.0, totals.known_gross(walk.prices.returns) - costs[:-1])
     )
-    if walk.market.arrivals is None:
-        return np.asarray(before_trades - costs)
-    before_trades[-1] -= costs[-1]
-    return np.asarray(before_trades)
+    return np.asarray(before_trades - costs if walk.market.arrivals is None else before_trades)
 
 
 def wiped_out_row(walk: Walk) -> int | None:
@@ -69,6 +67,7 @@ def account_warnings(
             "is over twice the risk that the book wants in an asset; the capacity table shows what that "
             "costs"
         )
+    yield from _mistaken_units(walk, names)
     if (arrivals := walk.market.arrivals) is not None:
         priced = ~np.isnan(walk.market.prices[walk.tested])
         unfilled = (priced & ~arrivals.open[walk.tested]).sum(axis=0) > 5 + _OFTEN_UNFILLED * priced.sum(
@@ -88,4 +87,24 @@ def account_warnings(
                 f"suspect fill price: that of {names[asset]!r} at {place(row + 1)} is {wild[row, asset]:.0f} "
                 f"volatilities from the prices on both sides of it, as {(wild > _WILD_FILL).sum()} in all "
                 f"are over {_WILD_FILL:g}; leave a bad one empty"
+            )
+
+
+def _mistaken_units(walk: Walk, names: list[Any]) -> Iterator[str]:
+    constraints, holding = walk.market.constraints, walk.market.costs.holding
+    if constraints.lot is not None:
+        cap = np.maximum(constraints.high, -constraints.low)
+        if (tight := ((cap > 0) & (cap < constraints.lot))[walk.tested].mean(axis=0) > 0.9).any():
+            yield (
+                "tiny cap: max_position is under one lot of "
+                f"{listed(names[k] for k in np.flatnonzero(tight))}; it is in the units of the positions, "
+                "not a share of the capital"
+            )
+    if holding is not None:
+        known = ~np.isnan(walk.prices.volatility)
+        huge = np.maximum(holding.short, holding.long) > _HUGE_HOLDING_COST * walk.prices.volatility
+        if 2 * huge.sum() > known.sum():
+            yield (
+                "huge holding cost: it is mostly over a fifth of a row's volatility. It is for one row, and "
+                "no rate is in percent"
             )

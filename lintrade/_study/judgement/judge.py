@@ -99,6 +99,7 @@ def judge_study(
         _unchecked=unchecked,
         _participation=walk.liquidity.participation,
         _days_held=walk.liquidity.rows_held * _TRADING_DAYS / year,
+        _in_excess=walk.market.interest is not None,
         _expected_pnl=float(walk.expected_pnl.sum()),
         quantities=labels.over_time(
             in_shares(walk.book.in_money.positions, walk.market.valuation.unit, walk.lot)

@@ -126,6 +126,7 @@ class StudyResult(Outcome[Any]):
     unaffordable: tuple[Any, ...] = field(default=(), kw_only=True)
     _trades: dict[str, Any] | None = field(default=None, repr=False, kw_only=True)
     _breaches: tuple[tuple[Any, ...], ...] = field(default=(), repr=False, kw_only=True)
+    _in_excess: bool = field(default=False, repr=False, kw_only=True)
     _expected_pnl: float = field(default=math.nan, repr=False, kw_only=True)
 
     @property
@@ -166,7 +167,7 @@ class StudyResult(Outcome[Any]):
 
     @property
     def growth_rate(self) -> float:
-        """The yearly rate that compounds the capital to the last equity; -1 if all was lost."""
+        """The yearly rate that compounds the capital to the last equity over the test; -1 if all was lost."""
         with np.errstate(over="ignore"):
             return float(np.maximum(1 + self.net / self.capital, 0.0) ** (1 / self.years) - 1)
 

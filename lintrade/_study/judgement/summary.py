@@ -135,7 +135,7 @@ def headline(result: Any) -> list[str]:
 
 def account_sentences(result: Any) -> list[str]:
     """Return what the fees took and what the equity came to, where the study had fees or compounded."""
-    found = []
+    found = ["The P&L and the equity are in excess of the interest on cash."] * result._in_excess
     if result.fees is not None:
         orders = len(result._trades["row"]) / result.years
         paid = yearly(result, at_constant_capital(result).fees, 2)

@@ -31,13 +31,25 @@ def data_warnings(walk: Walk, labels: Labels, names: list[Any], place: Callable[
             names=names,
             place=place,
             dates=dates_of(labels.index),
-            adjusted=walk.market.adjusted,
+            adjusted=walk.market.adjusted | _with_known_splits(walk, names),
             delist_after=walk.settings.schedule.delist_after,
         ),
         walk.own_prices
         if walk.market.valuation.rate is None
         else price_history(walk.market.prices, walk.settings.relative),
     )
+
+
+def _with_known_splits(walk: Walk, names: list[Any]) -> set[Any]:
+    """Return the assets whose quoted prices differ from their prices, which shows that those are adjusted."""
+    if walk.market.changes is None:
+        return set()
+    return {
+        names[k]
+        for k in np.flatnonzero(
+            (abs(walk.market.valuation.price / walk.market.prices - 1) > 1e-3).any(axis=0)
+        )
+    }
 
 
 def result_warnings(walk: Walk, book: Outcome[Any], edge: bool) -> Iterator[str]:

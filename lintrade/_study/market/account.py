@@ -6,14 +6,15 @@ A study and a `Book` both come through `in_account`; a book's rows go on from th
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._models.costs import HoldingCost
-from lintrade._study.market.arrivals import Arrivals, read_fill
+from lintrade._study.market.arrivals import Arrivals, read_fill, shifted_fills
 from lintrade._study.market.financing import elapsed_years, interest_of, read_cash_rate, usual_holding_cost
 from lintrade._study.market.instruments import (
     Contracts,
@@ -47,6 +48,8 @@ class MarketState(NamedTuple):
     """As the study takes it, which may be adjusted."""
     quoted: Floats
     rate: Floats
+    latest_rate: Floats
+    """The exchange rate of the last row, even if the asset had no price on it."""
     cash_rate: float | None
     accrued: Floats
     """The interest on a unit of money since that price."""
@@ -55,7 +58,7 @@ class MarketState(NamedTuple):
     @classmethod
     def initial(cls, contracts: Contracts) -> MarketState:
         unknown = np.full(len(contracts.lot), np.nan)
-        return cls(contracts, unknown, unknown, unknown, None, np.zeros(len(unknown)), None)
+        return cls(contracts, unknown, unknown, unknown, unknown, None, np.zeros(len(unknown)), None)
 
     def valuation(self, relative: bool) -> Valuation:
         """Return the valuation of the last row, as tables of one row."""
@@ -75,7 +78,7 @@ def read_account_tables(
     fx, quoted = (getattr(options["instruments"], name, None) for name in ("fx", "quoted"))
     cash_rate = read_cash_rate(options["cash_rate"], grid, relative, before.cash_rate)
     return AccountTables(
-        rates=read_rates(fx, before.contracts, prices, grid, before.rate),
+        rates=read_rates(fx, before.contracts, prices, grid, before.latest_rate),
         quoted=read_quoted(quoted, prices, grid, relative),
         fill=read_fill(options["fill"], prices, grid, relative),
         cash_rate=cash_rate,
@@ -100,6 +103,15 @@ def check_account(
             "a limit on participation needs the volumes: give impact=Impact.square_root(None, volume), with "
             "scale=0 for no impact"
         )
+    if (
+        limits is not None
+        and (contracts.lot.any() or (fees and fees.is_fixed))
+        and not limits.nets.widest.all()
+    ):
+        raise ValueError(
+            "whole lots and fees can hardly meet a net limit of exactly 0: give a small one, such as 0.01, "
+            "or use neutral, which allows half a lot"
+        )
     by_value = np.zeros(assets.count, bool) if fees is None else fees.rate + fees.buy_tax + fees.sell_tax > 0
     by_value |= limits is not None and (limits.gross < math.inf or bool(limits.nets.names))
     if (
@@ -119,7 +131,23 @@ def check_account(
                 f"late rates: {assets.listed(np.flatnonzero(unvalued))} have prices before their currency "
                 "has a rate, and are not traded until it has"
             )
+    if tables.quoted is not None:
+        notes += _unquoted(~np.isnan(market.prices), ~np.isnan(tables.quoted), grid)
+    if tables.fill is not None:
+        notes += shifted_fills(tables.fill, market.prices, relative)
     return notes
+
+
+def _unquoted(priced: NDArray[np.bool_], quoted: NDArray[np.bool_], grid: Grid) -> Iterator[str]:
+    early = (priced & ~np.logical_or.accumulate(quoted)).sum(axis=0) > 20
+    late = (priced & ~np.logical_or.accumulate(quoted[::-1])[::-1]).any(axis=0)
+    for words, lacking in {"starts after": early, "ends before": late}.items():
+        if lacking.any():
+            yield (
+                f"missing quotes: quoted {words} the prices for "
+                f"{grid.assets.listed(np.flatnonzero(lacking))}, so a split on those rows is missed, and the "
+                "shares are then miscounted"
+            )
 
 
 def in_account(
@@ -165,6 +193,7 @@ def in_account(
         price=price[-1].copy(),
         quoted=quoted[-1].copy(),
         rate=before.rate if rates is None else rates[-1].copy(),
+        latest_rate=before.latest_rate if tables.rates is None else tables.rates[-1].copy(),
     )
     if tables.cash_rate is not None and tables.years is not None:
         interest, accrued = interest_of(

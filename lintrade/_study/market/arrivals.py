@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,3 +55,18 @@ def read_fill(fill: Any, prices: Floats, grid: Grid, relative: bool) -> Floats |
                 "and as far off on the rows around. Adjust both alike, as open * adjusted close / close does"
             )
     return table
+
+
+def shifted_fills(fill: Floats, prices: Floats, relative: bool) -> Iterator[str]:
+    """Warn if the fills lie between the prices of other rows than their own and the one before."""
+    fill, prices = (np.log(fill), np.log(prices)) if relative else (fill, prices)
+    distances = np.array([(fill[2:-1] - prices[k : len(prices) - 3 + k]) ** 2 for k in range(4)])
+    known = ~np.isnan(distances).any(axis=0)
+    totals = np.where(known, distances, 0.0).sum(axis=1)[:, known.sum(axis=0) > 200]
+    earlier, own, later = totals[:-1] + totals[1:]
+    for words, other in {"before": earlier, "after": later}.items():
+        if 2 * (own > 1.2 * other).sum() > len(own):
+            yield (
+                f"shifted fills: each is more like a price of the row {words} its own. Date each as it was "
+                "traded; the study itself takes the next row's"
+            )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from lintrade._base import checks
 from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
+from lintrade._base.dates import dates_of
+from lintrade._base.display import listed
+from lintrade._base.frames import with_columns
 from lintrade._models.account import Limits
 from lintrade._study.market.tables import Grid, forward_filled, rows_of
 from lintrade._trading.limits import NetLimits, read_net_limits, upper_limit
@@ -146,22 +149,56 @@ def read_flags(
     """
     if values is None:
         return None
+    _refuse_text(name, values)
     if not grid.varies_over_time(values, name):
         flags = grid.assets.each(name, values, absent=float(name != "members"))
     elif name == "members":
-        flags = grid.table(name, values.fillna(0) if checks.is_pandas(values) else values, notes)
-        if before is None and np.isnan(flags).all():
+        flags = grid.table(name, _without_gaps(with_columns(name, values)), notes)
+        stated = ~np.isnan(flags).all(axis=1, keepdims=True)
+        if before is None and not stated.any():
             raise ValueError("members has no value on the prices' rows and assets")
         first = np.broadcast_to(0.0 if before is None else before, grid.assets.count)
-        flags = np.nan_to_num(forward_filled(np.vstack([first, flags]))[1:])
+        flags = forward_filled(np.vstack([first, np.where(stated, np.nan_to_num(flags), np.nan)]))[1:]
     else:
         flags = grid.table(name, values)
-        if before is None and np.isnan(flags).all():
-            raise ValueError(f"{name} has no value on the prices' rows and assets")
+        if before is None:
+            if np.isnan(flags).all():
+                raise ValueError(f"{name} has no value on the prices' rows and assets")
+            notes += _unmatched_bans(name, with_columns(name, values), grid)
         flags = np.nan_to_num(flags, nan=1.0)
     labels = grid.labels if flags.ndim == 2 else grid.assets.labels
     checks.refuse(name, flags, lambda x: (x != 0) & (x != 1), "be true or false, or 1 or 0", labels)
     return np.asarray(np.broadcast_to(flags == 1, grid.shape))
+
+
+def _without_gaps(members: Any) -> Any:
+    return members.astype(float).fillna(0.0) if checks.is_pandas(members) else members
+
+
+def _unmatched_bans(name: str, table: Any, grid: Grid) -> Iterator[str]:
+    """Warn of labels that match none of the prices', since whatever a table of bans leaves out is allowed."""
+    if not checks.is_pandas(table) or grid.assets.names is None:
+        return
+    names, own, rows = grid.assets.names, dates_of(table.index), dates_of(grid.times)
+    if (
+        table.ndim == 2
+        and not names.isin(table.columns).all()
+        and len(others := grid.assets.others(table.columns))
+    ):
+        yield (
+            f"missing columns: {name} has {listed(others)}, which the prices do not, and none for "
+            f"{listed(names[~names.isin(table.columns)])}, which it then never bans"
+        )
+    if own is not None and rows is not None and len(own) > 20 and rows.isin(own).mean() < 0.5:
+        cells = table.astype(float).to_numpy().reshape(len(own), -1)
+        if (cells != 0).all(axis=1).any() or not rows.isin(own).any():  # so it is no list of the banned days
+            yield f"other dates: {name} lacks most of the prices' dates, and a ban holds only on its own row"
+
+
+def _refuse_text(name: str, values: Any) -> None:
+    is_table = checks.is_pandas(values) and values.ndim == 2 and values.size
+    if is_table and all(isinstance(cell, str) for cell in values.iloc[0]):
+        raise ValueError(f"{name} must be true or false, or 1 or 0, not text such as {values.iloc[0, 0]!r}")
 
 
 def read_limits(limits: Any, assets: Assets) -> PortfolioLimits | None:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
+from lintrade._base.frames import with_columns
 from lintrade._models.costs import HoldingCost
 from lintrade._study.market.tables import Grid, forward_filled
 
@@ -77,6 +80,8 @@ def read_holding_cost(holding_cost: Any, grid: Grid, before: HoldingCost | None 
             "holding_cost must be a pair (short, long), per unit held and per row; funding that longs pay "
             "to shorts is (-funding, funding)"
         )
+    for side in holding_cost:
+        _refuse_finer_dates(side, grid)
     short, long = (
         grid.by_asset_or_date("holding_cost", 0.0 if side is None else side, first)
         for side, first in zip(holding_cost, before or (0.0, 0.0), strict=True)
@@ -86,6 +91,38 @@ def read_holding_cost(holding_cost: Any, grid: Grid, before: HoldingCost | None 
     if total.ndim == 2:
         return HoldingCost(np.broadcast_to(short, grid.shape), np.broadcast_to(long, grid.shape))
     return HoldingCost(short, long) if short.any() or long.any() else None
+
+
+def _dates_and_places(side: Any, grid: Grid) -> tuple[Any, NDArray[np.intp]] | None:
+    """Return a table that has dates of its own, and the row that each of those within the prices' is for."""
+    table = with_columns("holding_cost", side)
+    own, rows = dates_of(getattr(table, "index", None)), dates_of(grid.times)
+    if own is None or rows is None or (own.tz is None) != (rows.tz is None):
+        return None
+    table = table[(own > rows[0]) & (own <= rows[-1])].dropna(how="all")
+    return table, np.searchsorted(rows.as_unit("ns").asi8, dates_of(table.index).as_unit("ns").asi8)
+
+
+def _refuse_finer_dates(side: Any, grid: Grid) -> None:
+    if (found := _dates_and_places(side, grid)) is None or len(found[1]) <= 10:
+        return
+    if (each := len(found[1]) / len(np.unique(found[1]))) > 1.9:
+        raise ValueError(
+            f"holding_cost has {each:.0f} values for each row of the prices, of which only the last "
+            "would be charged; give each row the sum of the payments up to the next"
+        )
+
+
+def sparse_funding(holding_cost: Any, grid: Grid) -> Iterator[str]:
+    """Warn of payments on the long side that come less often than the rows, as each stands until the next."""
+    found = None if holding_cost is None else _dates_and_places(holding_cost[1], grid)
+    if found is None or len(found[1]) <= 10:
+        return
+    if (gap := np.median(np.diff(found[1]))) > 1 and (np.asarray(found[0], float) < 0).any():
+        yield (
+            f"other dates: holding_cost has a value every {gap:.0f} rows, and each is charged on every "
+            "row up to the next; if they are single payments, put zeros between them"
+        )
 
 
 def usual_holding_cost(holding: HoldingCost, rows: int, before: HoldingCost | None) -> HoldingCost:

@@ -123,12 +123,14 @@ def _foreign_currencies(instruments: Instruments, assets: Assets) -> tuple[str, 
         return ("",) * assets.count
     currencies = [str(label).strip() for label in assets.labels_for("currency", instruments.currency)]
     foreign = _rate_columns(instruments.fx)
-    if len(own := sorted(set(currencies) - set(foreign), key=lambda x: (-currencies.count(x), x))) > 1:
+    if len(own := sorted(set(currencies) - set(foreign), key=lambda x: (currencies.count(x), x))) > 1:
         lacking = "; ".join(
             f"{name!r}, that of {assets.listed(k for k, x in enumerate(currencies) if x == name)}"
             for name in own[:4]
         )
-        raise ValueError(f"fx has no rate for {lacking}. Only the account's own currency may lack a column")
+        raise ValueError(
+            f"only the account's own currency may lack a column, but fx has no rate for {lacking}"
+        )
     if foreign and not set(currencies) & set(foreign) and any(own[0] in name for name in foreign):
         raise ValueError(
             f"fx has no column {own[0]!r}, the currency of {assets.listed(range(assets.count))}, but has "

@@ -155,10 +155,10 @@ class Grid(NamedTuple):
         With `at_end`, only the rows after the last value count, and they must outlast every earlier gap.
         """
         dates, given = dates_of(self.times), np.flatnonzero(~np.isnan(values))
-        if len(given) < 2:
+        if not len(given) or (at_end and len(given) < 2):
             return None
         times = np.arange(self.rows, dtype=float) if dates is None else dates.as_unit("ns").asi8 / 86400e9
-        gaps = np.diff(times[given])
+        gaps = np.diff(times[given]) if len(given) > 1 else np.zeros(1)
         longest = max(
             _LONGEST_GAP_ROWS if dates is None else _LONGEST_GAP_DAYS,
             3 * float(gaps.max() if at_end else np.median(gaps)),
@@ -172,6 +172,10 @@ class Grid(NamedTuple):
         if not frame.columns.is_unique or not named(names, frame.columns):
             by_asset = named(names, frame.index)
             advice = "pick one of its columns" if by_asset else "give several signals as a dict of tables"
+            if named(names.map(str).str.casefold(), frame.columns.map(str).str.casefold()) > named(
+                names, frame.columns
+            ):
+                advice = "the names differ in their case"
             raise ValueError(
                 f"{name} must have a column for each asset, such as {names[0]!r}, but has "
                 f"{', '.join(map(repr, frame.columns[:4]))}; {advice}"
