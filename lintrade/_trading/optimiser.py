@@ -116,6 +116,7 @@ def explain_stop(
     nets: NetLimits | None = None,
     max_trade: float | Floats = math.inf,
     gross: float = math.inf,
+    in_lots: bool = False,
 ) -> NoReturn:
     """Raise with the reason why the kernel found no order on a row, which it began holding `held`."""
     step, shape = stop.rows, np.atleast_2d(terms.forecast).shape
@@ -162,6 +163,10 @@ def explain_stop(
         raise ValueError(
             f"the gain is unbounded{when}: covariance is singular, and some portfolio without risk earns "
             "more than it costs; give bounds, or add specific variance"
+        )
+    if in_lots and nets is not None and nets.names:
+        raise ValueError(
+            f"the limits are infeasible{when}: no whole lots within the bounds were found to meet them"
         )
     raise RuntimeError(f"rebalance did not converge{when}")
 

@@ -190,7 +190,7 @@ def rebalance(
     if stop.rows < len(out):
         before = out[stop.rows - 1] if stop.rows else np.broadcast_to(held, arguments.assets.count)
         labels = arguments.labels._replace(columns=arguments.assets.names)
-        largest = (most, dealing.gross) if dealing else (math.inf, math.inf)
+        largest = (most, dealing.gross, lot is not None) if dealing else (math.inf, math.inf, False)
         explain_stop(terms, before, exposures, model, stop, labels, nets, *largest)
     if dealing is not None and nets is not None:
         _refuse_breaches(out, terms, dealing, exposures, nets, model, arguments)

@@ -127,7 +127,7 @@ cdef class Candidate:
 
     cdef void take_terms(self, double scale, bint with_prices) noexcept nogil:
         """Take the row's terms, with all gains and costs times `scale`."""
-        cdef Py_ssize_t i, k, coarse = 0
+        cdef Py_ssize_t i, k, coarse = 0, free = 0
         cdef double total = 0.0, price = self.limiter.gross_price(), typical, ratio
         cdef double softness = 1.0 / self.optimiser.stiffness
         cdef Asset *asset
@@ -137,13 +137,16 @@ cdef class Candidate:
             scale_gains(asset, asset, scale)
             asset.curvature, asset.softness = self.curvatures[i], self.softnesses[i]
             ratio = asset.forecast * self.inverse_sizes[i]
-            total += asset.curvature * asset.old * asset.old + ratio * ratio * softness
+            if asset.low < asset.high:  # so that a column for an asset that is not listed yet changes nothing
+                total += asset.curvature * asset.old * asset.old + ratio * ratio * softness
+                free += 1
         self.plain_scale = self.priced_scale = scale
-        typical = total / self.n
+        typical = total / max(free, 1)
         self.least_gain = typical * (1e-12 if self.thorough else LEAST_GAIN)
         for i in range(self.n):
-            coarse += self.curvatures[i] * self.lot[i] * self.lot[i] > COARSE * typical
-        self.tries_pairs = self.thorough or (self.n > 1 and 4 * coarse > self.n)
+            if self.plain[i].low < self.plain[i].high:
+                coarse += self.curvatures[i] * self.lot[i] * self.lot[i] > COARSE * typical
+        self.tries_pairs = self.thorough or (free > 1 and 4 * coarse > free)
         self.priced = self.with_prices if with_prices else self.plain
         if with_prices:
             memcpy(self.priced, self.plain, self.n * sizeof(Asset))

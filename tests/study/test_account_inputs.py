@@ -137,7 +137,7 @@ def eight_hourly(value):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"holding_cost": (eight_hourly(-1e-4), eight_hourly(1e-4))}, "4 values for each row"),
+        ({"holding_cost": (eight_hourly(-1e-4), eight_hourly(1e-4))}, "up to 9 values for a row"),
         (
             {"limits": lt.Limits(net=0), "instruments": lt.Instruments(lot=1), "capital": 1e5},
             "net limit of exactly 0",
@@ -165,7 +165,7 @@ def test_tables_that_would_be_misread_are_refused(options, message):
             "missing columns: can_buy has 's1.N'",
         ),
         (
-            {"holding_cost": (-1e-4 * MARKET.signal[::5], 1e-4 * MARKET.signal[::5])},
+            {"holding_cost": (MARKET.table(-1e-4)[::5], MARKET.table(1e-4)[::5])},
             "other dates: holding_cost",
         ),
         ({"holding_cost": (0.03, 0)}, "huge holding cost"),
@@ -177,7 +177,7 @@ def test_a_likely_slip_gets_a_warning(options, start):
 
 
 def test_sound_tables_get_no_such_warning():
-    bans = MARKET.table(False)[["s1"]][::10]
+    bans = MARKET.table(False)[["s1"]].sample(30, random_state=0).sort_index()
     assert not study(
         fill=MARKET.opens, instruments=lt.Instruments(quoted=MARKET.quoted), can_buy=bans
     ).warnings

@@ -94,7 +94,7 @@ def _mistaken_units(walk: Walk, names: list[Any]) -> Iterator[str]:
     constraints, holding = walk.market.constraints, walk.market.costs.holding
     if constraints.lot is not None:
         cap = np.maximum(constraints.high, -constraints.low)
-        if (tight := ((cap > 0) & (cap < constraints.lot))[walk.tested].mean(axis=0) > 0.9).any():
+        if (tight := ((cap > 0) & (cap < constraints.lot))[walk.tested].mean(axis=0) > 0.9).mean() > 0.5:
             yield (
                 "tiny cap: max_position is under one lot of "
                 f"{listed(names[k] for k in np.flatnonzero(tight))}; it is in the units of the positions, "

@@ -182,17 +182,19 @@ def _unmatched_bans(name: str, table: Any, grid: Grid) -> Iterator[str]:
     names, own, rows = grid.assets.names, dates_of(table.index), dates_of(grid.times)
     if (
         table.ndim == 2
-        and not names.isin(table.columns).all()
+        and 0.5 <= names.isin(table.columns).mean() < 1
         and len(others := grid.assets.others(table.columns))
     ):
         yield (
             f"missing columns: {name} has {listed(others)}, which the prices do not, and none for "
             f"{listed(names[~names.isin(table.columns)])}, which it then never bans"
         )
-    if own is not None and rows is not None and len(own) > 20 and rows.isin(own).mean() < 0.5:
-        cells = table.astype(float).to_numpy().reshape(len(own), -1)
-        if (cells != 0).all(axis=1).any() or not rows.isin(own).any():  # so it is no list of the banned days
-            yield f"other dates: {name} lacks most of the prices' dates, and a ban holds only on its own row"
+    if own is None or rows is None or len(own) < 12 or (own.tz is None) != (rows.tz is None):
+        return
+    # A list of the banned days is irregular, unlike a table that is meant to stand from month to month.
+    gaps = np.diff(rows.searchsorted(own[(own >= rows[0]) & (own <= rows[-1])]))
+    if not len(gaps) or gaps.min() > max(0.6 * np.median(gaps), 1):
+        yield f"other dates: {name} lacks most of the prices' dates, and a ban holds only on its own row"
 
 
 def _refuse_text(name: str, values: Any) -> None:

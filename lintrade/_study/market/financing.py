@@ -80,8 +80,7 @@ def read_holding_cost(holding_cost: Any, grid: Grid, before: HoldingCost | None 
             "holding_cost must be a pair (short, long), per unit held and per row; funding that longs pay "
             "to shorts is (-funding, funding)"
         )
-    for side in holding_cost:
-        _refuse_finer_dates(side, grid)
+    refuse_finer_dates(holding_cost, grid)
     short, long = (
         grid.by_asset_or_date("holding_cost", 0.0 if side is None else side, first)
         for side, first in zip(holding_cost, before or (0.0, 0.0), strict=True)
@@ -103,22 +102,32 @@ def _dates_and_places(side: Any, grid: Grid) -> tuple[Any, NDArray[np.intp]] | N
     return table, np.searchsorted(rows.as_unit("ns").asi8, dates_of(table.index).as_unit("ns").asi8)
 
 
-def _refuse_finer_dates(side: Any, grid: Grid) -> None:
-    if (found := _dates_and_places(side, grid)) is None or len(found[1]) <= 10:
-        return
-    if (each := len(found[1]) / len(np.unique(found[1]))) > 1.9:
-        raise ValueError(
-            f"holding_cost has {each:.0f} values for each row of the prices, of which only the last "
-            "would be charged; give each row the sum of the payments up to the next"
-        )
+def _are_payments(holding_cost: Any, grid: Grid) -> bool:
+    """Tell funding, which one side receives, from a rate that stands."""
+    found = (_dates_and_places(side, grid) for side in holding_cost)
+    return any((np.asarray(one[0], float) < 0).any() for one in found if one is not None)
+
+
+def refuse_finer_dates(holding_cost: Any, grid: Grid) -> None:
+    for side in holding_cost:
+        if (found := _dates_and_places(side, grid)) is None or not len(found[1]):
+            continue
+        counts = np.unique(found[1], return_counts=True)[1]
+        if (len(counts) > 5 and counts.mean() > 1.9) or (
+            counts.max() > 1 and _are_payments(holding_cost, grid)
+        ):
+            raise ValueError(
+                f"holding_cost has up to {counts.max()} values for a row of the prices, of which only the "
+                "last would be charged; give each row the sum of the payments up to the next"
+            )
 
 
 def sparse_funding(holding_cost: Any, grid: Grid) -> Iterator[str]:
-    """Warn of payments on the long side that come less often than the rows, as each stands until the next."""
+    """Warn of payments that come less often than the rows, as each stands until the next."""
     found = None if holding_cost is None else _dates_and_places(holding_cost[1], grid)
     if found is None or len(found[1]) <= 10:
         return
-    if (gap := np.median(np.diff(found[1]))) > 1 and (np.asarray(found[0], float) < 0).any():
+    if (gap := np.median(np.diff(found[1]))) > 1 and _are_payments(holding_cost, grid):
         yield (
             f"other dates: holding_cost has a value every {gap:.0f} rows, and each is charged on every "
             "row up to the next; if they are single payments, put zeros between them"
