@@ -72,7 +72,7 @@ def price_cautions(data: PriceData, history: PriceHistory) -> Iterator[str]:
             before, after, size = float(prices[k]), float(prices[k + 1]), abs(returns[k + 1]) / expected[k]
             share = expected[k] / (1 if data.relative else abs(before) or 1)
             split = (
-                name not in data.adjusted and bool(prices.min() > 0) and _like_a_split(before / after, share)
+                name not in data.adjusted and bool(prices.min() > 0) and like_a_split(before / after, share)
             )
             if split or size > _WILD:
                 jumps.append(_Jump(asset, int(rows[k + 1]), before, after, size, split))
@@ -97,7 +97,7 @@ def _rows_a_day(dates: Any) -> float:
     return float(np.unique(dates.tz_localize(None).normalize().asi8, return_counts=True)[1].max())
 
 
-def _like_a_split(ratio: float, volatility: float) -> bool:
+def like_a_split(ratio: float, volatility: float) -> bool:
     """Say whether two prices are in the ratio of a split, give or take an ordinary move."""
     return volatility < 0.1 and bool(
         (abs(max(ratio, 1 / ratio) / _SPLIT_RATIOS - 1) < 0.01 + 2 * volatility).any()

@@ -13,7 +13,7 @@
 | `ledger` | `Fills`, returns and `Costs` | `Account`: P&L by row and by asset |
 | `judgement` | each `Account`, and the book's `liquidity` | `StudyResult` |
 
-`run` checks the arguments into `settings`, and `walk` takes the rows through the stages, window by window.
+`arguments` makes the market and `settings`, and `walk` takes the rows through the stages, window by window.
 `baselines` are other rules on the same path, `breaches` finds the limits that could not be met, and `book`
-goes on from the last row.
+goes on from the last row. `last_row` trades only that row, from real holdings, for a strategy's daily orders.
 """

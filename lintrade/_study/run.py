@@ -6,43 +6,19 @@ import copy
 import functools
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from lintrade._base import checks
 from lintrade._base.checks import DefaultCapital
-from lintrade._base.dates import dates_of
 from lintrade._base.parallel import make_pool
 from lintrade._models.account import Fees, Instruments, Limits
-from lintrade._models.costs import Costs
 from lintrade._models.impact import Impact
-from lintrade._research.calibrate import confidence_level
+from lintrade._study.arguments import StudyInputs, read_inputs
 from lintrade._study.book.book import Book
-from lintrade._study.book.state import AccountState, BookState, dated_inputs, last_costs, last_volume
-from lintrade._study.features.specs import read_specs
-from lintrade._study.features.state import FeatureState
-from lintrade._study.forecast.correlations import read_correlations
 from lintrade._study.judgement.judge import judge_study
 from lintrade._study.judgement.result import StudyResult
-from lintrade._study.market.account import MarketState, check_account, in_account, read_account_tables
-from lintrade._study.market.constraints import read_constraints
-from lintrade._study.market.costs import read_fees, read_impact, read_linear_cost, read_volume
-from lintrade._study.market.financing import read_holding_cost, sparse_funding
-from lintrade._study.market.functions import SignalFunctions
-from lintrade._study.market.instruments import read_contracts
-from lintrade._study.market.market import Market, adjusted_assets, read_prices
-from lintrade._study.market.tables import Grid
-from lintrade._study.settings import (
-    StudySettings,
-    read_capital,
-    read_schedule,
-    read_volatility,
-)
-from lintrade._study.walk import Walk, walk_forward
+from lintrade._study.walk import walk_forward
+from lintrade._trading.ledger import Fills
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-_ACCOUNT = ("instruments", "fees", "limits", "fill", "can_buy", "can_sell", "cash_rate", "members")
 
 
 def study(
@@ -160,83 +136,23 @@ def study(
     (True, 0.1)
     """
     options = dict(locals())
-    kind, pool = checks.choice("kind", kind, ("simple", "difference")), make_pool(workers, executor)
-    table, grid = read_prices(prices, kind)
-    specs, given = read_specs(signals, forecast, drift)
-    notes: list[str] = []
-    functions = SignalFunctions(table, grid, fields, notes)
-    tables = {name for name, values in given.items() if not callable(values)}
-    given = {
-        name: grid.labels.over_time(functions.checked(name, x)) if callable(x) else x
-        for name, x in given.items()
-    }
-    market = Market(
-        prices=table,
-        adjusted=adjusted_assets(prices),
-        signals={name: grid.history(name, values, notes) for name, values in given.items()},
-        costs=Costs(
-            linear=read_linear_cost(cost, table, grid),
-            impact=read_impact(impact, table, grid, notes),
-            holding=read_holding_cost(holding_cost, grid),
-            fees=read_fees(fees, grid.assets),
-        ),
-        constraints=read_constraints(grid, options, notes),
-        volume=read_volume(impact, table, grid),
+    pool, inputs = make_pool(workers, executor), read_inputs(options)
+    walk, features = walk_forward(inputs.market, inputs.after.contracts.lot, inputs.settings, pool, progress)
+    window, book = walk.windows[-1], walk.book
+    state = inputs.book_state(
+        features,
+        window.refit.rule,
+        window.rows,
+        Fills(book.last_orders, book.in_money.positions[-1].copy()),
+        equity=float(book.equity[-2]) if inputs.settings.compound else None,
     )
-    if not isinstance(compound, (bool, np.bool_)):
-        raise TypeError(f"compound must be True or False, not {compound!r}")
-    capital, dated = read_capital(capital), dated_inputs(market, options)
-    settings = StudySettings(
-        specs=specs,
-        relative=kind == "simple",
-        capital=capital,
-        volatility=read_volatility(volatility, capital),
-        level=confidence_level(level),
-        schedule=read_schedule(
-            grid.rows,
-            market.first_usable_row(),
-            dates_of(grid.times),
-            train=train,
-            refit=refit,
-            delay=delay,
-            delist_after=delist_after,
-            periods_per_year=periods_per_year,
-        ),
-        correlations=read_correlations(covariance, grid.assets),
-        compound=bool(compound),
-        is_account=bool(compound or dated) or any(options[name] is not None for name in _ACCOUNT),
-    )
-    start, year = (
-        MarketState.initial(read_contracts(instruments, grid.assets)),
-        settings.schedule.initial_periods_per_year,
-    )
-    account = read_account_tables(options, table, grid, start, settings.relative, year)
-    notes += sparse_funding(holding_cost, grid)
-    has_capital = not isinstance(options["capital"], DefaultCapital)
-    notes += check_account(market, account, start.contracts, grid, settings.relative, has_capital)
-    market, last = in_account(market, account, start, settings.relative, year)
-    rerun, fee = None, market.costs.fees
-    if impact is not None and capital == 1:
-        notes.append("no capital: impact depends on the size of the book, which is 1; give capital=")
-    if impact is not None or market.constraints.lot is not None or (fee is not None and fee.is_fixed):
-        # In public terms only, since a result keeps this for its capacity and is pickled with it.
-        arguments: dict[str, Any] = {
-            name: x for name, x in options.items() if name not in ("fields", "progress", "executor")
-        } | {
-            "signals": None if signals is None else given,
-            "forecast": None if forecast is None else given["forecast"],
-            "capital": capital,
-            "max_position": (0.0 - market.constraints.low, market.constraints.high),
-        }
-        rerun = functools.partial(study, **copy.deepcopy(arguments))
-    walk, state = walk_forward(market, start.contracts.lot, settings, pool, progress)
     return judge_study(
         walk,
-        grid.labels,
-        book=_book(walk, state, last, dated, grid),
-        notes=notes,
-        unchecked=tuple(name for name in given if name in tables | functions.unchecked),
-        rerun=rerun,
+        inputs.grid.labels,
+        book=Book(state),
+        notes=inputs.notes,
+        unchecked=inputs.unchecked,
+        rerun=_rerun(options, inputs),
         rng=rng,
     )
 
@@ -244,30 +160,20 @@ def study(
 study.__module__ = "lintrade"  # a pickled result with impact names it
 
 
-def _book(
-    walk: Walk, features: FeatureState, market: MarketState, dated: tuple[str, ...], grid: Grid
-) -> Book:
-    last, dates, names, settings = walk.windows[-1], dates_of(grid.times), grid.assets.names, walk.settings
-    positions, orders = walk.book.in_money.positions[-1].copy(), walk.book.last_orders
-    account = AccountState(
-        market=market,
-        dated=dated,
-        periods_per_year=settings.schedule.initial_periods_per_year,
-        volume=last_volume(walk.market.volume),
-        before_orders=positions - orders,
-        equity=float(walk.book.equity[-2]) if settings.compound else None,
-    )
-    return Book(
-        BookState(
-            features=features,
-            rule=last.refit.rule,
-            constraints=copy.deepcopy(walk.market.constraints.take(-1)._replace(lot=None)),
-            costs=last_costs(walk.market.costs),
-            names=None if names is None else tuple(names.tolist()),
-            positions=positions,
-            orders=orders,
-            time=None if dates is None else dates[-1].isoformat(),
-            rows_to_refit=last.rows.start + (settings.schedule.windows.refit or 0) - grid.rows,
-            account=account if settings.is_account else None,
-        )
-    )
+def _rerun(options: dict[str, Any], inputs: StudyInputs) -> functools.partial[Any] | None:
+    """Return the call that repeats a study in which size matters.
+
+    It is in public terms only, since a result keeps it for its capacity and is pickled with it.
+    """
+    costs, constraints = inputs.market.costs, inputs.market.constraints
+    if costs.impact is None and constraints.lot is None and not (costs.fees and costs.fees.is_fixed):
+        return None
+    arguments: dict[str, Any] = {
+        name: x for name, x in options.items() if name not in ("fields", "progress", "executor")
+    } | {
+        "signals": None if options["signals"] is None else inputs.signals,
+        "forecast": None if options["forecast"] is None else inputs.signals["forecast"],
+        "capital": inputs.settings.capital,
+        "max_position": (0.0 - constraints.low, constraints.high),
+    }
+    return functools.partial(study, **copy.deepcopy(arguments))

@@ -80,7 +80,8 @@ def test_the_last_row_is_traded_again_from_the_real_shares_and_equity():
     book, last = result.book, (MARKET.closes, MARKET.signal)
     book.update(*last, held_quantities=result.quantities.iloc[-2])
     assert book.quantities.tolist() == result.quantities.iloc[-1].tolist()
-    book.update(*last, held_quantities={"s0": 1000}, equity=2e4)
+    with pytest.warns(UserWarning, match="outlying equity"):
+        book.update(*last, held_quantities={"s0": 1000}, equity=2e4)
     assert (book.quantities - book.order_quantities).tolist() == [1000, 0, 0, 0, 0]
     assert 1e4 - book.prices.max() < book.positions.abs().sum() <= 1e4
     with pytest.raises(ValueError, match="not a whole number of shares or contracts for 's0'"):
@@ -137,3 +138,25 @@ def test_a_rate_that_came_on_an_assets_holiday_is_remembered():
         closes.iloc[CUT], MARKET.signal.iloc[CUT], instruments=lt.Instruments(fx=fx[CUT : CUT + 1])
     )
     np.testing.assert_allclose(found, study(prices=closes, instruments=instruments).positions.iloc[CUT])
+
+
+def test_one_wild_open_among_several_rows_is_no_other_basis():
+    opens = MARKET.opens.copy()
+    opens.iloc[CUT + 3, 0] *= 0.7
+    book = study(slice(CUT), fill=opens).book
+    found = book.update(MARKET.closes[: CUT + 9], MARKET.signal, fill=opens)
+    np.testing.assert_allclose(found, study(fill=opens).positions[CUT : CUT + 9], atol=1e-9)
+
+
+def test_a_plain_book_that_is_given_a_ban_expects_the_next():
+    book = study(slice(CUT)).book
+    book.update(MARKET.closes.iloc[CUT], MARKET.signal.iloc[CUT], can_buy=dict.fromkeys(book.assets, False))
+    assert (book.orders <= 0).all()
+    with pytest.warns(UserWarning, match="stale inputs: .*'can_buy'"):
+        book.update(MARKET.closes.iloc[CUT + 1], MARKET.signal.iloc[CUT + 1])
+
+
+def test_saving_a_book_without_shorts_changes_nothing(tmp_path):
+    book = study(slice(CUT), max_position=(0, 1)).book
+    found = [x.update(MARKET.closes, MARKET.signal, max_position=1) for x in (reloaded(book, tmp_path), book)]
+    pd.testing.assert_frame_equal(*found)

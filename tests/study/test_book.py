@@ -29,6 +29,7 @@ def book(studied):
     return copy.deepcopy(studied)
 
 
+@pytest.mark.filterwarnings("ignore:delisted")
 @pytest.mark.parametrize("cut", [500, 540])
 @pytest.mark.parametrize(
     ("signals", "options"),
@@ -101,8 +102,10 @@ def test_a_price_that_comes_in_late_is_no_restatement(book):
 
 
 def test_a_signal_that_comes_in_late_is_used_and_one_that_stops_is_warned_of(book):
-    lagged = copy.deepcopy(book).update(PRICES[:640], {name: x.shift() for name, x in SIGNALS.items()})
-    for row in range(621, 641):
+    lagged = copy.deepcopy(book).update(PRICES[:640], {name: x.shift()[620:] for name, x in SIGNALS.items()})
+    with pytest.warns(UserWarning, match="missing signal"):
+        book.update(PRICES[:621], rows(SIGNALS, slice(620)))
+    for row in range(622, 641):
         book.update(PRICES[:row], rows(SIGNALS, slice(row - 1)))
     np.testing.assert_allclose(book.positions, lagged.iloc[-1], atol=1e-9)
     with pytest.warns(UserWarning, match="stale signal"):

@@ -75,6 +75,7 @@ def test_a_small_book_trades_as_if_there_were_none():
     )
 
 
+@pytest.mark.filterwarnings("ignore:delisted")
 def test_later_rows_change_nothing_and_a_saved_book_goes_on(result, tmp_path):
     early = run(slice(750))
     assert early.positions.equals(result.positions[:750])

@@ -97,15 +97,18 @@ def _refuse_other_basis(state: BookState, fill: Floats, new: NewPrices) -> None:
         1.0 if features.relative else np.nan_to_num(market.rate, nan=1)
     )
     sides = [np.log(fill / x) if features.relative else fill - x for x in (before, new.table)]
-    far = (np.minimum(*map(abs, sides)) > _WILD_FILL * volatility) & (sides[0] * sides[1] > 0)
+    distances = np.minimum(abs(sides[0]), abs(sides[1])) * (sides[0] * sides[1] > 0)
     if dates is not None and state.time is not None:
-        far[dates.as_unit("ns").asi8 <= type(dates[0])(state.time).as_unit("ns").value] = False
+        distances[dates.as_unit("ns").asi8 <= state.date.as_unit("ns").value] = np.nan
+    # Another basis lasts, unlike a wild open, and the volatility may since have risen.
+    far = distances > _WILD_FILL * volatility
+    far &= (2 * far.sum(axis=0) > (distances >= 0).sum(axis=0)) | (distances > 10 * _WILD_FILL * volatility)
     if far.any():
         row, asset = np.argwhere(far)[0].tolist()
         raise ValueError(
             f"fill is on another basis than the prices for {new.grid.assets.listed([asset])}: it is "
-            f"{fill[row, asset]:g} against {new.table[row, asset]:g}. Adjust both alike, or leave a bad one "
-            "empty"
+            f"{fill[row, asset]:g} against {new.table[row, asset]:g}{checks.place((row,), new.grid.labels)}. "
+            "Adjust both alike"
         )
 
 

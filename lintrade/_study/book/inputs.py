@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base import checks
 from lintrade._base.assets import Assets, labelled, labelled_row, named
@@ -108,6 +109,12 @@ def read_holdings(held: Any, assets: Assets) -> Floats:
     if named and len(unknown := assets.others(held.index)):
         raise ValueError(f"held has {listed(unknown)}, which the book does not trade")
     return np.array(checks.finite_floats("held", assets.each("held", held, absent=0.0), assets.labels))
+
+
+def left_out(held: Any, assets: Assets) -> NDArray[np.bool_]:
+    """Return the assets that labelled holdings do not mention."""
+    held = held if assets.names is None else labelled_row("held", held, assets.names)
+    return np.asarray(np.isnan(assets.each("held", held, absent=np.nan)))
 
 
 def read_costs(own: Costs, cost: Any, impact: Any, grid: Grid, since: Any) -> Costs:

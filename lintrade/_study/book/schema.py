@@ -1,6 +1,6 @@
 """The stored form of a book, in `save`'s files and in pickles.
 
-It is format 3; or 4 with impact, 5 with coverage, and 6 with an account.
+It is format 3; or 4 with impact, 5 with coverage, 6 with an account, and 7 with its recent rows.
 Every key is written out here and none is taken from a class, so renaming or adding a field changes no file.
 A key keeps the name that it was first released under. Values are only numbers, text, tuples and arrays.
 """
@@ -16,7 +16,9 @@ from lintrade._base.checks import Floats
 from lintrade._kernels import scaling
 from lintrade._models.costs import Costs, FeeCost, HoldingCost, ImpactCost
 from lintrade._models.covariance import RiskModel
-from lintrade._study.book.state import AccountState, BookState
+from lintrade._study.book.checks import Spacing
+from lintrade._study.book.recent import RecentRows
+from lintrade._study.book.state import AccountState, BookState, LastUpdate
 from lintrade._study.features.features import Estimates
 from lintrade._study.features.specs import SignalSpec
 from lintrade._study.features.state import FeatureState
@@ -71,6 +73,7 @@ def stored(book: BookState) -> dict[str, Any]:
         impact
         | coverage
         | ({} if book.account is None else {"account": _stored_account(book, book.account)})
+        | ({} if book.recent is None else {"recent_rows": _stored_recent(book.recent, book.last_update)})
         | {
             "feed": {
                 "recipes": tuple(tuple(getattr(spec, name) for name in _SPEC) for spec in features.specs),
@@ -128,9 +131,32 @@ def restored(saved: dict[str, Any]) -> BookState:
         time=saved["time"],
         rows_to_refit=saved["rows_to_refit"],
     )
+    if "recent_rows" in saved:
+        book = _with_recent(book, saved["recent_rows"])
     if "account" in saved:
         return _with_account(book, saved["account"])
     return book._replace(constraints=book.constraints._replace(long_only=not limits["low"].any()))
+
+
+def _stored_recent(recent: RecentRows, last: LastUpdate | None) -> dict[str, Any]:
+    spacing = recent.spacing
+    return {
+        "times": recent.times,
+        "prices": recent.prices,
+        "signals": tuple(recent.signals.items()),
+        "spacing": spacing and (spacing.shortest, spacing.usual, spacing.longest),
+        "last_update": last and {"before": stored(last.before), "rows": last.rows, "doubts": last.doubts},
+    }
+
+
+def _with_recent(book: BookState, saved: dict[str, Any]) -> BookState:
+    last, spacing = saved["last_update"], saved["spacing"]
+    return book._replace(
+        recent=RecentRows(
+            saved["times"], saved["prices"], dict(saved["signals"]), spacing and Spacing(*spacing)
+        ),
+        last_update=last and LastUpdate(restored(last["before"]), last["rows"], last["doubts"]),
+    )
 
 
 def _stored_account(book: BookState, account: AccountState) -> dict[str, Any]:

@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._base.extras import require
 from lintrade._models.costs import Costs
+from lintrade._study.book.recent import RecentRows
 from lintrade._study.features.state import FeatureState
+from lintrade._study.ledger import in_shares
 from lintrade._study.market.account import MarketState
 from lintrade._study.market.constraints import Constraints
 from lintrade._study.market.costs import standing_costs
@@ -35,6 +38,15 @@ class AccountState(NamedTuple):
     """With compounding, that at the last row's prices and before its orders."""
 
 
+class LastUpdate(NamedTuple):
+    """What it takes to trade the last update's rows again."""
+
+    before: BookState
+    rows: int
+    doubts: tuple[str, ...]
+    """The checks that those rows failed."""
+
+
 class BookState(NamedTuple):
     """A book after its last row. Each array has a value for each asset. `schema` says how it is saved."""
 
@@ -49,6 +61,17 @@ class BookState(NamedTuple):
     """The last row's date, in ISO 8601."""
     rows_to_refit: int
     account: AccountState | None = None
+    recent: RecentRows | None = None
+    """None without dates, and in a book of an earlier format until its next update."""
+    last_update: LastUpdate | None = None
+
+    @property
+    def date(self) -> Any:
+        return None if self.time is None else require("pandas", "data").Timestamp(self.time)
+
+    def in_shares(self, positions: Floats) -> Floats:
+        market = self.as_account.market
+        return in_shares(positions, market.valuation(self.features.relative).unit[0], market.contracts.lot)
 
     @property
     def as_account(self) -> AccountState:

@@ -57,10 +57,11 @@ class FeatureState:
         return np.where(self.prices["prices_seen"] > 0, self.prices["price"], np.nan)
 
     def is_overdue(self, signal: int) -> bool:
-        """Say whether a signal has been missing, for every priced asset, for over twice its mean spacing."""
+        """Say whether a signal has been missing, for most priced assets, for over twice its mean spacing."""
         own, priced = self.signals[signal], self.prices["age"] == 0
         spacing = np.maximum(self.prices["prices_seen"] / np.maximum(own["values_seen"], 1), 1)
-        return bool((own["age"] > 2 * spacing)[(own["values_seen"] > 0) & priced].all() and priced.any())
+        overdue = (own["age"] > 2 * spacing)[(own["values_seen"] > 0) & priced]
+        return bool(priced.any() and (2 * overdue.sum() > len(overdue) or not len(overdue)))
 
     def restate(self, prices: Floats) -> None:
         """Replace the last prices by those of `prices` that are not NaN."""

@@ -97,9 +97,31 @@ class TrainedWindow(NamedTuple):
     """The learner's own, so it is the state after these rows only until the next window is made."""
 
 
-def trained_windows(market: Market, volatility: Floats, settings: StudySettings) -> Iterator[TrainedWindow]:
-    """Yield each window's rows with a fit on all the rows before them."""
-    schedule, rows, learner = settings.schedule, len(market.prices), None
+def trained_windows(
+    market: Market, volatility: Floats, settings: StudySettings, only_last: bool = False
+) -> Iterator[TrainedWindow]:
+    """Yield each window's rows with a fit on all the rows before them; or only the last row's window."""
+    learner, windows = None, list(_scalings(market, volatility, settings))
+    if only_last:
+        windows = [(window, specs) for window, specs in windows if window.start < window.stop]
+        while len(windows) > 1 and any(specs != windows[-1][1] for _, specs in windows):
+            del windows[0]
+    for window, specs in windows:
+        if learner is None or specs != learner.state.specs:
+            learner = Learner(market, settings, specs)
+            deque(learner.advance(window.start), maxlen=0)
+        if only_last and window != windows[-1][0]:
+            deque(learner.advance(window.stop), maxlen=0)
+        else:
+            training = learner.training()
+            yield TrainedWindow(window, training, list(learner.advance(window.stop)), learner.state)
+
+
+def _scalings(
+    market: Market, volatility: Floats, settings: StudySettings
+) -> Iterator[tuple[slice, tuple[SignalSpec, ...]]]:
+    """Yield each window's rows, and how the rows before them say that the signals are to be scaled."""
+    schedule, rows, specs = settings.schedule, len(market.prices), None
     with_data = [
         np.arange(rows) >= schedule.first,
         *(~np.isnan(x).all(axis=1) for x in market.signals.values()),
@@ -107,14 +129,10 @@ def trained_windows(market: Market, volatility: Floats, settings: StudySettings)
     rows_with_data, when_inferred = np.array(with_data, float).cumsum(axis=1), np.zeros(len(with_data))
     for window in schedule.trading_windows(rows):
         # A new scaling means going over the past again, so it waits until some input is twice as long.
-        if learner is None or (rows_with_data[:, window.start - 1] > 2 * when_inferred).any():
+        if specs is None or (rows_with_data[:, window.start - 1] > 2 * when_inferred).any():
             when_inferred[:] = rows_with_data[:, window.start - 1]
             specs = _inferred(settings, market.take(slice(window.start)), volatility[: window.start])
-            if learner is None or specs != learner.state.specs:
-                learner = Learner(market, settings, specs)
-                deque(learner.advance(window.start), maxlen=0)
-        training = learner.training()
-        yield TrainedWindow(window, training, list(learner.advance(window.stop)), learner.state)
+        yield window, specs
 
 
 def _inferred(settings: StudySettings, past: Market, volatility: Floats) -> tuple[SignalSpec, ...]:

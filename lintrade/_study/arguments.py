@@ -1,0 +1,146 @@
+"""The arguments of `study`, checked and brought to one market."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lintrade._base import checks
+from lintrade._base.checks import DefaultCapital
+from lintrade._base.dates import dates_of
+from lintrade._models.costs import Costs
+from lintrade._research.calibrate import confidence_level
+from lintrade._study.book.recent import RecentRows
+from lintrade._study.book.state import AccountState, BookState, dated_inputs, last_costs, last_volume
+from lintrade._study.features.specs import read_specs
+from lintrade._study.features.state import FeatureState
+from lintrade._study.forecast.correlations import read_correlations
+from lintrade._study.market.account import MarketState, check_account, in_account, read_account_tables
+from lintrade._study.market.constraints import read_constraints
+from lintrade._study.market.costs import read_fees, read_impact, read_linear_cost, read_volume
+from lintrade._study.market.financing import read_holding_cost, sparse_funding
+from lintrade._study.market.functions import SignalFunctions
+from lintrade._study.market.instruments import read_contracts
+from lintrade._study.market.market import Market, adjusted_assets, read_prices
+from lintrade._study.market.tables import Grid
+from lintrade._study.rule.rule import PortfolioRule
+from lintrade._study.settings import (
+    StudySettings,
+    read_capital,
+    read_schedule,
+    read_volatility,
+)
+from lintrade._trading.ledger import Fills
+
+_ACCOUNT = ("instruments", "fees", "limits", "fill", "can_buy", "can_sell", "cash_rate", "members")
+
+
+class StudyInputs(NamedTuple):
+    market: Market
+    grid: Grid
+    settings: StudySettings
+    after: MarketState
+    """The market's state after its last row."""
+    dated: tuple[str, ...]
+    """The names of the arguments that came by date."""
+    signals: dict[str, Any]
+    """The caller's tables, and the values of the caller's functions."""
+    unchecked: tuple[str, ...]
+    """The signals that could not be checked for look-ahead."""
+    notes: list[str]
+
+    def book_state(
+        self, features: FeatureState, rule: PortfolioRule, window: slice, last: Fills, equity: float | None
+    ) -> BookState:
+        """Return the book after the `last` row's fills, under the `rule` that trades from `window`."""
+        market, schedule, names = self.market, self.settings.schedule, self.grid.assets.names
+        dates = dates_of(self.grid.times)
+        account = AccountState(
+            market=self.after,
+            dated=self.dated,
+            periods_per_year=schedule.initial_periods_per_year,
+            volume=last_volume(market.volume),
+            before_orders=last.positions - last.quantities,
+            equity=equity,
+        )
+        constraints = copy.deepcopy(market.constraints.take(-1)._replace(lot=None))
+        if not self.settings.is_account:  # whose stored form has only the caps to tell it by
+            constraints = constraints._replace(long_only=not constraints.low.any())
+        return BookState(
+            features=features,
+            rule=rule,
+            constraints=constraints,
+            costs=last_costs(market.costs),
+            names=None if names is None else tuple(names.tolist()),
+            positions=last.positions,
+            orders=last.quantities,
+            time=None if dates is None else dates[-1].isoformat(),
+            rows_to_refit=window.start + (schedule.windows.refit or 0) - self.grid.rows,
+            account=account if self.settings.is_account else None,
+            recent=None if dates is None else RecentRows.of(dates, market),
+        )
+
+
+def read_inputs(options: Mapping[str, Any]) -> StudyInputs:
+    """Read a value for every argument of `study`."""
+    kind = checks.choice("kind", options["kind"], ("simple", "difference"))
+    table, grid = read_prices(options["prices"], kind)
+    specs, given = read_specs(options["signals"], options["forecast"], options["drift"])
+    notes: list[str] = []
+    functions, impact = SignalFunctions(table, grid, options["fields"], notes), options["impact"]
+    tables = {name for name, values in given.items() if not callable(values)}
+    given = {
+        name: grid.labels.over_time(functions.checked(name, x)) if callable(x) else x
+        for name, x in given.items()
+    }
+    market = Market(
+        prices=table,
+        adjusted=adjusted_assets(options["prices"]),
+        signals={name: grid.history(name, values, notes) for name, values in given.items()},
+        costs=Costs(
+            linear=read_linear_cost(options["cost"], table, grid),
+            impact=read_impact(impact, table, grid, notes),
+            holding=read_holding_cost(options["holding_cost"], grid),
+            fees=read_fees(options["fees"], grid.assets),
+        ),
+        constraints=read_constraints(grid, options, notes),
+        volume=read_volume(impact, table, grid),
+    )
+    if not isinstance(compound := options["compound"], (bool, np.bool_)):
+        raise TypeError(f"compound must be True or False, not {compound!r}")
+    capital, dated = read_capital(options["capital"]), dated_inputs(market, options)
+    settings = StudySettings(
+        specs=specs,
+        relative=kind == "simple",
+        capital=capital,
+        volatility=read_volatility(options["volatility"], capital),
+        level=confidence_level(options["level"]),
+        schedule=read_schedule(
+            grid.rows,
+            market.first_usable_row(),
+            dates_of(grid.times),
+            **{
+                name: options[name]
+                for name in ("train", "refit", "delay", "delist_after", "periods_per_year")
+            },
+        ),
+        correlations=read_correlations(options["covariance"], grid.assets),
+        compound=bool(compound),
+        is_account=bool(compound or dated) or any(options[name] is not None for name in _ACCOUNT),
+    )
+    start, year = (
+        MarketState.initial(read_contracts(options["instruments"], grid.assets)),
+        settings.schedule.initial_periods_per_year,
+    )
+    account = read_account_tables(options, table, grid, start, settings.relative, year)
+    notes += sparse_funding(options["holding_cost"], grid)
+    has_capital = not isinstance(options["capital"], DefaultCapital)
+    notes += check_account(market, account, start.contracts, grid, settings.relative, has_capital)
+    market, last = in_account(market, account, start, settings.relative, year)
+    if impact is not None and capital == 1:
+        notes.append("no capital: impact depends on the size of the book, which is 1; give capital=")
+    unchecked = tuple(name for name in given if name in tables | functions.unchecked)
+    return StudyInputs(market, grid, settings, last, dated, given, unchecked, notes)
