@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from lintrade._solvers.threshold.evaluate import Evaluation, evaluate
     from lintrade._solvers.threshold.exits import ExitStatistics, exit_statistics
     from lintrade._solvers.threshold.solve import Solution, solve
+    from lintrade._strategy.results import Orders, Status
+    from lintrade._strategy.strategy import Strategy
     from lintrade._study.book.book import Book
     from lintrade._study.judgement.capacity import Capacity
     from lintrade._study.judgement.result import StudyResult
@@ -77,6 +79,8 @@ _HOMES = {
         "solve_factors",
     ),
     "_trading.rebalance": ("rebalance",),
+    "_strategy.results": ("Orders", "Status"),
+    "_strategy.strategy": ("Strategy",),
     "_study.run": ("study",),
     "_study.book.book": ("Book",),
     "_study.judgement.result": ("StudyResult",),
@@ -114,10 +118,13 @@ __all__ = [
     "JumpNoise",
     "Limits",
     "MarkovPredictor",
+    "Orders",
     "Outcome",
     "PowerRisk",
     "SearchResult",
     "Solution",
+    "Status",
+    "Strategy",
     "StudyResult",
     "SweepResult",
     "Trader",

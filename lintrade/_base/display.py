@@ -52,3 +52,12 @@ def html_table(rows: list[list[str]], style: Callable[[int, str], str] = lambda 
 
     body = "\n".join(row(cells, "td") for cells in rows[1:])
     return f"<table><thead>{row(rows[0], 'th')}</thead><tbody>\n{body}\n</tbody></table>"
+
+
+def quantity_text(value: float) -> str:
+    """Word an order's size, with every digit of one that is in whole lots."""
+    return f"{value:,.12g}" if value == round(value, 8) else amount_text(value)
+
+
+def amount_text(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"

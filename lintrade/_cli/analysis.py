@@ -15,13 +15,13 @@ from lintrade._base import checks
 from lintrade._base.dates import bars_per_year, when
 from lintrade._base.progress import can_show
 from lintrade._base.slips import look_like_returns
-from lintrade._cli.arguments import flag, reader_options
 from lintrade._io.prices.errors import PriceFileError
 from lintrade._io.prices.names import says_adjusted
 from lintrade._io.prices.reader import PriceTable, read_table
 from lintrade._research.cautions import PriceData, price_cautions, unit_of_returns
 from lintrade._research.fit import FEWEST_ROWS, UnitRootError
 from lintrade._research.volatility import price_history
+from lintrade._strategy.options import flag, reader_options
 
 # With fewer rows or refits than this, a progress bar would be gone before it was seen.
 _LONG_WORK = 20_000

@@ -17,18 +17,25 @@ import numpy as np
 
 import lintrade as lt
 from lintrade._base.display import table
-from lintrade._cli.arguments import in_flags, make_parser
+from lintrade._cli.arguments import make_parser
 from lintrade._cli.outputs import printable
 from lintrade._io.prices import require_libraries
 from lintrade._kernels import simd
+from lintrade._strategy.options import in_flags, in_keys
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit with 0, with 2 for wrong arguments, or with 1 for anything else that a user can put right."""
-    args = make_parser().parse_args(argv)
+    """Exit with 0; 2 for wrong arguments; 3 if a check blocks the orders; or 1 for any other fault."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    parser = make_parser(has_strategy=any(word.lower().endswith(".toml") for word in argv))
+    args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name need not exist in the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if args.command == "study" and (args.file.lower().endswith(".toml") or args.cost is None):
+            from lintrade._strategy.file import with_flags
+
+            args = with_flags(args.file, argv[1:])
         data, text = {"solve": _solve, "info": _info, "bench": _bench}.get(args.command, _on_files)(args)
         print(
             json.dumps(_strict(data), indent=2, allow_nan=False) if args.json else printable(text), flush=True
@@ -37,15 +44,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
         return 1
     except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
-        print(
-            printable(f"lintrade: error: {in_flags(_message(error), args)}").replace("\n", "\\n"),
-            file=sys.stderr,
-        )
+        message = in_flags(_message(error), args)
+        message = in_keys(message) if getattr(args, "strategy", None) else message
+        print(printable(f"lintrade: error: {message}").replace("\n", "\\n"), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("lintrade: interrupted", file=sys.stderr)
         return 130
-    return 0
+    return 3 if data.get("blocked") else 0
 
 
 def _message(error: BaseException) -> str:

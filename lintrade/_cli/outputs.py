@@ -12,7 +12,7 @@ from typing import Any
 from lintrade._base.display import table
 from lintrade._base.extras import require
 from lintrade._cli.report import Report, Table
-from lintrade._io.atomic import write_whole
+from lintrade._io.atomic import refuse_read_only, write_whole
 
 _WIDTH = 100
 # Controls other than the newline, and the marks that reorder text.
@@ -38,6 +38,7 @@ def check_outputs(inputs: Mapping[str, str], **outputs: str | None) -> None:
             raise ValueError(f"--{option} {path} is a directory; give a file name")
         if not os.path.isdir(os.path.dirname(os.path.abspath(path))):
             raise ValueError(f"--{option} {path}: its directory does not exist")
+        refuse_read_only(path)
         taken[f"the file of --{option}"] = path
     if outputs.get("report") is not None:
         require("matplotlib", "plot")
@@ -63,12 +64,14 @@ def publish(
     positions: Callable[[], Any],
     saved: Callable[[], Any],
     trades: Callable[[], Any] | None = None,
+    others: Mapping[str, str] | None = None,
 ) -> str:
     """Write all the files that `args` asks for or none, and return the text for the terminal.
 
-    `positions` and `trades` make the tables for those options, and `saved` the object for --save.
+    `positions` and `trades` make the tables for those options, and `saved` the object for --save. `others`
+    are texts to write first.
     """
-    files: dict[Any, str] = {}
+    files: dict[Any, str] = dict(others or {})
     if args.report is not None:
         from lintrade._cli.html import render
 

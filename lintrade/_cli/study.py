@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import itertools
 import math
 import os
 import shlex
-from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,15 @@ import numpy as np
 import lintrade as lt
 from lintrade._base.dates import when
 from lintrade._base.display import listed
-from lintrade._base.progress import can_show
-from lintrade._cli import account, universe
-from lintrade._cli.arguments import flag, in_flags, parse_cost
 from lintrade._cli.outputs import check_outputs, inert, publish
 from lintrade._cli.report import Report, Table
 from lintrade._cli.study_page import page
 from lintrade._cli.summary import figures
+from lintrade._io.atomic import locked
+from lintrade._strategy import universe
+from lintrade._strategy.file import own_files
+from lintrade._strategy.inputs import input_files, read_study
+from lintrade._strategy.options import flag
 from lintrade._study.judgement.capacity import capacity_sentence
 from lintrade._study.judgement.summary import (
     account_sentences,
@@ -35,22 +38,7 @@ from lintrade._study.judgement.summary import (
     unchecked_sentence,
 )
 
-_PASSED_ON = (
-    "drift",
-    "delay",
-    "capital",
-    "volatility",
-    "covariance",
-    "long_only",
-    "compound",
-    "train",
-    "refit",
-    "delist_after",
-    "periods_per_year",
-    "workers",
-)
 _ASSETS_SHOWN = 10
-_INPUTS = {"cost": "the costs", "volume": "the volumes"}
 _COLUMNS = {
     "column": "The prices are from the column",
     "text_columns": "Left out, as text:",
@@ -58,50 +46,48 @@ _COLUMNS = {
     "skipped_files": "Left out, as no asset's prices:",
     "skipped_sheets": "Other tables, which --sheet picks:",
 }
-# A one-way cost is seldom a larger fraction of the price than this.
-_LARGEST_FRACTION = 0.01
 
 
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
-    sources = universe.sources(args)
-    inputs = (
-        {"the prices": args.file}
-        | {
-            _INPUTS.get(name, f"the file of --{name}".replace("_", "-")): path
-            for name, path in universe.files_of(args).items()
-        }
-        | {f"the signal {name}": universe.file_of(path) for name, path in sources.items()}
-    )
     check_outputs(
-        {what: path for what, path in inputs.items() if os.path.exists(path)},
+        input_files(args) | own_files(getattr(args, "strategy", None)),
         report=args.report,
         positions=args.positions,
         trades=args.trades,
         save=args.save,
     )
-    data = universe.read_universe(args, sources)
-    prices, (cost, kind) = data.prices, _cost(args, data.prices.columns)
-    if args.volume is not None and args.capital == 1:
-        raise ValueError("impact depends on the size of the book: with --volume, give --capital")
-    given: dict[str, Any] = data.signals if args.forecast is not None else {"signals": data.signals or None}
-    given |= account.study_options(data, args, kind)
-    multiplier, rates = account.volume_scales(given["instruments"], prices)
-    result = lt.study(
-        prices,
-        **given,
-        fields=data.fields,
-        cost=cost,
-        kind=kind,
-        impact=universe.impact_of(data, args, kind, multiplier, rates),
-        progress=can_show(),
-        **{name: getattr(args, name) for name in _PASSED_ON},
-    )
-    doubts = (*_doubts_about_cost(cost, kind, prices, args), *universe.doubts_about_returns(prices, args))
-    result = dataclasses.replace(
-        result,
-        verdict=in_flags(result.verdict, args),
-        warnings=(*doubts, *(in_flags(text, args) for text in result.warnings)),
-    )
+    call = read_study(args)
+    data, result = call.data, call.run(args)
+    if args.save is None:
+        return _publish(result, data, args, {})
+    with locked(args.save):
+        kept, notes = _traded_book(args.save)
+        return _publish(dataclasses.replace(result, warnings=(*result.warnings, *notes)), data, args, kept)
+
+
+def _traded_book(path: str) -> tuple[dict[str, str], list[str]]:
+    """Return a copy to keep of the book at `path`, and a warning, if it has or may have traded."""
+    try:
+        book = lt.load(path)
+    except (OSError, ValueError):
+        return {}, []
+    if not isinstance(book, lt.Book) or (book._state.recent is not None and book._state.last_update is None):
+        return {}, []
+    stem, suffix = os.path.splitext(path)
+    day = "earlier" if book.time is None else f"{book.time:%Y-%m-%d}"
+    names = (f"{stem}.{day}{f'.{k}' * (k > 1)}{suffix}" for k in itertools.count(1))
+    copy = next(name for name in names if not os.path.exists(name))
+    return {copy: Path(path).read_text("utf-8")}, [
+        f"replaced book: {path} {'had' if book._state.last_update else 'may have'} traded, and is kept as "
+        f"{copy}. The new one holds the study's positions and not yours, so pass --held to the next lintrade "
+        "trade"
+    ]
+
+
+def _publish(
+    result: lt.StudyResult, data: universe.Universe, args: argparse.Namespace, kept: dict[str, str]
+) -> tuple[dict[str, Any], str]:
+    prices = data.prices
     summary, findings = (
         _summary(result, prices, args),
         {"Costs": _costs(result), "Data": _data(result, prices) + universe.volume_note(data, args)},
@@ -136,52 +122,9 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         args,
         positions=lambda: result.positions.rename(columns=inert),
         saved=lambda: result.book,
+        others=kept,
         trades=lambda: result.trades.assign(asset=lambda table: table["asset"].map(inert)),
     )
-
-
-def _cost(args: argparse.Namespace, assets: Any) -> tuple[Any, str]:
-    """Return the cost, and the kind of returns that it implies unless --kind says."""
-    try:
-        cost, relative, _ = parse_cost(args.cost)
-    except argparse.ArgumentTypeError as error:
-        if not os.path.exists(args.cost):
-            raise ValueError(f"--cost: {error}; nor is it a file") from None
-        table = universe.read_numbers(args.cost, ("cost",), args, shares=True)
-        cost, relative = universe.in_its_unit(table, f"--cost {args.cost}")
-        cost = universe.serving_all(cost, assets)
-    return _with_kind(cost, relative, args)
-
-
-def _with_kind(cost: Any, relative: bool, args: argparse.Namespace) -> tuple[Any, str]:
-    if relative and args.kind == "difference":
-        raise ValueError(f"--kind difference needs a cost in price units, not the shares of {args.cost}")
-    if args.returns is not None and not (relative or args.kind == "simple"):
-        raise ValueError(
-            "returns have no price units: give the cost in bp or %, or pass --kind simple for fractions"
-        )
-    return cost, args.kind or ("simple" if relative else "difference")
-
-
-def _doubts_about_cost(cost: Any, kind: str, prices: Any, args: argparse.Namespace) -> Iterator[str]:
-    """Yield a warning if plain numbers, taken for price units by default, would all do as fractions."""
-    values, level = np.asarray(cost, float), float(np.nanmedian(prices.to_numpy()))
-    values = values[values > 0]
-    if (
-        args.kind is not None
-        or kind == "simple"
-        or not len(values)
-        or level < 3
-        or (prices <= 0).any(axis=None)
-    ):
-        return
-    if np.quantile(values, 0.9) < _LARGEST_FRACTION:
-        typical = float(np.median(values))
-        yield (
-            f"costs look like fractions: {typical:g} was read in price units, which is only "
-            f"{1e4 * typical / level:.2g} bp of prices near {level:.4g}. If you meant {1e4 * typical:g} bp, "
-            f"write {1e4 * typical:g}bp or pass --kind simple; if not, pass --kind difference"
-        )
 
 
 def _costs(result: lt.StudyResult) -> list[str]:
@@ -235,7 +178,7 @@ def _summary(result: lt.StudyResult, prices: Any, args: argparse.Namespace) -> d
     settings = {
         name: value
         for name, value in vars(args).items()
-        if name not in ("command", "file", "json", "report", "positions", "trades", "save")
+        if name not in ("command", "file", "json", "report", "positions", "trades", "save", "strategy")
     }
     flags = [
         flag(name, one)

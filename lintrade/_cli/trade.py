@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import copy
 import dataclasses
+import os
 import warnings
 from typing import Any
 
@@ -11,13 +13,26 @@ import numpy as np
 
 import lintrade as lt
 from lintrade._base.dates import when
-from lintrade._base.display import listed
-from lintrade._cli import account, universe
-from lintrade._cli.arguments import flag, in_flags
+from lintrade._base.display import amount_text, listed, quantity_text
 from lintrade._cli.outputs import text_table
+from lintrade._io.atomic import locked, refuse_read_only
+from lintrade._io.broker.holdings import read_holdings
+from lintrade._io.broker.statement import Symbols
+from lintrade._strategy import account, universe
+from lintrade._strategy.options import in_flags
+from lintrade._study.book.checks import FindingWarning, Gravity
 
 
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
+    if args.dry_run:
+        return _trade(args)
+    os.stat(args.book)  # so that a mistyped name leaves no lock behind
+    refuse_read_only(args.book)
+    with locked(args.book):
+        return _trade(args)
+
+
+def _trade(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
     book = lt.load(args.book)
     if not isinstance(book, lt.Book) or book.time is None:
         raise ValueError(
@@ -25,7 +40,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         )
     # A signal that is not given may be a column of the same name.
     data = universe.read_universe(args, universe.sources(args) or {name: name for name in book.signals})
-    whole, before = data.prices, book.time
+    whole, before, earlier = data.prices, book.time, copy.copy(book)
     if args.returns is not None and before not in whole.index:
         raise ValueError(f"with --returns, {args.file} must have the book's last row, {when(before)}")
     names = {str(asset): asset for asset in book.assets}
@@ -36,7 +51,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         prices = _continued(prices, book, args.file)
     signals = {name: _renamed(table, names) for name, table in data.signals.items()}
     fields = {name: _renamed(table, names) for name, table in data.fields.items()}
-    held, counted = (_held(args, name, names) for name in ("held", "held_quantities"))
+    held, counted, others = _held(args, names)
     options, multiplier, rates = account.update_options(data, args, book)
     options = {name: _renamed(value, names) for name, value in options.items()}
     if args.volume is not None and None in (args.volume_rows, args.impact_scale):
@@ -64,12 +79,31 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
             )
         )
     held = counted if held is None else held
+    findings = [x.message.finding for x in caught if isinstance(x.message, FindingWarning)]
+    if blocked := [
+        f"{in_flags(x.text, args)} (to trade all the same, pass --allow {x.check})"
+        for x in findings
+        if x.gravity == Gravity.ABSURD and x.check not in (args.allow or ())
+    ]:
+        summary: dict[str, Any] = {
+            "time": book.time.isoformat(),
+            "orders": {},
+            "units": {},
+            "repeat": False,
+            "warnings": [],
+            "blocked": blocked,
+        }
+        return summary, "\n".join(
+            ["No orders, and the book is as it was.", *(f"blocked: {x}" for x in blocked)]
+        )
     notes = [
         *universe.doubts_about_returns(whole, args),
         *(in_flags(str(warning.message), args) for warning in caught),
     ]
     if unknown := [name for name in whole.columns if name not in names]:
         notes.append(f"not in the book, and ignored: {listed(unknown)}")
+    if others:
+        notes.append(f"held besides the book's assets, and left alone: {listed(others, 20)}")
     unpriced = prices.iloc[-1].reindex(list(book.assets)).isna() & (book.positions != 0)
     if unpriced.any():
         notes.append(
@@ -77,10 +111,22 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         )
     if rows > 1 and held is None:
         notes.append(f"{rows} rows are new: the orders start from the positions of {when(before)}")
-    if (rows or held is not None or args.equity is not None) and not args.dry_run:
+    retraded = book._state.features is not earlier._state.features
+    repeat = not rows and book.time == before and np.allclose(book.orders, earlier.orders, rtol=1e-9, atol=0)
+    if repeat:
+        notes.append(
+            "repeat: there is no new row, so these are the last orders again; do not place them twice"
+        )
+    elif not (rows or retraded):
+        notes.append(f"these orders replace any that were given before for {when(book.time)}")
+    if (retraded or not repeat or any(x.check == "history" for x in findings)) and not args.dry_run:
         lt.save(book, args.book)
 
-    orders = book.orders[book.orders.abs() > 1e-12 * book.positions.abs()]  # beyond rounding errors
+    features = book._state.features
+    # A rounding error is no order, and nor is the closing of a delisted asset in the book's own accounts.
+    orders = book.orders[
+        (book.orders.abs() > 1e-12 * book.positions.abs()) & (features.prices["age"] < features.delist_after)
+    ]
     units = book.order_quantities[orders.index]
     if args.returns is not None:  # whose index is no price, so the orders are in money alone
         units *= np.nan
@@ -95,14 +141,11 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         "equity": book.equity,
         "rows_to_refit": book.rows_to_refit,
         "refit_due": book.refit_due,
+        "repeat": repeat,
         "warnings": notes,
+        "blocked": [],
     }
     lines = [f"{len(orders) or 'No'} order{'s' * (len(orders) != 1)} for {when(book.time)}."]
-    lines += (
-        []
-        if rows or held is not None
-        else ["There is no new row, so these are the last orders again: do not place them twice."]
-    )
     lines += ["", text_table(_order_rows(book, summary["units"])), ""] if len(orders) else []
     if held is None:
         lines.append(
@@ -138,16 +181,25 @@ def _renamed(signal: Any, names: dict[str, Any]) -> Any:
     return signal.rename(columns=names) if getattr(signal, "ndim", 0) == 2 else signal
 
 
-def _held(args: argparse.Namespace, option: str, names: dict[str, Any]) -> Any:
-    if (path := getattr(args, option)) is None:
-        return None
-    headings = ("position", "held") if option == "held" else ("quantity", "shares", "contracts", "position")
-    held = universe.read_numbers(path, headings, args)
-    if held.ndim != 1:
-        raise ValueError(
-            f"{flag(option, path)} must have an asset and its position on each row, and no dates"
-        )
-    return held.rename(names)
+def _held(args: argparse.Namespace, names: dict[str, Any]) -> tuple[Any, Any, tuple[str, ...]]:
+    """Return the positions or else the quantities that are held, and the symbols that are not the book's."""
+    if args.held is not None and args.held_quantities is not None:
+        raise ValueError("give --held or --held-quantities, not both")
+    if (path := args.held or args.held_quantities) is None:
+        return None, None, ()
+    symbols = Symbols({name: name for name in names})
+    with universe.advising_for(path):
+        found = read_holdings(path, universe.options_for(args, path, path), symbols)
+    for symbol in found.others:
+        if (asset := symbols.resembled(symbol)) is not None and asset not in found.amounts:
+            raise ValueError(f"{path} has {symbol!r}, which the book does not trade; is it {asset!r}?")
+    if args.held is None and found.unit == "money":
+        raise ValueError(f"{path} has money and no quantities, so give it as --held")
+    amounts = {names[asset]: amount for asset, amount in found.amounts.items()}
+    counted = args.held is None or found.unit == "quantity"
+    if counted and args.returns is not None and args.quoted is None:
+        raise ValueError(f"with --returns no price values the quantities in {path}: give money, or --quoted")
+    return None if counted else amounts, amounts if counted else None, found.others
 
 
 def _order_rows(book: lt.Book, units: dict[Any, float]) -> list[list[str]]:
@@ -168,17 +220,8 @@ def _order_rows(book: lt.Book, units: dict[Any, float]) -> list[list[str]]:
             [
                 str(asset),
                 "buy" if orders[asset] > 0 else "sell",
-                _count(abs(size)),
-                *map(_amount, (prices[asset] + 0 * size, *after)),
+                quantity_text(abs(size)),
+                *map(amount_text, (prices[asset] + 0 * size, *after)),
             ]
         )
     return rows
-
-
-def _count(value: float) -> str:
-    """Word an order's size, with every digit of one that is in whole lots."""
-    return f"{value:,.12g}" if value == round(value, 8) else _amount(value)
-
-
-def _amount(value: float) -> str:
-    return "-" if np.isnan(value) else f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"

@@ -1,11 +1,14 @@
-"""Files that are written whole or not at all."""
+"""Files that are written whole or not at all, by one process at a time."""
 
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import shutil
 from collections.abc import Iterator, Mapping
+
+LOCK_SECONDS = 60
 
 
 def write_whole(texts: Mapping[str | os.PathLike[str], str]) -> None:
@@ -16,6 +19,7 @@ def write_whole(texts: Mapping[str | os.PathLike[str], str]) -> None:
             target = os.path.realpath(path)  # a link keeps pointing at the file
             if os.path.exists(target) and not os.path.isfile(target):
                 raise OSError(f"cannot write {os.fspath(path)}: it is not a regular file")
+            refuse_read_only(path)
             temporary = os.path.join(os.path.dirname(target), f".lintrade-{os.urandom(6).hex()}.tmp")
             with _errors_name(path):
                 with open(temporary, "x", encoding="utf-8", newline="") as file:
@@ -28,10 +32,51 @@ def write_whole(texts: Mapping[str | os.PathLike[str], str]) -> None:
         for path, temporary, target in staged:
             with _errors_name(path):
                 os.replace(temporary, target)
+                _sync_folder(os.path.dirname(target))
     finally:
         for _, temporary, _ in staged:
             with contextlib.suppress(OSError):  # it is gone, or the error that matters is on its way
                 os.remove(temporary)
+
+
+def refuse_read_only(path: str | os.PathLike[str]) -> None:
+    """Refuse a file that is marked read-only, which a rename would replace all the same."""
+    if os.path.exists(path) and not (os.stat(path).st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise PermissionError(errno.EACCES, "it is read-only", os.fspath(path))
+
+
+def _sync_folder(folder: str) -> None:
+    """Make a rename outlast a power cut. Windows and some file systems cannot."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextlib.contextmanager
+def locked(path: str) -> Iterator[None]:
+    """Wait for any other process that uses a file, by a hidden one beside it.
+
+    The lock is SQLite's, which works on every system and ends with its process.
+    """
+    import sqlite3
+
+    folder, name = os.path.split(os.path.realpath(path))
+    with contextlib.ExitStack() as stack:
+        try:
+            lock = sqlite3.connect(
+                os.path.join(folder, f".{name}.lock"), timeout=LOCK_SECONDS, isolation_level=None
+            )
+            stack.callback(lock.close)
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+            cause = "another run is using it" if busy else f"it cannot be locked ({error})"
+            raise OSError(errno.EAGAIN if busy else errno.EIO, cause, path) from None
+        yield
 
 
 @contextlib.contextmanager

@@ -114,3 +114,13 @@ def test_orders_show_the_quoted_price(command):
     options = "--quoted closes.csv --signal signal.csv"
     command(f"study adjusted.csv --cost 0bp --train 300 --save book.json {options}")
     assert f" {MARKET.closes['s0'].iloc[-1]:.2f} " in command(f"trade book.json adjusted.csv {options}")
+
+
+def test_yearly_borrow_fees_may_come_more_often_than_the_prices(command):
+    MARKET.table(0.05).to_csv("fees.csv", index_label="date")
+    MARKET.closes[::3].to_csv("slow.csv", index_label="date")
+    found = [
+        command(f"study slow.csv --cost 2bp --train 60 --json {x}")
+        for x in ("--borrow-fees fees.csv", "--borrow-cost 5%")
+    ]
+    assert found[0]["net"] == pytest.approx(found[1]["net"])

@@ -12,7 +12,8 @@ import pytest
 from universe import universe
 
 import lintrade as lt
-from lintrade._cli.arguments import flag, make_parser
+from lintrade._cli.arguments import make_parser
+from lintrade._strategy.options import flag
 
 PRICES = universe(0, 130, 2, planted=(), ragged=False).prices.rename_axis("date").round(3)
 LONG = PRICES.rename_axis(columns="symbol").stack().rename("close").reset_index()
@@ -139,17 +140,18 @@ def test_returns_given_as_prices(run):
 
 
 MODULES = {
-    "analysis": ["run"],
-    "summary": ["run"],
-    "study": ["study"],
-    "universe": ["study", "trade"],
-    "trade": ["trade"],
+    "_cli/analysis": ["run"],
+    "_cli/summary": ["run"],
+    "_cli/orders": ["orders"],
+    "_cli/trade": ["trade"],
+    "_strategy/inputs": ["study"],
+    "_strategy/universe": ["study", "trade"],
 }
 
 
 @pytest.mark.parametrize("module", MODULES)
 def test_every_flag_in_a_commands_texts_is_its_own(module):
-    tree = ast.parse((PACKAGE / "_cli" / f"{module}.py").read_text("utf-8"))
+    tree = ast.parse((PACKAGE / f"{module}.py").read_text("utf-8"))
     texts = [
         node.value
         for node in ast.walk(tree)

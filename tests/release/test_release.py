@@ -20,6 +20,15 @@ STUDY_FIXTURES = ROOT / "tests" / "saved" / "4" / "release"
 CORRECTED = (
     "json_output/run/out_of_sample/baselines/buy_and_hold",
     *(f"json_output/{run}/now/{key}" for run in ("run", "band") for key in ("predictor", "position")),
+    # A delisted asset got an order at its stale price.
+    *(
+        f"commands/trade book.json prices.csv --{line}/{key}/c"
+        for line in (
+            "signal fast.csv --signal s=slow.csv --dry-run",
+            "forecast forecast.csv --volume volume.csv --volume-rows 5 --impact-scale 0.5",
+        )
+        for key in ("orders", "units")
+    ),
 )
 # This constructor took private objects, so no program could call it: books come from `study` and `load`.
 NEVER_PUBLIC = "names/Book/()"
@@ -35,7 +44,11 @@ def breaks(old, new, path):
         return
     if isinstance(old, dict) and isinstance(new, dict):
         for key, value in old.items():
-            yield from breaks(value, new[key], f"{path}/{key}") if key in new else [f"{path}/{key} is gone"]
+            yield from (
+                breaks(value, new.get(key), f"{path}/{key}")
+                if key in new or f"{path}/{key}" in CORRECTED
+                else [f"{path}/{key} is gone"]
+            )
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
             yield from breaks(*pair, f"{path}/{index}")

@@ -1,4 +1,4 @@
-"""The files of `lintrade study` and `lintrade trade`."""
+"""The files that a study's options name."""
 
 from __future__ import annotations
 
@@ -15,18 +15,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import lintrade as lt
 from lintrade._base import checks
 from lintrade._base.dates import bars_per_year
 from lintrade._base.display import listed
-from lintrade._cli.arguments import READER_OPTIONS, flag, reader_options
 from lintrade._io.prices import names
 from lintrade._io.prices.by_asset import read_by_asset
 from lintrade._io.prices.errors import PriceFileError
 from lintrade._io.prices.folder import read_fields
 from lintrade._io.prices.options import Options
 from lintrade._io.prices.panel import QUOTED
+from lintrade._models.impact import Impact
 from lintrade._research.cautions import unit_of_returns
+from lintrade._strategy.options import READER_OPTIONS, flag, reader_options
 from lintrade._study.market.functions import fields_wanted
 
 # What describes how a user's files are written, rather than where things are in one of them.
@@ -248,7 +248,7 @@ def in_its_unit(values: Any, option: str) -> tuple[Any, bool]:
 
 def impact_of(
     universe: Universe, args: argparse.Namespace, kind: str, multiplier: Any = 1.0, rates: Any = None
-) -> lt.Impact | None:
+) -> Impact | None:
     """Return the square-root law for the volumes, brought into the units of the positions.
 
     `multiplier` is each asset's, and `rates` a table of each one's exchange rate.
@@ -290,7 +290,7 @@ def impact_of(
     if args.volume_rows is not None:
         rows = checks.count("--volume-rows", args.volume_rows, 1)
         volume = volume.rolling(rows, min_periods=1).mean().mask(volume == 0, 0.0)
-    return lt.Impact.square_root(None, volume, 1.0 if args.impact_scale is None else args.impact_scale)
+    return Impact.square_root(None, volume, 1.0 if args.impact_scale is None else args.impact_scale)
 
 
 def _volume_heading(universe: Universe, args: argparse.Namespace) -> str:

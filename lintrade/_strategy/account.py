@@ -1,4 +1,4 @@
-"""The account's options of `lintrade study` and `lintrade trade`, as the library's arguments."""
+"""The account's options, as the library's arguments."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import lintrade as lt
 from lintrade._base.dates import bars_per_year, dates_of
-from lintrade._cli import universe
-from lintrade._cli.arguments import flag, parse_cost
 from lintrade._io.prices.folder import read_fields
 from lintrade._io.prices.instruments import instruments_of, read_instrument_columns
+from lintrade._models.account import Fees, Instruments, Limits
+from lintrade._strategy import universe
+from lintrade._strategy.options import flag, parse_cost
+from lintrade._study.book.book import Book
+from lintrade._study.market.financing import refuse_finer_dates
 from lintrade._study.market.instruments import Contracts, read_contracts, read_rates
 from lintrade._study.market.market import read_prices
 
@@ -48,15 +50,15 @@ def study_options(data: universe.Universe, args: argparse.Namespace, kind: str) 
         sides = tuple(np.minimum(side, args.max_position) for side in sides)
     return _dated(data, args, kind, year, args.borrow_cost) | {
         "instruments": instruments_of(columns, args.lot, fx, quoted) if has_instruments else None,
-        "fees": lt.Fees(**fees) if fees else None,
-        "limits": lt.Limits(**limits, groups=groups) if limits else None,
+        "fees": Fees(**fees) if fees else None,
+        "limits": Limits(**limits, groups=groups) if limits else None,
         "max_position": sides,
         "neutral": _neutral(exposures, data.prices),
     }
 
 
 def update_options(
-    data: universe.Universe, args: argparse.Namespace, book: lt.Book
+    data: universe.Universe, args: argparse.Namespace, book: Book
 ) -> tuple[dict[str, Any], Any, Any]:
     """Return the arguments of `Book.update`, and the multipliers and rates that value the volumes."""
     state, fx, quoted = book._state, _fx(args), data.dated.get("quoted")
@@ -84,14 +86,14 @@ def update_options(
         sums_to_zero = own is not None and len(own) > len(data.dated["exposure"]) and (own[0] == 1).all()
         options["neutral"] = _neutral([True] * bool(sums_to_zero) + data.dated["exposure"], data.prices)
     if fx is not None or quoted is not None:
-        options["instruments"] = lt.Instruments(fx=fx, quoted=quoted)
+        options["instruments"] = Instruments(fx=fx, quoted=quoted)
     prices, contracts = data.prices.reindex(columns=assets), account.market.contracts
     multiplier, rates = _volume_scales(contracts, fx, prices, account.market.latest_rate)
     columns = data.prices.columns
     return options, multiplier.reindex(columns), None if rates is None else rates.reindex(columns=columns)
 
 
-def volume_scales(instruments: lt.Instruments | None, prices: Any) -> tuple[Any, Any]:
+def volume_scales(instruments: Instruments | None, prices: Any) -> tuple[Any, Any]:
     """Return each asset's multiplier, and a table of its exchange rate if some are foreign."""
     if instruments is None:
         return 1.0, None
@@ -118,7 +120,16 @@ def _dated(
     if borrow is not None and kind != "simple":
         option = "--borrow-cost" if fees is None else "--borrow-fees"
         raise ValueError(f"{option} is a share of the money held, so it needs --kind simple")
-    holding = None
+    holding, grid = (
+        None,
+        read_prices(data.prices, "difference")[1] if fees is not None or funding is not None else None,
+    )
+    if grid is not None and funding is not None:
+        refuse_finer_dates((-funding, funding), grid)
+    if grid is not None and fees is not None and grid.varies_over_time(fees, "--borrow-fees"):
+        borrow = grid.labels.over_time(np.array(grid.table("--borrow-fees", fees))).filter(
+            list(getattr(fees, "columns", data.prices))
+        )
     if borrow is not None or funding is not None:
         short = 0.0 if borrow is None else borrow / year
         holding = (short, 0.0) if funding is None else (_sum(-funding, short, data.prices), funding)

@@ -1,0 +1,77 @@
+"""`lintrade orders`."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import io
+from typing import Any
+
+import numpy as np
+
+from lintrade._base.dates import when
+from lintrade._cli.outputs import check_outputs, inert
+from lintrade._io.atomic import write_whole
+from lintrade._strategy.file import own_files, read_strategy
+from lintrade._strategy.inputs import input_files
+from lintrade._strategy.orders import orders_of
+from lintrade._strategy.results import Orders
+
+
+def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
+    strategy = read_strategy(args.strategy)
+    vars(args).update(vars(strategy.args) | vars(args))  # so that an error's advice can name any key
+    held = {} if args.held is None else {"the holdings": args.held}
+    check_outputs(input_files(strategy.args) | own_files(args.strategy) | held, csv=args.csv)
+    if args.csv is not None and args.dry_run:
+        raise ValueError("orders to upload must be in the journal, so --csv cannot go with --dry-run")
+    try:
+        found = orders_of(strategy, args.held, args.equity, args.as_of, args.allow or (), args.dry_run)
+    except BaseException:
+        if args.csv is not None:  # or the last run's orders could be uploaded again
+            write_whole({args.csv: _upload(None, strategy.upload)})
+        raise
+    lines = [repr(found)]
+    if found.blocked:
+        lines.append(
+            f"If all that is as it should be, rerun with {' '.join(f'--allow {x}' for x in found.blocked)}."
+        )
+    if args.csv is not None:
+        withheld = found.repeat and len(found.orders) > 0 and not args.again
+        write_whole({args.csv: _upload(None if withheld else found, strategy.upload)})
+        lines.append(
+            f"Wrote {args.csv}"
+            + ", without these orders; if they were never sent, pass --again" * withheld
+            + "."
+        )
+    lines += ["This was a dry run, and is not in the journal."] * args.dry_run
+    return {
+        "date": when(found.date),
+        "orders": [x | {"quantity": _whole(x["quantity"])} for x in found.orders.to_dict("records")],
+        "targets": {asset: _whole(x) for asset, x in found.targets.items()},
+        "repeat": found.repeat,
+        "replaces": found.replaces,
+        "left_alone": found.left_alone,
+        "warnings": found.warnings,
+        "blocked": [
+            f"{cause} (to override it, pass --allow {name})" for name, cause in found.blocked.items()
+        ],
+        "failed_checks": list(found.blocked),
+    }, "\n".join(lines)
+
+
+def _whole(quantity: float) -> float:
+    return int(quantity) if quantity == int(quantity) else quantity
+
+
+def _upload(found: Orders | None, columns: dict[str, str]) -> str:
+    """Return the orders under the headings of Interactive Brokers' baskets, with any further columns."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["Action", "Quantity", "Symbol", "OrderRef", *columns])
+    for order in [] if found is None else found.orders.itertuples():
+        size = np.format_float_positional(abs(order.quantity), precision=10, trim="-")
+        writer.writerow(
+            ["BUY" if order.quantity > 0 else "SELL", size, inert(order.symbol), order.id, *columns.values()]
+        )
+    return text.getvalue()

@@ -1,0 +1,1 @@
+"""Holdings and fills, as brokers export them."""

@@ -1,0 +1,116 @@
+"""Read the trades that a broker has made."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from lintrade._io.broker.statement import QUANTITY, Resolve, Row, Statement, read_statement
+from lintrade._io.prices.cells import Cells, first
+from lintrade._io.prices.dates import to_index
+from lintrade._io.prices.errors import PriceFileError, quote
+from lintrade._io.prices.options import Options
+from lintrade._io.prices.reader import named_in_errors
+
+_QUANTITY = ("filledquantity", "filledqty", "filled", *QUANTITY)
+_PRICE = ("tprice", "tradeprice", "fillprice", "filledavgprice", "averageprice", "avgprice", "price")
+_DATE = ("datetime", "filledat", "tradedate", "rundate", "date", "timestamp", "time")
+_SIDE = ("buysell", "side", "action")
+_FEES = ("commfee", "ibcommission", "commission", "commissions", "feescomm", "fees", "fee", "taxes")
+_EXECUTION = ("ibexecid", "execid", "executionid", "fillid", "tradeid", "transactionid")
+_ORDER = ("orderref", "orderreference", "clientorderid", "orderid", "order", "id")
+_BUY = re.compile(r"(?i)(b|bot|bought|buy( .*)?|cover|you bought.*|reinvestment.*|reinvest shares)")
+_SELL = re.compile(r"(?i)(s|sld|sold|sell( .*)?|short( sell)?|sshort|you sold.*)")
+
+
+class Fill(NamedTuple):
+    asset: str
+    quantity: float
+    """Positive for a purchase."""
+    price: float
+    fees: float
+    time: str | None
+    """In ISO 8601, by the broker's clock."""
+    execution: str | None
+    """The broker's own id of it."""
+    reference: str | None
+    """What may be the id of its order."""
+
+
+class Fills(NamedTuple):
+    fills: list[Fill]
+    others: tuple[str, ...]
+    """The symbols that were traded besides the strategy's."""
+    skipped: tuple[str, ...]
+    """What the rows of the strategy's assets are called that have a quantity and are no trades."""
+
+
+def read_fills(path: str, options: Options, resolve: Resolve) -> Fills:
+    with named_in_errors(path):
+        whole = read_statement(path, options, "Trades", _QUANTITY, resolve)
+        if whole is None or not (size := whole.has(_QUANTITY)) or not (price := whole.has(_PRICE)):
+            raise PriceFileError(
+                "it must have columns for the symbol, the quantity and the price of each fill"
+            )
+        if not (whole.has(_DATE) or whole.has(_ORDER)):
+            raise PriceFileError("it must have a column for each fill's date, or for the id of its order")
+        sided = whole.has(_SIDE) is not None
+        moved = [
+            row for row in whole.rows if re.search("[1-9]", row.cells.get(size, "")) or (sided and _side(row))
+        ]
+        trades = whole._replace(rows=[row for row in moved if not sided or _side(row)])
+        quantities, prices = trades.numbers(size), trades.numbers(price)
+        fees = sum((trades.numbers(key, blank=0.0) for key in _FEES if key in whole.keys), 0 * prices)
+        # Interactive Brokers writes a charge as negative, and so a rebate as positive.
+        fees = -fees if whole.has(("commfee", "ibcommission")) else abs(fees)
+        fills = [
+            Fill(
+                asset=row.symbol,
+                quantity=float(_side(row) * abs(quantity) if sided else quantity),
+                price=float(paid),
+                fees=float(fee) + 0.0,
+                time=time,
+                execution=row.get(_EXECUTION) or None,
+                reference=row.get(_ORDER) or None,
+            )
+            for row, quantity, paid, fee, time in zip(
+                trades.rows, quantities, prices, fees, _times(trades, options), strict=True
+            )
+            if quantity
+        ]
+        return Fills(
+            fills,
+            others=tuple(dict.fromkeys(row.symbol for row in whole.others if not sided or _side(row))),
+            skipped=tuple(dict.fromkeys(row.get(_SIDE) for row in moved if sided and not _side(row))),
+        )
+
+
+def _side(row: Row) -> int:
+    text = row.get(_SIDE).replace("_", " ")
+    if re.search(r"(?i)cancel|\(ca\.\)", text) or "Ca" in row.get(("code",)).split(";"):
+        raise PriceFileError(f"{quote(text)} cancels a trade; take out both rows", line=row.line)
+    return 1 if _BUY.fullmatch(text) else -1 if _SELL.fullmatch(text) else 0
+
+
+def _times(trades: Statement, options: Options) -> list[Any]:
+    if (key := trades.has(_DATE)) is None or not trades.rows:
+        return [None] * len(trades.rows)
+    # Schwab writes "10/01/2026 as of 09/30/2026", and Interactive Brokers "20260930;093000".
+    texts = [
+        re.sub(r".* as of ", "", row.cells.get(key, "")).replace(", ", " ", ":" in row.cells.get(key, ""))
+        for row in trades.rows
+    ]
+    texts = [
+        re.sub(r"^(\d{4})(\d\d)(\d\d)[; ](\d\d)(\d\d)(\d\d)$", r"\1-\2-\3 \4:\5:\6", text) for text in texts
+    ]
+    american = False if trades.has(("rundate", "feescomm")) else None
+    lines = np.array([row.line for row in trades.rows])
+    index, fault = to_index(
+        Cells(pa.array(texts), lines), None, american if options.dayfirst is None else options.dayfirst
+    )
+    if fault.rows.any():
+        raise PriceFileError(fault.cause(first(fault.rows)), line=lines[first(fault.rows)])
+    return [time.isoformat() for time in index.tz_localize(None)]

@@ -1,0 +1,202 @@
+"""From a file of prices to a day's orders, and `lintrade trade` on a bad day."""
+
+import json
+import os
+import re
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from desk import MARKET, Desk
+
+import lintrade as lt
+from lintrade._cli import trade
+from lintrade._cli.arguments import make_parser
+from lintrade._io import atomic
+from lintrade._strategy.file import actions
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Desk(tmp_path)
+
+
+def test_init_study_orders_fills_and_status(desk, run, data, monkeypatch):
+    os.mkdir("live")
+    line = [
+        "init",
+        "prices.csv",
+        "--signal",
+        "alpha.csv",
+        "--cost",
+        "2bp",
+        "--train",
+        "200",
+        "--output",
+        "live/s.toml",
+    ]
+    data(*line)
+    assert "exists already" in run(*line)[2]
+    keys = tomllib.loads(text := Path("live/s.toml").read_text())
+    assert (keys["prices"], keys["signals"], keys["lot"], keys["max_gross"]) == (
+        "../prices.csv",
+        {"alpha": "../alpha.csv"},
+        1,
+        2,
+    )
+    assert set(actions()) - {"signal"} <= set(re.findall(r"(?m)^(?:# )?(\w+) = ", text))
+    monkeypatch.chdir("live")
+    studied = data("study", "s.toml", "--capital", "2e5")
+    assert (studied["capital"], data(*studied["command"].split()[1:])["net"]) == (2e5, studied["net"])
+
+    orders = [
+        "orders",
+        "s.toml",
+        "--csv",
+        "upload.csv",
+        "--as-of",
+        f"{desk.day:%Y-%m-%d}",
+        "--held",
+        str(desk.export()),
+    ]
+    found = data(*orders)
+    upload = pd.read_csv("upload.csv")
+    signed = upload["Quantity"].where(upload["Action"] == "BUY", -upload["Quantity"])
+    assert list(zip(upload["OrderRef"], signed, strict=True)) == [
+        (x["id"], x["quantity"]) for x in found["orders"]
+    ]
+    assert (found["date"], found["repeat"], found["blocked"], bool(found["orders"])) == (
+        orders[5],
+        False,
+        [],
+        True,
+    )
+    assert (data(*orders)["repeat"], len(pd.read_csv("upload.csv"))) == (True, 0)
+    assert "given before" in run(*orders, "--again")[1]
+    assert pd.read_csv("upload.csv").equals(upload)
+    status, out, _ = run(*orders, "--as-of", "2030-01-01", "--json")
+    assert (status, json.loads(out)["orders"], len(pd.read_csv("upload.csv"))) == (3, [], 0)
+    assert "--allow stale" in json.loads(out)["blocked"][0]
+
+    pd.DataFrame(found["orders"]).to_csv("fills.csv", index=False)
+    assert [data("fills", "s.toml", "fills.csv")["new"] for _ in range(2)] == [len(upload), 0]
+    assert data("status", "s.toml", "--report", "live.html")["cost"] == pytest.approx(0, abs=1e-6)
+    assert "Trading cost" in Path("live.html").read_text()
+
+
+def test_init_takes_the_opens_beside_the_prices(tmp_path):
+    (folder := tmp_path / "prices").mkdir()
+    for asset in MARKET.closes:
+        pd.DataFrame({"open": MARKET.opens[asset], "close": MARKET.closes[asset]}).to_csv(
+            folder / f"{asset}.csv"
+        )
+    lt.Strategy.init(folder, tmp_path / "s.toml", long_only=True)
+    keys = tomllib.loads((tmp_path / "s.toml").read_text())
+    assert (keys["prices"], keys["fill"], keys["max_gross"], keys["cost"]) == ("prices", "open", 1, "10bp")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("max_gros = 2", "no key 'max_gros'; the nearest is 'max_gross'"),
+        ("long_only = 'no'", "long_only must be true or false"),
+        ("refit = 2.5", "refit must be a whole number"),
+        ("kind = 'log'", "kind must be 'simple' or 'difference'"),
+        ("volatility = 10%", "needs quotes"),
+        ("fill = 'opens.csv'", "opens.csv"),
+        ("max_group_net = 0.1", "the key max_group_net needs the key instruments"),
+        ("[signals]\nmax_gross = 2\n[upload]", "max_gross is under [signals]"),
+    ],
+)
+def test_a_mistake_in_the_file_is_named(desk, run, line, message):
+    text = desk.path.read_text().replace("[signals]\n", f"{line}\n" + "[signals]\n" * ("[" not in line))
+    desk.path.write_text(text)
+    status, _, error = run("orders", "strategy.toml")
+    assert status == 1
+    assert message in error
+
+
+TRADE = ["trade", "book.json", "prices.csv", "--signal", "alpha.csv"]
+STUDY = [
+    "study",
+    "prices.csv",
+    "--signal",
+    "alpha.csv",
+    "--cost",
+    "2bp",
+    "--train",
+    "200",
+    "--save",
+    "book.json",
+]
+
+
+@pytest.fixture
+def saved(desk, data):
+    data(*STUDY)
+    desk.row += 1
+    desk.write()
+    return Path("book.json").read_bytes()
+
+
+def test_trade_refuses_an_absurd_price_and_takes_its_correction_if_it_was_allowed(desk, saved, run, data):
+    clean = data(*TRADE, "--dry-run")
+    desk.write(
+        prices=MARKET.closes.mask(MARKET.closes == MARKET.closes.iloc[desk.row, 0], MARKET.closes / 100)
+    )
+    status, out, _ = run(*TRADE)
+    assert (status, "--allow move" in out, Path("book.json").read_bytes()) == (3, True, saved)
+    data(*TRADE, "--allow", "move")
+    desk.write()
+    corrected = data(*TRADE)
+    assert (corrected["orders"], corrected["repeat"]) == (pytest.approx(clean["orders"]), False)
+    again = data(*TRADE)
+    assert (again["orders"], again["repeat"], again["warnings"][0][:6]) == (
+        corrected["orders"],
+        True,
+        "repeat",
+    )
+
+
+def test_trade_reads_a_brokers_quantity_as_shares(desk, saved, data):
+    found = data(*TRADE, "--held", str(desk.export({"s0": -9225, "XYZ": 1})))
+    assert found["quantities"]["s0"] - found["units"]["s0"] == pytest.approx(-9225)
+    assert "'XYZ'" in found["warnings"][0]
+
+
+def test_trade_gives_no_order_for_a_delisted_asset(desk, data):
+    data(*STUDY, "--delist-after", "3")
+    desk.row += 3
+    desk.write(prices=MARKET.closes.assign(s0=MARKET.closes["s0"][: desk.row - 2]))
+    found = data(*TRADE)
+    assert ("s0" in found["orders"], found["warnings"][0][:14]) == (False, "delisted: 's0'")
+
+
+def test_of_two_trades_at_once_one_is_a_repeat(saved, run, monkeypatch):
+    with ThreadPoolExecutor(2) as pool:
+        found = pool.map(trade.run, [make_parser().parse_args(TRADE) for _ in range(2)])
+        assert sorted(summary["repeat"] for summary, _ in found) == [False, True]
+    monkeypatch.setattr(atomic, "LOCK_SECONDS", 0)
+    with atomic.locked("book.json"):
+        assert "another run is using it" in run(*TRADE)[2]
+
+
+def test_a_read_only_book_is_left_alone(saved, run):
+    os.chmod("book.json", 0o444)
+    assert [run(*line)[::2] for line in (TRADE, STUDY)] == [
+        (1, "lintrade: error: book.json: it is read-only\n")
+    ] * 2
+    assert (run(*TRADE, "--dry-run")[0], Path("book.json").read_bytes()) == (0, saved)
+
+
+def test_a_study_keeps_a_copy_of_a_book_that_has_traded(desk, saved, data):
+    assert not data(*STUDY)["warnings"]
+    desk.row += 1
+    desk.write()
+    data(*TRADE)
+    traded = Path("book.json").read_bytes()
+    assert "replaced book" in data(*STUDY)["warnings"][0]
+    assert Path(f"book.{desk.day:%Y-%m-%d}.json").read_bytes() == traded

@@ -1,0 +1,64 @@
+PRAGMA application_id = 1818848884;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE fills (
+    id INTEGER PRIMARY KEY,
+    order_id TEXT REFERENCES orders,
+    execution TEXT UNIQUE,
+    time TEXT NOT NULL,
+    asset TEXT NOT NULL,
+    quantity REAL NOT NULL,
+    price REAL NOT NULL,
+    fees REAL NOT NULL,
+    after_run INTEGER NOT NULL -- the last run when it was taken in
+);
+INSERT INTO "fills" VALUES(1,'20160229-920756a3-1',NULL,'2016-02-29T00:00:00','s0',306.0,7.84181667936408217673e+01,1.0,1);
+INSERT INTO "fills" VALUES(2,'20160229-920756a3-2',NULL,'2016-02-29T00:00:00','s1',-1124.0,1.24186696949482922036e+02,1.0,1);
+INSERT INTO "fills" VALUES(3,'20160229-920756a3-3',NULL,'2016-02-29T00:00:00','s2',2635.0,1.03122497975520644787e+02,1.0,1);
+INSERT INTO "fills" VALUES(4,'20160229-920756a3-4',NULL,'2016-02-29T00:00:00','s3',1545.0,5.78826131876249334613e+01,1.0,1);
+INSERT INTO "fills" VALUES(5,'20160229-920756a3-5',NULL,'2016-02-29T00:00:00','s5',-5625.0,2.98056440837207965444e+01,1.0,1);
+CREATE TABLE history (fingerprint TEXT NOT NULL);
+INSERT INTO "history" VALUES('{"first": "2015-01-05T00:00:00", "until": "2016-02-29T00:00:00", "sums": {"the prices": {"s0": [300.0, 0.5918, 0.2847, -1.1639, -0.4184, -0.6675, 1.4054], "s1": [300.0, -0.8951, 0.1897, -1.4722, 0.9141, -0.6785, 1.423], "s2": [300.0, 0.7561, 0.4353, 0.8148, 1.2463, 1.2573, 1.7322], "s3": [300.0, -1.1773, -0.5287, 0.0377, -0.1075, -0.2245, 0.6164], "s4": [300.0, -1.2766, -0.2931, -0.4547, 0.3773, -0.1228, 0.1102], "s5": [300.0, -0.7254, 0.259, -1.8422, 1.1381, 1.3274, 0.4871]}, "the signal alpha": {"s0": [300.0, 0.856, 1.2018, 0.6504, -0.8466, -1.0428, 1.1183], "s1": [300.0, 0.9236, -0.6724, -0.6851, 0.8678, -0.2706, 0.369], "s2": [300.0, 1.4266, -1.2664, 0.8969, 0.7073, -0.5511, 2.0715], "s3": [300.0, 0.2687, 1.5308, -1.703, -0.6593, -1.0552, -0.5389], "s4": [300.0, -0.9755, -0.7527, 0.7938, 2.0596, 0.7454, 0.5561], "s5": [300.0, -1.2716, -0.058, -1.4793, 0.8611, -0.9565, -1.0405]}}}');
+CREATE TABLE orders (
+    id TEXT PRIMARY KEY,
+    batch TEXT NOT NULL,
+    row_time TEXT NOT NULL,
+    asset TEXT NOT NULL,
+    quantity REAL NOT NULL,
+    price REAL NOT NULL,
+    cost REAL NOT NULL,        -- this and the fees are what the study assumes, in the account's money
+    fees REAL NOT NULL
+);
+INSERT INTO "orders" VALUES('20160229-920756a3-1','920756a31319bca473d9971aadb76b3b275e3aab7ae793cff8fa293b2efe0e1c','2016-02-29T00:00:00','s0',306.0,7.8410325761064711969e+01,4.79871193657716066383e+00,0.0);
+INSERT INTO "orders" VALUES('20160229-920756a3-2','920756a31319bca473d9971aadb76b3b275e3aab7ae793cff8fa293b2efe0e1c','2016-02-29T00:00:00','s1',-1124.0,1.24199116861169031264e+02,27.9199614703908,0.0);
+INSERT INTO "orders" VALUES('20160229-920756a3-3','920756a31319bca473d9971aadb76b3b275e3aab7ae793cff8fa293b2efe0e1c','2016-02-29T00:00:00','s2',2635.0,1.03112186756844963046e+02,5.43401224208573054843e+01,0.0);
+INSERT INTO "orders" VALUES('20160229-920756a3-4','920756a31319bca473d9971aadb76b3b275e3aab7ae793cff8fa293b2efe0e1c','2016-02-29T00:00:00','s3',1545.0,5.78768255050744286896e+01,17.883939081068,0.0);
+INSERT INTO "orders" VALUES('20160229-920756a3-5','920756a31319bca473d9971aadb76b3b275e3aab7ae793cff8fa293b2efe0e1c','2016-02-29T00:00:00','s5',-5625.0,2.98086249462154171405e+01,3.35347030644923478344e+01,0.0);
+CREATE TABLE positions (
+    run INTEGER NOT NULL REFERENCES runs,
+    asset TEXT NOT NULL,
+    held REAL NOT NULL,
+    target REAL NOT NULL,
+    anchors TEXT NOT NULL,     -- JSON: its prices on those rows, in the shares of this run
+    PRIMARY KEY (run, asset)
+);
+INSERT INTO "positions" VALUES(1,'s0',0.0,306.0,'[75.08270549707998, 76.73333747882022, 78.29335200529181]');
+INSERT INTO "positions" VALUES(1,'s1',0.0,-1124.0,'[124.69813627273997, 125.08860003736362, 126.7909940643636]');
+INSERT INTO "positions" VALUES(1,'s2',0.0,2635.0,'[103.51613724584236, 103.37519913092342, 103.81162540346097]');
+INSERT INTO "positions" VALUES(1,'s3',0.0,1545.0,'[57.795020103560255, 58.00824573661064, 58.42641734088458]');
+INSERT INTO "positions" VALUES(1,'s4',0.0,0.0,'[56.40314300479166, 57.7919255296121, 57.90195476763586]');
+INSERT INTO "positions" VALUES(1,'s5',0.0,-5625.0,'[29.878381483570216, 30.145404004190897, 30.195366504759537]');
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY,
+    made_at REAL NOT NULL,     -- in seconds since 1970
+    row_time TEXT NOT NULL,    -- of the data's last row
+    outcome TEXT NOT NULL,     -- issued, repeat or blocked
+    batch TEXT NOT NULL,       -- a digest of the row's time, the holdings and the orders
+    inputs TEXT NOT NULL,      -- JSON: the SHA-256 of each file, and the options of the run
+    overrides TEXT NOT NULL,   -- JSON: the checks that failed and were allowed
+    findings TEXT NOT NULL,    -- JSON: the text of all that was found
+    anchor_times TEXT NOT NULL -- JSON: a few earlier rows, whose prices show a later split
+);
+INSERT INTO "runs" VALUES(1,1.7978743811616179943e+09,'2016-02-29T00:00:00','issued','920756a31319bca473d9971aadb76b3b275e3aab7ae793cff8fa293b2efe0e1c','{"files": {"strategy.toml": "58f9f2bf949350dae7fccdd0ac0b993f9a905166e3fd4ed537c958a86faf7589", "prices.csv": "aae398ce6f9122c0d35edffb0f0465d18792f110ea0dd9d09601682c8348f8d0", "alpha.csv": "523ad1db8f680308bf08d04c4933fbad61313f60e767ed9c62c0389ad0418032"}, "held": "5c5fc5407c71a8ebdccf72a69fb761fd3c4cd6cddd6a8358dfcd1c1a669fc3da", "equity": null, "as_of": "2016-02-29T00:00:00", "version": "0.2.0"}','[]','[]','["2016-02-24T00:00:00", "2016-02-25T00:00:00", "2016-02-26T00:00:00"]');
+CREATE INDEX orders_of_batch ON orders (batch);
+COMMIT;

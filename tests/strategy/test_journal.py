@@ -1,0 +1,156 @@
+"""The journal neither loses nor doubles anything, and gives the real P&L and costs."""
+
+import contextlib
+import hashlib
+import json
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from desk import FIRST, MARKET, Desk
+from support import ROOT
+
+from lintrade._strategy import journal
+from lintrade._strategy.status import _interval
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return Desk(tmp_path)
+
+
+def query(desk, text):
+    with contextlib.closing(
+        sqlite3.connect(desk.folder / "strategy.sqlite", isolation_level=None)
+    ) as connection:
+        return connection.execute(text).fetchall()
+
+
+def take(desk, *lines, headings="date,symbol,quantity,price"):
+    (path := desk.folder / "fills.csv").write_text("\n".join([headings, *lines, ""]))
+    return desk.strategy.fills(path)
+
+
+def test_it_records_digests_overrides_and_blocked_runs(desk):
+    desk.orders(dry_run=True)
+    assert not (desk.folder / "strategy.sqlite").exists()
+    desk.orders(as_of="2030-01-01"), desk.orders(as_of="2030-01-01", allow=["stale", "move"]), desk.orders()
+    runs = query(desk, "SELECT outcome, overrides, inputs FROM runs")
+    assert [run[:2] for run in runs] == [("blocked", "[]"), ("issued", '["stale"]'), ("repeat", "[]")]
+    assert (
+        json.loads(runs[0][2])["files"]["alpha.csv"]
+        == hashlib.sha256((desk.folder / "alpha.csv").read_bytes()).hexdigest()
+    )
+
+
+def test_of_runs_at_once_only_one_is_no_repeat(desk):
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda _: desk.strategy.orders({}, as_of=desk.day), range(4)))
+    assert sorted(x.repeat for x in found) == [False, True, True, True]
+    assert query(desk, "SELECT count(*) FROM orders") == [(len(found[0].orders),)]
+
+
+def test_a_kill_before_the_commit_loses_nothing_and_doubles_nothing(desk):
+    code = f"""
+import os, lintrade as lt
+from lintrade._strategy.journal import Journal
+def add_and_die(self, *given, add=Journal.add_run):
+    self._execute("PRAGMA cache_size = 0")
+    add(self, *given)
+    os._exit(9)
+Journal.add_run = add_and_die
+lt.Strategy({str(desk.path)!r}).orders({{}}, as_of={str(desk.day)!r})
+"""
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 9
+    found = desk.orders()
+    assert (found.repeat, query(desk, "SELECT count(*) FROM orders")) == (False, [(len(found.orders),)])
+
+
+def test_a_full_disk_gives_no_orders_and_records_nothing(desk, monkeypatch):
+    desk.trade()
+    add = journal.Journal.add_run
+
+    def add_to_a_full_disk(self, run, *others):
+        self._execute("PRAGMA max_page_count = 1")
+        add(self, run, *others[:2], "x" * 10**5)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(journal.Journal, "add_run", add_to_a_full_disk)
+        with pytest.raises(OSError, match=r"disk is full.*no orders were given"):
+            desk.orders()
+    assert (query(desk, "SELECT count(*) FROM runs"), desk.orders().repeat) == ([(1,)], False)
+
+
+def test_a_journal_of_version_1_opens_and_a_newer_or_damaged_one_is_refused(desk):
+    with contextlib.closing(sqlite3.connect(desk.folder / "strategy.sqlite")) as connection:
+        connection.executescript((ROOT / "tests" / "saved" / "journal" / "1.sql").read_text())
+    desk.row += 1
+    desk.write()
+    assert desk.strategy.status().fills == 5
+    assert "unexplained" in desk.orders({}).blocked["holdings"]
+    assert not desk.orders(dict(query(desk, "SELECT asset, quantity FROM fills"))).blocked
+    query(desk, "PRAGMA user_version = 2")
+    with pytest.raises(ValueError, match="journal version 2, newer"):
+        desk.orders()
+    (desk.folder / "strategy.sqlite").write_text("not a database" * 20)
+    with pytest.raises(OSError, match="damaged"):
+        desk.orders()
+
+
+def test_each_fill_is_taken_once_whatever_the_file(desk):
+    order = desk.orders().orders.iloc[0]
+    half = f"{desk.day:%Y-%m-%d},{order.asset},{order.quantity // 3},{order.price}"
+    assert take(desk, half, half)["order_id"].tolist() == [order.id] * 2
+    assert take(desk, half, half).empty
+    assert take(desk, f"e1,{half}", headings="exec id,date,symbol,quantity,price").empty
+    assert len(take(desk, half, half, half)) == 1
+    with pytest.warns(UserWarning, match="more has filled than was ordered"):
+        take(
+            desk,
+            f"{order.id},{order.asset},{order.quantity},{order.price}",
+            headings="id,symbol,quantity,price",
+        )
+    with pytest.raises(ValueError, match="a sale must be negative"):
+        take(desk, f"{order.id},{order.asset},{-order.quantity},1", headings="id,symbol,quantity,price")
+
+
+def test_fills_explain_holdings_that_the_orders_do_not(desk):
+    desk.trade()
+    held = desk.held | {"s0": desk.held["s0"] + 50_000}
+    assert "holdings" in desk.orders(held).blocked
+    with pytest.warns(UserWarning, match="trades of your own"):
+        take(desk, f"{desk.day:%Y-%m-%d},s0,50000,50")
+    assert "holdings" not in desk.orders(held).blocked
+
+
+def test_the_status_agrees_with_the_cash_and_finds_the_real_cost(desk):
+    rng, cash = np.random.default_rng(0), 0.0
+    for _ in range(12):
+        slippage = rng.normal(1e-3, 3e-4)
+        orders = desk.trade(slippage, fees=1.5).orders
+        money = orders["quantity"] * orders["price"]
+        cash -= money.sum() + slippage * money.abs().sum() + 1.5 * len(orders)
+    status, result = desk.strategy.status(), desk.strategy.study()
+    worth = cash + sum(x * MARKET.closes.loc[desk.day, asset] for asset, x in desk.held.items())
+    assert status.pnl["real"].sum() == pytest.approx(worth)
+    assert status.pnl["study"].sum() == pytest.approx(result.pnl[FIRST:-1].sum())
+    low, high = np.array(status.cost_interval) / status.traded
+    assert status.assumed_cost / status.traded == pytest.approx(2e-4, rel=0.01)
+    assert 2e-4 < low < 1e-3 < high
+    assert (status.fees, status.unrecorded, "raise the cost" in repr(status)) == (1.5 * status.fills, 0, True)
+    # A later split restates the prices, and changes nothing that was earned or paid.
+    desk.write(prices=MARKET.closes / [2, 1, 1, 1, 1, 1])
+    after = desk.strategy.status()
+    assert (after.pnl["real"].sum(), after.cost) == pytest.approx((worth, status.cost))
+
+
+def test_the_costs_interval_covers_the_truth_though_the_first_day_is_large():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(1000):
+        traded = np.append(5.0, rng.lognormal(size=19))
+        low, high = _interval(traded * rng.normal(1, 3, 20), traded)
+        covered += low < traded.sum() < high
+    assert 920 < covered < 980
