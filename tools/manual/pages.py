@@ -24,7 +24,7 @@ NAVIGATION = {
         "Price files <files>",
         "Test one signal <data>",
     ],
-    "Trade it live": ["The book and its orders <live>"],
+    "Trade it live": ["Daily orders <live>", "A saved book <book>"],
     "Solve a model": [
         "Thresholds <guide>",
         "Bands <bands>",
