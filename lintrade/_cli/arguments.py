@@ -48,6 +48,7 @@ def make_parser(has_strategy: bool = False) -> argparse.ArgumentParser:
         parser_of_strategy.add_argument("strategy", help="the strategy file")
     _orders_arguments(orders)
     fills.add_argument("fills", help="the broker's list of trades")
+    fills.add_argument("--remove", action="store_true", help="take these fills out of the journal again")
     status.add_argument("--report", metavar="HTML", help="write a self-contained report")
     _trade_arguments(command("trade", "print the orders of a saved book for the newest prices"))
 
@@ -173,10 +174,10 @@ def _orders_arguments(orders: argparse.ArgumentParser) -> None:
     orders.add_argument("--equity", metavar="MONEY", type=float, help="what a compounding account is worth")
     orders.add_argument("--as-of", metavar="DATE", help="stands in for today")
     orders.add_argument(
-        "--csv", metavar="CSV", help="write the orders to upload; it has none if they are a repeat"
+        "--csv", metavar="CSV", help="write the orders to upload; none if they repeat or replace others"
     )
     orders.add_argument(
-        "--again", action="store_true", help="write the orders to --csv even if they are a repeat"
+        "--again", action="store_true", help="write the orders to --csv even if they repeat or replace others"
     )
     orders.add_argument("--dry-run", action="store_true", help="leave the journal as it is")
     _allow_argument(orders)

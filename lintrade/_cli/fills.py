@@ -10,12 +10,12 @@ from lintrade._strategy.fills import import_fills
 
 
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
-    new, known, warnings = import_fills(read_strategy(args.strategy), args.fills)
-    lines = [
-        f"Took in {len(new)} new fill{'s' * (len(new) != 1)}"
-        + f"; the journal had {known} already" * bool(known)
-        + "."
-    ]
-    return {"new": len(new), "known": known, "warnings": warnings}, "\n".join(
-        [*lines, *(f"warning: {x}" for x in warnings)]
+    fills, known, warnings = import_fills(read_strategy(args.strategy), args.fills, args.remove)
+    count = f"{len(fills)} fill{'s' * (len(fills) != 1)}"
+    said = (
+        f"Took out {count}."
+        if args.remove
+        else f"Took in {count}{f'; the journal had {known} already' * bool(known)}."
     )
+    summary = {"removed" if args.remove else "new": len(fills), "known": known, "warnings": warnings}
+    return summary, "\n".join([said, *(f"warning: {text}" for text in warnings)])

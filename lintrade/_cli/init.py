@@ -6,7 +6,9 @@ import argparse
 import shlex
 from typing import Any
 
-from lintrade._strategy.file import actions
+from lintrade._strategy.day import Data
+from lintrade._strategy.file import actions, read_strategy
+from lintrade._strategy.options import in_flags, in_keys
 from lintrade._strategy.template import write_strategy
 
 
@@ -21,8 +23,16 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         option, _, value = setting.partition("=")
         given.setdefault("read", {}).setdefault(source, {})[option] = value
     write_strategy(args.output, given)
+    try:
+        Data(read_strategy(args.output))
+    except ValueError as error:
+        problem = in_keys(in_flags(str(error), args))
+        return {
+            "strategy": args.output,
+            "warnings": [problem],
+        }, f"Wrote {args.output}, but it cannot run yet: {problem}"
     path = shlex.quote(args.output)
-    return {"strategy": args.output}, (
+    return {"strategy": args.output, "warnings": []}, (
         f"Wrote {args.output}. Put your own cost and capital in it, and then run:\n"
         f"  lintrade study {path}\n  lintrade orders {path} --held positions.csv"
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import csv
 import io
+import os
 from typing import Any
 
 import numpy as np
@@ -12,38 +13,31 @@ import numpy as np
 from lintrade._base.dates import when
 from lintrade._cli.outputs import check_outputs, inert
 from lintrade._io.atomic import write_whole
-from lintrade._strategy.file import own_files, read_strategy
+from lintrade._strategy.file import UPLOAD_COLUMNS, own_files, read_strategy
 from lintrade._strategy.inputs import input_files
 from lintrade._strategy.orders import orders_of
 from lintrade._strategy.results import Orders
 
 
 def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
+    if args.csv is not None and not args.dry_run:
+        _clear(args.csv)
     strategy = read_strategy(args.strategy)
     vars(args).update(vars(strategy.args) | vars(args))  # so that an error's advice can name any key
     held = {} if args.held is None else {"the holdings": args.held}
     check_outputs(input_files(strategy.args) | own_files(args.strategy) | held, csv=args.csv)
     if args.csv is not None and args.dry_run:
         raise ValueError("orders to upload must be in the journal, so --csv cannot go with --dry-run")
-    try:
-        found = orders_of(strategy, args.held, args.equity, args.as_of, args.allow or (), args.dry_run)
-    except BaseException:
-        if args.csv is not None:  # or the last run's orders could be uploaded again
-            write_whole({args.csv: _upload(None, strategy.upload)})
-        raise
+    found = orders_of(strategy, args.held, args.equity, args.as_of, args.allow or (), args.dry_run)
     lines = [repr(found)]
     if found.blocked:
         lines.append(
             f"If all that is as it should be, rerun with {' '.join(f'--allow {x}' for x in found.blocked)}."
         )
     if args.csv is not None:
-        withheld = found.repeat and len(found.orders) > 0 and not args.again
+        withheld = _why_withheld(found, args.again)
         write_whole({args.csv: _upload(None if withheld else found, strategy.upload)})
-        lines.append(
-            f"Wrote {args.csv}"
-            + ", without these orders; if they were never sent, pass --again" * withheld
-            + "."
-        )
+        lines.append(f"Wrote {args.csv}{f' without orders, as {withheld}' * bool(withheld)}.")
     lines += ["This was a dry run, and is not in the journal."] * args.dry_run
     return {
         "date": when(found.date),
@@ -51,6 +45,7 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         "targets": {asset: _whole(x) for asset, x in found.targets.items()},
         "repeat": found.repeat,
         "replaces": found.replaces,
+        "filled": found.filled,
         "left_alone": found.left_alone,
         "warnings": found.warnings,
         "blocked": [
@@ -58,6 +53,28 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         ],
         "failed_checks": list(found.blocked),
     }, "\n".join(lines)
+
+
+def _clear(path: str) -> None:
+    """Take the last run's orders out of their file first, so that no failure leaves them to be sent again."""
+    if os.path.isfile(path):
+        with open(path, encoding="utf-8", errors="replace") as file:
+            headings = file.readline(10_000)
+        if headings.startswith(",".join(UPLOAD_COLUMNS)):
+            write_whole({path: headings})
+
+
+def _why_withheld(found: Orders, again: bool) -> str:
+    """Return why orders must not go into the file to upload, if they must not."""
+    if found.blocked:
+        return "they are blocked"
+    if found.filled:
+        return "they have filled"
+    if again or not len(found.orders):
+        return ""
+    if found.replaces:
+        return "they replace others. Once those are cancelled, or if they were never sent, pass --again"
+    return "they are a repeat. If they were never sent, pass --again" * found.repeat
 
 
 def _whole(quantity: float) -> float:
@@ -68,7 +85,7 @@ def _upload(found: Orders | None, columns: dict[str, str]) -> str:
     """Return the orders under the headings of Interactive Brokers' baskets, with any further columns."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["Action", "Quantity", "Symbol", "OrderRef", *columns])
+    writer.writerow([*UPLOAD_COLUMNS, *columns])
     for order in [] if found is None else found.orders.itertuples():
         size = np.format_float_positional(abs(order.quantity), precision=10, trim="-")
         writer.writerow(

@@ -9,7 +9,7 @@ handling. The `journal` records what was said and done. It may stop an order, bu
 | `options`, `file`, `template` | the options, as flags and as keys; and the file that `init` writes |
 | `universe`, `account`, `inputs` | from the options to the arguments of `study` |
 | `day`, `orders` | the last row's data and targets; and the run that checks and records them |
-| `checks`, `continuity` | what is wrong with today alone; and what does not follow from the last run |
+| `checks`, `history`, `reconciliation` | what is wrong with today, with the past, and with the holdings |
 | `journal`, `fills`, `status` | the record, the broker's fills, and the real results |
 | `strategy`, `results` | the public classes |
 """

@@ -26,7 +26,7 @@ from lintrade._study.book.checks import (
 from lintrade._study.breaches import breach_warning
 from lintrade._study.last_row import LastRow
 
-_RECENT_ROWS, _USUAL_ROWS = 10, 260
+_STUCK_ROWS, _RECENT_ROWS, _USUAL_ROWS = 5, 10, 260
 _MOST_RISK = 5.0  # times the target
 
 
@@ -44,8 +44,8 @@ def data_findings(data: Data, last: LastRow, as_of: Any, new_rows: int) -> Itera
     expected = scales * history.volatility[first - 1 : -1]
     yield from move_findings(history.returns[first:], expected, data.relative, data.assets, args.check_move)
     yield from forecast_findings(last.features, last.row, data.assets)
-    signals = {name: table[-_RECENT_ROWS:] for name, table in data.market.signals.items()}
-    yield from signal_findings(last.features, signals, ~np.isnan(prices[-_RECENT_ROWS:]), data.assets)
+    signals = {name: table[-_USUAL_ROWS:] for name, table in data.market.signals.items()}
+    yield from signal_findings(last.features, signals, ~np.isnan(prices[-_USUAL_ROWS:]), data.assets)
 
 
 def _age(dates: Any, spacing: Spacing | None, as_of: Any, most: float) -> Iterator[Finding]:
@@ -71,7 +71,7 @@ def _age(dates: Any, spacing: Spacing | None, as_of: Any, most: float) -> Iterat
         yield Finding(
             "stale",
             f"stale prices: they end on {when(dates[-1])}, {duration(86400 * (today - last).days)} before "
-            f"{today}; has the file been brought up to date?",
+            f"{today}; has the file been brought up to date, or was there a holiday?",
             Gravity.FAULT if missed > most else Gravity.DOUBT,
         )
 
@@ -82,8 +82,8 @@ def _missing_prices(data: Data, last: LastRow) -> Iterator[Finding]:
     priced = ~np.isnan(prices)
     live = np.logical_or.reduce([priced[k : len(priced) - 5 + k] for k in range(5)])
     for faulty, words in (
-        (live & ~priced[5:], "missing prices: {} have none on the last row, and are not traded"),
-        ((prices[1:] == prices[:-1])[4:], "unchanged prices: {} are the same as on the row before"),
+        (live & ~priced[5:], "missing prices: the last row has none for {}, which it cannot trade"),
+        ((prices[1:] == prices[:-1])[4:], "unchanged prices: the last row repeats the one before for {}"),
     ):
         shares = faulty.sum(axis=1) / np.maximum(live.sum(axis=1), 1)
         if shares[-1] > shares[:-1].max(initial=0):
@@ -121,14 +121,27 @@ def order_findings(data: Data, last: LastRow, targets: Targets) -> Iterator[Find
     risk = math.sqrt(last.rule.correlations.variances(targets.fills.positions * yearly * row.listed)[0])
     if risk > _MOST_RISK:
         yield Finding("size", f"large book: its risk would be {risk:.1f} times the target", Gravity.FAULT)
+    prices = data.market.prices[-_USUAL_ROWS:]
+    unchanged = prices[1:] == prices[:-1]
+    stuck = unchanged[-_STUCK_ROWS:].all(axis=0) & (sizes > 0)
+    for k in np.flatnonzero(stuck):  # unless that is usual for it
+        run = int(np.argmin(np.append(unchanged[::-1, k], False)))
+        stuck[k] = not unchanged[:-run, k].sum() > 0.1 * (len(unchanged) - run)
+    if stuck.any():
+        yield Finding(
+            "prices",
+            f"stuck price: that of {data.listed(stuck)} has not moved for {_STUCK_ROWS} rows or more; if it "
+            "is halted or delisted, leave its cells empty",
+            Gravity.FAULT,
+        )
     if targets.breaches:
         text = breach_warning(targets.breaches, data.assets, lambda _: when(data.dates[-1]))
         yield Finding("limit", text, Gravity.FAULT)
     if targets.delisted.any():
         yield Finding(
             "prices",
-            f"delisted: {data.listed(targets.delisted)} are held, but have had no price for "
-            f"{last.features.delist_after} rows. They get no order; settle them with the broker",
+            f"delisted: the account holds {data.listed(targets.delisted)}, without a price for "
+            f"{last.features.delist_after} rows. No order is given; settle that with the broker",
         )
     if (waiting := (targets.held != 0) & row.listed[0] & (last.features.prices["age"] >= _RECENT_ROWS)).any():
         yield Finding(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import hashlib
 import inspect
 import os
@@ -18,7 +19,7 @@ from lintrade._base.display import listed
 from lintrade._io.broker.holdings import Holdings, read_holdings
 from lintrade._io.broker.statement import Symbols
 from lintrade._strategy import universe
-from lintrade._strategy.file import StrategyFile
+from lintrade._strategy.file import StrategyFile, advising_for_broker
 from lintrade._strategy.inputs import input_files, read_study
 from lintrade._strategy.journal import Position, Run
 from lintrade._study.arguments import read_inputs
@@ -52,6 +53,14 @@ class Data:
         self.assets: list[str] = list(map(str, self.inputs.grid.assets.names))
         self.relative = self.inputs.settings.relative
         self.symbols = {asset: strategy.symbols.get(asset, asset) for asset in self.assets}
+        for asset, symbol in strategy.symbols.items():
+            if asset not in self.symbols:
+                nearest = difflib.get_close_matches(asset, self.assets, 1, 0.0)[0]
+                raise ValueError(
+                    f"{asset!r}, under [symbols], is not in the prices; the nearest is {nearest!r}"
+                )
+            if symbol != asset and self.symbols.get(symbol) == symbol:
+                raise ValueError(f"{symbol!r}, under [symbols], is the symbol of another asset")
         self.resolve = Symbols(self.symbols)
 
     @cached_property
@@ -102,10 +111,10 @@ class Data:
     def holdings(self, held: Any) -> Holdings:
         """Read a broker's file, or take a mapping of quantities."""
         if isinstance(held, (str, os.PathLike)):
-            with universe.advising_for(path := os.fspath(held)):
-                found = read_holdings(
-                    path, universe.options_for(self.strategy.args, path, "held"), self.resolve
-                )
+            path = os.fspath(held)
+            with advising_for_broker("held"):
+                options = universe.options_for(self.strategy.reader("held"), path, "held")
+                found = read_holdings(path, options, self.resolve)
             if found.unit is None and found.amounts:
                 raise ValueError(
                     f"{path} could hold shares or money; head its column 'quantity' for shares or contracts, "

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import difflib
+import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from lintrade._io.prices.errors import PriceFileError
 from lintrade._strategy.options import check_arguments, strategy_parser
 
 TABLES = {
@@ -18,6 +21,8 @@ TABLES = {
     "upload": "Further columns of the orders' CSV, each with one value",
     "read": "For one file other than the prices, any of the reader's options",
 }
+UPLOAD_COLUMNS = ("Action", "Quantity", "Symbol", "OrderRef")
+_BROKER_FILES = ("held", "fills")
 _ALWAYS_PATHS = ("FILE", "CSV", "HTML", "JSON")
 _FILE_NAME = re.compile(r"(?i)(.*[/\\].*|.+\.(csv|tsv|txt|gz|zip|bz2|xz|xlsx?|parquet|feather|py))(:\w+)?")
 
@@ -28,10 +33,31 @@ class StrategyFile(NamedTuple):
     """As the command line would give them, with paths that hold from any folder."""
     symbols: dict[str, str]
     upload: dict[str, str]
+    read: dict[str, list[list[str]]]
+    """The reader's options for "held" and for "fills", as in `args.read`."""
+    keys: dict[str, Any]
+
+    def reader(self, name: str) -> argparse.Namespace:
+        """Return the arguments by which the broker's file of that name is read."""
+        return argparse.Namespace(**vars(self.args) | {"read": self.read[name]})
 
 
 def journal_path(path: str) -> str:
     return f"{os.path.splitext(os.path.realpath(path))[0]}.sqlite"
+
+
+@contextlib.contextmanager
+def advising_for_broker(name: str) -> Iterator[None]:
+    """Make an error in the holdings or the fills say what to put in the strategy."""
+    try:
+        yield
+    except PriceFileError as error:
+        text = error.describe(lambda option, value: f"{name} = {{ {option} = {_spelled(value)} }}")
+        raise ValueError(text + " under [read] in the strategy" * (error.option is not None)) from None
+
+
+def _spelled(value: object) -> str:
+    return '"..."' if value is ... else json.dumps(value)
 
 
 def own_files(path: str | None) -> dict[str, str]:
@@ -95,7 +121,7 @@ def strategy_of(keys: Mapping[str, Any], path: str) -> StrategyFile:
         raise ValueError("a forecast is used as given, so it cannot go with signals")
     args.read = [
         [
-            source if source in tables["signals"] else _located(source, folder),
+            source if source in (*tables["signals"], *_BROKER_FILES) else _located(source, folder),
             f"{option}={_text(option, value, True)}",
         ]
         for source, options in tables["read"].items()
@@ -104,7 +130,11 @@ def strategy_of(keys: Mapping[str, Any], path: str) -> StrategyFile:
     symbols, upload = ({k: _text(k, x) for k, x in tables[name].items()} for name in ("symbols", "upload"))
     if len(set(symbols.values())) < len(symbols):
         raise ValueError("two assets have the same symbol under [symbols]")
-    return StrategyFile(path, args, symbols, upload)
+    if twice := [name for name in upload if name.casefold() in map(str.casefold, UPLOAD_COLUMNS)]:
+        raise ValueError(f"{twice[0]} is a column of the orders already, so it cannot be under [upload]")
+    own = {name: [x for x in args.read or [] if x[0] == name] for name in _BROKER_FILES}
+    args.read = [x for x in args.read or [] if x[0] not in _BROKER_FILES] or None
+    return StrategyFile(path, args, symbols, upload, own, dict(keys))
 
 
 def _table(name: str, value: Any, known: Mapping[str, argparse.Action]) -> dict[str, Any]:

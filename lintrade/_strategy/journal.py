@@ -146,6 +146,10 @@ class Journal:
             self._execute("DELETE FROM history")
             self._execute("INSERT INTO history VALUES (?)", [json.dumps(fingerprint)])
 
+    def remove_fills(self, fills: Sequence[RecordedFill]) -> None:
+        same = " AND ".join(f"{name} IS ?" for name in RecordedFill._fields)
+        self._execute_many(f"DELETE FROM fills WHERE id = (SELECT max(id) FROM fills WHERE {same})", fills)
+
     def add_fills(self, fills: Sequence[RecordedFill]) -> None:
         self._execute_many("INSERT INTO fills VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", fills)
 

@@ -378,9 +378,19 @@ def strategy_parser() -> argparse.ArgumentParser:
 def in_keys(text: str) -> str:
     """Respell the flags that a message names as the keys of a strategy file."""
     keys = vars(strategy_parser().parse_args(["prices"]))
-    text = re.sub(r"--read (\S+) ([\w-]+)=(\S+)", r"\2 = \3 under [read.'\1']", text)
+    text = re.sub(r"--read (\S+) ([\w-]+)=(\S+)", r'"\1" = { \2 = "\3" } under [read]', text)
 
     def respelled(found: re.Match[str]) -> str:
-        return f"the key {key}" if (key := found[1].replace("-", "_")) in keys else found[0]
+        if (key := found[2].replace("-", "_")) not in keys:
+            return found[0]
+        return (
+            f'put {key} = "{found[3][1:]}"'
+            if found[1] and found[3]
+            else f"{found[1] or ''}the key {key}{found[3] or ''}"
+        )
 
-    return re.sub(r"(?<![\w-])--([a-z][a-z-]*)", respelled, text)
+    return re.sub(
+        r"(?<![\w-])(pass )?--([a-z][a-z-]*)((?: (?!or |and |with |if |for )[\w.,/]+)(?=$| or|;))?",
+        respelled,
+        text,
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,12 +15,13 @@ import pandas as pd
 from lintrade._base import checks
 from lintrade._base.display import listed
 from lintrade._io.broker.holdings import Holdings
-from lintrade._strategy import continuity
+from lintrade._strategy import history
 from lintrade._strategy.checks import data_findings, order_findings
 from lintrade._strategy.day import Data, Targets, digest
 from lintrade._strategy.file import StrategyFile, journal_path
 from lintrade._strategy.journal import Journal, Order, Position, Run, open_journal
 from lintrade._strategy.options import CHECKS
+from lintrade._strategy.reconciliation import reconcile
 from lintrade._strategy.results import Orders
 from lintrade._study.book.checks import Finding, Gravity
 from lintrade._study.last_row import LastRow
@@ -46,6 +48,7 @@ def orders_of(
     batch, orders = _orders(data, targets)
     inputs = {
         "files": data.digests,
+        "keys": strategy.keys,
         "held": digest(os.fspath(held)) if from_file else None,
         "equity": equity,
         "as_of": None if as_of is None else as_of.isoformat(),
@@ -55,17 +58,15 @@ def orders_of(
         before = next(iter(journal.issued(last=1)), None)
         same_row = before is not None and before.row_time == data.dates[-1].isoformat()
         standing = before is not None and before.batch == batch
-        findings = [
-            *data_findings(data, last, as_of, _new_rows(data, before)),
-            *order_findings(data, last, targets),
-        ]
+        past = [] if before is None else list(history.history_findings(data, journal, before))
+        # A past that has changed may have a bad price on a row that was checked before.
+        findings = list(data_findings(data, last, as_of, _MOST_NEW_ROWS if past else _new_rows(data, before)))
+        findings += [*past, *order_findings(data, last, targets), *_changes(inputs, before)]
         findings += _holdings_findings(data, holdings, given=held is not None, first=before is None)
-        if before is not None:
-            findings += continuity.history_findings(data, journal, before)
-            findings += _changes(inputs, before, os.path.basename(strategy.path))
-            if not standing:
-                written_at = os.path.getmtime(held) if from_file else None
-                findings += continuity.holdings_findings(data, journal, targets.held, written_at)
+        if not standing:
+            findings += reconcile(
+                data, journal, holdings, targets, os.path.getmtime(held) if from_file else None
+            )
         notes = [*data.call.doubts, *data.inputs.notes]
         notes += [f"left alone: {x!r} is held, but is not the strategy's" for x in holdings.others]
         failed = [x for x in findings if x.gravity]
@@ -76,8 +77,11 @@ def orders_of(
         }
         repeat = not blocked and journal.has_issued(batch)
         replaced = journal.orders(before.batch) if before and same_row and not (standing or blocked) else []
+        filled = _filled(journal) if repeat or replaced else {}
+        replaced = [x for x in replaced if filled.get(x.id, 0.0) < abs(x.quantity) * (1 - 1e-9)]
+        done = tuple(order.id for order in orders if order.id in filled)
         warnings = [
-            *_about_earlier_orders(journal, orders if repeat else [], replaced),
+            *_about_earlier_orders(repeat and bool(orders), done, replaced),
             *(
                 f"{'overridden: ' * bool(x.gravity)}{x.text}"
                 for x in findings
@@ -106,7 +110,7 @@ def orders_of(
                 )
                 for k, asset in enumerate(data.assets)
             }
-            journal.add_run(run, positions, orders, continuity.fingerprint(data))
+            journal.add_run(run, positions, orders, history.fingerprint(data))
     rows = [(x.id, x.asset, data.symbols[x.asset], x.quantity, x.price) for x in orders if not blocked]
     return Orders(
         date=data.dates[-1],
@@ -114,6 +118,7 @@ def orders_of(
         targets=pd.Series(after, data.assets)[: 0 if blocked else None],
         repeat=repeat,
         replaces=tuple(order.id for order in replaced),
+        filled=done,
         blocked=blocked,
         warnings=tuple(warnings),
         left_alone=holdings.others,
@@ -171,9 +176,16 @@ def _holdings_findings(data: Data, holdings: Holdings, given: bool, first: bool)
             yield Finding("holdings", text, Gravity.FAULT)
 
 
-def _changes(inputs: dict[str, Any], before: Run, strategy: str) -> Iterator[Finding]:
-    if inputs["files"].get(strategy) != before.inputs["files"].get(strategy):
-        yield Finding("history", "changed strategy: its file is not that of the last orders")
+def _changes(inputs: dict[str, Any], before: Run | None) -> Iterator[Finding]:
+    if before is None:
+        return
+    old, new = before.inputs["keys"], inputs["keys"]
+    if changed := [
+        f"{key} from {old.get(key, 'unset')} to {new.get(key, 'unset')}"
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]:
+        yield Finding("history", f"changed strategy: {'; '.join(changed)}")
     if (
         inputs["equity"]
         and (earlier := before.inputs["equity"])
@@ -183,10 +195,16 @@ def _changes(inputs: dict[str, Any], before: Run, strategy: str) -> Iterator[Fin
         yield Finding("size", text, Gravity.FAULT)
 
 
-def _about_earlier_orders(journal: Journal, repeated: list[Order], replaced: list[Order]) -> Iterator[str]:
-    filled = {fill.order_id for fill in journal.fills()} if repeated else set()
-    if repeated:
-        some = ", and some have filled" * any(order.id in filled for order in repeated)
+def _filled(journal: Journal) -> dict[str | None, float]:
+    totals = defaultdict[str | None, float](float)
+    for fill in journal.fills():
+        totals[fill.order_id] += abs(fill.quantity)
+    return dict(totals)
+
+
+def _about_earlier_orders(repeat: bool, filled: Sequence[str], replaced: list[Order]) -> Iterator[str]:
+    if repeat:
+        some = f", and {len(filled)} of them have fills, which the holdings do not show" * bool(filled)
         yield f"repeat: these orders were given before{some}; do not send them twice"
     if replaced:
         yield (

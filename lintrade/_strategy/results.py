@@ -30,6 +30,8 @@ class Orders(Record):
         Whether these orders, under these ids, have been given before.
     replaces : tuple
         The ids of earlier orders for this row, which are to be cancelled if they are still open.
+    filled : tuple
+        In a repeat, the ids of the orders that the journal has fills for.
     blocked : dict
         The cause of each check that failed. There are then no orders and no targets.
     warnings : tuple
@@ -42,6 +44,7 @@ class Orders(Record):
     targets: Any
     repeat: bool
     replaces: tuple[str, ...]
+    filled: tuple[str, ...]
     blocked: dict[str, str]
     warnings: tuple[str, ...]
     left_alone: tuple[str, ...]
@@ -118,7 +121,7 @@ def sentences(status: Status) -> Iterator[str]:
         f"Since {when(status.pnl.index[0])} the account has earned {real:,.0f}, and the study {paper:,.0f}. "
         f"The outlook was {outlook:,.0f}, give or take {1.96 * status.noise:,.0f} for luck (95%)."
     )
-    yield f"There are {status.fills:,} fills for {status.orders:,} orders."
+    yield f"Orders: {status.orders:,}. Fills: {status.fills:,}."
     if status.unrecorded:
         yield f"{status.unrecorded:,} changes of a holding have no fill, and are taken to have been free."
     if not status.traded:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
 import math
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -78,33 +78,35 @@ def _days(data: Data, journal: Journal) -> list[_Day]:
         raise ValueError(f"{data.strategy.path} has given no orders yet; run lintrade orders")
     if min(runs) < 0:
         raise ValueError("the prices no longer go back to the first orders")
-    rows, orders, fills = (
-        sorted(runs),
-        {x.id: x for x in journal.orders()},
-        defaultdict[int, list[RecordedFill]](list),
-    )
-    for fill in journal.fills():
-        if fill.order_id is not None:
-            row = int(data.rows_at([orders[fill.order_id].row_time])[0])
+    orders, first = {x.id: x for x in journal.orders()}, {x.row_time: x for x in reversed(journal.issued())}
+    fills, days = [x for x in journal.fills() if x.asset in data.symbols], []
+    answered = {(orders[x.order_id].row_time, x.asset, orders[x.order_id].batch) for x in fills if x.order_id}
+    for row, run in sorted(runs.items()):
+        positions = journal.positions(run)
+        # An order that was replaced may have filled before the holdings of the row's last run were taken.
+        if early := {asset for time, asset, batch in answered if time == run.row_time and batch != run.batch}:
+            positions |= {x: own for x, own in journal.positions(first[run.row_time]).items() if x in early}
+        held = np.array([positions.get(asset, (0.0,))[0] for asset in data.assets])
+        days.append(_Day(row, held, data.quote_factors(run, positions), []))
+    _place_fills(data, days, fills, orders)
+    return days
+
+
+def _place_fills(data: Data, days: list[_Day], fills: list[RecordedFill], orders: dict[str, Order]) -> None:
+    """Give each fill to the last day whose holdings lack it. For one on that very day, they tell."""
+    dates, rows, doubtful = [f"{data.dates[day.row]:%Y-%m-%d}" for day in days], [day.row for day in days], []
+    for fill in fills:
+        least = rows.index(data.rows_at([orders[fill.order_id].row_time])[0]) if fill.order_id else 0
+        earlier = max(bisect.bisect_left(dates, fill.time[:10]) - 1, least)
+        if dates[earlier + 1 : earlier + 2] == [fill.time[:10]]:
+            doubtful.append((earlier, fill))
         else:
-            row = max((x for x in rows if runs[x].row_time[:10] < fill.time[:10]), default=rows[0])
-        fills[row] += [fill] * (fill.asset in data.symbols)
-    found = []
-    for row in rows:
-        run = runs[row]
-        positions, earlier = journal.positions(run), defaultdict[str, float](float)
-        for fill in fills[row]:
-            if fill.order_id is not None and orders[fill.order_id].batch != run.batch:
-                earlier[fill.asset] += fill.quantity
-        # An order that was replaced may have filled before the holdings of the last run were taken.
-        first = (
-            journal.positions(next(x for x in journal.issued() if x.row_time == run.row_time))
-            if earlier
-            else {}
-        )
-        held = [(first if x in earlier else positions).get(x, (0.0,))[0] for x in data.assets]
-        found.append(_Day(row, np.array(held), data.quote_factors(run, positions), fills[row]))
-    return found
+            days[earlier].fills.append(fill)
+    for earlier, fill in sorted(doubtful, key=lambda pair: (pair[0], -abs(pair[1].quantity))):
+        k, (day, following) = data.assets.index(fill.asset), days[earlier : earlier + 2]
+        change = following.held[k] - day.held[k] - sum(x.quantity for x in day.fills if x.asset == fill.asset)
+        split = data.splits_between(day.factors, following.factors)[k] != 1
+        (day if split or abs(change - fill.quantity) < abs(change) else following).fills.append(fill)
 
 
 class _Paid(NamedTuple):
@@ -115,37 +117,42 @@ class _Paid(NamedTuple):
     fees: float = 0.0
     assumed_fees: float = 0.0
     traded: float = 0.0
-    """The last five are only of the fills that answer an order."""
+    """The last five are only of the fills that answer that day's orders."""
 
 
 def _account_for(data: Data, day: _Day, orders: dict[str, Order], splits: Floats) -> tuple[Floats, _Paid]:
     """Return the shares that a day's fills came to, and what they paid."""
     filled, totals, market = np.zeros(len(data.assets)), [_Paid()], data.market
-    columns = {asset: k for k, asset in enumerate(data.assets)}
+    columns, days = (
+        {asset: k for k, asset in enumerate(data.assets)},
+        data.dates.tz_localize(None).normalize(),
+    )
     for fill in day.fills:
         k, order = columns[fill.asset], orders.get(fill.order_id or "")
-        close = data.prices[day.row, k] * day.factors[k]
-        if not data.relative:  # back-adjusted prices have since been shifted by each roll
-            close = market.valuation.price[day.row, k] if order is None else order.price
+        close, own_row = (
+            data.prices[day.row, k] * day.factors[k],
+            order and data.rows_at([order.row_time])[0] == day.row,
+        )
+        if (
+            not data.relative
+        ):  # back-adjusted prices are shifted by each roll, so only an order's price will do
+            close = fill.price if order is None else order.price
+            if order is not None:
+                close += data.prices[day.row, k] - data.prices[data.rows_at([order.row_time])[0], k]
         # A fill that came after a split is counted in the shares before it.
         split = splits[k] if abs(fill.price * splits[k] - close) < abs(fill.price - close) else 1.0
         quantity, price = fill.quantity / split, fill.price * split
-        rate = 1.0 if market.valuation.rate is None else market.valuation.rate[day.row, k]
+        rows = [day.row, max(int(days.searchsorted(fill.time[:10], "right")) - 1, day.row)]
+        before, rate = (1.0, 1.0) if market.valuation.rate is None else market.valuation.rate[rows, k]
         size, fees = quantity * data.inputs.after.contracts.multiplier[k] * rate, fill.fees * rate
         filled[k] += quantity
-        totals.append(_Paid(shortfall=size * (price - close) + fees))
-        if order is not None and not math.isnan(assumed := _study_price(data, day.row, k, close)):
+        totals.append(
+            _Paid(shortfall=size * (price - close * (before / rate if data.relative else 1)) + fees)
+        )
+        if order and own_row and not math.isnan(assumed := _study_price(data, day.row, k, close)):
             share = quantity / order.quantity
-            totals.append(
-                _Paid(
-                    0.0,
-                    size * (price - assumed),
-                    share * order.cost,
-                    fees,
-                    share * order.fees,
-                    abs(size * price),
-                )
-            )
+            cost = size * (price - assumed)
+            totals.append(_Paid(0.0, cost, share * order.cost, fees, share * order.fees, abs(size * price)))
     return filled, _Paid._make(np.sum(totals, axis=0).tolist())
 
 

@@ -84,8 +84,10 @@ class Strategy:
         with self._read() as file:
             return orders_of(file, held, equity, as_of, [allow] if isinstance(allow, str) else allow, dry_run)
 
-    def fills(self, path: str | os.PathLike[str]) -> Any:
+    def fills(self, path: str | os.PathLike[str], *, remove: bool = False) -> Any:
         """Take in the broker's list of trades, and return a table of the fills that were new.
+
+        With `remove`, take its fills out of the journal again, and return those.
 
         Warns
         -----
@@ -95,7 +97,7 @@ class Strategy:
         from lintrade._strategy.fills import import_fills
 
         with self._read() as file:
-            imported = import_fills(file, os.fspath(path))
+            imported = import_fills(file, os.fspath(path), remove)
         for text in imported.warnings:
             warnings.warn(text, stacklevel=2)
         return (

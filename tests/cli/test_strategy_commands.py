@@ -81,9 +81,15 @@ def test_init_study_orders_fills_and_status(desk, run, data, monkeypatch):
     assert (status, json.loads(out)["orders"], len(pd.read_csv("upload.csv"))) == (3, [], 0)
     assert "--allow stale" in json.loads(out)["blocked"][0]
 
+    data(*orders, "--again")
+    Path("s.toml").write_text(f"typo = 1\n{text}")
+    assert (run(*orders)[0], len(pd.read_csv("upload.csv"))) == (1, 0)
+    Path("s.toml").write_text(text)
+
     pd.DataFrame(found["orders"]).to_csv("fills.csv", index=False)
     assert [data("fills", "s.toml", "fills.csv")["new"] for _ in range(2)] == [len(upload), 0]
     assert data("status", "s.toml", "--report", "live.html")["cost"] == pytest.approx(0, abs=1e-6)
+    assert "without orders, as they have filled" in run(*orders, "--again")[1]
     assert "Trading cost" in Path("live.html").read_text()
 
 
@@ -107,6 +113,9 @@ def test_init_takes_the_opens_beside_the_prices(tmp_path):
         ("kind = 'log'", "kind must be 'simple' or 'difference'"),
         ("volatility = 10%", "needs quotes"),
         ("fill = 'opens.csv'", "opens.csv"),
+        ("[symbols]\ns0 = 's1'\n[signals]", "the symbol of another asset"),
+        ("[symbols]\nss0 = 'X'\n[signals]", "the nearest is 's0'"),
+        ("[upload]\nAction = 'BUY'\n[signals]", "a column of the orders already"),
         ("max_group_net = 0.1", "the key max_group_net needs the key instruments"),
         ("[signals]\nmax_gross = 2\n[upload]", "max_gross is under [signals]"),
     ],

@@ -135,9 +135,38 @@ def test_a_workbook(tmp_path):
         ("account,symbol,quantity\n1,ACME,1\n2,CASH,1\n", "several accounts"),
         ("Statement,Header,Field Name\nStatement,Data,Title\n", "no section 'Open Positions'"),
         (FILLS["Schwab"], "these are trades"),
+        ("symbol,side,quantity\nACME,flat,1\n", "neither long nor short"),
+        ("symbol,date,side,quantity,price\nACME,2024-03-04,Buy,1,9\n", "these are trades"),
+        ("symbol,quantity,short quantity\nACME,0,1\n", "short quantities"),
+        ("symbol,quantity,type\nACME,100,Stock\nACME,-2,Option\n", "also on line"),
+        ("date,symbol,quantity\n2024-03-04,ACME,1\n2024-03-05,CASH,1\n", "several dates"),
+        ("symbol,quantity\n,5\n", "no symbol"),
         ("", "empty|no row"),
     ],
 )
 def test_holdings_that_could_be_misread_are_refused(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         read(read_holdings, tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "amount", "unit"),
+    [
+        ("Account,Ticker Symbol,Quantity\nU1,ACME,5\n", 5, "quantity"),
+        ("Symbol,Position,Quantity\nACME,Short,5\n", -5, "quantity"),
+        ("Symbol,L/S,Quantity\nACME,S,5\n", -5, "quantity"),
+        ("asset,position,value\nACME,500,500\n", 500, "money"),
+    ],
+)
+def test_symbols_and_sides_under_other_headings(tmp_path, text, amount, unit):
+    assert read(read_holdings, tmp_path, text) == ({"ACME": amount}, unit, ())
+
+
+def test_fills_with_their_side_under_any_heading_a_status_and_a_zone(tmp_path):
+    text = "date,symbol,type,quantity,price,status,commission,fees\n"
+    text += "2024-03-04T23:30:00-05:00,ACME,Sell,5,9,Filled,-1,0.5\n"
+    (fill,) = read(read_fills, tmp_path, text + "2024-03-05T10:00:00-05:00,ACME,Buy,7,9,Cancelled,,\n").fills
+    assert fill[:5] == ("ACME", -5, 9, 1.5, "2024-03-04T23:30:00")
+    assert [
+        SYMBOLS.resembled(x) for x in ("NYSE:ACME", "ACME US Equity", "ACMEZ6", "ACME 18DEC26 260 C")
+    ] == ["ACME"] * 3 + [None]

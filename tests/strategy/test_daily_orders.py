@@ -187,12 +187,13 @@ def test_yesterdays_file_of_holdings_is_stopped_but_orders_that_did_not_fill_are
     desk.write()
     assert "old holdings" in desk.strategy.orders(old, as_of=desk.day).blocked["holdings"]
     assert "no holdings" in desk.strategy.orders(as_of=desk.day).blocked["holdings"]
-    assert desk.orders({}).warnings[0].startswith("unfilled orders")
+    assert "left out" in desk.orders({}).blocked["holdings"]
+    assert desk.orders(dict.fromkeys(MARKET.closes, 0)).warnings[0].startswith("unfilled orders")
 
 
 def test_a_split_that_the_holdings_do_not_show_is_stopped(desk):
     desk.write(prices=MARKET.closes / [1, 4, 1, 1, 1, 1])
-    assert "after its split" in desk.orders().blocked["holdings"]
+    assert "after the split" in desk.orders().blocked["holdings"]
     assert not desk.orders(desk.held | {"s1": 4 * desk.held["s1"]}).warnings
 
 
@@ -214,3 +215,43 @@ def test_holdings_may_be_money_but_not_either(desk, tmp_path):
     money.dropna().to_csv(path, header=["position"], index_label="Symbol")
     with pytest.raises(ValueError, match="could hold shares or money"):
         desk.strategy.orders(path, as_of=desk.day)
+
+
+def test_a_bad_quote_is_stopped_on_the_first_day_and_later(tmp_path):
+    desk = Desk(tmp_path, 'quoted = "quoted.csv"')
+    for check in ("move", "holdings"):
+        desk.write(quoted=spoiled(MARKET.closes, desk.row, 0.01))
+        assert check in desk.orders().blocked
+        desk.write(quoted=MARKET.closes)
+        desk.held = desk.orders().targets.to_dict()
+        desk.row += 1
+
+
+def test_a_row_is_not_traded_a_second_time_from_its_own_fills(tmp_path):
+    desk = Desk(tmp_path, 'volume = "volume.csv"\nimpact_scale = 0\nmax_participation = 0.05')
+    desk.write(volume=MARKET.table(5000.0))
+    assert "traded already" in desk.orders(desk.orders().targets).blocked["holdings"]
+
+
+def test_a_stuck_price_a_wild_signal_and_a_changed_key_are_named(desk):
+    desk.path.write_text(desk.path.read_text().replace("1_000_000", "2_000_000"))
+    desk.write(alpha=spoiled(MARKET.signal, desk.row, 1e4))
+    found = " ".join(desk.orders(dry_run=True).warnings)
+    assert all(x in found for x in ("capital from 1000000 to 2000000", "outlying signal: alpha for 's0'"))
+    desk.write(prices=spoiled(MARKET.closes, slice(desk.row - 8, None), np.nan, slice(None, 2)).ffill())
+    assert "stuck price" in desk.orders().blocked["prices"]
+
+
+def test_a_signal_may_lack_as_much_as_it_has_on_earlier_holidays(desk):
+    desk.write(alpha=spoiled(MARKET.signal, [desk.row - 60, desk.row], np.nan, slice(4)))
+    assert "signals" not in desk.orders().blocked
+
+
+def test_the_advice_for_an_ambiguous_quantity_works(tmp_path):
+    desk, path = Desk(tmp_path), tmp_path / "commas.csv"
+    path.write_text('Symbol,Quantity\ns0,"1,051"\n')
+    with pytest.raises(ValueError, match=r'held = \{ decimal = "." \} or .* under \[read\]'):
+        desk.strategy.orders(path)
+    desk.path.write_text(desk.path.read_text() + '[read]\nheld = { decimal = "." }\n')
+    found = desk.strategy.orders(path, as_of=desk.day)
+    assert found.targets["s0"] - found.orders["quantity"][0] == 1051

@@ -110,7 +110,7 @@ def test_each_fill_is_taken_once_whatever_the_file(desk):
     with pytest.warns(UserWarning, match="more has filled than was ordered"):
         take(
             desk,
-            f"{order.id},{order.asset},{order.quantity},{order.price}",
+            f"{order.id},{order.asset},{order.quantity // 2},{order.price}",
             headings="id,symbol,quantity,price",
         )
     with pytest.raises(ValueError, match="a sale must be negative"):
@@ -154,3 +154,44 @@ def test_the_costs_interval_covers_the_truth_though_the_first_day_is_large():
         low, high = _interval(traded * rng.normal(1, 3, 20), traded)
         covered += low < traded.sum() < high
     assert 920 < covered < 980
+
+
+def test_an_orders_total_is_no_new_fill_but_an_equal_one_later_is_and_a_wrong_one_can_go(desk):
+    order, day = desk.orders().orders.iloc[0], f"{desk.day:%Y-%m-%d}"
+    headings = "date,time,symbol,quantity,price"
+    for time in ("10:00:00", "14:30:00"):
+        assert len(take(desk, f"{day},{time},{order.asset},10,80", headings=headings)) == 1
+    assert take(desk, f"{day},{order.asset},20,80").empty
+    with pytest.warns(UserWarning, match="far from its order's"):
+        take(desk, f"{day},{order.asset},5,8000")
+    assert len(desk.strategy.fills(desk.folder / "fills.csv", remove=True)) == 1
+    assert query(desk, "SELECT sum(quantity) FROM fills") == [(20,)]
+    with pytest.raises(ValueError, match="still to come"):
+        take(desk, f"2200-01-01,{order.asset},5,80")
+
+
+@pytest.mark.filterwarnings("ignore:no open order")
+def test_the_status_agrees_with_the_cash_for_foreign_stocks_filled_at_the_open_and_own_trades(tmp_path):
+    desk, cash = Desk(tmp_path, 'fill = "opens.csv"\ninstruments = "i.csv"\nfx = "fx.csv"'), 0.0
+    (tmp_path / "i.csv").write_text(
+        "asset,currency\n" + "".join(f"{x},{'USD' if x == 's0' else 'EUR'}\n" for x in MARKET.closes)
+    )
+    rates = MARKET.table(1.0).mul(MARKET.fx["EUR"], axis=0).assign(s0=1.0)
+    for _ in range(6):
+        desk.write(opens=MARKET.opens, fx=MARKET.fx)
+        found = desk.orders()
+        fills = [
+            (desk.day, "s0", 7, MARKET.closes.loc[desk.day, "s0"] + 1)
+        ]  # after the holdings were exported
+        desk.row += 1
+        fills += [
+            (desk.day, x.asset, x.quantity, MARKET.opens.loc[desk.day, x.asset])
+            for x in found.orders.itertuples()
+        ]
+        take(desk, *(f"{day:%Y-%m-%d},{asset},{size},{price}" for day, asset, size, price in fills))
+        for day, asset, size, price in fills:
+            cash -= size * price * rates.loc[day, asset]
+            desk.held[asset] = desk.held.get(asset, 0) + size
+    desk.write(opens=MARKET.opens, fx=MARKET.fx)
+    worth = cash + sum(x * (MARKET.closes * rates).loc[desk.day, asset] for asset, x in desk.held.items())
+    assert desk.strategy.status().pnl["real"].sum() == pytest.approx(worth)

@@ -162,3 +162,38 @@ def test_a_version_7_file_opens_and_takes_a_correction():
     with pytest.warns(UserWarning, match="corrected row"):
         found = book.update(pd.Series(row["prices"], name=book.time), row["signal"])
     assert found.to_dict() == pytest.approx(row["positions"])
+
+
+def test_a_row_that_is_traded_again_keeps_the_holdings_that_were_given_for_it(book):
+    clean, held = copy.deepcopy(book), {"s0": 3.0, "s1": 0, "s2": 0, "s3": 0, "s4": 0}
+    (
+        update(clean, 1, held_quantities=held),
+        update(book, 1, signal=changed(SIGNAL, 0, -3), held_quantities=held),
+    )
+    assert update(book, 1) == ["corrected row"]
+    assert_same(book, clean)
+
+
+def test_a_real_crash_does_not_make_absent_signals_a_correction(book):
+    prices = PRICES.copy()
+    prices.iloc[CUT:, 0] *= 0.7
+    assert update(book, 1, prices) == ["extreme move"]
+    assert (
+        update(book, 2, prices, SIGNAL.mask(SIGNAL.index.to_series() < SIGNAL.index[CUT + 1], axis=0)) == []
+    )
+
+
+@pytest.mark.parametrize("wrong", [{"quoted": changed(PRICES, 0, 0.01)}, {"fx": changed(MARKET.fx, 0, 0.7)}])
+def test_a_corrected_quote_or_exchange_rate_is_taken_in(wrong):
+    right = {"lot": 1, "currency": ["EUR"] + ["USD"] * 4, "fx": MARKET.fx, "quoted": PRICES}
+    book = lt.study(
+        PRICES[:CUT], SIGNAL, cost=2e-4, train=300, capital=1e6, instruments=lt.Instruments(**right)
+    ).book
+    clean = copy.deepcopy(book)
+    update(clean, 1, instruments=lt.Instruments(**right))
+    assert update(book, 1, instruments=lt.Instruments(**right | wrong)) in (
+        ["split or bad quote"],
+        ["extreme move"],
+    )
+    assert update(book, 1, instruments=lt.Instruments(**right)) == ["corrected row"]
+    assert_same(book, clean)

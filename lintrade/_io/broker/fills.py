@@ -15,10 +15,19 @@ from lintrade._io.prices.errors import PriceFileError, quote
 from lintrade._io.prices.options import Options
 from lintrade._io.prices.reader import named_in_errors
 
-_QUANTITY = ("filledquantity", "filledqty", "filled", *QUANTITY)
+_QUANTITY = (
+    "filledquantity",
+    "fillquantity",
+    "executedquantity",
+    "filledqty",
+    "fillqty",
+    "filled",
+    *QUANTITY,
+)
 _PRICE = ("tprice", "tradeprice", "fillprice", "filledavgprice", "averageprice", "avgprice", "price")
 _DATE = ("datetime", "filledat", "tradedate", "rundate", "date", "timestamp", "time")
-_SIDE = ("buysell", "side", "action")
+_SIDE = ("buysell", "side", "action", "bs", "direction")
+_UNFILLED = re.compile(r"(?i).*(cancel|reject|expire|open|pending|working|submit).*")
 _FEES = ("commfee", "ibcommission", "commission", "commissions", "feescomm", "fees", "fee", "taxes")
 _EXECUTION = ("ibexecid", "execid", "executionid", "fillid", "tradeid", "transactionid")
 _ORDER = ("orderref", "orderreference", "clientorderid", "orderid", "order", "id")
@@ -57,15 +66,21 @@ def read_fills(path: str, options: Options, resolve: Resolve) -> Fills:
             )
         if not (whole.has(_DATE) or whole.has(_ORDER)):
             raise PriceFileError("it must have a column for each fill's date, or for the id of its order")
+        whole = _with_sides(whole, size)
         sided = whole.has(_SIDE) is not None
         moved = [
             row for row in whole.rows if re.search("[1-9]", row.cells.get(size, "")) or (sided and _side(row))
         ]
         trades = whole._replace(rows=[row for row in moved if not sided or _side(row)])
         quantities, prices = trades.numbers(size), trades.numbers(price)
-        fees = sum((trades.numbers(key, blank=0.0) for key in _FEES if key in whole.keys), 0 * prices)
+        charges = [0 * prices, *(trades.numbers(key, blank=0.0) for key in _FEES if key in whole.keys)]
         # Interactive Brokers writes a charge as negative, and so a rebate as positive.
-        fees = -fees if whole.has(("commfee", "ibcommission")) else abs(fees)
+        fees = np.sum(
+            np.negative(charges) if whole.has(("commfee", "ibcommission")) else np.abs(charges), axis=0
+        )
+        for row, quantity in zip(trades.rows, quantities, strict=True):
+            if quantity < 0 < _side(row):
+                raise PriceFileError("this purchase has a negative quantity", line=row.line)
         fills = [
             Fill(
                 asset=row.symbol,
@@ -73,7 +88,7 @@ def read_fills(path: str, options: Options, resolve: Resolve) -> Fills:
                 price=float(paid),
                 fees=float(fee) + 0.0,
                 time=time,
-                execution=row.get(_EXECUTION) or None,
+                execution=row.get(_EXECUTION).removesuffix(".0") or None,
                 reference=row.get(_ORDER) or None,
             )
             for row, quantity, paid, fee, time in zip(
@@ -86,6 +101,29 @@ def read_fills(path: str, options: Options, resolve: Resolve) -> Fills:
             others=tuple(dict.fromkeys(row.symbol for row in whole.others if not sided or _side(row))),
             skipped=tuple(dict.fromkeys(row.get(_SIDE) for row in moved if sided and not _side(row))),
         )
+
+
+def _with_sides(whole: Statement, size: str) -> Statement:
+    """Leave out the orders that did not fill, and find a column of sides under any heading."""
+    rows = whole.rows
+    if size in QUANTITY:  # which is then what was ordered
+        if partly := [row for row in rows if "partial" in row.get(["status"]).casefold()]:
+            raise PriceFileError(
+                "this order filled in part; give a column headed 'filled quantity'", line=partly[0].line
+            )
+        rows = [row for row in rows if not _UNFILLED.fullmatch(row.get(["status", "orderstatus"]))]
+    else:
+        rows = [row for row in rows if re.search("[1-9]", row.get([size]))]
+    if whole.has(_SIDE) is None:
+        for key in sorted(whole.keys):
+            texts = [row.get([key]) for row in rows]
+            if any(len(text) > 1 and (_BUY.fullmatch(text) or _SELL.fullmatch(text)) for text in texts):
+                rows = [
+                    row._replace(cells=row.cells | {"side": text})
+                    for row, text in zip(rows, texts, strict=True)
+                ]
+                return whole._replace(keys=whole.keys | {"side"}, rows=rows)
+    return whole._replace(rows=rows)
 
 
 def _side(row: Row) -> int:
@@ -106,6 +144,14 @@ def _times(trades: Statement, options: Options) -> list[Any]:
     texts = [
         re.sub(r"^(\d{4})(\d\d)(\d\d)[; ](\d\d)(\d\d)(\d\d)$", r"\1-\2-\3 \4:\5:\6", text) for text in texts
     ]
+    if key != "time" and "time" in trades.keys:
+        texts = [
+            text if ":" in text else f"{text} {row.get(['time'])}".strip()
+            for text, row in zip(texts, trades.rows, strict=True)
+        ]
+    texts = [
+        re.sub(r"(?<=:\d\d)(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", r"\1", text) for text in texts
+    ]  # keep the local day
     american = False if trades.has(("rundate", "feescomm")) else None
     lines = np.array([row.line for row in trades.rows])
     index, fault = to_index(

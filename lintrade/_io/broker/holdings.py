@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from typing import Literal, NamedTuple
 
-from lintrade._io.broker.statement import QUANTITY, Resolve, Row, read_statement
+from lintrade._io.broker.statement import QUANTITY, Resolve, Row, Statement, read_statement
 from lintrade._io.prices.by_asset import read_by_asset
-from lintrade._io.prices.errors import PriceFileError, quote
+from lintrade._io.prices.errors import PriceFileError, listing, quote
 from lintrade._io.prices.numbers import is_number
 from lintrade._io.prices.options import Options
 from lintrade._io.prices.reader import named_in_errors
@@ -22,7 +23,9 @@ _MONEY = (
     "notional",
 )
 _EITHER = ("position", "pos", "positions", "held", "holding", "holdings", "size", "amount", "balance")
-_SIDE = ("side", "longshort", "direction", "positionside")
+_SIDE_HEADING = re.compile("side|direction|long(or)?short|^ls$")
+_SHORT, _LONG = ("short", "sell short", "short sell"), ("long", "l", "1", "+1", "")
+_ACCOUNT_TYPES = ("cash", "margin", "short")
 
 
 class Holdings(NamedTuple):
@@ -42,17 +45,26 @@ def read_holdings(path: str, options: Options, resolve: Resolve) -> Holdings:
             )
         if statement is None:
             return _plain_list(path, options, resolve)
-        if statement.has(("action", "tradeprice", "buysell")):
-            raise PriceFileError("these are trades, and not the positions that are held")
-        # Beside a column of values, a position is a number of shares.
-        counted = statement.has(QUANTITY) or (statement.has(_MONEY) and statement.has(_EITHER[:2]))
-        key = counted or statement.has(_MONEY) or statement.has(_EITHER)
+        _refuse_other_lists(statement)
+        counted, value, position = map(statement.has, (QUANTITY, _MONEY, _EITHER[:2]))
+        # Beside a column of other values, a position is a number of shares.
+        if (
+            not counted
+            and value
+            and position
+            and any(x.get([value]) != x.get([position]) for x in statement.rows)
+        ):
+            counted = position
+        key = counted or value or statement.has(_EITHER)
         if key is None:
             raise PriceFileError("no column is headed 'quantity'")
         amounts, lines = dict[str, float](), dict[tuple[str, str], int]()
         for row, amount in zip(statement.rows, statement.numbers(key).tolist(), strict=True):
             # Fidelity lists what is held on margin apart from what is held in cash.
-            if (line := lines.setdefault((row.symbol, row.get(("type", *_SIDE))), row.line)) != row.line:
+            kind = row.get(["type"]).casefold()
+            if (
+                line := lines.setdefault((row.symbol, kind * (kind in _ACCOUNT_TYPES)), row.line)
+            ) != row.line:
                 raise PriceFileError(f"{quote(row.symbol)} is also on line {line}", line=row.line)
             amounts[row.symbol] = amounts.get(row.symbol, 0.0) + (-abs(amount) if _is_short(row) else amount)
         others = (
@@ -66,8 +78,34 @@ def read_holdings(path: str, options: Options, resolve: Resolve) -> Holdings:
         return Holdings(amounts, unit, tuple(dict.fromkeys(others)))
 
 
+def _refuse_other_lists(statement: Statement) -> None:
+    if statement.has(("action", "tradeprice", "buysell")) or any(
+        text.casefold() in ("buy", "bot", "bought")
+        for row in statement.rows
+        for key, text in row.cells.items()
+        if _SIDE_HEADING.search(key)
+    ):
+        raise PriceFileError("these are trades, and not the positions that are held")
+    if statement.has(("shortquantity", "shortqty", "quantityshort", "qtyshort", "shortshares")):
+        raise PriceFileError(
+            "it has a column of short quantities; give one column, in which they are negative"
+        )
+    if (
+        len(dates := sorted({row.get(("date", "reportdate", "asof", "asofdate")) for row in statement.rows}))
+        > 1
+    ):
+        raise PriceFileError(f"it has the holdings of several dates, {listing(dates, 3)}; keep only the last")
+
+
 def _is_short(row: Row) -> bool:
-    return row.get(_SIDE).casefold() in ("short", "s", "sell") or row.get(("type",)).casefold() == "short"
+    for key, text in row.cells.items():
+        if text.casefold() in _SHORT:
+            return True
+        if _SIDE_HEADING.search(key) and text.casefold() not in _LONG:
+            if text.casefold() not in ("s", "sell", "sld", "-1"):
+                raise PriceFileError(f"the side {quote(text)} is neither long nor short", line=row.line)
+            return True
+    return False
 
 
 def _plain_list(path: str, options: Options, resolve: Resolve) -> Holdings:

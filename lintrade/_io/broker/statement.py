@@ -48,6 +48,7 @@ _SYMBOL = (
     "name",
 )
 _ACCOUNT = ("accountnumber", "clientaccountid", "accountid", "account", "accountname")
+_AMERICAN = {"mktval", "feescomm", "rundate", "currentvalue", "clientaccountid"}  # which write 1,200.5
 _NO_ASSET = re.compile(r"(?i).*\b(cash|totals?|subtotal|pending activity|money market)\b.*|.*\*\*|-*")
 
 Resolve = Callable[[str], str | None]
@@ -103,11 +104,12 @@ def read_statement(
     """
     for lines, usual in _readings(path, options):
         if any(cell(cells, 1) == "Header" for _, cells in lines):
-            found = list(_section(lines, section))
+            found, known = list(_section(lines, section)), True
         else:
             found = list(_tables(lines, numbers))
+            known = any(set(table.keys) & _AMERICAN for table in found)
         if found:
-            return _statement(found, resolve, options.decimal, usual)
+            return _statement(found, resolve, options.decimal or ("." if known and usual else None), usual)
     return None
 
 
@@ -172,10 +174,20 @@ def _tables(lines: list[tuple[int, list[str]]], numbers: Collection[str]) -> Ite
             table.lines.append((line, cells))
 
 
+def _symbol_column(keys: list[str], rows: list[list[str]], resolve: Resolve) -> int:
+    """Return the column that is headed as the symbols, unless it names no asset and another does."""
+    headed = next((keys.index(key) for key in _SYMBOL if key in keys), None)
+    if headed is not None and keys[headed] in ("symbol", "ticker"):
+        return headed
+    others = [i for i, key in enumerate(keys) if not key.startswith(("underlying", "currency", "side"))]
+    columns = [headed or 0, *others]
+    return max(columns, key=lambda i: sum(resolve(cell(cells, i)) is not None for cells in rows))
+
+
 def _statement(tables: list[_Table], resolve: Resolve, decimal: str | None, usual: str | None) -> Statement:
     rows, others = [], []
     for keys, lines, account in tables:
-        at = next((keys.index(key) for key in _SYMBOL if key in keys), 0)
+        at = _symbol_column(keys, [cells for _, cells in lines], resolve)
         for line, cells in lines:
             if any("\n" in text and any(map(is_number, re.split(r"[,;\t\n]", text))) for text in cells):
                 raise PriceFileError("a quoted cell spans lines, and may hide assets", line=line)
@@ -187,6 +199,13 @@ def _statement(tables: list[_Table], resolve: Resolve, decimal: str | None, usua
                 if len(cells) < filled_width(keys) or filled_width(cells) > len(keys):
                     raise PriceFileError(f"the row has {len(cells)} fields, not {len(keys)}", line=line)
                 rows.append(row._replace(symbol=asset))
+            elif (
+                not row.symbol
+                and is_number(size := row.get(QUANTITY))
+                and size.strip("0.,")
+                and not any(map(_NO_ASSET.fullmatch, filter(None, cells)))
+            ):
+                raise PriceFileError("this quantity has no symbol", line=line)
             elif not _NO_ASSET.fullmatch(row.symbol) and any(map(is_number, cells)):
                 others.append(row)
     if len(accounts := list(dict.fromkeys(row.account for row in rows))) > 1:
@@ -217,8 +236,10 @@ class Symbols:
         return self._exact.get(symbol) or self._loose.get(self._parts(symbol))
 
     def resembled(self, symbol: str) -> str | None:
-        """Return an asset that differs from a symbol only by an exchange's suffix or a future's month."""
-        parts = self._parts(re.sub(r"(?<=\w)[FGHJKMNQUVXZ]\d{1,2}$", "", symbol))
+        """Return an asset that differs from a symbol only by its exchange or a future's month."""
+        parts = self._parts(
+            re.sub(r"^\w+:|(?<=\w)[FGHJKMNQUVXZ]\d{1,2}$| (?i:equity|comdty|index)$", "", symbol)
+        )
         for own, asset in self._loose.items():
             short, long = sorted((own, parts), key=len)
             if len(long) - len(short) <= 1 and long[: len(short)] == short:

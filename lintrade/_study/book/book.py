@@ -16,6 +16,7 @@ from lintrade._models.impact import Impact
 from lintrade._study.book import schema
 from lintrade._study.book.checks import FindingWarning
 from lintrade._study.book.state import BookState
+from lintrade._study.book.step import Step
 from lintrade._study.book.update import Update
 
 
@@ -145,14 +146,14 @@ class Book:
             If a refit is overdue, a limit is broken, or an input is stale, extreme, misdated or corrected.
         """
         options = dict(locals())
-        update = Update(self._state._replace(rows_to_refit=self.rows_to_refit), self._assets(), options)
-        state, positions = update.run()
-        for finding in dict.fromkeys(update.findings):
+        step = Step(self._state._replace(rows_to_refit=self.rows_to_refit), self._assets(), options)
+        state, positions = Update(step).run()
+        for finding in dict.fromkeys(step.findings):
             warnings.warn(FindingWarning(finding.text, finding), stacklevel=2)
         self._state, self.rows_to_refit = state, state.rows_to_refit
-        if update.new.is_row:
+        if step.new.is_row:
             return self.positions
-        times = update.new.grid.times
+        times = step.new.grid.times
         new_times = None if times is None else times[len(times) - len(positions) :]
         return Labels(new_times, self._assets().names).over_time(positions)
 

@@ -17,8 +17,8 @@ from lintrade._study.features.features import Features
 from lintrade._study.features.state import FeatureState
 
 _DAY = 86400.0
-_SPACING_ROWS = 750
-_SUDDEN, WILD_MOVE = 10.0, 25.0  # volatilities
+_SPACING_ROWS, _FEW_ROWS = 750, 10
+SUDDEN, WILD_MOVE = 10.0, 25.0  # volatilities
 _ABSURD_RATIO = 4.5  # of two prices
 _OUTLYING, _ABSURD_FORECAST = 20, 30  # times a forecast's root mean square
 
@@ -112,13 +112,13 @@ def move_findings(
     with np.errstate(all="ignore"):
         moves = np.nan_to_num(np.log1p(returns) if relative else returns)
         sizes = np.nan_to_num(abs(moves) / volatility)
-    if not len(moved := np.flatnonzero((sizes > min(_SUDDEN, most)).any(axis=0))):
+    if not len(moved := np.flatnonzero((sizes > min(SUDDEN, most)).any(axis=0))):
         return
     row, asset = np.unravel_index(sizes.argmax(), sizes.shape)
     ratios = np.exp(moves[:, moved]) if relative else np.ones(1)
     split = relative and any(
         like_a_split(float(np.exp(moves[t, k])), float(volatility[t, k])) and abs(moves[t, k]) > 0.6
-        for t, k in np.argwhere(sizes > _SUDDEN)
+        for t, k in np.argwhere(sizes > SUDDEN)
     )
     gravity = Gravity.FAULT if split or sizes.max() > most else Gravity.DOUBT
     if gravity and (max(ratios.max(), 1 / ratios.min()) > _ABSURD_RATIO or sizes.max() > 8 * most):
@@ -162,24 +162,41 @@ def signal_findings(
             )
         if table is None or len(table) < 6:
             continue
-        given = ~np.isnan(table)
-        regular = (given | ~priced)[:-1].all(axis=0) & given[:-1].any(axis=0) & priced[-1]
-        if (absent := regular & ~given[-1]).any() and 2 * absent.sum() >= regular.sum() and not stopped:
-            yield Finding(
-                "signals",
-                f"missing signal: {spec.name} has no value on the last row for "
-                f"{listed(names[k] for k in np.flatnonzero(absent))}, so the one before stands",
-                Gravity.FAULT if 2 * absent.sum() > regular.sum() else Gravity.DOUBT,
-            )
-        before, now = abs(table[:-1][given[:-1]]), abs(table[-1][given[-1]])
-        if spec.source == "given" and len(now) > 2 and len(before) and before.all():
-            ratio = float(np.median(now) / np.median(before))
-            if (ratio > 25 and np.median(now) > 3 * before.max()) or (
-                ratio < 0.02 and now.max() < np.median(before) / 10
-            ):
-                yield Finding(
-                    "signals",
-                    f"outlying signal: {spec.name} is {ratio:.3g} times its size on the rows before; have "
-                    "its units changed?",
-                    Gravity.FAULT,
-                )
+        if not stopped:
+            yield from _missing_signal(spec.name, ~np.isnan(table), priced, names)
+        if spec.source == "given":
+            yield from _outlying_signal(spec.name, abs(table[-_FEW_ROWS:]), names)
+
+
+def _missing_signal(
+    name: str, given: NDArray[np.bool_], priced: NDArray[np.bool_], names: list[Any]
+) -> Iterator[Finding]:
+    """Find that a signal lacks most of the last row, and more than of any earlier one, such as a holiday."""
+    regular = (given | ~priced)[-_FEW_ROWS:-1].all(axis=0) & given[-_FEW_ROWS:-1].any(axis=0)
+    absent, expected = (
+        regular & priced & np.logical_or.accumulate(given) & ~given,
+        (regular & priced[-1]).sum(),
+    )
+    counts = absent.sum(axis=1)
+    if counts[-1] > counts[:-1].max() and 2 * counts[-1] >= expected:
+        yield Finding(
+            "signals",
+            f"missing signal: {name} has no value on the last row for "
+            f"{listed(names[k] for k in np.flatnonzero(absent[-1]))}, so the one before stands",
+            Gravity.FAULT if 2 * counts[-1] > expected else Gravity.DOUBT,
+        )
+
+
+def _outlying_signal(name: str, sizes: Floats, names: list[Any]) -> Iterator[Finding]:
+    before, now = (x[~np.isnan(x)] for x in (sizes[:-1], sizes[-1]))
+    if len(now) < 3 or not len(before) or not before.all():
+        return
+    usual, typical = float(np.median(before)), float(np.median(now))
+    if typical > max(25 * usual, 3 * before.max()) or (typical < 0.02 * usual and now.max() < usual / 10):
+        text = f"outlying signal: {name} is {typical / usual:.3g} times its size on the rows before"
+        yield Finding("signals", f"{text}; have its units changed?", Gravity.FAULT)
+    elif now.max() > 20 * before.max():
+        text = f"outlying signal: {name} for {names[int(np.nanargmax(sizes[-1]))]!r} is"
+        yield Finding(
+            "signals", f"{text} {now.max() / before.max():.0f} times the largest on the rows before"
+        )

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._base.extras import require
-from lintrade._study.book.checks import Spacing
+from lintrade._study.book.checks import SUDDEN, Spacing
 from lintrade._study.market.market import Market
+from lintrade._study.market.tables import forward_filled
 
 _ROWS = 10
 _ROUNDING = 1e-5  # of a price
@@ -68,6 +69,11 @@ class RecentRows(NamedTuple):
         signals = {name: table[kept] for name, table in self.signals.items()}
         return self._replace(times=self.times[kept], prices=self.prices[kept], signals=signals)
 
+    def sudden(self, volatility: Floats, relative: bool, rows: int) -> NDArray[np.bool_]:
+        """Return the assets whose prices jumped on the last few `rows`."""
+        levels = forward_filled(np.log(self.prices) if relative else self.prices)
+        return np.asarray((abs(np.diff(levels[-rows - 1 :], axis=0)) > SUDDEN * volatility).any(axis=0))
+
     def places_in(self, dates: Any) -> NDArray[np.intp]:
         """Return the row of `dates` that each of these is, or -1."""
         own, others = (x.as_unit("ns").asi8 for x in (self.dates, dates))
@@ -75,11 +81,18 @@ class RecentRows(NamedTuple):
         return np.where(others[places] == own, places, -1)
 
     def compare(
-        self, dates: Any, market: Market, volatility: Floats, relative: bool, *, rerun: bool, suspect: bool
+        self,
+        dates: Any,
+        market: Market,
+        volatility: Floats,
+        relative: bool,
+        *,
+        rerun: bool,
+        suspect: NDArray[np.bool_],
     ) -> Changes:
         """Find the corrections. Prices that have all moved alike have been restated, which is none.
 
-        In a `rerun` no new row follows. If the last row was `suspect`, a value that has gone is a correction.
+        In a `rerun` no new row follows. Where a price was `suspect`, it is corrected even if it has gone.
         """
         places = self.places_in(dates)
         given = (places >= 0)[:, np.newaxis]
@@ -89,8 +102,9 @@ class RecentRows(NamedTuple):
         counts, assets = both.sum(axis=0), np.arange(both.shape[1])
         middle = np.sort(shifts, axis=0)[np.maximum(counts - 1, 0) // 2, assets]
         common = np.nan_to_num(np.where(counts > 2, middle, shifts[both.argmax(axis=0), assets]))
-        if rerun or suspect:  # then a lone last row that has changed was wrong
-            common[(counts == 1) & both[-1]] = 0.0
+        common[(rerun | suspect) & (counts == 1) & both[-1]] = (
+            0.0  # a lone last row that has changed was wrong
+        )
         rounding = _ROUNDING * (1.0 if relative else abs(self.prices))
         tolerance = np.where(
             abs(common) > rounding, np.maximum(_RESTATED_ROUNDING * volatility, rounding), rounding
@@ -102,10 +116,9 @@ class RecentRows(NamedTuple):
             new = np.where(given, market.signals[name][places], np.nan)
             sizes = abs(old) + np.nansum(abs(old)) / max(int((~np.isnan(old)).sum()), 1)
             sizes[-1] *= 1e-7 if rerun else 1.0
-            lost = suspect & given & np.isnan(new) & ~np.isnan(old)
-            changed[name] = (abs(new - old) > _SIGNAL_TOLERANCE * sizes) | lost
+            changed[name] = abs(new - old) > _SIGNAL_TOLERANCE * sizes
             completed |= np.isnan(old) & ~np.isnan(new)
-            signals[name] = np.where(lost | ~np.isnan(new - old), new, old)
+            signals[name] = np.where(np.isnan(new - old), old, new)
         return Changes(
             prices=(abs(shifts - common) > tolerance) | gone,
             signals=changed,

@@ -145,7 +145,15 @@ def _stored_recent(recent: RecentRows, last: LastUpdate | None) -> dict[str, Any
         "prices": recent.prices,
         "signals": tuple(recent.signals.items()),
         "spacing": spacing and (spacing.shortest, spacing.usual, spacing.longest),
-        "last_update": last and {"before": stored(last.before), "rows": last.rows, "doubts": last.doubts},
+        "last_update": last
+        and {
+            "before": stored(last.before),
+            "rows": last.rows,
+            "doubts": last.doubts,
+            "held": last.held,
+            "held_quantities": last.held_quantities,
+            "equity": last.equity,
+        },
     }
 
 
@@ -155,7 +163,11 @@ def _with_recent(book: BookState, saved: dict[str, Any]) -> BookState:
         recent=RecentRows(
             saved["times"], saved["prices"], dict(saved["signals"]), spacing and Spacing(*spacing)
         ),
-        last_update=last and LastUpdate(restored(last["before"]), last["rows"], last["doubts"]),
+        last_update=last
+        and LastUpdate(
+            restored(last["before"]),
+            *(last[key] for key in ("rows", "doubts", "held", "held_quantities", "equity")),
+        ),
     )
 
 

@@ -45,6 +45,10 @@ class LastUpdate(NamedTuple):
     rows: int
     doubts: tuple[str, ...]
     """The checks that those rows failed."""
+    held: Floats | None = None
+    held_quantities: Floats | None = None
+    equity: float | None = None
+    """These three are what the caller said of the real account on the last of them."""
 
 
 class BookState(NamedTuple):
