@@ -28,7 +28,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0; 2 for wrong arguments; 3 if a check blocks the orders; or 1 for any other fault."""
     argv = list(sys.argv[1:] if argv is None else argv)
     parser = make_parser(has_strategy=any(word.lower().endswith(".toml") for word in argv))
-    args = parser.parse_args(argv)
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        if stop.code and argv[:1] == ["orders"]:
+            importlib.import_module("lintrade._cli.orders").clear_after_wrong_arguments(argv)
+        raise
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name need not exist in the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import csv
 import io
 import os
@@ -53,6 +54,14 @@ def run(args: argparse.Namespace) -> tuple[dict[str, Any], str]:
         ],
         "failed_checks": list(found.blocked),
     }, "\n".join(lines)
+
+
+def clear_after_wrong_arguments(argv: list[str]) -> None:
+    lenient = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    lenient.add_argument("--csv", nargs="?")
+    if path := lenient.parse_known_args(argv)[0].csv:
+        with contextlib.suppress(OSError):
+            _clear(path)
 
 
 def _clear(path: str) -> None:

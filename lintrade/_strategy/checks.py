@@ -21,6 +21,7 @@ from lintrade._study.book.checks import (
     duration,
     forecast_findings,
     move_findings,
+    rate_findings,
     signal_findings,
 )
 from lintrade._study.breaches import breach_warning
@@ -43,6 +44,8 @@ def data_findings(data: Data, last: LastRow, as_of: Any, new_rows: int) -> Itera
     scales = gap_scales(dates)[first:, np.newaxis] * np.sqrt(1 + history.ages[first - 1 : -1])
     expected = scales * history.volatility[first - 1 : -1]
     yield from move_findings(history.returns[first:], expected, data.relative, data.assets, args.check_move)
+    if (rates := data.market.valuation.rate) is not None:
+        yield from rate_findings(rates[first - 1 :], data.inputs.after.contracts.currency)
     yield from forecast_findings(last.features, last.row, data.assets)
     signals = {name: table[-_USUAL_ROWS:] for name, table in data.market.signals.items()}
     yield from signal_findings(last.features, signals, ~np.isnan(prices[-_USUAL_ROWS:]), data.assets)

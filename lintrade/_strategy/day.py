@@ -59,7 +59,7 @@ class Data:
                 raise ValueError(
                     f"{asset!r}, under [symbols], is not in the prices; the nearest is {nearest!r}"
                 )
-            if symbol != asset and self.symbols.get(symbol) == symbol:
+            if any(own.casefold() == symbol.casefold() for x, own in self.symbols.items() if x != asset):
                 raise ValueError(f"{symbol!r}, under [symbols], is the symbol of another asset")
         self.resolve = Symbols(self.symbols)
 

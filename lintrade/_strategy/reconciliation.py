@@ -13,9 +13,10 @@ from lintrade._base.checks import Floats
 from lintrade._io.broker.holdings import Holdings
 from lintrade._strategy.day import Data, Targets
 from lintrade._strategy.journal import Journal, Run
-from lintrade._study.book.checks import Finding, Gravity
+from lintrade._study.book.checks import SPLIT_STEP, Finding, Gravity
 
-_SPLIT_STEP = 0.2  # in the log of the quoted price over the adjusted one
+_SPLIT_ROWS = 20  # for which a split that nothing has confirmed stays in doubt
+_FEWEST_UNFILLED = 3  # orders, for holdings that show none of them to be taken for old ones
 
 
 class _Expected(NamedTuple):
@@ -80,7 +81,7 @@ def reconcile(
 ) -> Iterator[Finding]:
     """`written_at` is when the file of holdings was last written, if they came from one."""
     if not (runs := journal.issued(last=20)):
-        yield from _unconfirmed_splits(data, targets, np.zeros(len(data.assets), bool))
+        yield from _unconfirmed_splits(data, journal, runs, targets, np.zeros(len(data.assets), bool))
         return
     expected, held, last = _expected(data, journal, runs), targets.held, runs[-1]
     low, high, slack = expected.low, expected.high, expected.slack
@@ -94,16 +95,14 @@ def reconcile(
             "current? Trades of your own go in with lintrade fills"
         )
         return
-    yield from _unconfirmed_splits(data, targets, (expected.splits != 1) & (held != 0))
+    yield from _unconfirmed_splits(data, journal, runs, targets, (expected.splits != 1) & (held != 0))
     ordered, unmoved = abs(expected.target - expected.before), abs(held - expected.before) <= slack
     if data.dates[-1].value == pd.Timestamp(last.row_time).value:
         further = abs(held + targets.orders - expected.before) > 1.02 * ordered + slack
-        if (again := further & ~unmoved & (targets.orders != 0)).any() and data.digests == last.inputs[
-            "files"
-        ]:
+        if (again := further & ~unmoved & (targets.orders != 0)).any():
             yield _fault(
                 f"traded already: this row's orders for {data.listed(again)} have filled, and these would "
-                "add to them"
+                "add to them, which is right only after a correction"
             )
     elif (unfilled := unmoved & (ordered > 0)).any():
         absent = unfilled & np.array([asset not in holdings.amounts for asset in data.assets])
@@ -113,6 +112,11 @@ def reconcile(
             yield _fault(
                 f"left out: the holdings do not list {data.listed(absent)}, which the last orders were to "
                 "open, and which may be bought twice; if they did not fill, list them with a 0"
+            )
+        elif unmoved.all() and unfilled.sum() >= _FEWEST_UNFILLED:
+            yield _fault(
+                f"old holdings: they show none of the last {unfilled.sum()} orders, which may be sent twice; "
+                "export them again, unless none of those filled"
             )
         else:
             yield Finding(
@@ -128,16 +132,29 @@ def _differences(data: Data, held: Floats, expected: _Expected, wrong: NDArray[n
         low, high = expected.low[k] + expected.besides[k], expected.high[k] + expected.besides[k]
         wanted = f"{low:,.10g}" + f" to {high:,.10g}" * bool(high > low)
         if expected.splits[k] != 1:
-            wanted = f"{expected.target[k]:,.10g} after the split that its prices show"
+            wanted += " after the split that its prices show, unless its quote is wrong"
         parts.append(f"{held[k]:,.10g} of {data.assets[k]!r}, not {wanted}")
     return "; ".join(parts[:5]) + f"; and {len(parts) - 5} more" * (len(parts) > 5)
 
 
-def _unconfirmed_splits(data: Data, targets: Targets, confirmed: NDArray[np.bool_]) -> Iterator[Finding]:
-    """Doubt a quoted price that has left its adjusted one, unless the holdings show that split."""
+def _unconfirmed_splits(
+    data: Data, journal: Journal, runs: list[Run], targets: Targets, confirmed: NDArray[np.bool_]
+) -> Iterator[Finding]:
+    """Doubt a quoted price that has lately left its adjusted one, until holdings or orders bear that out."""
     if not data.relative:
         return
-    before, now = np.log(data.market.valuation.price[-2:] / data.prices[-2:])
-    if (doubted := (abs(now - before) > _SPLIT_STEP) & (targets.orders != 0) & ~confirmed).any():
-        text = f"split or bad quote: the quoted price of {data.listed(doubted)} has jumped alone"
+    factors = np.log(data.market.valuation.price[-_SPLIT_ROWS:] / data.prices[-_SPLIT_ROWS:])
+    jumps = abs(np.diff(factors, axis=0)) > SPLIT_STEP
+    # A quote that has come back on the last row needs no doubt.
+    doubted = jumps.any(axis=0) & (abs(factors[-1] - np.nan_to_num(factors[0])) > SPLIT_STEP) & ~confirmed
+    for k in np.flatnonzero(doubted).tolist():
+        day = data.dates[-1 - int(jumps[::-1, k].argmax())]
+        since = (
+            journal.positions(run).get(data.assets[k])
+            for run in runs
+            if pd.Timestamp(run.row_time).value >= day.value
+        )
+        doubted[k] = not any(position and position.target for position in since)
+    if (traded := doubted & ((targets.orders != 0) | (targets.held != 0))).any():
+        text = f"split or bad quote: the quoted price of {data.listed(traded)} has lately jumped alone"
         yield Finding("move", text, Gravity.FAULT)

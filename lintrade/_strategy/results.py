@@ -128,7 +128,8 @@ def sentences(status: Status) -> Iterator[str]:
         yield "The real cost is not known until the fills are in: run lintrade fills."
         return
     cost, low, high, assumed = (
-        1e4 * x / status.traded for x in (status.cost, *status.cost_interval, status.assumed_cost)
+        round(1e4 * x / status.traded, 6) + 0.0
+        for x in (status.cost, *status.cost_interval, status.assumed_cost)
     )
     interval = "too few days for an interval" if math.isnan(low) else f"95% interval {low:.3g} to {high:.3g}"
     verdict = " That is more, so raise the cost." * (low > assumed) + " That is less." * (high < assumed)

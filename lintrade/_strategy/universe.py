@@ -210,7 +210,7 @@ def options_for(args: argparse.Namespace, path: str, name: str, shares: bool = F
         key, _, value = setting.partition("=")
         if (key := key.replace("-", "_")) not in ("column", *READER_OPTIONS) or not value:
             known = ", ".join(("column", *READER_OPTIONS)).replace("_", "-")
-            raise ValueError(f"--read takes OPTION=VALUE, not {setting!r}; the options are {known}")
+            raise ValueError(f"{setting!r} is no OPTION=VALUE of the reader; the options are {known}")
         if source == name or os.path.normpath(source) == os.path.normpath(path):
             values = {
                 "dayfirst": {"true": True, "false": False}.get(value.lower(), value),

@@ -209,3 +209,11 @@ def test_a_study_keeps_a_copy_of_a_book_that_has_traded(desk, saved, data):
     traded = Path("book.json").read_bytes()
     assert "replaced book" in data(*STUDY)["warnings"][0]
     assert Path(f"book.{desk.day:%Y-%m-%d}.json").read_bytes() == traded
+
+
+def test_wrong_arguments_leave_no_old_orders_to_upload(desk, run):
+    line = ["orders", "strategy.toml", "--as-of", str(desk.day.date()), "--csv", "upload.csv"]
+    run(*line)
+    assert len(pd.read_csv("upload.csv"))
+    assert run(*line, "--equity")[0] == 2
+    assert pd.read_csv("upload.csv").empty

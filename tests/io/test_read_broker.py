@@ -170,3 +170,9 @@ def test_fills_with_their_side_under_any_heading_a_status_and_a_zone(tmp_path):
     assert [
         SYMBOLS.resembled(x) for x in ("NYSE:ACME", "ACME US Equity", "ACMEZ6", "ACME 18DEC26 260 C")
     ] == ["ACME"] * 3 + [None]
+
+
+@pytest.mark.parametrize("sides", [("B", "S"), ("Purchase", "Sale"), ("BTO", "STO"), ("Cover", "SellShort")])
+def test_a_sale_is_never_read_as_a_purchase(tmp_path, sides):
+    text = "date,symbol,kind,quantity,price\n" + "".join(f"2024-03-04,ACME,{side},5,9\n" for side in sides)
+    assert [fill.quantity for fill in read(read_fills, tmp_path, text).fills] == [5, -5]

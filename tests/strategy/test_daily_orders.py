@@ -182,13 +182,15 @@ def test_a_forecast_in_percent_is_stopped(tmp_path):
 def test_yesterdays_file_of_holdings_is_stopped_but_orders_that_did_not_fill_are_not(tmp_path):
     desk = Desk(tmp_path)
     (old := tmp_path / "old.csv").write_text("symbol,quantity\n")
-    desk.strategy.orders(old, as_of=desk.day)
+    placed = desk.strategy.orders(old, as_of=desk.day).targets
     desk.row += 1
     desk.write()
     assert "old holdings" in desk.strategy.orders(old, as_of=desk.day).blocked["holdings"]
     assert "no holdings" in desk.strategy.orders(as_of=desk.day).blocked["holdings"]
     assert "left out" in desk.orders({}).blocked["holdings"]
-    assert desk.orders(dict.fromkeys(MARKET.closes, 0)).warnings[0].startswith("unfilled orders")
+    nothing = dict.fromkeys(MARKET.closes, 0)
+    assert "show none of the last" in desk.orders(nothing).blocked["holdings"]
+    assert desk.orders(nothing | {"s0": placed["s0"]}).warnings[0].startswith("unfilled orders")
 
 
 def test_a_split_that_the_holdings_do_not_show_is_stopped(desk):
@@ -227,10 +229,32 @@ def test_a_bad_quote_is_stopped_on_the_first_day_and_later(tmp_path):
         desk.row += 1
 
 
+def test_a_bad_quote_is_still_stopped_on_its_second_day(tmp_path):
+    desk = Desk(tmp_path, 'quoted = "quoted.csv"')
+    desk.write(quoted=spoiled(MARKET.closes, slice(desk.row - 4, None), 0.01))
+    assert "split or bad quote" in desk.orders().blocked["move"]
+    desk.held, desk.row = desk.orders(allow=["move", "size"]).targets.to_dict(), desk.row + 1
+    desk.write(quoted=spoiled(MARKET.closes, slice(desk.row - 5, None), 0.01))
+    assert not desk.orders().blocked
+
+
+@pytest.mark.parametrize("factor", [0.01, 0.75, 100])
+def test_a_wrong_exchange_rate_is_stopped_and_named(tmp_path, factor):
+    desk = Desk(tmp_path, 'instruments = "instruments.csv"\nfx = "fx.csv"')
+    currencies = pd.Series(["EUR"] + ["USD"] * 5, MARKET.closes.columns, name="currency")
+    currencies.to_csv(tmp_path / "instruments.csv", index_label="asset")
+    desk.write(fx=spoiled(MARKET.fx, desk.row, factor))
+    assert "extreme exchange rate: EUR" in desk.orders().blocked["move"]
+    desk.write(fx=MARKET.fx)
+    assert not desk.orders().blocked
+
+
 def test_a_row_is_not_traded_a_second_time_from_its_own_fills(tmp_path):
     desk = Desk(tmp_path, 'volume = "volume.csv"\nimpact_scale = 0\nmax_participation = 0.05')
     desk.write(volume=MARKET.table(5000.0))
-    assert "traded already" in desk.orders(desk.orders().targets).blocked["holdings"]
+    filled = desk.orders().targets
+    desk.path.write_text(desk.path.read_text() + "# a changed file is no reason to trade again\n")
+    assert "traded already" in desk.orders(filled).blocked["holdings"]
 
 
 def test_a_stuck_price_a_wild_signal_and_a_changed_key_are_named(desk):

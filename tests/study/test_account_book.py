@@ -28,6 +28,7 @@ def reloaded(book, path):
 
 @pytest.mark.filterwarnings("ignore:broken limit", "ignore:lapsed orders")
 @pytest.mark.parametrize("changes", [{}, {"fill": None}, {"compound": False, "delay": 1}])
+@pytest.mark.filterwarnings("ignore:split or bad quote")  # the market has real splits
 def test_a_book_with_everything_holds_what_its_study_holds(changes, tmp_path):
     fixed, dated = everything(MARKET)
     whole = study(**fixed | dated | changes)

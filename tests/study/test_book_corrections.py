@@ -193,7 +193,19 @@ def test_a_corrected_quote_or_exchange_rate_is_taken_in(wrong):
     update(clean, 1, instruments=lt.Instruments(**right))
     assert update(book, 1, instruments=lt.Instruments(**right | wrong)) in (
         ["split or bad quote"],
-        ["extreme move"],
+        ["extreme move", "extreme exchange rate"],
     )
     assert update(book, 1, instruments=lt.Instruments(**right)) == ["corrected row"]
+    assert_same(book, clean)
+
+
+@pytest.mark.parametrize("wrong", [{"quoted": changed(PRICES, 0, 0.1)}, {"fx": changed(MARKET.fx, 0, 100)}])
+def test_a_quote_or_a_rate_that_is_corrected_with_the_next_row_leaves_no_trace(wrong):
+    right = {"lot": 1, "currency": ["EUR"] + ["USD"] * 4, "fx": MARKET.fx, "quoted": PRICES}
+    sound = lt.Instruments(**right)
+    book = lt.study(PRICES[:CUT], SIGNAL, cost=2e-4, train=300, capital=1e6, instruments=sound).book
+    clean = copy.deepcopy(book)
+    update(clean, 1, instruments=sound), update(clean, 2, instruments=sound)
+    assert update(book, 1, instruments=lt.Instruments(**right | wrong))
+    assert update(book, 2, instruments=sound) == ["corrected row"]
     assert_same(book, clean)

@@ -31,8 +31,12 @@ _UNFILLED = re.compile(r"(?i).*(cancel|reject|expire|open|pending|working|submit
 _FEES = ("commfee", "ibcommission", "commission", "commissions", "feescomm", "fees", "fee", "taxes")
 _EXECUTION = ("ibexecid", "execid", "executionid", "fillid", "tradeid", "transactionid")
 _ORDER = ("orderref", "orderreference", "clientorderid", "orderid", "order", "id")
-_BUY = re.compile(r"(?i)(b|bot|bought|buy( .*)?|cover|you bought.*|reinvestment.*|reinvest shares)")
-_SELL = re.compile(r"(?i)(s|sld|sold|sell( .*)?|short( sell)?|sshort|you sold.*)")
+_BUY = re.compile(
+    r"(?i)(b|bot|bought|buy( .*)?|cover|purchased?|bt[oc]|you bought.*|reinvestment.*|reinvest shares)"
+)
+_SELL = re.compile(
+    r"(?i)(s|sld|sold|sell( .*)?|short( sell)?|sshort|ss|sellshort|(short )?sale|st[oc]|you sold.*)"
+)
 
 
 class Fill(NamedTuple):
@@ -117,7 +121,8 @@ def _with_sides(whole: Statement, size: str) -> Statement:
     if whole.has(_SIDE) is None:
         for key in sorted(whole.keys):
             texts = [row.get([key]) for row in rows]
-            if any(len(text) > 1 and (_BUY.fullmatch(text) or _SELL.fullmatch(text)) for text in texts):
+            words = any(len(text) > 2 and (_BUY.fullmatch(text) or _SELL.fullmatch(text)) for text in texts)
+            if key != "symbol" and (words or set(texts) == {"B", "S"}):
                 rows = [
                     row._replace(cells=row.cells | {"side": text})
                     for row, text in zip(rows, texts, strict=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -19,6 +19,8 @@ from lintrade._study.features.state import FeatureState
 _DAY = 86400.0
 _SPACING_ROWS, _FEW_ROWS = 750, 10
 SUDDEN, WILD_MOVE = 10.0, 25.0  # volatilities
+SPLIT_STEP = 0.2  # in the log of the quoted price over the adjusted one
+_WILD_RATE, _ABSURD_RATE = 0.15, 0.5  # in the log of an exchange rate
 _ABSURD_RATIO = 4.5  # of two prices
 _OUTLYING, _ABSURD_FORECAST = 20, 30  # times a forecast's root mean square
 
@@ -130,6 +132,19 @@ def move_findings(
         f"{sizes.max():.0f} volatilities; check for a split or a bad price before trading",
         gravity,
     )
+
+
+def rate_findings(rates: Floats, currencies: Sequence[str]) -> Iterator[Finding]:
+    """Judge the exchange rates of each asset on some rows, of which the first is known to be right."""
+    moves = np.nan_to_num(abs(np.diff(np.log(rates), axis=0)))
+    if moves.max(initial=0) > _WILD_RATE:
+        row, asset = np.unravel_index(moves.argmax(), moves.shape)
+        yield Finding(
+            "move",
+            f"extreme exchange rate: {currencies[asset]} went from {rates[row, asset]:.5g} to "
+            f"{rates[row + 1, asset]:.5g}; is it inverted, or in other units?",
+            Gravity.ABSURD if moves.max() > _ABSURD_RATE else Gravity.FAULT,
+        )
 
 
 def forecast_findings(state: FeatureState, features: Features, names: list[Any]) -> Iterator[Finding]:

@@ -103,12 +103,11 @@ class Corrections(NamedTuple):
         self.step.warn(
             "history", f"corrected row: {what} up to {when(state.date)}, which is traded again. {outcome}"
         )
-        unplaced = (
-            None
-            if rerun or doubted
-            else traded.state.in_shares(traded.state.positions) - state.in_shares(state.positions)
-        )
-        return traded, unplaced
+        if rerun or doubted:
+            return traded, None
+        # A wrong quote may have passed for a split, whose shares no order bought.
+        new, old = (x.in_shares(np.where(revalued, x.orders, x.positions)) for x in (traded.state, state))
+        return traded, new - old
 
     def _revalued(self, state: BookState, seen: int) -> Any:
         """Return the assets whose quoted price or exchange rate on the book's last row has changed."""
@@ -119,8 +118,10 @@ class Corrections(NamedTuple):
         )
         if tables.quoted is not None and self.step.options["instruments"] is not None:
             changed |= abs(tables.quoted[seen - 1] / market.quoted - 1) > 1e-5
-        if tables.rates is not None and seen == len(self.step.new.table):
-            changed |= abs(tables.rates[seen - 1] / market.latest_rate - 1) > 1e-5
+        if tables.rates is not None:
+            # With new rows, a rate that is the same on all of them may be only today's.
+            dated = (seen == len(tables.rates)) | (tables.rates[seen - 1] != tables.rates[-1])
+            changed |= dated & (abs(tables.rates[seen - 1] / market.latest_rate - 1) > 1e-5)
         return changed & (state.features.prices["age"] == 0)
 
     def _left_uncorrected(self, changes: Changes, wrong: Any) -> str:

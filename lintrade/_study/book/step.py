@@ -15,12 +15,14 @@ from lintrade._base.display import listed
 from lintrade._research.cautions import gap_scales
 from lintrade._study.book import account, inputs
 from lintrade._study.book.checks import (
+    SPLIT_STEP,
     Finding,
     Gravity,
     Spacing,
     date_findings,
     forecast_findings,
     move_findings,
+    rate_findings,
     signal_findings,
 )
 from lintrade._study.book.recent import RecentRows
@@ -115,7 +117,9 @@ class Step:
         last = None
         if dates is not None and before.time is not None:
             doubts = tuple(x.check for x in found if x.check in ("dates", "move", "forecast"))
-            doubts += ("quote",) * any(x.text.startswith("split or bad quote") for x in found)
+            doubts += ("quote",) * any(
+                x.text.startswith(("split or bad quote", "extreme exchange rate")) for x in found
+            )
             last = LastUpdate(before._replace(recent=None, last_update=None), count, doubts)
         return traded._replace(state=state._replace(last_update=last))
 
@@ -176,9 +180,15 @@ class Step:
         yield from move_findings(features.returns, expected, self.relative, self.names)
         if self.tables.quoted is not None and self.relative:
             old, new = (x.as_account.market.quoted / x.as_account.market.price for x in (before, after))
-            if (jumped := abs(np.log(new / old)) > np.log(_LARGEST_SPLIT)).any():
+            if (jumped := (jumps := abs(np.log(new / old))) > SPLIT_STEP).any():
                 text = f"split or bad quote: the quoted price of {self.listed(jumped)} has jumped alone"
-                yield Finding("move", text, Gravity.ABSURD)
+                absurd = (jumps > np.log(_LARGEST_SPLIT)).any()
+                yield Finding("move", text, Gravity.ABSURD if absurd else Gravity.DOUBT)
+        if self.tables.rates is not None:
+            known = before.as_account.market
+            yield from rate_findings(
+                np.vstack([known.latest_rate, self.tables.rates[rows]]), known.contracts.currency
+            )
         yield from forecast_findings(after.features, features, self.names)
         signals, prices = ({}, features.returns) if recent is None else (recent.signals, recent.prices)
         yield from signal_findings(after.features, signals, ~np.isnan(prices), self.names)
