@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from lintrade._strategy.strategy import Strategy
     from lintrade._study.book.book import Book
     from lintrade._study.judgement.capacity import Capacity
+    from lintrade._study.judgement.responses import Response
     from lintrade._study.judgement.result import StudyResult
     from lintrade._study.run import study
     from lintrade._trading.backtest import BacktestResult, backtest
@@ -83,6 +84,7 @@ _HOMES = {
     "_strategy.strategy": ("Strategy",),
     "_study.run": ("study",),
     "_study.book.book": ("Book",),
+    "_study.judgement.responses": ("Response",),
     "_study.judgement.result": ("StudyResult",),
     "_io.prices": ("read_instruments", "read_panel", "read_prices"),
     "_models.account": ("Fees", "Instruments", "Limits"),
@@ -121,6 +123,7 @@ __all__ = [
     "Orders",
     "Outcome",
     "PowerRisk",
+    "Response",
     "SearchResult",
     "Solution",
     "Status",

@@ -23,7 +23,7 @@ from lintrade._solvers.band.solve import Band, solve_band
 from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.evaluate import evaluate
 from lintrade._solvers.threshold.solve import Solution, solve
-from lintrade._study.judgement.summary import at_constant_capital, depths_of
+from lintrade._study.judgement.summary import at_constant_capital, depths_of, likeliest_signals
 from lintrade._trading.backtest import backtest
 from lintrade._trading.rules import rule_of
 from lintrade._trading.search import search_threshold
@@ -48,6 +48,7 @@ __all__ = [
     "pnl_curve",
     "promise",
     "regimes",
+    "response",
     "risk",
     "rolling_sharpe",
     "simulation_comparison",
@@ -350,6 +351,29 @@ def cost_curve(result: StudyResult, *, ax: Axes | None = None) -> Axes:
         ax.plot(even, 0, "v", color=_PAPER, label=f"break-even, at {even:.3g} times")
     ax.axhline(0, color=_GUIDE, linewidth=0.7)
     return _finish(ax, "multiple of the trading costs", "net Sharpe ratio")
+
+
+def response(
+    result: StudyResult, signal: str | None = None, *, cumulative: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Draw what one unit of a learned signal predicts on each later row, or summed up to it.
+
+    The signal is by default the likeliest to count. A sum's band is the sum of the rows' intervals, which is
+    never narrower than its own interval.
+    """
+    if not result.responses:
+        raise ValueError('this study learned no responses; run it with response="learned"')
+    name = likeliest_signals(result)[0] if signal is None else signal
+    found, ax = result.responses[checks.choice("signal", name, tuple(result.responses))], _axes(ax)
+    shown = abs(found.by_row).argmax() + max(5 * found.half_life, 20)
+    rows = np.arange(1, int(np.fmin(shown, len(found.by_row))) + 1)
+    mean, low, high = (
+        100 * (x.cumsum() if cumulative else x)[: len(rows)] for x in (found.by_row, found.low, found.high)
+    )
+    ax.plot(rows, mean, color=_EXACT, label=f"one unit of {name}".replace("$", r"\$"))
+    ax.fill_between(rows, low, high, color=_EXACT, alpha=0.2, linewidth=0)
+    ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    return _finish(ax, "rows later", "summed, " * cumulative + "% of a row's volatility")
 
 
 def _axes(ax: Axes | None) -> Axes:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 import lintrade as lt
 
@@ -60,3 +61,60 @@ def staggered(seed, rows=2000, assets=12):
     moves[:, ::2] += np.roll(late, 1, axis=0)
     moves[:, 1::2] += late
     return table(100 * np.exp(moves.cumsum(axis=0)))
+
+
+def responding(world, seed, rows=3000, assets=12):
+    """Return prices, signals and the true forecast, for signals that work in the named way."""
+    rng, time = np.random.default_rng(seed), np.linspace(0, 1, rows)[:, None]
+
+    def ou(half_life=20, count=assets):
+        return wander(rng, half_life, rows, count)
+
+    def averaged(values, half_life):
+        found = lfilter([1], [1, -(0.5 ** (1 / half_life))], values, axis=0)
+        return found / found.std()
+
+    s, others, correlation, volatility = ou(), {}, 0.0, 0.01
+    expected = 0.04 * s
+    match world:
+        case "event":
+            s = rng.standard_normal(s.shape) * (rng.random(s.shape) < 1 / 63)
+            expected = 0.05 * averaged(s, 25)
+        case "slow":
+            expected = 0.05 * averaged(s := ou(2), 30)
+        case "noisy":
+            expected = 0.05 * (true := ou(60))
+            s = true + 2 * rng.standard_normal(s.shape)
+        case "market":
+            common, correlation, volatility = ou(count=1), 0.5, 0.014
+            s, expected = s + common, 0.085 * common + 0 * s
+        case "relative":
+            s, expected = s + 2 * ou(count=1), 0.05 * (s - s.mean(axis=1, keepdims=True))
+        case "idle":
+            others = {f"idle {k}": ou() for k in range(20)}
+        case "groups":
+            expected = 0.07 * s * (np.arange(assets) % 2)
+        case "opposed":
+            expected = 0.05 * s * (-1) ** np.arange(assets)
+        case "fading":
+            others = {"steady": ou()}
+            expected = 0.08 * s * np.clip(1 - 2 * time, 0, 1) + 0.03 * others["steady"]
+        case "flip":
+            expected = 0.05 * s * np.where(time < 0.4, 1, -1)
+        case "value":
+            s = 0.5 * ou(60) + rng.standard_normal(assets)
+            expected = 0.04 * (s - s.mean(axis=1, keepdims=True))
+        case "offset":
+            s = s + 2 * rng.standard_normal(assets)
+        case "sizes":
+            s = s * np.exp(rng.standard_normal(assets))
+            expected = 0.04 * s / s.std()
+        case "dense":
+            others = {f"weak {k}": ou() for k in range(9)}
+            expected = 0.015 * (s + sum(others.values()))
+        case "weak":
+            expected = 0.018 * s
+        case _:
+            assert world == "plain"
+    signals = {name: table(values) for name, values in ({"s": s} | others).items()}
+    return prices_of(rng, expected, correlation, volatility), signals, table(volatility * expected)

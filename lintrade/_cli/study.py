@@ -38,7 +38,7 @@ from lintrade._study.judgement.summary import (
     unchecked_sentence,
 )
 
-_ASSETS_SHOWN = 10
+_ASSETS_SHOWN, _SIGNALS_SHOWN = 10, 20
 _COLUMNS = {
     "column": "The prices are from the column",
     "text_columns": "Left out, as text:",
@@ -109,7 +109,7 @@ def _publish(
                 "Account": account_sentences(result),
             },
             Table(book_rows(result)),
-            Table(signal_rows(result)),
+            Table(signal_rows(result, _SIGNALS_SHOWN)),
             Table(asset_rows(result), most=_ASSETS_SHOWN),
             findings | {"Limits": [unchecked_sentence(result)]},
         ],
@@ -214,6 +214,11 @@ def _summary(result: lt.StudyResult, prices: Any, args: argparse.Namespace) -> d
         "break_even": result.break_even,
         "baselines": {name: figures(one) | leads[name] for name, one in result.baselines.items()},
         "weights": result.weights.to_dict(),
+        "responses": result.responses
+        and {
+            signal: {name: np.asarray(value).tolist() for name, value in vars(response).items()}
+            for signal, response in result.responses.items()
+        },
         "contributions": result.contributions.to_dict(),
         "by_asset": result.by_asset.to_dict("index"),
         "positions": result.book.positions.to_dict(),

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import lintrade as lt
 from lintrade._cli.report import Bullets, Chart, Note, Page, Table
 from lintrade._study.judgement.capacity import capacity_rows
@@ -11,6 +14,7 @@ from lintrade._study.judgement.summary import (
     book_rows,
     distribution_sentence,
     drawdown_rows,
+    likeliest_signals,
     monthly_rows,
     outlook_sentence,
     promise_sentence,
@@ -19,7 +23,7 @@ from lintrade._study.judgement.summary import (
     unchecked_sentence,
 )
 
-_ASSETS_SHOWN = 40
+_ASSETS_SHOWN, _RESPONSES_SHOWN = 40, 6
 _BASELINES = (
     "The first four trade the same forecast. buffer stays within a tenth of the usual position; myopic "
     "weighs one row's forecast against the whole cost; frictionless ignores costs, and pays them; delayed is "
@@ -40,6 +44,29 @@ _SIGNALS = (
     "A weight is the latest fit's expected return for a signal of typical size. Each signal is credited with "
     "what the part of the positions that goes with it earned; similar signals share the credit loosely."
 )
+_RESPONSES = (
+    "The chance is that the signal counts at all. The half-life is that of its response, from the peak. "
+    "Market is the share of its forecast's variance that is common to all assets; the rest ranks them. "
+    "Each chart shows what one unit of a signal predicts on each later row, with its 95% interval."
+)
+
+
+def _responses(result: lt.StudyResult) -> list[Chart | Note]:
+    """Chart the likeliest signal's response, and those of the next few that probably count."""
+    if not result.responses:
+        return []
+    first, *others = likeliest_signals(result)[:_RESPONSES_SHOWN]
+    return [
+        Note(_RESPONSES),
+        *(
+            Chart(f"The response to {name}", partial(_draw_response, result, name), height=2.4)
+            for name in (first, *(name for name in others if result.responses[name].chance >= 0.5))
+        ),
+    ]
+
+
+def _draw_response(result: lt.StudyResult, name: str, ax: Any) -> Any:
+    return lt.plot.response(result, name, ax=ax)
 
 
 def page(result: lt.StudyResult, findings: dict[str, list[str]], capacity: lt.Capacity | None) -> Page:
@@ -85,7 +112,7 @@ def page(result: lt.StudyResult, findings: dict[str, list[str]], capacity: lt.Ca
             Note(_BASELINES),
             Chart("Summed net P&L of the book and the baselines", lambda ax: lt.plot.equity(result, ax=ax)),
         ],
-        "Signals": [Table(signal_rows(result)), Note(_SIGNALS)],
+        "Signals": [Table(signal_rows(result)), Note(_SIGNALS), *_responses(result)],
         "Assets": [Table(asset_rows(result), most=_ASSETS_SHOWN)],
         "Costs": [
             *findings["Costs"],

@@ -35,7 +35,7 @@ from lintrade._trading.rules import Rule
 from lintrade._trading.search import SearchResult
 from lintrade._trading.trader import Trader, restore
 
-VERSION = 7
+VERSION = 8
 
 
 class _Stored(NamedTuple):
@@ -82,6 +82,7 @@ _TYPES = {
 }
 # A book's type is the first whose part it has.
 _BOOKS = {
+    "LearnedBook": ("responses", 8),
     "DatedBook": ("recent_rows", 7),
     "AccountBook": ("account", 6),
     "CoverageBook": ("coverage", 5),

@@ -17,6 +17,7 @@ from lintrade._study.judgement.result import StudyResult
 from lintrade._study.run import study
 
 _PASSED_ON = (
+    "response",
     "drift",
     "delay",
     "capital",

@@ -43,6 +43,7 @@ CHECKS = (
 # What the library's messages advise, and how the commands do it.
 _ADVICE = {
     "impact=Impact.square_root(None, volume), with scale=0": "--volume, with --impact-scale 0",
+    'response="learned"': "--response learned",
     "compound=True": "--compound",
     "pass what is held": "pass --held",
     "give held_quantities": "give --held-quantities",
@@ -261,6 +262,12 @@ def study_arguments(study: argparse.ArgumentParser, needs_cost: bool = True) -> 
     )
     _account_arguments(study)
     test = study.add_argument_group("the out-of-sample test")
+    test.add_argument(
+        "--response",
+        choices=("direct", "learned"),
+        default="direct",
+        help="direct, for one slope on each signal; or learned, for its horizon and whether it counts too",
+    )
     test.add_argument("--drift", action="store_true", help="add a constant as one more signal")
     test.add_argument("--delay", metavar="ROWS", type=int, default=0, help="trade on signals this old")
     test.add_argument(

@@ -76,6 +76,8 @@ def _choices(args: argparse.Namespace, prices: Any) -> dict[str, tuple[Any, str]
     else:
         kind = read_cost(args, prices.columns)[1]
     found["kind"] = kind, ""
+    if args.forecast is None:
+        found["response"] = "learned", ""
     capital = args.capital if type(args.capital) is float else 100_000
     found["capital"] = capital, "Put in the account's own, and scale any max_position with it."
     found["max_volatility"] = round(1.5 * args.volatility, 4), "This is one and a half times the target."

@@ -89,6 +89,9 @@ def read_inputs(options: Mapping[str, Any]) -> StudyInputs:
     kind = checks.choice("kind", options["kind"], ("simple", "difference"))
     table, grid = read_prices(options["prices"], kind)
     specs, given = read_specs(options["signals"], options["forecast"], options["drift"])
+    learned = checks.choice("response", options["response"], ("direct", "learned")) == "learned"
+    if learned and options["forecast"] is not None:
+        raise ValueError("a forecast is used as given, so it has no response to learn; pass it as a signal")
     notes: list[str] = []
     functions, impact = SignalFunctions(table, grid, options["fields"], notes), options["impact"]
     tables = {name for name, values in given.items() if not callable(values)}
@@ -129,6 +132,7 @@ def read_inputs(options: Mapping[str, Any]) -> StudyInputs:
         ),
         correlations=read_correlations(options["covariance"], grid.assets),
         compound=bool(compound),
+        learned=learned,
         is_account=bool(compound or dated) or any(options[name] is not None for name in _ACCOUNT),
     )
     start, year = (

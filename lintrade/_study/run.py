@@ -30,6 +30,7 @@ def study(
     impact: Impact | None = None,
     forecast: Any = None,
     fields: Any = None,
+    response: str = "direct",
     drift: bool = False,
     delay: int = 0,
     capital: float = DefaultCapital(1.0),
@@ -83,6 +84,9 @@ def study(
         Instead of signals: the expected return of that `kind` over the next row, used as given.
     fields : dict of tables, optional
         Other data for the functions, which ask for it by name: ``lambda prices, volume: ...``.
+    response : {"direct", "learned"}
+        Fit one slope on each signal's value; or learn over which horizon each works, whether across assets or
+        for the market, and whether at all.
     drift : bool
         Add a constant as one more signal.
     delay : int

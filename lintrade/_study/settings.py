@@ -50,6 +50,8 @@ class StudySettings(NamedTuple):
     volatility: float
     level: float
     compound: bool
+    learned: bool
+    """Whether each signal's response is learned, rather than one slope on its level."""
     is_account: bool
     """Whether any of an account's options was given."""
 

@@ -20,6 +20,7 @@ from lintrade._study.breaches import breaches_of
 from lintrade._study.features.features import Features
 from lintrade._study.features.state import FeatureState
 from lintrade._study.fill import Execution
+from lintrade._study.forecast.missed import MissedTerms
 from lintrade._study.forecast.training import TrainedWindow, trained_windows
 from lintrade._study.ledger import Account, Block, Traded, Trades
 from lintrade._study.liquidity import Liquidity
@@ -64,6 +65,8 @@ class Walk:
     """For each row, the book's net P&L with the forecasts for the returns."""
     contributions: Floats
     """For each signal, the gross P&L of the part of the positions that goes with it."""
+    missed: MissedTerms | None
+    """For a direct fit of signals."""
     liquidity: Liquidity = field(default_factory=Liquidity)
     windows: list[Window] = field(default_factory=list)
     trades: list[Trades] = field(default_factory=list)
@@ -112,6 +115,7 @@ def _blank_walk(market: Market, lot: Floats, settings: StudySettings) -> Walk:
     else:  # each return goes to the row of the price that it starts from
         later = np.vstack([forward_filled(prices.returns[:0:-1])[::-1], np.full(shape[1], np.nan)])
         ahead = np.where(prices.ages == 0, later, np.nan)
+    given = settings.specs[0].source == "forecast"
     return Walk(
         market=market,
         settings=settings,
@@ -125,18 +129,26 @@ def _blank_walk(market: Market, lot: Floats, settings: StudySettings) -> Walk:
         asset_pnl=np.zeros(shape, order="F"),
         expected_pnl=np.zeros(shape[0]),
         contributions=np.zeros(len(settings.specs)),
+        missed=None if settings.learned or given else MissedTerms(len(settings.specs), shape[1]),
     )
 
 
 def _trade_window(walk: Walk, window: TrainedWindow, fitted: Refit, delayed: baselines.Delayed) -> None:
-    start, exposures = window.rows.start, np.zeros(len(walk.contributions))
+    start, exposures = window.rows.start, np.zeros(len(fitted.forecast.weights))
+    counted = slice(None) if fitted.rule.responses is None else list(fitted.rule.responses.signals)
     for features in window.blocks:
         rows = slice(start, start := start + len(features))
-        _trade_block(walk, _block(walk, rows, features, fitted), features, fitted, delayed)
+        forecast, returns = (
+            features.weighted_state(fitted.forecast.weights),
+            _returns_between_fills(walk, rows),
+        )
+        _trade_block(walk, _block(walk, rows, features, fitted), features, forecast, fitted, delayed)
+        if walk.missed is not None:
+            walk.missed.add(features, forecast, returns)
         signals = (features.now.levels.swapaxes(1, 2) * features.priced.T).reshape(len(exposures), -1)
         risks = (walk.book.positions[rows] * features.now.volatility).ravel("F")
         exposures += signals @ risks
-        walk.contributions += _attribution(features, signals, risks, _returns_between_fills(walk, rows))
+        walk.contributions[counted] += _attribution(features, signals, risks, returns)
     scale = walk.settings.capital / fitted.rule.capital
     fitted = fitted._replace(promise=fitted.promise * scale, promised_costs=fitted.promised_costs * scale)
     walk.windows.append(
@@ -155,14 +167,11 @@ def _block(walk: Walk, rows: slice, features: Features, fitted: Refit) -> Block:
 
 
 def _trade_block(
-    walk: Walk, block: Block, features: Features, fitted: Refit, delayed: baselines.Delayed
+    walk: Walk, block: Block, features: Features, forecast: Floats, fitted: Refit, delayed: baselines.Delayed
 ) -> None:
     """Trade and book some rows for the book and each baseline."""
     rows, costs, rule = block.rows, block.execution.costs, fitted.rule
-    forecast, orders = (
-        features.weighted_state(fitted.forecast.weights),
-        rule.orders(features, rule.constraints(features)),
-    )
+    orders = rule.orders(features, rule.constraints(features))
     book = walk.book.trade(orders, block)
     walk.asset_pnl[rows] = book.ledger.pnl * book.to_constant
     active = features.now.known & features.priced

@@ -3,7 +3,7 @@
 Tables are (rows, assets). A state has a record for each asset, and starts as zeros.
 """
 
-from libc.math cimport NAN, fabs, isnan, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 from libc.string cimport memcpy
 
 from forms cimport active_form, lt_form
@@ -35,9 +35,12 @@ cdef double FAST_WEIGHT = 0.7
 cdef double FEWEST_PRICES = 21, FEWEST_MOVES = 5
 cdef double DECAY = 0.5 ** (1.0 / 2520)  # a signal's scale has a half-life of 2,520 rows
 cdef double WARM_UP = 120  # rows
-cdef double CLIP = 2.5, OUTLIER = 5.0
+cdef double CLIP = 2.5, OUTLIER = 5.0, POOLED_CLIP = 6.0
 cdef double LAPSE_AFTER = 65  # priced rows for which a signal's last value stands
 LAPSE_ROWS = LAPSE_AFTER
+
+cdef enum:
+    MOST_AVERAGES = 8
 
 
 cdef int check_shapes(Py_ssize_t assets, const double[:, :] first, tuple others) except -1:
@@ -157,3 +160,62 @@ def combine(const double[:, :, :] tables not None, const double[:, ::1] weights 
             for j in range(weights.shape[0]):
                 form.combine_rows(&totals[j, row, 0], &rows[0, 0], n, &weights[j, 0], tables.shape[0])
     return totals.base
+
+
+def pool(double[:, :] values not None, bint centred, double[::1] state not None):
+    """Put a table on one scale for all its assets, in place. NaN is no value.
+
+    The scale is the past root mean square of the values that are not zero. `state` has the running mean and its
+    weight, and then the running sum of squares and its weight.
+    """
+    cdef Py_ssize_t asset, t
+    cdef double value, reach, total, count, squares, nonzero, typical
+    if state.shape[0] != 4:
+        raise ValueError("the state has the wrong shape")
+    with nogil:
+        for t in range(values.shape[0]):
+            total = count = squares = nonzero = 0.0
+            reach = POOLED_CLIP * sqrt(state[2] / state[3]) if state[3] > 20 and state[2] > 0.0 else INFINITY
+            for asset in range(values.shape[1]):
+                if not isnan(values[t, asset]):
+                    total += min(max(values[t, asset] - state[0], -reach), reach)
+                    count += 1
+            state[1] = DECAY * state[1] + count
+            state[0] += total / state[1] if centred and count else 0.0
+            for asset in range(values.shape[1]):
+                value = values[t, asset]
+                if not isnan(value) and value != 0.0:
+                    squares += min(fabs(value - state[0]), reach) ** 2
+                    nonzero += 1
+            state[2], state[3] = DECAY * state[2] + squares, DECAY * state[3] + nonzero
+            typical = sqrt(state[3] / state[2]) if state[2] > 0.0 else 0.0
+            for asset in range(values.shape[1]):
+                value = (values[t, asset] - state[0]) * typical
+                values[t, asset] = 0.0 if isnan(value) else min(max(value, -POOLED_CLIP), POOLED_CLIP)
+
+
+def average(
+    const double[:, :] values not None,
+    const unsigned char[:, :] updated not None,
+    const double[::1] decays not None,
+    const double[:, :] first not None,
+    double[:, :, :] averages not None,
+):
+    """Fill in a table of exponential averages for each decay. Its first row is that decay's row of `first`.
+
+    An average moves only where its asset is `updated`.
+    """
+    cdef Py_ssize_t asset, t, k, count = decays.shape[0], rows = values.shape[0]
+    cdef double own[MOST_AVERAGES]
+    check_shapes(first.shape[1], values, (updated, averages[0]))
+    if not (0 < count <= MOST_AVERAGES and count == first.shape[0] == averages.shape[0] and rows):
+        raise ValueError("tables of unequal shapes")
+    with nogil:
+        for asset in range(values.shape[1]):
+            for k in range(count):
+                averages[k, 0, asset] = own[k] = first[k, asset]
+            for t in range(1, rows):
+                for k in range(count):
+                    if updated[t, asset]:
+                        own[k] = decays[k] * own[k] + (1 - decays[k]) * values[t, asset]
+                    averages[k, t, asset] = own[k]

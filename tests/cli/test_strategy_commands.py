@@ -217,3 +217,20 @@ def test_wrong_arguments_leave_no_old_orders_to_upload(desk, run):
     assert len(pd.read_csv("upload.csv"))
     assert run(*line, "--equity")[0] == 2
     assert pd.read_csv("upload.csv").empty
+
+
+def test_a_learned_strategy_reports_its_responses_and_orders_what_its_study_holds(desk, data):
+    desk.path.write_text('response = "learned"\n' + desk.path.read_text())
+    found = data("study", "strategy.toml", "--report", "report.html")
+    assert found["weights"]["alpha"] == pytest.approx(found["responses"]["alpha"]["by_row"][0])
+    assert "The response to alpha" in Path("report.html").read_text()
+    before = lt.study(
+        MARKET.closes[: desk.row],
+        MARKET.signal,
+        cost=2e-4,
+        capital=1e6,
+        train=200,
+        response="learned",
+        instruments=lt.Instruments(lot=1),
+    )
+    assert desk.orders(before.book.quantities).targets.to_dict() == found["quantities"]

@@ -67,6 +67,8 @@ def trade_last_row(
 def _trade(
     state: BookState, features: Features, held: Floats, execution: Execution, compounding: Compounding | None
 ) -> tuple[Fills, list[Breach]]:
+    if state.rule.responses is not None:
+        features = state.rule.responses.applied(features)
     orders = state.rule.orders(features, state.rule.constraints(features))
     fills = trade(orders, held, execution, compounding)
     if state.account is None:

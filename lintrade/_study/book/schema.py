@@ -1,6 +1,7 @@
 """The stored form of a book, in `save`'s files and in pickles.
 
-It is format 3; or 4 with impact, 5 with coverage, 6 with an account, and 7 with its recent rows.
+It is format 3; or 4 with impact, 5 with coverage, 6 with an account, 7 with its recent rows, and 8 with
+learned responses.
 Every key is written out here and none is taken from a class, so renaming or adding a field changes no file.
 A key keeps the name that it was first released under. Values are only numbers, text, tuples and arrays.
 """
@@ -21,7 +22,8 @@ from lintrade._study.book.recent import RecentRows
 from lintrade._study.book.state import AccountState, BookState, LastUpdate
 from lintrade._study.features.features import Estimates
 from lintrade._study.features.specs import SignalSpec
-from lintrade._study.features.state import FeatureState
+from lintrade._study.features.state import FeatureState, TermState
+from lintrade._study.features.terms import Responses
 from lintrade._study.market.account import MarketState
 from lintrade._study.market.constraints import Constraints, PortfolioLimits
 from lintrade._study.market.instruments import Contracts
@@ -72,6 +74,7 @@ def stored(book: BookState) -> dict[str, Any]:
     return (
         impact
         | coverage
+        | ({} if rule.responses is None else {"responses": _stored_responses(features, rule.responses)})
         | ({} if book.account is None else {"account": _stored_account(book, book.account)})
         | ({} if book.recent is None else {"recent_rows": _stored_recent(book.recent, book.last_update)})
         | {
@@ -131,11 +134,40 @@ def restored(saved: dict[str, Any]) -> BookState:
         time=saved["time"],
         rows_to_refit=saved["rows_to_refit"],
     )
+    if "responses" in saved:
+        book = _with_responses(book, saved["responses"])
     if "recent_rows" in saved:
         book = _with_recent(book, saved["recent_rows"])
     if "account" in saved:
         return _with_account(book, saved["account"])
     return book._replace(constraints=book.constraints._replace(long_only=not limits["low"].any()))
+
+
+def _stored_responses(features: FeatureState, responses: Responses) -> dict[str, Any]:
+    assert features.terms is not None
+    return {
+        "signals": responses.signals,
+        "weights": responses.weights,
+        "slopes": responses.slopes,
+        "sparse": tuple(spec.sparse for spec in features.specs),
+        "values": np.stack([features.terms.values[name] for name in _SIGNAL_STATE], axis=-1),
+        "scales": features.terms.scales,
+        "averages": features.terms.averages,
+    }
+
+
+def _with_responses(book: BookState, saved: dict[str, Any]) -> BookState:
+    features = book.features
+    features.specs = tuple(
+        spec._replace(sparse=sparse) for spec, sparse in zip(features.specs, saved["sparse"], strict=True)
+    )
+    features.terms = TermState(
+        values=_records(saved["values"], _SIGNAL_STATE, scaling.SIGNAL_STATE),
+        scales=np.array(saved["scales"]),
+        averages=saved["averages"],
+    )
+    responses = Responses(signals=saved["signals"], weights=saved["weights"], slopes=saved["slopes"])
+    return book._replace(rule=book.rule._replace(responses=responses))
 
 
 def _stored_recent(recent: RecentRows, last: LastUpdate | None) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class Estimates(NamedTuple):
     """What is known of each asset on each row. The rows are on the last axis but one."""
 
     state: Floats
-    """A table for each signal's level, and then one for each signal's last change."""
+    """A table for each signal's level, and then one for each signal's last change, or its `pooled` value."""
     volatility: Floats
     """1 where it is not known yet."""
     known: NDArray[np.bool_]
@@ -53,6 +53,11 @@ class Estimates(NamedTuple):
     @property
     def changes(self) -> Floats:
         return self.state[len(self.state) // 2 :]
+
+    @property
+    def pooled(self) -> Floats:
+        """Each signal on one scale for all assets, which a learned response keeps in place of the changes."""
+        return self.changes
 
     def take(self, rows: slice) -> Estimates:
         return Estimates._make(table[..., rows, :] for table in self)
@@ -97,6 +102,10 @@ class Features:
     usual_holding: HoldingCost | None = None
     past_returns: Floats | None = None
     """For a limit on volatility: the returns of up to `RISK_ROWS` earlier rows, and then those of these."""
+    averages: Floats | None = None
+    """For a learned response: each signal's exponential averages on the first row of `estimates`."""
+    sparse: tuple[bool, ...] = ()
+    """Whether each signal is mostly zero."""
 
     def __len__(self) -> int:
         return len(self.returns)

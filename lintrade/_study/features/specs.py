@@ -27,6 +27,8 @@ class SignalSpec(NamedTuple):
     """The decay of an exponential average that is taken first."""
     ranked: bool = False
     """Whether it is scaled across the assets on each row, rather than by each one's past."""
+    sparse: bool = False
+    """Whether it is mostly zero, as events are. Only a learned response asks."""
 
     @property
     def needs_table(self) -> bool:

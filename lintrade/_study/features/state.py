@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,24 @@ from lintrade._kernels import scaling
 from lintrade._research.volatility import PriceHistory
 from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimates, Features
 from lintrade._study.features.specs import SignalSpec
+from lintrade._study.features.terms import HALF_LIVES, last_averages
 from lintrade._study.market.market import Market
+
+
+class TermState(NamedTuple):
+    """What a learned response needs besides. Each array starts with an axis over the signals."""
+
+    values: NDArray[np.void]
+    """A record of `scaling.SIGNAL_STATE` for each asset, for its value before any scaling."""
+    scales: Floats
+    """The state of `scaling.pool`."""
+    averages: Floats
+    """For each half-life and asset, on the row that was last traded on."""
+
+    @classmethod
+    def initial(cls, signals: int, assets: int) -> TermState:
+        values = np.zeros((signals, assets), scaling.SIGNAL_STATE)
+        return cls(values, np.zeros((signals, 4)), np.zeros((signals, len(HALF_LIVES), assets)))
 
 
 @dataclass
@@ -32,10 +50,18 @@ class FeatureState:
     """The last ``delay + 1`` rows, of which the first is the one that was last traded on."""
     past_returns: Floats | None = None
     """For a limit on volatility: the last `RISK_ROWS` rows' returns, or all since the second row."""
+    terms: TermState | None = None
 
     @classmethod
     def initial(
-        cls, specs: tuple[SignalSpec, ...], assets: int, *, relative: bool, delay: int, delist_after: int
+        cls,
+        specs: tuple[SignalSpec, ...],
+        assets: int,
+        *,
+        relative: bool,
+        delay: int,
+        delist_after: int,
+        learned: bool,
     ) -> FeatureState:
         shape = delay + 1, assets
         return cls(
@@ -50,6 +76,7 @@ class FeatureState:
                 known=np.zeros(shape, bool),
                 updated=np.zeros(shape, bool),
             ),
+            terms=TermState.initial(len(specs), assets) if learned else None,
         )
 
     @property
@@ -72,6 +99,7 @@ class FeatureState:
         ages = self.prices["age"][np.newaxis]
         estimates = Estimates.blank(len(self.specs), 2, len(self.prices))
         estimates.assign(self.recent.take(slice(1)))
+        estimates.updated[...] = False  # the averages have taken this row in already
         live = (self.signals["squares"] > 0) & (self.signals["age"] <= scaling.LAPSE_ROWS)
         history = PriceHistory(estimates.volatility[1:], returns=np.zeros_like(ages), ages=ages)
         return self._features(
@@ -101,7 +129,10 @@ class FeatureState:
             returns = np.nan_to_num(history.returns)
             past = returns[1:] if self.past_returns is None else np.vstack([self.past_returns, returns])
             self.past_returns = past[-RISK_ROWS:].copy()
-        return self._features(lagged, market, history, live, past, own.returns)
+        features = self._features(lagged, market, history, live, past, own.returns)
+        if self.terms is not None:
+            self.terms = self.terms._replace(averages=last_averages(features))
+        return features
 
     def _estimate(
         self, market: Market, history: PriceHistory, risk: Floats, out: Estimates
@@ -120,8 +151,9 @@ class FeatureState:
                 raw = market.signals[spec.name] if spec.needs_table else ones
                 if spec.source == "forecast" and market.interest is not None:
                     raw = raw - market.interest.ahead
+            raw = _standardised_across_assets(raw) if spec.ranked else raw
             scaling.scale(
-                raw=_standardised_across_assets(raw) if spec.ranked else raw,
+                raw=raw,
                 divisors=divisors[spec.divisor],
                 centred=spec.centred,
                 as_given=spec.ranked or spec.source in ("forecast", "constant"),
@@ -130,6 +162,14 @@ class FeatureState:
                 levels=out.levels[k],
                 changes=out.changes[k],
             )
+            if self.terms is not None:
+                divisor, changes = divisors[spec.divisor], np.empty(volatility.shape, order="F")
+                scaling.scale(
+                    raw, divisor, False, True, spec.smoothing, self.terms.values[k], out.pooled[k], changes
+                )
+                # An asset that has gone keeps its last value, which must not go on setting the scale.
+                out.pooled[k][history.ages >= self.delist_after] = np.nan
+                scaling.pool(out.pooled[k], spec.centred, self.terms.scales[k])
         absent = np.isnan(out.levels)
         out.levels[absent] = 0.0
         out.volatility[...] = np.nan_to_num(risk, nan=1.0)
@@ -168,6 +208,8 @@ class FeatureState:
             whole_share=None if changes is None else changes.whole_share,
             usual_holding=market.valuation.in_money(market.usual_holding),
             past_returns=past_returns,
+            averages=None if self.terms is None else self.terms.averages,
+            sparse=tuple(spec.sparse for spec in self.specs),
         )
 
 

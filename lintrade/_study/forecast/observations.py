@@ -37,7 +37,7 @@ class Observer:
             returns = features.standardised_returns
         else:
             earlier = before.take(slice(1)) if self._earlier is None else self._earlier
-            self._earlier = before.take(slice(-1, None)).copied()
+            self._earlier = Estimates._make(map(np.array, before.take(slice(-1, None))))
             before = Estimates._make(
                 np.concatenate(pair, axis=-2) for pair in zip(earlier, before.take(slice(-1)), strict=True)
             )

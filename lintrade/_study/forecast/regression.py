@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.forecast.correlations import whiten
-from lintrade._study.forecast.observations import Observations
+from lintrade._study.forecast.observations import Observations, Observer
 
 _CLUSTER = 21  # rows whose errors may be correlated, across all assets
 # The sizes that a weight may have before the data is seen, in volatilities a row for each unit of signal,
@@ -28,6 +29,66 @@ class Forecast(NamedTuple):
     """The VAR's matrix, for the state: the signals' levels and then their last changes."""
     moments: Floats
     """The state's second moments."""
+    shock: float
+    """The size of the forecast's change from one row to the next."""
+
+
+def as_the_book_weighs(
+    signals: Floats, observed: Observations, correlations: RiskModel, with_ones: bool = False
+) -> Floats:
+    """Return the signals, any table of ones, and the returns, as tables of shape (assets, rows).
+
+    They are whitened by the correlations, and the neutral exposures are projected out, since what the book
+    hedges away must not set the weights.
+    """
+    seen, count = ~np.isnan(observed.returns.T), len(signals) + with_ones + 1
+    values = np.empty((count + len(observed.exposures), *seen.shape))
+    np.multiply(signals.swapaxes(1, 2), seen, out=values[: len(signals)])
+    others = [seen] * with_ones + [observed.returns.T]
+    others += [(table / observed.before.volatility).T for table in observed.exposures]
+    values[len(signals) :] = [np.where(seen, table, 0.0) for table in others]
+    values = whiten(values, correlations, seen.sum(axis=1) > 0)
+    for last in range(len(values) - 1, count - 1, -1):  # project each exposure out, row by row
+        size = np.linalg.norm(values[last], axis=0)
+        unit = values[last] / np.where(size > 1e-9 * size.max(initial=0), size, np.inf)
+        values[:last] -= unit * np.einsum("kat,at->kt", values[:last], unit)[:, np.newaxis]
+    return values[:count]
+
+
+class Transitions:
+    """Running sums for the state's VAR. Its second half is fitted too, unless it is one `of_changes`."""
+
+    def __init__(self, signals: int, decay: float, of_changes: bool = True) -> None:
+        self._size, self._fitted, self._decay = 2 * signals, signals * (2 - of_changes), decay
+        self._gram = np.zeros((self._size + self._fitted,) * 2)
+        """Of the state and the next row's fitted tables."""
+        self._count = 0.0
+
+    def add(self, features: Features) -> None:
+        before, now, size = features.before, features.now, self._size
+        paired, fading = (now.updated & before.known & now.known).T, self._decay ** len(features)
+        pairs = np.empty((len(self._gram), *paired.shape))
+        np.multiply(before.state.swapaxes(1, 2), paired, out=pairs[:size])
+        np.multiply(now.state[: self._fitted].swapaxes(1, 2), paired, out=pairs[size:])
+        self._gram = fading * self._gram + _gram(pairs)
+        self._count = fading * self._count + int(paired.sum())
+
+    def forecast(self, weights: Floats, covariance: Floats) -> Forecast:
+        size, count, gram = self._size, len(weights), self._gram / max(self._count, 1.0)
+        moments = gram[:size, :size]
+        scale = np.sqrt(np.where(moments.diagonal() > 0, moments.diagonal(), 1.0))
+        ridged = moments / np.outer(scale, scale) + 1e-6 * np.eye(size)
+        transition = (np.linalg.solve(ridged, gram[:size, size:] / scale[:, None]) / scale[:, None]).T
+        change = np.zeros(len(gram))
+        if self._fitted < size:
+            transition = np.vstack([transition, transition - np.eye(count, size)])
+            change[count:size] = weights
+        else:
+            change[:count], change[size : size + count] = -weights, weights
+        transition /= max(float(abs(np.linalg.eigvals(transition)).max()), 1.0)
+        return Forecast(
+            weights, covariance, transition, moments, math.sqrt(max(float(change @ gram @ change), 0.0))
+        )
 
 
 class PooledRegression:
@@ -39,67 +100,25 @@ class PooledRegression:
         self._cluster_ends: list[Floats] = []
         self._clusters: list[Floats] = []
         """For each cluster of rows, the Gram matrix of the signals and the return that followed."""
-        self._transitions = np.zeros((3 * signals, 3 * signals))
-        """The Gram matrix of the state and the next row's levels."""
-        self._transition_count = 0.0
+        self._transitions = Transitions(signals, self.decay)
 
-    def add(self, features: Features, observed: Observations, correlations: RiskModel) -> None:
+    def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
         """Take in the next rows."""
-        self._add_returns(observed, correlations)
-        self._add_transitions(features)
+        self._add_returns(observer.observe(rows, features), correlations)
+        self._transitions.add(features)
 
     def _add_returns(self, observed: Observations, correlations: RiskModel) -> None:
-        """Weigh the assets as the book will, by generalised least squares without the neutral exposures.
-
-        What the book hedges away must not set the weights.
-        """
-        count, before, returns, rows = (
-            self.signals,
-            observed.before,
-            observed.returns.T,
-            len(observed.returns),
-        )
-        seen = ~np.isnan(returns)
-        tables = [*before.levels.swapaxes(1, 2), returns]
-        tables += [(table / before.volatility).T for table in observed.exposures]
-        values = whiten(
-            np.array([np.where(seen, table, 0.0) for table in tables]), correlations, seen.sum(axis=1) > 0
-        )
-        for last in range(len(values) - 1, count, -1):  # project each exposure out, row by row
-            size = np.linalg.norm(values[last], axis=0)
-            unit = values[last] / np.where(size > 1e-9 * size.max(), size, np.inf)
-            values[:last] -= unit * np.einsum("kat,at->kt", values[:last], unit)[:, np.newaxis]
+        count, rows = self.signals, len(observed.returns)
+        values = as_the_book_weighs(observed.before.levels, observed, correlations)
         starts = np.arange(0, rows, _CLUSTER)
         self._clusters += [_gram(values[: count + 1, :, at : at + _CLUSTER]) for at in starts]
         self._cluster_ends.append(self.rows + np.minimum(starts + _CLUSTER, rows))
         self.rows += rows
-        self._assets = max(self._assets, int(seen.sum(axis=0).max()))
-
-    def _add_transitions(self, features: Features) -> None:
-        count, before, now = self.signals, features.before, features.now
-        paired, fading = (now.updated & before.known & now.known).T, self.decay ** len(features)
-        pairs = np.empty((3 * count, *paired.shape))
-        np.multiply(before.state.swapaxes(1, 2), paired, out=pairs[: 2 * count])
-        np.multiply(now.levels.swapaxes(1, 2), paired, out=pairs[2 * count :])
-        self._transitions = fading * self._transitions + _gram(pairs)
-        self._transition_count = fading * self._transition_count + int(paired.sum())
+        self._assets = max(self._assets, int((~np.isnan(observed.returns)).sum(axis=1).max()))
 
     def fit(self, given: bool) -> Forecast:
         """Fit on the rows so far. A forecast that is `given` has a weight of exactly 1."""
-        size = 2 * self.signals
-        moments = self._transitions[:size, :size] / max(self._transition_count, 1.0)
-        scale = np.sqrt(np.where(moments.diagonal() > 0, moments.diagonal(), 1.0))
-        ridged = moments / np.outer(scale, scale) + 1e-6 * np.eye(size)
-        levels = (
-            np.linalg.solve(
-                ridged, self._transitions[:size, size:] / max(self._transition_count, 1.0) / scale[:, None]
-            )
-            / scale[:, None]
-        ).T
-        transition = np.vstack([levels, levels - np.eye(self.signals, size)])
-        transition /= max(float(abs(np.linalg.eigvals(transition)).max()), 1.0)
-        weights, covariance = (np.ones(1), np.zeros((1, 1))) if given else self._posterior()
-        return Forecast(weights, covariance, transition, moments)
+        return self._transitions.forecast(*((np.ones(1), np.zeros((1, 1))) if given else self._posterior()))
 
     def _posterior(self) -> tuple[Floats, Floats]:
         """Return the weights' posterior mean and covariance.

@@ -13,9 +13,12 @@ from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.features.specs import SignalSpec, infer_spec
 from lintrade._study.features.state import FeatureState
+from lintrade._study.features.terms import Responses
 from lintrade._study.forecast.correlations import RollingCorrelations
+from lintrade._study.forecast.learned import Learned
 from lintrade._study.forecast.observations import Observer
 from lintrade._study.forecast.regression import Forecast, PooledRegression
+from lintrade._study.forecast.sums import TermSums
 from lintrade._study.market.market import Market
 from lintrade._study.settings import StudySettings
 
@@ -34,6 +37,8 @@ class Training(NamedTuple):
     recent: list[Features]
     """The end of the history, on which the book is sized."""
     periods_per_year: float
+    learned: Learned | None = None
+    responses: Responses | None = None
 
 
 class Learner:
@@ -48,9 +53,13 @@ class Learner:
             relative=settings.relative,
             delay=schedule.delay,
             delist_after=schedule.delist_after,
+            learned=settings.learned,
         )
         year = schedule.initial_periods_per_year
-        self._regression = PooledRegression(len(specs), half_life=_HALF_LIFE_YEARS * year)
+        memory = _HALF_LIFE_YEARS * year
+        self._sums = (
+            TermSums(len(specs), assets, memory) if settings.learned else PooledRegression(len(specs), memory)
+        )
         self._rolling = RollingCorrelations(period=5 if year > 150 else 1, assets=assets)
         self._correlations = settings.correlations or RiskModel.independent(assets)
         self._observer = Observer(market)
@@ -67,7 +76,7 @@ class Learner:
             if self._settings.correlations is None:
                 self._rolling.add(features)
                 self._correlations = self._rolling.fit()
-            self._regression.add(features, self._observer.observe(rows, features), self._correlations)
+            self._sums.add(features, rows, self._observer, self._correlations)
             self._history.append(features)
             while sum(map(len, self._history)) - len(self._history[0]) >= wanted:
                 self._history.popleft()
@@ -78,12 +87,20 @@ class Learner:
         schedule, history = self._settings.schedule, list(self._history)
         wanted = max(_SIZING_YEARS * schedule.initial_periods_per_year, _FEWEST_REPLAY_ROWS)
         blocks = 1 + int(np.searchsorted(np.cumsum([len(block) for block in reversed(history)]), wanted))
+        learned, responses, specs = None, None, self.state.specs
+        if isinstance(self._sums, TermSums):
+            learned = Learned.of(self._sums, [x.sparse for x in specs], schedule.initial_periods_per_year)
+            responses, forecast, history = learned.forecast(history)
+        else:
+            forecast = self._sums.fit(given=specs[0].source == "forecast")
         return Training(
-            forecast=self._regression.fit(given=self.state.specs[0].source == "forecast"),
+            forecast=forecast,
             correlations=self._correlations,
             history=history,
             recent=history[-blocks:],
             periods_per_year=schedule.periods_per_year(slice(schedule.first, self._row)),
+            learned=learned,
+            responses=responses,
         )
 
 
@@ -114,7 +131,10 @@ def trained_windows(
             deque(learner.advance(window.stop), maxlen=0)
         else:
             training = learner.training()
-            yield TrainedWindow(window, training, list(learner.advance(window.stop)), learner.state)
+            blocks = learner.advance(window.stop)
+            if training.responses is not None:
+                blocks = map(training.responses.applied, blocks)
+            yield TrainedWindow(window, training, list(blocks), learner.state)
 
 
 def _scalings(
@@ -136,9 +156,11 @@ def _scalings(
 
 
 def _inferred(settings: StudySettings, past: Market, volatility: Floats) -> tuple[SignalSpec, ...]:
-    return tuple(
-        infer_spec(spec.name, past.signals[spec.name], past.prices, volatility, settings.relative)
-        if spec.source == "given"
-        else spec
-        for spec in settings.specs
-    )
+    specs = list(settings.specs)
+    for k, spec in enumerate(specs):
+        if spec.source == "given":
+            raw = past.signals[spec.name]
+            specs[k] = infer_spec(spec.name, raw, past.prices, volatility, settings.relative)
+            if settings.learned and 2 * (raw == 0).sum() > (~np.isnan(raw)).sum():
+                specs[k] = specs[k]._replace(sparse=True)
+    return tuple(specs)

@@ -19,6 +19,7 @@ from lintrade._study.judgement.account import account_warnings, equity_of, unaff
 from lintrade._study.judgement.doubts import Doubts
 from lintrade._study.judgement.exposure import SizeWarnings, exposure_of
 from lintrade._study.judgement.outlook import outlook_of
+from lintrade._study.judgement.responses import responses_of
 from lintrade._study.judgement.result import StudyResult
 from lintrade._study.judgement.summary import row_name, table_of
 from lintrade._study.judgement.verdict import verdict_of
@@ -63,6 +64,7 @@ def judge_study(
     promise, promised_interval = _promise(walk)
     by_signal = Labels(labels.index, names)
     equity, unaffordable = equity_of(walk), unaffordable_assets(walk)
+    learned = walk.windows[-1].refit.learned
     result = StudyResult(
         **vars(own),
         verdict=verdict,
@@ -81,8 +83,9 @@ def judge_study(
         promised_pnl=Labels(labels.index).over_time(promise),
         baselines=baselines,
         leads=leads,
-        weights=by_signal.over_columns(walk.windows[-1].refit.forecast.weights),
+        weights=by_signal.over_columns(walk.windows[-1].refit.weights),
         contributions=by_signal.over_columns(walk.contributions),
+        responses=learned and dict(zip(names, responses_of(learned, settings.level), strict=True)),
         refits=_refits(walk, names, labels.index),
         by_asset=_by_asset(walk, walk.book, labels.columns),
         book=book,
@@ -178,7 +181,7 @@ def _promise(walk: Walk) -> tuple[Floats, tuple[float, float]]:
 
 def _refits(walk: Walk, names: tuple[str, ...], times: Any) -> Any:
     traded = [window for window in walk.windows if window.rows.start < window.rows.stop]
-    weights = np.array([window.refit.forecast.weights for window in traded])
+    weights = np.array([window.refit.weights for window in traded])
     columns = dict(zip(names, weights.T, strict=True))
     columns["horizon"] = np.array([window.refit.horizon for window in traded])
     return table_of(columns, None if times is None else times[[window.rows.start for window in traded]])

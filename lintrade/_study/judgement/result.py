@@ -17,6 +17,7 @@ from lintrade._base.public import public
 from lintrade._research.outcome import Outcome
 from lintrade._study.book.book import Book
 from lintrade._study.judgement.capacity import Capacity, capacity_of
+from lintrade._study.judgement.responses import Response
 from lintrade._study.judgement.summary import (
     asset_rows,
     at_constant_capital,
@@ -29,6 +30,8 @@ from lintrade._study.judgement.summary import (
     volatility_of,
 )
 from lintrade._trading.performance import sharpe_ratio
+
+_SIGNALS_SHOWN = 10
 
 
 @public
@@ -78,6 +81,8 @@ class StudyResult(Outcome[Any]):
     weights, contributions : series over the signals
         The latest fit's expected return, in volatilities a row, for each typical size of a signal; and the
         gross P&L that each signal's part of the positions earned.
+    responses : dict or None
+        With ``response="learned"``, each signal's `Response`. Its weight is then that for the next row.
     refits : table
         For each refit: its weights, then its ``horizon``.
     by_asset : table
@@ -124,6 +129,7 @@ class StudyResult(Outcome[Any]):
     equity: Any = field(default=None, kw_only=True)
     fees: float | None = field(default=None, kw_only=True)
     unaffordable: tuple[Any, ...] = field(default=(), kw_only=True)
+    responses: dict[str, Response] | None = field(default=None, kw_only=True)
     _trades: dict[str, Any] | None = field(default=None, repr=False, kw_only=True)
     _breaches: tuple[tuple[Any, ...], ...] = field(default=(), repr=False, kw_only=True)
     _in_excess: bool = field(default=False, repr=False, kw_only=True)
@@ -246,6 +252,7 @@ class StudyResult(Outcome[Any]):
 
     def __repr__(self) -> str:
         lines = [self.verdict, *headline(self), table(book_rows(self))]
+        lines += [table(signal_rows(self, _SIGNALS_SHOWN))] if self.responses else []
         lines += [f"warning: {text}" for text in self.warnings]
         return "\n".join(lines + [unchecked_sentence(self)] * self.edge)
 

@@ -90,17 +90,34 @@ def book_rows(result: Any) -> list[list[str]]:
     return rows
 
 
-def signal_rows(result: Any) -> list[list[str]]:
+def signal_rows(result: Any, most: int | None = None) -> list[list[str]]:
+    """Return a table of the signals. Learned ones come likeliest first, and beyond `most` share a line."""
     weights, earned = (np.asarray(values).tolist() for values in (result.weights, result.contributions))
+    header, names = ["signal", "weight, % of a row's volatility", "gross a year"], result._signals
     rows = [
         [name, f"{100 * weight:+.2f}", yearly(result, gross)]
-        for name, weight, gross in zip(result._signals, weights, earned, strict=True)
+        for name, weight, gross in zip(names, weights, earned, strict=True)
     ]
-    return [
-        ["signal", "weight, % of a row's volatility", "gross a year"],
-        *rows,
-        ["the band and hedges", "", yearly(result, at_constant_capital(result).gross - sum(earned))],
-    ]
+    if result.responses:
+        header += ["chance", "half-life", "market"]
+        order = [names.index(name) for name in likeliest_signals(result)]
+        rows = [rows[k] + _response_cells(result.responses[names[k]]) for k in order[:most]]
+        if rest := order[len(rows) :]:
+            rows.append([f"{len(rest)} more", "", yearly(result, sum(earned[k] for k in rest))])
+    rows.append(["the band and hedges", "", yearly(result, at_constant_capital(result).gross - sum(earned))])
+    return [row + [""] * (len(header) - len(row)) for row in (header, *rows)]
+
+
+def likeliest_signals(result: Any) -> list[str]:
+    return sorted(result.responses, key=lambda name: -round(result.responses[name].chance, 2))
+
+
+def _response_cells(response: Any) -> list[str]:
+    """The shape of a signal that probably does not count is little but the prior's, and is not shown."""
+    if response.chance < 0.5 or math.isnan(response.half_life):
+        return [f"{response.chance:.0%}", "-", "-"]
+    rows = "over 1,000" if math.isinf(response.half_life) else f"{response.half_life:.3g}"
+    return [f"{response.chance:.0%}", f"{rows} rows", f"{response.market_share:.0%}"]
 
 
 def asset_rows(result: Any) -> list[list[str]]:

@@ -61,3 +61,11 @@ def result_warnings(walk: Walk, book: Outcome[Any], edge: bool) -> Iterator[str]
             f"too good: a Sharpe ratio of {book.sharpe():.1f} is rare on daily or slower rows; check that "
             "no signal uses later prices, as a centred window does"
         )
+    if walk.missed is not None:
+        gross = walk.book.by_row.gross[walk.tested]
+        yield from walk.missed.advice(
+            [spec.name for spec in walk.settings.specs],
+            walk.windows[-1].refit.forecast,
+            found=float(gross.sum() / (np.linalg.norm(gross) or 1.0)),
+            hedged=walk.market.constraints.exposures is not None,
+        )

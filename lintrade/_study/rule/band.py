@@ -114,12 +114,6 @@ def choose_band(
     )
 
 
-def first_shock(forecast: Forecast) -> float:
-    """Return the size of the forecast's own change from one row to the next, before any aim is chosen."""
-    loadings = np.append(np.zeros(len(forecast.weights)), forecast.weights)
-    return math.sqrt(max(float(loadings @ forecast.moments @ loadings), 0.0))
-
-
 def _candidate(forecast: Forecast, loadings: Floats, horizon: float) -> AimBand:
     """Return the aim for a horizon, with the exact thresholds of the OU predictor that is most like it."""
     aim = aim_weights(forecast.transition, loadings, horizon)

@@ -9,6 +9,7 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
+from lintrade._study.features.terms import Responses
 from lintrade._study.market.constraints import Constraints
 from lintrade._study.order import Objective, OrderRule, optimal_orders
 from lintrade._study.rule.band import widths_at
@@ -33,6 +34,8 @@ class PortfolioRule(NamedTuple):
     capital: float = 1.0
     periods_per_year: float = 1.0
     """`capital` and `periods_per_year` are those that it was sized for."""
+    responses: Responses | None = None
+    """If they were learned, the rule takes features to which they have been applied."""
 
     def constraints(self, features: Features) -> Constraints:
         """Return the constraints on some rows, with their limits in money."""

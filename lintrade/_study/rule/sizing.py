@@ -11,10 +11,11 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._study.features.features import Features
 from lintrade._study.fill import trade
+from lintrade._study.forecast.learned import Learned
 from lintrade._study.forecast.regression import Forecast
 from lintrade._study.forecast.training import Training
 from lintrade._study.order import Objective, OrderRule, optimal_orders
-from lintrade._study.rule.band import choose_band, first_shock
+from lintrade._study.rule.band import choose_band
 from lintrade._study.rule.coverage import Coverage
 from lintrade._study.rule.fees import order_sizes
 from lintrade._study.rule.impact import ImpactHorizons
@@ -48,6 +49,12 @@ class Refit(NamedTuple):
     promised_costs: float
     """The costs that the promise is net of."""
     baselines: BaselineSizes
+    learned: Learned | None
+
+    @property
+    def weights(self) -> Floats:
+        """What a typical size of each signal predicts for the next row."""
+        return self.forecast.weights if self.learned is None else self.learned.next_row
 
 
 class _Replay(NamedTuple):
@@ -76,7 +83,7 @@ def refit(training: Training, capital: float, volatility: float) -> Refit:
     def average_cost(features: Features) -> Floats:
         if features.fixed_fee is None:
             return features.cost_per_risk
-        return order_sizes(features, first_shock(forecast), baselines.aversion / features.breadth_scale).cost
+        return order_sizes(features, forecast.shock, baselines.aversion / features.breadth_scale).cost
 
     long_only = not any(features.constraints.low.any() for features in recent)
     band = choose_band(forecast, training.history, long_only, average_cost)
@@ -104,6 +111,7 @@ def refit(training: Training, capital: float, volatility: float) -> Refit:
         shock=band.shock,
         capital=capital,
         periods_per_year=training.periods_per_year,
+        responses=training.responses,
     )
     impact, discrete = last.costs.impact, last.fixed_fee is not None or last.constraints.lot is not None
     if impact is None and not discrete:  # then, without caps, positions go as 1 / aversion
@@ -131,6 +139,7 @@ def refit(training: Training, capital: float, volatility: float) -> Refit:
         promise=own.promise * standing,
         promised_costs=own.costs * standing,
         baselines=baselines,
+        learned=training.learned,
     )
 
 

@@ -1,0 +1,107 @@
+"""The running sums from which a response is learned.
+
+Each signal has its terms' relative parts, and then their market parts.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._models.covariance import RiskModel
+from lintrade._study.features.features import Estimates, Features
+from lintrade._study.features.terms import LEVEL, TERMS, counted, market_means, terms_of
+from lintrade._study.forecast.observations import Observations, Observer
+from lintrade._study.forecast.regression import as_the_book_weighs
+
+_PERIOD = 91  # rows
+
+
+class Period(NamedTuple):
+    """Sums over a few months, which do not fade."""
+
+    rows: int
+    scores: Floats
+    grams: Floats
+    """Only those of each signal with itself."""
+
+
+class TermSums:
+    """The regression's sums are over returns and terms that are weighed as the book will weigh them."""
+
+    def __init__(self, signals: int, assets: int, half_life: float) -> None:
+        size, self._decay = 2 * TERMS, 0.5 ** (1 / half_life)
+        self.gram = np.zeros((signals * size, signals * size))
+        self.scores = np.zeros((signals, size))
+        """The sums of each term times the return that followed."""
+        self.squared_scores = np.zeros((signals, size))
+        """The sums of the squares of each row's score, which show the true noise of the scores."""
+        self.by_asset = np.zeros((3, signals, assets))
+        """For the level alone: each asset's score, its sum of squares, and its sum of squared scores."""
+        self.moments = np.zeros((2, signals, 2, TERMS, TERMS))
+        """The plain sums of products of a signal's terms: on one row, and of the next row with that one."""
+        self.rows, self.cells = 0.0, 0.0
+        self.periods: list[Period] = []
+
+    def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
+        assets = counted(features)
+        terms = terms_of(features, range(len(self.scores)))
+        terms *= assets
+        flat = terms.reshape(-1, *assets.shape)
+        estimates = features.estimates._replace(state=flat, known=assets)
+        observed = observer.observe(rows, dataclasses.replace(features, estimates=estimates))
+        for start in range(0, len(features), _PERIOD):
+            period = slice(start, start + _PERIOD)
+            fading = self._decay ** len(observed.returns[period])
+            for name in ("gram", "scores", "squared_scores", "by_asset", "moments", "rows", "cells"):
+                vars(self)[name] *= fading
+            exposures = [x[period] if x.ndim == 2 else x for x in observed.exposures]
+            self._add_returns(
+                Observations(observed.returns[period], observed.before.take(period), exposures), correlations
+            )
+            self._add_moments(estimates.take(slice(start, start + _PERIOD + 1)))
+
+    def _add_returns(self, observed: Observations, correlations: RiskModel) -> None:
+        signals, before = len(self.scores), observed.before
+        means = market_means(before.state, before.known)
+        values = as_the_book_weighs(before.state, observed, correlations, with_ones=True)
+        terms, ones, returns = values[:-2], values[-2], values[-1]
+        # A market part is one number a row times the same table of ones, so only sums with that are needed.
+        with_ones, with_returns = (np.einsum("kat,at->kt", values[:-1], table) for table in (ones, returns))
+        flat = terms.reshape(len(terms), -1)
+        whole, crossed, market = flat @ flat.T, with_ones[:-1] @ means.T, (means * with_ones[-1]) @ means.T
+        gram = self.gram.reshape(signals, 2, TERMS, signals, 2, TERMS)
+        parts = np.array(
+            [[whole - crossed - crossed.T + market, crossed - market], [crossed.T - market, market]]
+        )
+        parts = parts.reshape(2, 2, signals, TERMS, signals, TERMS)
+        gram += parts.transpose(2, 0, 3, 4, 1, 5)
+        common = means * with_returns[-1]
+        by_row = np.array([with_returns[:-1] - common, common]).reshape(2, signals, TERMS, -1).swapaxes(0, 1)
+        scores = by_row.sum(axis=3).reshape(signals, -1)
+        self.scores += scores
+        self.squared_scores += (by_row**2).sum(axis=3).reshape(signals, -1)
+        self.rows += int((~np.isnan(observed.returns)).any(axis=1).sum())
+        own = np.einsum("pqkikj->kpiqj", parts).reshape(signals, 2 * TERMS, 2 * TERMS)
+        self.periods.append(Period(len(observed.returns), scores, own.copy()))
+        if terms.shape[1] == self.by_asset.shape[2]:
+            levels = terms[LEVEL::TERMS]
+            products = levels * returns
+            self.by_asset += [
+                products.sum(axis=2),
+                *(np.einsum("kat,kat->ka", x, x) for x in (levels, products)),
+            ]
+
+    def _add_moments(self, estimates: Estimates) -> None:
+        signals, counts = len(self.scores), estimates.known.sum(axis=1)
+        terms = estimates.state.reshape(signals, TERMS, *estimates.known.shape).swapaxes(2, 3)
+        means = market_means(estimates.state, estimates.known).reshape(signals, TERMS, -1)
+        now, later = (terms[..., rows].reshape(signals, TERMS, -1) for rows in (slice(-1), slice(1, None)))
+        weighted = (means * counts)[..., :-1].swapaxes(1, 2)
+        for lag, (tables, series) in enumerate([(now, means[..., :-1]), (later, means[..., 1:])]):
+            market = series @ weighted
+            self.moments[lag] += np.stack([tables @ now.swapaxes(1, 2) - market, market], axis=1)
+        self.cells += int(counts[:-1].sum())
