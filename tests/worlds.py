@@ -91,7 +91,7 @@ def responding(world, seed, rows=3000, assets=12):
         case "relative":
             s, expected = s + 2 * ou(count=1), 0.05 * (s - s.mean(axis=1, keepdims=True))
         case "idle":
-            others = {f"idle {k}": ou() for k in range(20)}
+            others, expected = {f"idle {k}": ou() for k in range(20)}, 0.05 * s
         case "groups":
             expected = 0.07 * s * (np.arange(assets) % 2)
         case "opposed":

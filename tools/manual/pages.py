@@ -17,6 +17,7 @@ PACKAGE = ROOT / "lintrade"
 NAVIGATION = {
     "Study a universe": [
         "The study <study>",
+        "How signals work <signals>",
         "Judge a study <judging>",
         "A real account <account>",
         "Recipes <recipes>",

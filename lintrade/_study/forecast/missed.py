@@ -66,7 +66,7 @@ class MissedTerms:
         t = abs(scores) / np.sqrt(np.maximum(squares, 1e-300))
         clear = t > max(-NormalDist().inv_cdf(_FALSE_ALARMS / 2 / t.size), 0.6 * found)
         by_average = (t[..., 1:].max(axis=(0, 2)) > t[..., 0].max(axis=0)) & clear.any(axis=(0, 2))
-        by_scope = clear.any(axis=(0, 2)) & ~by_average
+        by_scope = clear.any(axis=(0, 2)) & ~by_average & (not hedged)
         reasons = [
             reason.format(listed([name for name, flag in zip(names, flags, strict=True) if flag]))
             for flags, reason in (
