@@ -25,7 +25,8 @@ def test_shares_of_the_true_sharpe_ratio(report, world):
     true, direct, learned = np.mean(ratios, axis=0)
     error = np.std(np.dot(ratios, [-learned / true, 0, 1]), ddof=1) / len(ratios) ** 0.5
     report(
-        f"{world}: true {true:.2f}, direct {direct / true:.0%}, learned {learned / true:.0%} ± {error / true:.0%}"
+        f"{world}: true {true:.2f}, direct {direct / true:.0%}, learned {learned / true:.0%} "
+        f"± {error / true:.0%}"
     )
 
 
@@ -37,6 +38,4 @@ def test_time(report, assets, signals):
     direct, learned = np.min(
         [(seconds(call), seconds(partial(call, response="learned"))) for _ in range(2)], axis=0
     )
-    report(
-        f"{assets} assets, {signals} signals: direct {direct:.2f} s; learned {learned / direct:.1f} times as long"
-    )
+    report(f"{assets} assets, {signals} signals: direct {direct:.2f} s; learned x{learned / direct:.1f}")

@@ -373,6 +373,7 @@ def response(
     ax.plot(rows, mean, color=_EXACT, label=f"one unit of {name}".replace("$", r"\$"))
     ax.fill_between(rows, low, high, color=_EXACT, alpha=0.2, linewidth=0)
     ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    ax.locator_params(axis="x", integer=True)
     return _finish(ax, "rows later", "summed, " * cumulative + "% of a row's volatility")
 
 

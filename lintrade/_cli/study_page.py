@@ -9,6 +9,7 @@ import lintrade as lt
 from lintrade._cli.report import Bullets, Chart, Note, Page, Table
 from lintrade._study.judgement.capacity import capacity_rows
 from lintrade._study.judgement.summary import (
+    LIKELY,
     account_sentences,
     asset_rows,
     book_rows,
@@ -60,7 +61,7 @@ def _responses(result: lt.StudyResult) -> list[Chart | Note]:
         Note(_RESPONSES),
         *(
             Chart(f"The response to {name}", partial(_draw_response, result, name), height=2.4)
-            for name in (first, *(name for name in others if result.responses[name].chance >= 0.5))
+            for name in (first, *(name for name in others if result.responses[name].chance >= LIKELY))
         ),
     ]
 

@@ -9,12 +9,16 @@ class Bands:
     def __init__(self, widths: Floats, scale: float, short_size: float, long_size: float) -> None: ...
     def feed(self, signal: Floats, returns: Floats) -> Floats: ...
 
+def power_law(costs: Floats, first: float, step: float, pieces: Floats) -> Floats: ...
 def replay_assets(
+    state: Floats,
     aims: Floats,
     returns: Floats,
     growth: Floats,
     costs: Floats,
-    grades: NDArray[np.int16],
+    listed: NDArray[np.uint8],
+    first: float,
+    step: float,
     widths: Floats,
     multiples: Floats,
     long_only: bool,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._base.display import listed
@@ -49,33 +50,38 @@ def price_cautions(data: PriceData, history: PriceHistory) -> Iterator[str]:
     jumps: list[_Jump] = []
     intraday = data.dates is not None and _rows_a_day(data.dates) > 1
     for asset, name in enumerate(data.names):
-        rows = np.flatnonzero(~np.isnan(data.prices[:, asset]))
-        prices, returns = data.prices[rows, asset], history.returns[rows, asset]
+        priced = history.ages[:, asset] == 0
+        rows = slice(None) if priced.all() else priced
+        prices, returns = np.ascontiguousarray(data.prices[rows, asset]), history.returns[rows, asset]
         volatility = history.volatility[rows, asset]
-        if np.isnan(volatility).all():
+        if (unknown := np.count_nonzero(np.isnan(volatility))) == len(volatility):
             faulty.setdefault("too few prices", []).append(name)
             continue
-        unchanged_runs = np.diff(np.flatnonzero(np.append(returns != 0, True)))
+        unchanged = np.flatnonzero(returns == 0)
+        longest = _STALE_RUN - 1
         faults = {
-            "huge cost": np.nanmedian(data.cost[rows, asset] / volatility) > 0.5,
-            "stale prices": np.mean(returns == 0) > _STALE_SHARE or unchanged_runs.max() > _STALE_RUN,
+            "huge cost": 2 * np.count_nonzero(data.cost[rows, asset] > 0.5 * volatility)
+            > len(prices) - unknown,
+            "stale prices": len(unchanged) > _STALE_SHARE * len(returns)
+            or (unchanged[longest:] - unchanged[:-longest] == longest).any(),
             "not prices": look_like_returns(prices),
             "delisted": data.delist_after is not None and history.ages[-1, asset] >= data.delist_after,
         }
         for fault in filter(faults.get, faults):
             faulty.setdefault(fault, []).append(name)
         # Before there is a volatility, the mean size of all the moves stands in.
-        expected = np.where(np.isnan(volatility), np.nanmean(abs(returns)), volatility)
+        moves, expected = abs(returns[1:]), volatility.copy()
+        expected[:unknown] = moves.mean()
         if intraday:
             expected[:-1] *= gap_scales(data.dates[rows])[1:]
-        for k in np.flatnonzero(abs(returns[1:]) > _SUDDEN * expected[:-1]):
+        for k in np.flatnonzero(moves > _SUDDEN * expected[:-1]):
             before, after, size = float(prices[k]), float(prices[k + 1]), abs(returns[k + 1]) / expected[k]
             share = expected[k] / (1 if data.relative else abs(before) or 1)
             split = (
                 name not in data.adjusted and bool(prices.min() > 0) and like_a_split(before / after, share)
             )
             if split or size > _WILD:
-                jumps.append(_Jump(asset, int(rows[k + 1]), before, after, size, split))
+                jumps.append(_Jump(asset, int(np.flatnonzero(priced)[k + 1]), before, after, size, split))
     yield from _worded_jumps(jumps, data)
     for fault, text in _wording(data).items():
         if fault in faulty:
@@ -155,11 +161,20 @@ def unit_of_returns(spread: float, periods_per_year: float | None, percent: bool
         yield f"tiny returns: they vary by {yearly:.2%} a year; if they are fractions, leave out --percent"
 
 
+def rows_with_values(table: Floats) -> NDArray[np.bool_]:
+    """Return which rows are not all NaN. Most tables show that in their first column."""
+    found = ~np.isnan(table[:, 0])
+    if len(unsure := np.flatnonzero(~found)):
+        rows = slice(unsure[0], unsure[-1] + 1)
+        found[rows] = ~np.isnan(table[rows]).all(axis=1)
+    return np.asarray(found)
+
+
 def ended_signals(signals: Mapping[str, Floats]) -> dict[str, int]:
     """Return the last row of each signal that has since been missing for far longer than it ever was."""
     ended = {}
     for name, table in signals.items():
-        given = np.flatnonzero(~np.isnan(table).all(axis=1))
+        given = np.flatnonzero(rows_with_values(table))
         if len(table) - 1 - given[-1] > max(2 * np.diff(given).max(initial=1), 5):
             ended[name] = int(given[-1])
     return ended

@@ -7,13 +7,14 @@ import numpy as np
 from lintrade import analytic
 from lintrade._base.checks import Floats
 from lintrade._base.panel import Panel
+from lintrade._kernels.ledger import count_flips
 from lintrade._models.costs import Costs
 from lintrade._research.outcome import Outcome, WalkForwardResult
 from lintrade._research.refit import Refits, WalkForwardSettings, refit_column
 from lintrade._research.suspects import LENIENT, STRICT, find_suspects
 from lintrade._research.verdict import Bootstrap, Finding, cross_examine, failures_preface, is_fleeting, judge
 from lintrade._trading.columns import run_column
-from lintrade._trading.ledger import Fills, count_flips, one_row_late, settle, settle_column, settle_positions
+from lintrade._trading.ledger import Fills, one_row_late, settle, settle_column, settle_positions
 from lintrade._trading.rules import Rule
 
 

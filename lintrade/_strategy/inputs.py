@@ -17,7 +17,6 @@ from lintrade._study.judgement.result import StudyResult
 from lintrade._study.run import study
 
 _PASSED_ON = (
-    "response",
     "drift",
     "delay",
     "capital",
@@ -72,7 +71,7 @@ def read_study(args: argparse.Namespace) -> StudyCall:
     given: dict[str, Any] = data.signals if args.forecast is not None else {"signals": data.signals or None}
     given |= account.study_options(data, args, kind)
     multiplier, rates = account.volume_scales(given["instruments"], prices)
-    given |= {name: getattr(args, name) for name in _PASSED_ON}
+    given |= {name: getattr(args, name) for name in _PASSED_ON} | {"response": args.response or "direct"}
     given |= {"prices": prices, "fields": data.fields, "cost": cost, "kind": kind}
     given["impact"] = universe.impact_of(data, args, kind, multiplier, rates)
     doubts = (*_doubts_about_cost(cost, kind, prices, args), *universe.doubts_about_returns(prices, args))

@@ -265,8 +265,7 @@ def study_arguments(study: argparse.ArgumentParser, needs_cost: bool = True) -> 
     test.add_argument(
         "--response",
         choices=("direct", "learned"),
-        default="direct",
-        help="direct, for one slope on each signal; or learned, for its horizon and whether it counts too",
+        help="fit one slope on each signal, or learn how each works (default: direct)",
     )
     test.add_argument("--drift", action="store_true", help="add a constant as one more signal")
     test.add_argument("--delay", metavar="ROWS", type=int, default=0, help="trade on signals this old")

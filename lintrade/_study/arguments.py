@@ -102,7 +102,7 @@ def read_inputs(options: Mapping[str, Any]) -> StudyInputs:
     market = Market(
         prices=table,
         adjusted=adjusted_assets(options["prices"]),
-        signals={name: grid.history(name, values, notes) for name, values in given.items()},
+        signals={name: grid.history(name, values, notes, narrow=True) for name, values in given.items()},
         costs=Costs(
             linear=read_linear_cost(options["cost"], table, grid),
             impact=read_impact(impact, table, grid, notes),

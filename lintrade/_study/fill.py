@@ -19,7 +19,7 @@ from lintrade._study.market.instruments import Valuation
 from lintrade._study.market.market import Market
 from lintrade._study.market.tables import rows_of
 from lintrade._study.order import OrderRule
-from lintrade._trading.ledger import Fills, Ledger, settle
+from lintrade._trading.ledger import Fills, Ledger, Sums, settle, settle_sums
 from lintrade._trading.limits import NetLimits
 from lintrade._trading.optimiser import Dealing, optimiser_for
 
@@ -55,7 +55,9 @@ class Execution(NamedTuple):
             return cls(valuation, costs)
 
         def padded(table: NDArray[np.generic], last: float) -> Floats:
-            return np.vstack([table, np.full((len(listed) - len(table), table.shape[1]), last)])
+            whole = np.full(listed.shape, last, order="F")
+            whole[: len(table)] = table
+            return whole
 
         def where_later(then: Floats | None, now: Floats | None) -> Floats | None:
             return None if then is None else np.where(listed, padded(then, 1.0), 1.0 if now is None else now)
@@ -81,9 +83,10 @@ class Execution(NamedTuple):
         return fills._replace(quantities=np.where(self.later.pending, 0.0, fills.quantities))
 
     def settle(self, fills: Fills, returns: Floats) -> Ledger:
-        return settle(
-            self.filled(fills), returns, self.costs, None if self.later is None else self.later.slippage
-        )
+        return settle(self.filled(fills), returns, self.costs, self.later and self.later.slippage)
+
+    def settle_sums(self, fills: Fills, returns: Floats) -> Sums:
+        return settle_sums(self.filled(fills), returns, self.costs, self.later and self.later.slippage)
 
 
 @dataclass
@@ -119,7 +122,10 @@ def trade(
     nearly as can be. If nothing else is asked for, a row that cannot be neutral trades only to its caps.
     """
     shape, dealing, exposures = orders.terms.forecast.shape, orders.dealing, orders.exposures
-    fills, size_after = Fills(quantities=np.empty(shape), positions=np.empty(shape)), None
+    fills, size_after = (
+        Fills(quantities=np.empty(shape, order="F"), positions=np.empty(shape, order="F")),
+        None,
+    )
     later = None if execution is None else execution.later
     if dealing is None and (later is not None or compounding is not None):
         dealing = Dealing().within(exposures, NetLimits.none(shape[1]), np.ones(shape, bool))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._study.fill import Compounding, Execution, trade
 from lintrade._study.order import OrderRule
-from lintrade._trading.ledger import Fills, Ledger
+from lintrade._trading.ledger import Fills, Ledger, Sums
 
 
 class Totals:
@@ -24,12 +24,12 @@ class Totals:
         self.slippage = np.zeros(rows)
         """What each row's later fills missed of its positions' returns."""
 
-    def add(self, rows: slice, positions: Floats, ledger: Ledger, slippage: Floats | float) -> None:
+    def add(self, rows: slice, positions: Floats, sums: Sums, slippage: Floats | float) -> None:
         self.positions[rows], self.slippage[rows] = positions, slippage
-        for table, by_row, by_asset in zip(ledger, self.by_row, self.by_asset, strict=True):
-            if table is not None and by_row is not None and by_asset is not None:
-                by_row[rows] = table.sum(axis=1)
-                by_asset += table.sum(axis=0)
+        for own_rows, own_assets, by_row, by_asset in zip(*sums, self.by_row, self.by_asset, strict=True):
+            if own_rows is not None and by_row is not None and by_asset is not None:
+                by_row[rows] = own_rows
+                by_asset += own_assets
 
     def known_gross(self, returns: Floats) -> Floats:
         """Return the gross P&L up to each next row. A move across missing prices counts when it is known."""
@@ -52,7 +52,6 @@ class Block(NamedTuple):
 
 class Traded(NamedTuple):
     fills: Fills
-    ledger: Ledger
     size: float | Floats
     """A column of the equity that each row traded on, over the rule's capital; 1 without compounding."""
     to_constant: float | Floats
@@ -76,23 +75,28 @@ class Account(Totals):
         if self.in_money is not self:
             compounding = Compounding(float(self.equity[rows.start]), block.sized_for, block.next_returns)
         fills = trade(orders, np.asarray(self.in_money.positions[rows.start - 1]), execution, compounding)
-        ledger, self.last_orders = execution.settle(fills, block.forward_returns), fills.quantities[-1].copy()
+        self.last_orders = fills.quantities[-1].copy()
         slippage = (
-            0.0 if execution.later is None else (fills.quantities * execution.later.slippage).sum(axis=1)
+            0.0
+            if execution.later is None
+            else np.einsum("ta,ta->t", fills.quantities, execution.later.slippage)
         )
-        self.in_money.add(rows, fills.positions, ledger, slippage)
+        self.in_money.add(
+            rows, fills.positions, execution.settle_sums(fills, block.forward_returns), slippage
+        )
         if compounding is None:
-            return Traded(fills, ledger, 1.0, 1.0)
+            return Traded(fills, 1.0, 1.0)
         self.equity[rows.start : rows.stop + 1] = *compounding.by_row, compounding.equity
         equity = self.equity[rows, np.newaxis]
         scale = np.divide(self.capital, equity, out=np.zeros(equity.shape), where=equity > 0)
-        scaled = Ledger._make(None if table is None else table * scale for table in ledger)
+        ledger = execution.settle(fills, block.forward_returns)
+        scaled = Sums.of(Ledger._make(None if table is None else table * scale for table in ledger))
         self.add(rows, fills.positions * scale, scaled, slippage * scale[:, 0])
-        return Traded(fills, ledger, equity / block.sized_for, scale)
+        return Traded(fills, equity / block.sized_for, scale)
 
 
 class Trades(NamedTuple):
-    """The fills, in the order of their rows."""
+    """The fills of some rows, asset by asset."""
 
     row: NDArray[np.intp]
     asset: NDArray[np.intp]
@@ -102,10 +106,10 @@ class Trades(NamedTuple):
     fees: Floats
 
     @classmethod
-    def of(cls, block: Block, traded: Traded, lot: Floats) -> Trades:
-        execution, ledger = block.execution, traded.ledger
-        orders = execution.filled(traded.fills).quantities
-        rows, assets = places = np.nonzero(orders)
+    def of(cls, block: Block, fills: Fills, ledger: Ledger, lot: Floats) -> Trades:
+        execution, orders = block.execution, block.execution.filled(fills).quantities
+        assets, rows = np.divmod(np.flatnonzero(orders.T != 0), len(orders))
+        places = rows, assets
         fees = np.zeros(len(rows)) if ledger.fees is None else ledger.fees[places]
         return cls(
             row=block.rows.start + rows + (0 if execution.later is None else execution.later.later[places]),

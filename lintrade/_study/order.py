@@ -148,7 +148,7 @@ def _with_volatility_limit(dealing: Dealing, limit: float, returns: Floats, rows
 
 def orders_to_targets(features: Features, targets: Floats) -> OrderRule:
     """Return the rule that trades to given positions, whatever that costs, as far as the market allows."""
-    targets = np.where(features.listed, targets, 0.0)
+    targets = targets if features.listed.all() else np.where(features.listed, targets, 0.0)
     terms = Terms(_where_orders_fill(features, 0.0), low=targets, high=targets, growth=features.growth)
     allowed = features.constraints.only_long()
     if allowed.limits is not None:
@@ -158,5 +158,7 @@ def orders_to_targets(features: Features, targets: Floats) -> OrderRule:
 
 
 def _where_orders_fill(features: Features, forecast: float | Floats) -> Floats:
-    """Freeze each asset that cannot trade, by a NaN. One that is delisted is closed at its last price."""
-    return np.where(features.tradable | ~features.listed, forecast, np.nan)
+    """Freeze each asset that cannot trade, by a NaN."""
+    if features.frozen.any():
+        return np.where(features.frozen, np.nan, forecast)
+    return np.broadcast_to(forecast, features.frozen.shape)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from lintrade._research.signals import forward_returns
 from lintrade._research.volatility import PriceHistory
 from lintrade._study import baselines
 from lintrade._study.breaches import breaches_of
-from lintrade._study.features.features import Features
+from lintrade._study.features.features import Features, products
 from lintrade._study.features.state import FeatureState
 from lintrade._study.fill import Execution
 from lintrade._study.forecast.missed import MissedTerms
@@ -25,11 +26,11 @@ from lintrade._study.forecast.training import TrainedWindow, trained_windows
 from lintrade._study.ledger import Account, Block, Traded, Trades
 from lintrade._study.liquidity import Liquidity
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import forward_filled
+from lintrade._study.market.tables import forward_filled, nan_as
 from lintrade._study.order import OrderRule
 from lintrade._study.rule.sizing import Refit, refit
 from lintrade._study.settings import StudySettings
-from lintrade._trading.ledger import settle
+from lintrade._trading.ledger import settle_sums
 from lintrade._trading.limits import Breach
 
 
@@ -75,6 +76,13 @@ class Walk:
     @property
     def tested(self) -> slice:
         return slice(self.windows[0].rows.start, len(self.forecasts))
+
+    @cached_property
+    def missing(self) -> tuple[int, ...]:
+        """How many forecasts, and how many returns, the tested rows lack."""
+        return tuple(
+            int(np.count_nonzero(np.isnan(x[self.tested]))) for x in (self.forecasts, self.forward_returns)
+        )
 
     @property
     def periods_per_year(self) -> float:
@@ -145,10 +153,9 @@ def _trade_window(walk: Walk, window: TrainedWindow, fitted: Refit, delayed: bas
         _trade_block(walk, _block(walk, rows, features, fitted), features, forecast, fitted, delayed)
         if walk.missed is not None:
             walk.missed.add(features, forecast, returns)
-        signals = (features.now.levels.swapaxes(1, 2) * features.priced.T).reshape(len(exposures), -1)
-        risks = (walk.book.positions[rows] * features.now.volatility).ravel("F")
-        exposures += signals @ risks
-        walk.contributions[counted] += _attribution(features, signals, risks, returns)
+        held, earned = _attribution(features, walk.book.positions[rows], returns)
+        exposures += held
+        walk.contributions[counted] += earned
     scale = walk.settings.capital / fitted.rule.capital
     fitted = fitted._replace(promise=fitted.promise * scale, promised_costs=fitted.promised_costs * scale)
     walk.windows.append(
@@ -162,8 +169,9 @@ def _block(walk: Walk, rows: slice, features: Features, fitted: Refit) -> Block:
     execution = Execution.of(
         walk.market.take(rows), walk.market.take(following), walk.prices.volatility[rows], features.listed
     )
-    ahead = np.ascontiguousarray(walk.forward_returns[rows])
-    return Block(rows, execution, ahead, walk.prices.returns[following], fitted.rule.capital)
+    return Block(
+        rows, execution, walk.forward_returns[rows], walk.prices.returns[following], fitted.rule.capital
+    )
 
 
 def _trade_block(
@@ -173,12 +181,13 @@ def _trade_block(
     rows, costs, rule = block.rows, block.execution.costs, fitted.rule
     orders = rule.orders(features, rule.constraints(features))
     book = walk.book.trade(orders, block)
-    walk.asset_pnl[rows] = book.ledger.pnl * book.to_constant
+    ledger = block.execution.settle(book.fills, block.forward_returns)
+    np.multiply(ledger.pnl, book.to_constant, out=walk.asset_pnl[rows])
     active = features.now.known & features.priced
     walk.forecasts[rows] = np.where(active, forecast * features.now.volatility, np.nan)
-    expected = settle(block.execution.filled(book.fills), walk.forecasts[rows], costs)
-    walk.expected_pnl[rows] = (expected.pnl * book.to_constant).sum(axis=1)
-    walk.trades.append(Trades.of(block, book, walk.lot))
+    expected = settle_sums(block.execution.filled(book.fills), walk.forecasts[rows], costs).by_row
+    walk.expected_pnl[rows] = expected.pnl * np.ravel(book.to_constant)
+    walk.trades.append(Trades.of(block, book.fills, ledger, walk.lot))
     if costs.impact is not None:
         walk.liquidity.record(
             rows.start, book.fills, _volume(walk, rows, costs.impact), features.now.volatility
@@ -218,8 +227,14 @@ def _returns_between_fills(walk: Walk, rows: slice) -> Floats:
     return np.asarray(np.nan_to_num(walk.forward_returns[rows]) + np.diff(missed, axis=0))
 
 
-def _attribution(features: Features, signals: Floats, risks: Floats, returns: Floats) -> Floats:
-    """Regress the positions on the signals, both in units of risk, and return what each term earned."""
-    signals = signals * np.tile(features.breadth_scale.ravel(), returns.shape[1])
-    loadings = np.linalg.lstsq(signals @ signals.T, signals @ risks, rcond=1e-10)[0]
-    return np.asarray(loadings * (signals @ (np.nan_to_num(returns) / features.now.volatility).ravel("F")))
+def _attribution(features: Features, positions: Floats, returns: Floats) -> tuple[Floats, Floats]:
+    """Return the positions' exposure to each signal, and what the part of them that goes with it earned.
+
+    That part is from a regression of the positions on the signals, both in units of risk.
+    """
+    now, scale = features.now, features.breadth_scale
+    risks = positions * now.volatility / scale
+    others = [risks, nan_as(returns) / now.volatility / scale, risks / scale]
+    sums = products([*now.levels, *others], features.priced * scale)[: -len(others)]
+    loadings = np.linalg.lstsq(sums[:, : len(sums)], sums[:, -3], rcond=1e-10)[0]
+    return sums[:, -1], loadings * sums[:, -2]

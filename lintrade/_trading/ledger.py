@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.ledger import book
 from lintrade._models.costs import Costs
 
 _PIECE = 1 << 14
@@ -54,21 +56,56 @@ def settle(fills: Fills, returns: Floats, costs: Costs, slippage: Floats | None 
     What is traded misses the `slippage`, which is the part of the return that came before its fill.
     """
     # Each table takes the layout of the fills, so that no sum depends on that of the other inputs.
-    positions, turnover, impact, fees = fills.positions, abs(fills.quantities), None, None
-    paid = trading = np.multiply(turnover, costs.linear, out=np.empty_like(turnover))
-    if costs.impact is not None:
-        impact = turnover**costs.impact.exponent
-        impact *= costs.impact.coefficient
-        trading += impact
-    if costs.fees is not None:
-        fees = costs.fees.on(fills.quantities)
-        trading += fees
-    if costs.holding is not None:
-        paid = trading + positions * np.where(positions > 0, costs.holding.long, -costs.holding.short)
-    gross = np.multiply(positions, returns, out=np.empty_like(turnover))
+    turnover = abs(fills.quantities)
+    gross = np.multiply(fills.positions, returns, out=np.empty_like(turnover))
     np.copyto(gross, 0.0, where=np.isnan(returns))
+    linear = np.multiply(turnover, costs.linear, out=np.empty_like(turnover))
+    return _ledger(gross, turnover, linear, *_charges(fills, costs, slippage))
+
+
+class Sums(NamedTuple):
+    by_row: Ledger
+    by_asset: Ledger
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Sums:
+        return cls._make(Ledger._make(_summed(ledger, axis)) for axis in (1, 0))
+
+
+def settle_sums(fills: Fills, returns: Floats, costs: Costs, slippage: Floats | None = None) -> Sums:
+    """Return the sums of what `settle` gives for tables, in one pass unless there are other charges."""
+    charges = _charges(fills, costs, slippage)
+    sums = book(fills.positions, fills.quantities, returns, np.broadcast_to(costs.linear, returns.shape))
+    return Sums._make(_ledger(*own, *_summed(charges, axis)) for own, axis in zip(sums, (1, 0), strict=True))
+
+
+def _summed(tables: Iterable[Floats | None], axis: int) -> list[Any]:
+    return [None if table is None else table.sum(axis=axis) for table in tables]
+
+
+def _charges(fills: Fills, costs: Costs, slippage: Floats | None) -> list[Floats | None]:
+    """Return the impact, the fees, the holding costs and what was missed of the returns."""
+    impact = holding = missed = None
+    if costs.impact is not None:
+        impact = abs(fills.quantities) ** costs.impact.exponent
+        impact *= costs.impact.coefficient
+    if costs.holding is not None:
+        holding = np.where(fills.positions > 0, costs.holding.long, -costs.holding.short)
+        holding = np.multiply(fills.positions, holding, out=np.empty_like(fills.positions))
     if slippage is not None:
-        gross -= fills.quantities * slippage
+        missed = np.multiply(fills.quantities, slippage, out=np.empty_like(fills.positions))
+    return [impact, costs.fees and costs.fees.on(fills.quantities), holding, missed]
+
+
+def _ledger(gross: Floats, turnover: Floats, trading: Floats, *charges: Floats | None) -> Ledger:
+    """Add the charges to the linear costs and the gross P&L, in place."""
+    impact, fees, holding, missed = charges
+    for charge in (impact, fees):
+        if charge is not None:
+            trading += charge
+    if missed is not None:
+        gross -= missed
+    paid = trading if holding is None else trading + holding
     return Ledger(gross=gross, turnover=turnover, costs=paid, trading_costs=trading, impact=impact, fees=fees)
 
 
@@ -107,11 +144,3 @@ def one_row_late(positions: Floats, can_trade: NDArray[np.bool_]) -> Floats:
     taken = np.zeros(len(positions), np.intp)
     taken[rows[1:]] = rows[:-1] + 1
     return np.append(0.0, positions)[np.maximum.accumulate(taken)]
-
-
-def count_flips(positions: Floats) -> int:
-    """Count the changes of side of one column; a flat spell is on no side."""
-    long = positions > 0
-    if not (held := positions != 0).all():
-        long = long[held]
-    return int(np.count_nonzero(long[1:] != long[:-1]))

@@ -8,14 +8,6 @@ from columns cimport Column, widened_item
 
 
 cdef extern from *:
-    """
-    #if defined(__GNUC__) || defined(__clang__)
-    #define lt_prefetch(address) __builtin_prefetch((const void *)(address), 0, 2)
-    #else
-    #define lt_prefetch(address) (void)(address)
-    #endif
-    """
-    void lt_prefetch(size_t address) noexcept nogil
     bint PY_LITTLE_ENDIAN
 
 
@@ -107,17 +99,3 @@ cdef inline Column row_at(const Table *table, Py_ssize_t row) noexcept nogil:
 
 cdef inline double cell(const Table *table, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
     return widened_item(column_of(table, column), row)
-
-
-cdef inline Column row_of(const Table *table, Py_ssize_t row, Py_ssize_t columns) noexcept nogil:
-    """Return a row, for a caller that takes the rows in order.
-
-    No hardware prefetcher follows that in a column-major table, so each call also prefetches an eighth of
-    the cache lines that come next.
-    """
-    cdef Column line = row_at(table, row)
-    cdef Py_ssize_t column = row % 8
-    while table.row_stride == sizeof(double) and column < columns:
-        lt_prefetch(<size_t>line.data + column * line.stride + 64)
-        column += 8
-    return line

@@ -13,18 +13,22 @@ cdef void factorise(double *matrix, Py_ssize_t n, Py_ssize_t stride) noexcept no
 
 cdef void substitute(const double *factor, Py_ssize_t n, Py_ssize_t stride, double *side) noexcept nogil:
     """Replace `side` by the solution."""
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, j
     for i in range(n):
         side[i] = (side[i] - inner(factor + i * stride, side, i)) * factor[i * stride + i]
     for i in range(n - 1, -1, -1):
         side[i] *= factor[i * stride + i]
-        form.add_multiple(side, factor + i * stride, i, -side[i])
+        if i >= 16:
+            form.add_multiple(side, factor + i * stride, i, -side[i])
+        else:
+            for j in range(i):
+                side[j] -= side[i] * factor[i * stride + j]
 
 
 cdef inline double inner(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
     cdef double total = 0.0
     cdef Py_ssize_t i
-    if n >= 8:
+    if n >= 16:
         return form.dot(a, b, n)
     for i in range(n):
         total += a[i] * b[i]

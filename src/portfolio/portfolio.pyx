@@ -13,14 +13,14 @@ An asset with almost no variance of its own gets a proximal term, which is shrun
 no effect. Convergence is always judged on the positions themselves.
 """
 
-from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcpy, memset
 
-from columns cimport Column, check_interrupt, item
-from forms cimport active_form, lt_form
+from columns cimport check_interrupt
+from forms cimport LT_LANES, active_form, lt_assets, lt_dust, lt_form, lt_rows, lt_terms, lt_trial
 from powers cimport balanced_trade, raised
-from tables cimport Table, cell, row_of, table_of
+from tables cimport WRITE, Table, cell, has_contiguous_columns, open_table, table_of, varies_by_row
+from tiles cimport Tile, read_tile, write_tile
 
 from lintrade._kernels.totals import Stop
 
@@ -31,6 +31,7 @@ include "portfolio_asset.pxi"
 include "portfolio_terms.pxi"
 
 cdef double FIRST_PROXIMAL = 1e-3, LAST_PROXIMAL = 1e-9  # as shares of an asset's variance
+cdef int MOST_UPDATES = 256  # of the Newton matrix, before it is summed afresh
 cdef double PINNED = 1e290  # a curvature that keeps a price where it is
 
 
@@ -41,21 +42,25 @@ cdef class Optimiser:
     """
 
     cdef const double[:, ::1] basis_view, matrix_view
-    cdef double *basis
+    cdef double *basis  # with rows of `width` values
     cdef const double *matrix
-    cdef Py_ssize_t n, factors, rows  # rows of the basis
-    cdef double stiffness
-    cdef bint proximal
-    cdef Asset *assets
-    cdef Py_ssize_t *free
-    cdef double *space
+    cdef Py_ssize_t n, width, factors, rows  # the assets, those with their padding, and the rows of the basis
+    cdef double stiffness, power
+    cdef bint proximal, has_impact, has_holding
+    cdef lt_assets assets
+    cdef size_t *free
+    cdef Space space
     cdef double *unused
     # One value for each asset; a "step" is the change that the current Newton direction makes.
+    cdef double *specific
+    cdef double *curvature
+    cdef double *inverse_size
     cdef double *x
     cdef double *slope
-    cdef double *source
+    cdef double *source  # which is the row before the basis
     cdef double *gain
     cdef double *gain_step
+    cdef double *trial_gain
     cdef double *trial_x
     cdef double *trial_slope
     cdef double *centre
@@ -64,7 +69,12 @@ cdef class Optimiser:
     cdef double *work
     cdef double *held  # this and the target are in the caller's units
     cdef double *target
+    # The factors' part of the Newton matrix is kept from step to step, with the slopes that it is for.
+    cdef lt_rows common, loadings
+    cdef double *counted
+    cdef int updates
     # One for each row of the basis.
+    cdef double *weights  # which has one more before them, for the source
     cdef double *prices
     cdef double *price_step
     cdef double *gradient
@@ -89,7 +99,7 @@ cdef class Optimiser:
         const double[:] volatilities not None,
         double aversion,
     ):
-        cdef Py_ssize_t i, n = specific.shape[0], rows = basis.shape[0]
+        cdef Py_ssize_t i, k, n = specific.shape[0], rows = basis.shape[0]
         cdef bint dense = matrix is not None
         if not (n and basis.shape[1] == volatilities.shape[0] == n) or not (
             0 <= factors <= (0 if dense else rows)
@@ -100,29 +110,64 @@ cdef class Optimiser:
         self.basis_view, self.matrix_view = basis, matrix
         self.matrix = &matrix[0, 0] if dense else NULL
         self.n, self.factors, self.rows, self.stiffness = n, factors, rows, 2 * aversion
-        self.assets = <Asset *>PyMem_Calloc(n, sizeof(Asset))
-        self.free = <Py_ssize_t *>PyMem_Calloc(n, sizeof(Py_ssize_t))
-        self.space = <double *>PyMem_Calloc(
-            (13 + 2 * rows + n * dense) * n + (7 + rows) * rows, sizeof(double)
+        self.width = padded(n)
+        self.allocate()
+        for i in range(self.width):
+            self.assets.size[i] = volatilities[i] if i < n else 1.0
+            self.specific[i] = self.stiffness * (specific[i] if i < n else 1.0)
+            self.inverse_size[i] = 1.0 / self.assets.size[i]
+            self.proximal |= i < n and specific[i] < FIRST_PROXIMAL * volatilities[i] * volatilities[i]
+        for k in range(rows):
+            memcpy(self.basis + k * self.width, &basis[k, 0], n * sizeof(double))
+        if factors:
+            form.transpose(lt_rows(self.basis, self.width), self.loadings, factors, n)
+        self.set_curvatures(FIRST_PROXIMAL)
+
+    cdef int allocate(self) except -1:
+        cdef Py_ssize_t n = self.width, rows = self.rows, factors = padded(self.factors)
+        cdef Py_ssize_t large = self.n * self.n if self.matrix != NULL else 0
+        cdef lt_assets *a = &self.assets
+        self.space = Space()
+        self.free = <size_t *>self.space.take((n + 1) * sizeof(size_t))
+        self.unused = self.space.doubles(
+            (29 + 2 * rows + factors) * n + factors * factors + large + (8 + rows) * rows + 1
         )
-        if not (self.assets and self.free and self.space):
-            raise MemoryError
-        self.unused = self.space
-        self.x, self.trial_x = self.cut(n), self.cut(n)
-        self.slope, self.trial_slope = self.cut(n), self.cut(n)
-        self.source, self.gain, self.gain_step, self.work = self.cut(n), self.cut(n), self.cut(n), self.cut(n)
+        a.n, a.forecast, a.old, a.buy, a.sell = n, self.cut(n), self.cut(n), self.cut(n), self.cut(n)
+        a.short_cost, a.long_cost, a.impact = self.cut(n), self.cut(n), self.cut(n)
+        a.low, a.high, a.size, a.softness = self.cut(n), self.cut(n), self.cut(n), self.cut(n)
+        self.specific, self.curvature, self.inverse_size = self.cut(n), self.cut(n), self.cut(n)
+        self.x, self.slope, self.gain, self.gain_step = self.cut(n), self.cut(n), self.cut(n), self.cut(n)
+        self.trial_x, self.trial_slope, self.trial_gain = self.cut(n), self.cut(n), self.cut(n)
         self.centre, self.shadow, self.shadow_step = self.cut(n), self.cut(n), self.cut(n)
-        self.held, self.target = self.cut(n), self.cut(n)
-        self.prices, self.price_step = self.cut(rows), self.cut(rows)
+        self.held, self.target, self.work, self.counted = self.cut(n), self.cut(n), self.cut(n), self.cut(n)
+        self.source = self.cut((1 + rows) * n)
+        self.basis, self.packed = self.source + n, self.cut(rows * n)
+        self.loadings = lt_rows(self.cut(n * factors), factors)
+        self.common = lt_rows(self.cut(factors * factors), factors)
+        self.prices, self.price_step, self.weights = self.cut(rows), self.cut(rows), self.cut(rows + 1)
         self.gradient, self.ridge = self.cut(rows), self.cut(rows)
         self.least, self.most, self.side = self.cut(rows), self.cut(rows), self.cut(rows)
-        self.small, self.packed = self.cut(rows * rows), self.cut(rows * n)
-        self.large, self.basis = self.cut(n * n * dense), self.cut(rows * n)
-        if rows:
-            memcpy(self.basis, &basis[0, 0], rows * n * sizeof(double))
-        for i in range(n):
-            self.assets[i].size, self.assets[i].specific = volatilities[i], self.stiffness * specific[i]
-            self.proximal |= specific[i] < FIRST_PROXIMAL * volatilities[i] * volatilities[i]
+        self.small, self.large = self.cut(rows * rows), self.cut(large)
+        return 0
+
+    cdef double *cut(self, Py_ssize_t count) noexcept:
+        self.unused += count
+        return self.unused - count
+
+    cdef inline Asset asset(self, Py_ssize_t i) noexcept nogil:
+        cdef const lt_assets *a = &self.assets
+        return Asset(
+            a.forecast[i], a.old[i], a.buy[i], a.sell[i], a.short_cost[i], a.long_cost[i], a.impact[i],
+            self.power, a.low[i], a.high[i], a.size[i], self.specific[i], self.curvature[i], a.softness[i],
+        )
+
+    cdef void set_curvatures(self, double proximal) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.width):
+            self.curvature[i] = self.specific[i]
+            if self.proximal:
+                self.curvature[i] = max(self.specific[i], proximal * self.stiffness * self.assets.size[i]**2)
+            self.assets.softness[i] = 1.0 / self.curvature[i]
 
     cdef void find_ridges(self) noexcept nogil:
         """Give each exposure a curvature below any asset's, for when no free asset can move it."""
@@ -131,85 +176,55 @@ cdef class Optimiser:
         for k in range(self.factors, self.rows):
             least = INFINITY
             for i in range(self.n):
-                reach = fabs(self.basis[k * self.n + i]) / self.assets[i].size
-                least = min(least, reach) if reach > 0.0 else least
+                reach = fabs(self.basis[k * self.width + i]) * self.inverse_size[i]
+                least = min(least, reach if reach > 0.0 else INFINITY)
             self.ridge[k] = 1e-10 * max(least * least, 1e-100) / self.stiffness if least < INFINITY else 1.0
 
-    cdef double *cut(self, Py_ssize_t count) noexcept:
-        self.unused += count
-        return self.unused - count
-
-    def __dealloc__(self):
-        PyMem_Free(self.assets)
-        PyMem_Free(self.free)
-        PyMem_Free(self.space)
-
-    cdef bint load(self, const Row *row, const double *held) noexcept nogil:
-        """Take one row's terms and holdings, and say whether they are valid."""
-        cdef Asset *asset
-        cdef double unit
+    cdef bint load(self, const lt_terms *row) noexcept nogil:
+        """Take one row's terms and the holdings, and say whether they are valid."""
         cdef Py_ssize_t i, k
-        cdef bint valid = True
-        for i in range(self.n):
-            asset, unit = self.assets + i, item(row.units, i)
-            asset.old, asset.forecast = held[i] * unit, item(row.forecast, i)
-            asset.buy, asset.sell = item(row.buy, i), item(row.sell, i)
-            asset.short_cost, asset.long_cost = item(row.short_cost, i), item(row.long_cost, i)
-            asset.low, asset.high = item(row.low, i) * unit, item(row.high, i) * unit
-            asset.impact, asset.power = row.exponent * item(row.impact, i), row.exponent - 1
-            for k in range(self.factors, self.rows):
-                self.basis[k * self.n + i] = self.basis_view[k, i] / unit
-            if isnan(asset.forecast):
-                freeze(asset)
-            valid &= is_valid(asset) & (isfinite(asset.old) != 0) & (unit > 0.0)
+        cdef const double *given
+        cdef double *exposure
+        for k in range(self.factors, self.rows):
+            given, exposure = &self.basis_view[k, 0], self.basis + k * self.width
+            for i in range(self.n):
+                exposure[i] = given[i] / row.units[i]
         self.find_ridges()
-        return valid
-
-    cdef void write_targets(self, const Row *row, const double *held, double *target) noexcept nogil:
-        """Write the solution in the caller's units. An asset that does not trade keeps every bit."""
-        cdef Py_ssize_t i
-        cdef double position
-        self.tidy(target)
-        for i in range(self.n):
-            if target[i] == self.assets[i].old:
-                target[i] = held[i]
-            else:
-                position = max(target[i] / item(row.units, i), item(row.low, i))
-                target[i] = min(position, item(row.high, i)) + 0.0
+        self.power, self.assets.has_holding = row.exponent - 1, self.has_holding
+        return form.take_terms(&self.assets, row, self.held)
 
     cdef bint solve(self, bint cold) noexcept nogil:
-        cdef Py_ssize_t i, k, _round
-        cdef double level = FIRST_PROXIMAL, pull, weight, last_pull = INFINITY
-        cdef int stalled = 0
-        cdef Asset *asset
-        self.forecast_scale = 0.0
-        for i in range(self.n):
-            asset = self.assets + i
-            self.centre[i] = asset.old
-            self.forecast_scale = max(self.forecast_scale, fabs(asset.forecast) / asset.size)
+        cdef Py_ssize_t k
+        self.forecast_scale = form.largest_product(self.assets.forecast, self.inverse_size, self.width)
         if cold:
             for k in range(self.rows):
                 self.prices[k] = 0.0
             for k in range(self.factors):
-                self.prices[k] = self.stiffness * inner(self.basis + k * self.n, self.centre, self.n)
-            for i in range(self.n):
-                self.shadow[i] = self.centre[i]
+                self.prices[k] = self.stiffness * inner(self.basis + k * self.width, self.assets.old, self.n)
+            memcpy(self.shadow, self.assets.old, self.width * sizeof(double))
             if self.matrix != NULL:
                 self.sweep_shadow()
+            self.updates = MOST_UPDATES
+        if self.proximal:
+            return self.descend_by_proximal_steps()
+        memcpy(self.source, self.assets.forecast, self.width * sizeof(double))
+        return self.descend()
+
+    cdef bint descend_by_proximal_steps(self) noexcept nogil:
+        cdef Py_ssize_t i, _round
+        cdef double level = FIRST_PROXIMAL, pull, weight, last_pull = INFINITY
+        cdef int stalled = 0
+        memcpy(self.centre, self.assets.old, self.width * sizeof(double))
         for _round in range(300):
+            self.set_curvatures(level)
             for i in range(self.n):
-                asset = self.assets + i
-                asset.curvature = max(asset.specific, level * self.stiffness * asset.size * asset.size)
-                asset.softness = 1.0 / asset.curvature
-                self.source[i] = asset.forecast + (asset.curvature - asset.specific) * self.centre[i]
+                weight = self.curvature[i] - self.specific[i]
+                self.source[i] = self.assets.forecast[i] + weight * self.centre[i]
             if not self.descend():
                 return False
-            if not self.proximal:
-                return True
             pull = 0.0
             for i in range(self.n):
-                asset = self.assets + i
-                weight = (asset.curvature - asset.specific) / asset.size
+                weight = (self.curvature[i] - self.specific[i]) / self.assets.size[i]
                 pull = max(pull, weight * fabs(self.x[i] - self.centre[i]))
                 self.centre[i] = self.x[i]
             if pull <= 1e-13 * self.forecast_scale + 1e-17 * self.scale:
@@ -225,27 +240,44 @@ cdef class Optimiser:
         """Run a few rounds of coordinate descent. Each costs a tenth of a Newton step; they save several."""
         cdef Py_ssize_t i, _round, n = self.n
         cdef double gain
-        cdef Asset *asset
+        cdef Asset asset
         for _round in range(8):
             for i in range(n):
-                asset = self.assets + i
+                asset = self.asset(i)
                 asset.curvature = self.stiffness * asset.size * asset.size
                 asset.softness = 1.0 / asset.curvature
                 gain = asset.forecast - self.stiffness * inner(self.matrix + i * n, self.shadow, n)
-                self.shadow[i] = respond(asset, gain + asset.curvature * self.shadow[i]).position
+                self.shadow[i] = respond(&asset, gain + asset.curvature * self.shadow[i]).position
+
+    cdef void respond_to(self, const double *gain, double *x, double *slope) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef Asset asset
+        cdef Response response
+        form.respond(&self.assets, gain, x, slope)
+        for i in range(self.n if self.has_impact else 0):
+            if self.assets.impact[i] > 0.0 and (x[i] != self.assets.old[i] or slope[i] > 0.0):
+                asset = self.asset(i)
+                response = respond_with_impact(&asset, gain[i])
+                x[i], slope[i] = response.position, response.slope
+
+    cdef void less_prices(self, double *out, const double *prices, bint of_source) noexcept nogil:
+        """Write what the rows of the basis take off each gain at these prices, added to the source or not."""
+        cdef Py_ssize_t k, skipped = not of_source
+        self.weights[0] = 1.0
+        for k in range(self.rows):
+            self.weights[1 + k] = -prices[k]
+        form.combine_rows(
+            out, lt_rows(self.source + skipped * self.width, self.width), self.width, self.weights + skipped,
+            1 + self.rows - skipped,
+        )
 
     cdef bint descend(self) noexcept nogil:
-        cdef Py_ssize_t i, k, iteration, n = self.n
-        cdef Response response
-        for i in range(n):
-            self.gain[i] = self.source[i]
-            if self.matrix != NULL:
-                self.gain[i] -= self.common_gain(i, self.shadow)
-        for k in range(self.rows):
-            form.add_multiple(self.gain, self.basis + k * n, n, -self.prices[k])
-        for i in range(n):
-            response = respond(self.assets + i, self.gain[i])
-            self.x[i], self.slope[i] = response.position, response.slope
+        """Without factors or exposures this is one clip, and without costs or bounds one linear solve."""
+        cdef Py_ssize_t i, iteration, n = self.n
+        self.less_prices(self.gain, self.prices, True)
+        for i in range(n if self.matrix != NULL else 0):
+            self.gain[i] -= self.common_gain(i, self.shadow)
+        self.respond_to(self.gain, self.x, self.slope)
         for iteration in range(200 + 4 * (n if self.matrix != NULL else self.rows)):
             # Assets that cannot move may be left with the dust of an earlier step's exposures.
             if self.converged(1e-14 if iteration < 50 else 1e-10):
@@ -258,13 +290,13 @@ cdef class Optimiser:
     cdef bint converged(self, double neutrality) noexcept nogil:
         """Find the gradient in the prices, and say whether it is within a few roundings of each sum."""
         cdef Py_ssize_t i, k, n = self.n
-        cdef double total = 0.0, error = 0.0, unit = self.forecast_scale / self.stiffness, allowed
+        cdef double total = form.weighted_size(self.assets.size, self.x, self.width), error = 0.0, allowed
+        cdef double unit = 0.1 * self.forecast_scale / self.stiffness
+        cdef double *sizes = self.trial_x
         cdef bint done = True
-        for i in range(n):
-            total += self.assets[i].size * fabs(self.x[i])
         self.scale = self.forecast_scale + self.stiffness * total
         for k in range(self.rows):
-            self.gradient[k] = -inner(self.basis + k * n, self.x, n)
+            self.gradient[k] = -form.dot(self.basis + k * self.width, self.x, self.width)
         for k in range(self.factors):
             self.gradient[k] += self.prices[k] / self.stiffness
             error = max(error, self.stiffness * fabs(self.gradient[k]))
@@ -272,15 +304,13 @@ cdef class Optimiser:
             for i in range(n):
                 self.work[i] = self.x[i] - self.shadow[i]
             for i in range(n):
-                error = max(error, fabs(self.common_gain(i, self.work)) / self.assets[i].size)
+                error = max(error, fabs(self.common_gain(i, self.work)) * self.inverse_size[i])
+        for i in range(self.width if self.rows > self.factors else 0):
+            allowed = fabs(self.assets.old[i]) + unit * self.inverse_size[i]
+            sizes[i] = fabs(self.x[i]) + min(self.slope[i] * 1e300, 1.0) * allowed
         for k in range(self.factors, self.rows):
             self.aim_at_range(k)
-            allowed = 0.0
-            for i in range(n):
-                allowed += fabs(self.basis[k * n + i]) * (
-                    fabs(self.x[i])
-                    + (self.slope[i] > 0.0) * (fabs(self.assets[i].old) + 0.1 * unit / self.assets[i].size)
-                )
+            allowed = form.weighted_size(self.basis + k * self.width, sizes, self.width)
             if fabs(self.gradient[k]) <= neutrality * allowed:
                 self.gradient[k] = 0.0  # or the ridge would turn rounding into a long step
             done &= self.gradient[k] == 0.0
@@ -325,7 +355,7 @@ cdef class Optimiser:
     cdef inline double common_gain(self, Py_ssize_t i, const double *portfolio) noexcept nogil:
         """Return row i of v G portfolio."""
         cdef double whole = inner(self.matrix + i * self.n, portfolio, self.n)
-        return self.stiffness * whole - self.assets[i].specific * portfolio[i]
+        return self.stiffness * whole - self.specific[i] * portfolio[i]
 
     cdef Py_ssize_t list_free(self) noexcept nogil:
         cdef Py_ssize_t i, count = 0
@@ -334,25 +364,44 @@ cdef class Optimiser:
             count += self.slope[i] > 0.0
         return count
 
-    cdef void direction_by_factors(self) noexcept nogil:
-        cdef Py_ssize_t j, k, n = self.n, rows = self.rows, count = self.list_free()
+    cdef void update_common(self) noexcept nogil:
+        """Bring F' diag(slope) F up to date, by the assets that have entered or left their band."""
+        cdef Py_ssize_t j, count
+        self.updates += 1
+        # Proximal slopes differ by many orders of magnitude, and would not cancel.
+        if self.updates > MOST_UPDATES or self.proximal or self.has_impact:
+            memset(self.common.first, 0, self.common.stride**2 * sizeof(double))
+            memset(self.counted, 0, self.width * sizeof(double))
+            self.updates = 0
+        count = form.list_changes(self.slope, self.counted, self.width, self.free)
         for j in range(count):
-            self.work[j] = sqrt(self.slope[self.free[j]])
+            self.work[j] = self.slope[self.free[j]] - self.counted[self.free[j]]
+        form.add_squares(self.common, self.loadings, self.factors, self.free, self.work, count)
+        memcpy(self.counted, self.slope, self.width * sizeof(double))
+
+    cdef void direction_by_factors(self) noexcept nogil:
+        cdef Py_ssize_t i, j, k, rows = self.rows, width = self.width
+        cdef Py_ssize_t kept = self.factors if self.factors > 2 else 0  # fewer are quicker to sum afresh
+        cdef double *row
+        if kept:
+            self.update_common()
         for k in range(rows):
-            for j in range(count):
-                self.packed[k * n + j] = self.basis[k * n + self.free[j]] * self.work[j]
-            for j in range(k + 1):
-                self.small[k * rows + j] = inner(self.packed + k * n, self.packed + j * n, count)
-            if k < self.factors:
-                self.small[k * rows + k] += 1.0 / self.stiffness
+            row = self.small + k * rows
+            if k < kept:
+                memcpy(row, self.common.first + k * self.common.stride, (k + 1) * sizeof(double))
             else:
-                self.small[k * rows + k] = (1.0 + 1e-12) * self.small[k * rows + k] + self.ridge_of(k)
+                for i in range(width):
+                    self.work[i] = self.basis[k * width + i] * self.slope[i]
+                for j in range(k + 1):
+                    row[j] = form.dot(self.work, self.basis + j * width, width)
+            if k < self.factors:
+                row[k] += 1.0 / self.stiffness
+            else:
+                row[k] = (1.0 + 1e-12) * row[k] + self.ridge_of(k)
             self.price_step[k] = -self.gradient[k]
         factorise(self.small, rows, rows)
         substitute(self.small, rows, rows, self.price_step)
-        memset(self.gain_step, 0, n * sizeof(double))
-        for k in range(rows):
-            form.add_multiple(self.gain_step, self.basis + k * n, n, -self.price_step[k])
+        self.less_prices(self.gain_step, self.price_step, False)
         self.descent = inner(self.gradient, self.price_step, rows)
         self.bend = inner(self.price_step, self.price_step, self.factors) / self.stiffness
 
@@ -368,14 +417,14 @@ cdef class Optimiser:
             i = self.free[j]
             for k in range(j + 1):
                 self.large[j * count + k] = self.stiffness * self.matrix[i * n + self.free[k]]
-            self.large[j * count + j] += 1.0 / self.slope[i] - self.assets[i].specific
+            self.large[j * count + j] += 1.0 / self.slope[i] - self.specific[i]
             side[j] = self.work[i] / self.slope[i] - self.common_gain(i, step)
         factorise(self.large, count, count)
         substitute(self.large, count, count, side)
         for k in range(rows):
             self.price_step[k] = -self.gradient[k]
             for j in range(count):
-                exposure = self.basis[k * n + self.free[j]]
+                exposure = self.basis[k * self.width + self.free[j]]
                 self.packed[k * n + j] = self.trial_slope[j] = exposure
                 self.price_step[k] += exposure * (side[j] - self.work[self.free[j]])
             substitute(self.large, count, count, self.packed + k * n)
@@ -393,27 +442,18 @@ cdef class Optimiser:
         self.descent = inner(self.gain_step, self.work, n) + inner(self.gradient, self.price_step, rows)
         self.bend = -inner(self.gain_step, step, n)
         for k in range(rows):
-            form.add_multiple(self.gain_step, self.basis + k * n, n, -self.price_step[k])
+            form.add_multiple(self.gain_step, self.basis + k * self.width, n, -self.price_step[k])
 
     cdef double try_length(self, double length, double *curve) noexcept nogil:
         """Return the dual's slope that far along the direction, and write its curvature."""
-        cdef Py_ssize_t i
-        cdef double total = 0.0, change, straight, rounding = 2e-15 * self.scale
-        cdef Response response
-        cdef Asset *asset
-        curve[0] = self.bend
-        for i in range(self.n):
-            asset, change = self.assets + i, length * self.gain_step[i]
-            response = respond(asset, self.gain[i] + change)
-            # Following the slope, where that agrees within rounding, resolves x beyond the gain's last bit.
-            straight = min(max(self.x[i] + self.slope[i] * change, asset.low), asset.high)
-            if (response.slope > 0.0) & (
-                fabs(straight - response.position) <= response.slope * rounding * asset.size
-            ):
-                response.position = straight
-            self.trial_x[i], self.trial_slope[i] = response.position, response.slope
-            total += self.gain_step[i] * (response.position - self.x[i])
-            curve[0] += self.gain_step[i] * self.gain_step[i] * response.slope
+        cdef lt_trial trial = lt_trial(
+            self.gain_step, self.x, self.slope, self.trial_slope, self.trial_x, length, 2e-15 * self.scale
+        )
+        memcpy(self.trial_gain, self.gain, self.width * sizeof(double))
+        form.add_multiple(self.trial_gain, self.gain_step, self.width, length)
+        self.respond_to(self.trial_gain, self.trial_x, self.trial_slope)
+        cdef double total = form.compare_trial(&self.assets, &trial, curve)
+        curve[0] += self.bend
         return self.descent + length * self.bend + total
 
     cdef bint advance(self) noexcept nogil:
@@ -435,41 +475,28 @@ cdef class Optimiser:
             if not low < guess < min(high, 16.0 * length):
                 guess = 16.0 * low if high == INFINITY else (low + high) / 2 if low else high / 8
             length = min(guess, self.longest)
-        form.add_multiple(self.gain, self.gain_step, self.n, length)
         form.add_multiple(self.prices, self.price_step, self.rows, length)
         if length == self.longest:
             self.prices[self.blocking] = 0.0
         if self.matrix != NULL:
             form.add_multiple(self.shadow, self.shadow_step, self.n, length)
+        self.gain, self.trial_gain = self.trial_gain, self.gain
         self.x, self.trial_x = self.trial_x, self.x
         self.slope, self.trial_slope = self.trial_slope, self.slope
         return True
 
     cdef void tidy(self, double *out) noexcept nogil:
         """Write the solution without the rounding errors that an asset at its band's edge would trade."""
-        cdef Py_ssize_t i
-        cdef double largest = 0.0, unit = self.forecast_scale / self.stiffness, dust, trade
-        cdef bint only_rounding = True
-        cdef Asset *asset
-        for i in range(self.n):
-            asset = self.assets + i
-            largest = max(largest, asset.size * max(fabs(self.x[i]), fabs(asset.old)))
-        for i in range(self.n):
-            asset = self.assets + i
-            # An ill-conditioned problem magnifies rounding. That is allowed for if nothing else trades.
-            trade = asset.size * fabs(self.x[i] - asset.old)
-            dust = 1e-11 * largest + (self.slope[i] > 0.0) * 1e-13 * unit
-            only_rounding &= asset.low <= asset.old <= asset.high and trade <= dust + min(
-                1e-14 * self.scale * asset.softness * asset.size * asset.size, 1e-7 * largest
-            )
-            if trade <= dust and asset.low <= asset.old <= asset.high:
-                out[i] = asset.old
-            elif asset.size * fabs(self.x[i]) <= dust and asset.low <= 0.0 <= asset.high:
-                out[i] = 0.0
-            else:
-                out[i] = self.x[i]
-        for i in range(self.n if only_rounding else 0):
-            out[i] = self.assets[i].old
+        cdef double largest = max(
+            form.largest_product(self.assets.size, self.x, self.width),
+            form.largest_product(self.assets.size, self.assets.old, self.width),
+        )
+        # An ill-conditioned problem magnifies rounding. That is allowed for if nothing else trades.
+        cdef lt_dust dust = lt_dust(
+            1e-11 * largest, 1e-13 * self.forecast_scale / self.stiffness, 1e-14 * self.scale, 1e-7 * largest
+        )
+        cdef bint trades = form.remove_dust(&self.assets, self.x, self.slope, &dust, self.work)
+        memcpy(out, self.work if trades else self.assets.old, self.n * sizeof(double))
 
 
 include "portfolio_limits.pxi"

@@ -67,17 +67,3 @@ cdef inline void scale_gains(Asset *out, const Asset *asset, double scale) noexc
 
 cdef inline double clipped(double x, double low, double high) noexcept nogil:
     return min(max(x, low), high)
-
-
-cdef inline bint is_valid(const Asset *asset) noexcept nogil:
-    return (
-        isfinite(asset.forecast) & (0.0 <= asset.buy) & (0.0 <= asset.sell) & isfinite(asset.buy + asset.sell)
-        & (0.0 <= asset.short_cost + asset.long_cost) & isfinite(asset.short_cost + asset.long_cost)
-        & (0.0 <= asset.impact) & isfinite(asset.impact)
-        & (asset.low <= asset.high) & (asset.low < INFINITY) & (asset.high > -INFINITY)
-    )
-
-
-cdef inline void freeze(Asset *asset) noexcept nogil:
-    asset.forecast = asset.buy = asset.sell = asset.short_cost = asset.long_cost = asset.impact = 0.0
-    asset.low = asset.high = asset.old

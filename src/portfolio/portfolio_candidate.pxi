@@ -41,7 +41,7 @@ cdef class Candidate:
     cdef Optimiser optimiser
     cdef Limiter limiter
     cdef Space space
-    cdef Py_ssize_t n, factors, rows
+    cdef Py_ssize_t n, width, factors, rows
     cdef bint thorough, tries_pairs
     # Each asset's terms: without the limits' prices, with them, and whichever are in use.
     cdef Asset *plain
@@ -54,7 +54,6 @@ cdef class Candidate:
     cdef double *curvatures  # the same, but never zero
     cdef double *softnesses
     cdef double *inverse_sizes
-    cdef double *loadings  # the factors' part of the basis, transposed
     cdef double *x
     cdef double *best
     cdef double *continuous
@@ -80,16 +79,11 @@ cdef class Candidate:
 
     def __cinit__(self, Limiter limiter not None, bint thorough):
         cdef Optimiser optimiser = limiter.optimiser
-        cdef Py_ssize_t i, k, n = optimiser.n, factors = optimiser.factors, rows = optimiser.rows
+        cdef Py_ssize_t i, n = optimiser.n, factors = optimiser.factors, rows = optimiser.rows
         cdef double least
-        cdef Space space = Space(
-            2 * n * sizeof(Asset)
-            + (n + 2 * THOROUGH_MOVES) * sizeof(Move)
-            + ((15 + factors) * n + 5 * rows) * sizeof(double)
-            + n * sizeof(Py_ssize_t)
-        )
+        cdef Space space = Space()
         self.optimiser, self.limiter, self.space, self.thorough = optimiser, limiter, space, thorough
-        self.n, self.factors, self.rows = n, factors, rows
+        self.n, self.width, self.factors, self.rows = n, optimiser.width, factors, rows
         self.plain = <Asset *>space.take(n * sizeof(Asset))
         self.with_prices = <Asset *>space.take(n * sizeof(Asset))
         self.moves = <Move *>space.take(n * sizeof(Move))
@@ -98,7 +92,6 @@ cdef class Candidate:
         self.lot, self.fee, self.variances = space.doubles(n), space.doubles(n), space.doubles(n)
         self.x, self.best, self.continuous = space.doubles(n), space.doubles(n), space.doubles(n)
         self.common, self.saved_bounds = space.doubles(n), space.doubles(2 * n)
-        self.loadings = space.doubles(n * factors)
         self.exposures, self.allowed = space.doubles(rows), space.doubles(rows)
         self.widest, self.weights = space.doubles(rows), space.doubles(rows)
         self.calm_low, self.calm_high, self.starts = space.doubles(n), space.doubles(n), space.doubles(n)
@@ -106,23 +99,24 @@ cdef class Candidate:
         self.roundings, self.inverse_sizes = space.doubles(rows), space.doubles(n)
         self.restless = <Py_ssize_t *>space.take(n * sizeof(Py_ssize_t))
         for i in range(n):
-            for k in range(factors):
-                self.loadings[i * factors + k] = optimiser.basis[k * n + i]
             self.variances[i] = self.covariance(i, i)
-            self.variances[i] += optimiser.assets[i].specific if optimiser.matrix == NULL else 0.0
-            self.inverse_sizes[i] = 1.0 / optimiser.assets[i].size
-            least = 1e-12 * optimiser.stiffness * optimiser.assets[i].size**2
+            self.variances[i] += optimiser.specific[i] if optimiser.matrix == NULL else 0.0
+            self.inverse_sizes[i] = 1.0 / optimiser.assets.size[i]
+            least = 1e-12 * optimiser.stiffness * optimiser.assets.size[i]**2
             self.curvatures[i] = max(self.variances[i], least)
             self.softnesses[i] = 1.0 / self.curvatures[i]
 
     # The terms, and the running sums over x.
+
+    cdef inline const double *loadings(self, Py_ssize_t i) noexcept nogil:
+        return self.optimiser.loadings.first + i * self.optimiser.loadings.stride
 
     cdef inline double covariance(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """Return the covariance of two different assets, times the stiffness."""
         if self.optimiser.matrix != NULL:
             return self.optimiser.stiffness * self.optimiser.matrix[i * self.n + j]
         return self.optimiser.stiffness * inner(
-            self.loadings + i * self.factors, self.loadings + j * self.factors, self.factors
+            self.loadings(i), self.loadings(j), self.factors
         )
 
     cdef void take_terms(self, double scale, bint with_prices) noexcept nogil:
@@ -155,12 +149,12 @@ cdef class Candidate:
                 self.priced[i].long_cost += price * self.limiter.money[i]
             for k in range(self.factors, self.rows):
                 for i in range(self.n):
-                    self.priced[i].forecast -= self.optimiser.prices[k] * self.optimiser.basis[k * self.n + i]
+                    self.priced[i].forecast -= self.optimiser.prices[k] * self.optimiser.basis[k * self.width + i]
 
     cdef void add_up(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
         for i in range(self.rows):
-            self.exposures[i] = inner(self.optimiser.basis + i * n, self.x, n)
+            self.exposures[i] = inner(self.optimiser.basis + i * self.width, self.x, n)
         for i in range(n if self.optimiser.matrix != NULL else 0):
             self.common[i] = self.optimiser.stiffness * inner(self.optimiser.matrix + i * n, self.x, n)
         self.gross, self.most_risk = self.limiter.gross(self.x), INFINITY
@@ -196,7 +190,7 @@ cdef class Candidate:
         if self.most_risk < INFINITY:
             self.risk += self.added_risk(i, change)
         for k in range(self.rows):
-            self.exposures[k] += self.optimiser.basis[k * n + i] * change
+            self.exposures[k] += self.optimiser.basis[k * self.width + i] * change
         if self.optimiser.matrix != NULL:
             form.add_multiple(
                 self.common, self.optimiser.matrix + i * n, n, self.optimiser.stiffness * change
@@ -209,7 +203,7 @@ cdef class Candidate:
         if self.optimiser.matrix != NULL:
             return self.common[i]
         return self.plain[i].specific * self.x[i] + self.optimiser.stiffness * inner(
-            self.loadings + i * self.factors, self.exposures, self.factors
+            self.loadings(i), self.exposures, self.factors
         )
 
     cdef inline double added_risk(self, Py_ssize_t i, double change) noexcept nogil:
@@ -234,7 +228,7 @@ cdef class Candidate:
         for k in range(self.factors, self.rows):
             total = sizes = 0.0
             for i in range(n):
-                weight = fabs(self.optimiser.basis[k * n + i])
+                weight = fabs(self.optimiser.basis[k * self.width + i])
                 total += weight * self.inverse_sizes[i]
                 sizes += weight * (fabs(self.plain[i].old) + fabs(self.continuous[i]))
             self.roundings[k], self.weights[k] = 1e-11 * sizes, 1.0 / total if total > 0.0 else 0.0
@@ -269,9 +263,9 @@ cdef class Candidate:
             risk = max(risk - self.most_risk, 0.0) / sqrt(self.most_risk * self.optimiser.stiffness)
             total += risk / self.n
         for k in range(self.factors, self.rows):
-            exposure = self.exposures[k] + basis[k * self.n + i] * (first - self.x[i])
+            exposure = self.exposures[k] + basis[k * self.width + i] * (first - self.x[i])
             if j >= 0:
-                exposure += basis[k * self.n + j] * (second - self.x[j])
+                exposure += basis[k * self.width + j] * (second - self.x[j])
             total += max(fabs(exposure) - self.widest[k], 0.0) * self.weights[k]
         return total
 
@@ -290,7 +284,7 @@ cdef class Candidate:
             reach = (self.widest_gross * (1 - 1e-11) - self.gross) / self.limiter.money[i] + fabs(self.x[i])
             position = clipped(position, -max(reach, 0.0), max(reach, 0.0))
         for k in range(self.factors, self.rows):
-            weight = self.optimiser.basis[k * self.n + i]
+            weight = self.optimiser.basis[k * self.width + i]
             if weight != 0.0:
                 centre = self.x[i] - self.exposures[k] / weight
                 reach = min(self.widest[k] * (1 - 1e-11), self.allowed[k]) / fabs(weight)

@@ -10,6 +10,17 @@ cdef inline double whole_count(double count) noexcept nogil:
     return nearest_whole(count) if fabs(count - nearest_whole(count)) <= 1e-6 + 1e-13 * fabs(count) else count
 
 
+cdef struct DealingRow:
+    const double *lot
+    const double *fee
+    const double *most_bought
+    const double *most_sold
+    const double *money
+    const double *whole_share
+    const double *buys_fill
+    const double *sells_fill
+
+
 cdef class Desk:
     """Turns a row into orders, by the fields of the Python class `Dealing`."""
 
@@ -17,12 +28,13 @@ cdef class Desk:
     cdef Limiter limiter
     cdef Search search
     cdef object dealing  # which owns the tables
-    cdef Table lot, fee, most_bought, most_sold, money, whole_share, buys_fill, sells_fill
+    cdef Stage lot, fee, most_bought, most_sold, money, whole_share, buys_fill, sells_fill
+    cdef DealingRow now
     cdef Table widest, volatility
     cdef const double[:, :, :] exposures
     cdef const double[:, ::1] past_returns
     cdef const double[::1] past_weights
-    cdef Py_ssize_t n, neutral, row
+    cdef Py_ssize_t n, neutral
     cdef double gross, size
     cdef bint dated_exposures, thorough, searching, charged
 
@@ -31,13 +43,14 @@ cdef class Desk:
         self.optimiser, self.dealing, self.n = optimiser, dealing, n
         self.limiter = Limiter(optimiser)
         self.search = Search(self.limiter, dealing.thorough)
-        self.lot, self.fee = table_of(dealing.lot, rows, n), table_of(dealing.fee, rows, n)
-        self.most_bought = table_of(dealing.most_bought, rows, n)
-        self.most_sold = table_of(dealing.most_sold, rows, n)
-        self.money = table_of(dealing.money, rows, n)
-        self.whole_share = table_of(dealing.whole_share, rows, n)
-        self.buys_fill = table_of(dealing.buys_fill, rows, n)
-        self.sells_fill = table_of(dealing.sells_fill, rows, n)
+        self.lot = input_of(dealing.lot, rows, n, 0.0, self.limiter.space)
+        self.fee = input_of(dealing.fee, rows, n, 0.0, self.limiter.space)
+        self.most_bought = input_of(dealing.most_bought, rows, n, 0.0, self.limiter.space)
+        self.most_sold = input_of(dealing.most_sold, rows, n, 0.0, self.limiter.space)
+        self.money = input_of(dealing.money, rows, n, 0.0, self.limiter.space)
+        self.whole_share = input_of(dealing.whole_share, rows, n, 0.0, self.limiter.space)
+        self.buys_fill = input_of(dealing.buys_fill, rows, n, 0.0, self.limiter.space)
+        self.sells_fill = input_of(dealing.sells_fill, rows, n, 0.0, self.limiter.space)
         self.widest = table_of(dealing.widest, rows, exposures)
         self.volatility = table_of(dealing.volatility, rows, 1)
         self.gross, self.size, self.thorough = dealing.gross, dealing.size, dealing.thorough
@@ -54,38 +67,47 @@ cdef class Desk:
             if dealing.past_returns.shape != (rows + self.limiter.past_rows - 1, n):
                 raise ValueError("the past returns have the wrong shape")
 
-    cdef bint load(self, const Row *row, Py_ssize_t t, double *held) noexcept nogil:
+    cdef bint load(self, const lt_terms *row, Py_ssize_t t, double *held) noexcept nogil:
         """Take one row's terms and holdings, and say whether they are valid."""
         cdef Py_ssize_t i
         cdef double lot, share, count
         cdef bint valid
-        self.row = t
+        self.now = DealingRow(
+            lot=row_in(&self.lot, t),
+            fee=row_in(&self.fee, t),
+            most_bought=row_in(&self.most_bought, t),
+            most_sold=row_in(&self.most_sold, t),
+            money=row_in(&self.money, t),
+            whole_share=row_in(&self.whole_share, t),
+            buys_fill=row_in(&self.buys_fill, t),
+            sells_fill=row_in(&self.sells_fill, t),
+        )
         for i in range(self.n):
-            lot, share = cell(&self.lot, t, i), cell(&self.whole_share, t, i)
+            lot, share = self.now.lot[i], self.now.whole_share[i]
             if share > 0.0:
                 held[i] = copysign(whole_below(whole_count(fabs(held[i]) / share)), held[i]) * share + 0.0
             if lot > 0.0:
                 count = whole_count(held[i] / lot)
                 # A holding that is right but for its last bits keeps them, unless they could add up.
-                if count == nearest_whole(count) and (item(row.growth, i) != 1.0 or count == 0.0):
+                if count == nearest_whole(count) and (row.growth[i] != 1.0 or count == 0.0):
                     held[i] = count * lot + 0.0
-        valid = self.optimiser.load(row, held)
+        valid = self.optimiser.load(row)
         self.searching = self.charged = False
         for i in range(self.n if valid else 0):
-            self.load_asset(row, t, i)
+            self.load_asset(row, i)
         self.load_limits(row, t)
         return valid
 
-    cdef void load_asset(self, const Row *row, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
+    cdef void load_asset(self, const lt_terms *row, Py_ssize_t i) noexcept nogil:
         cdef Asset *asset = self.limiter.stated + i
-        cdef double unit = item(row.units, i), lot = cell(&self.lot, t, i) * unit
-        cdef double bought = cell(&self.most_bought, t, i) * unit, sold = cell(&self.most_sold, t, i) * unit
+        cdef double unit = row.units[i], lot = self.now.lot[i] * unit
+        cdef double bought = self.now.most_bought[i] * unit, sold = self.now.most_sold[i] * unit
         cdef double size = max(self.size, 0.0), fewest, most
         cdef bint bounded
-        asset[0] = self.optimiser.assets[i]
+        asset[0] = self.optimiser.asset(i)
         asset.curvature = 0.0  # so that `own_gain` is without the risk
         scale_gains(asset, asset, size)
-        if size == 0.0 and not isnan(item(row.forecast, i)):
+        if size == 0.0 and not isnan(row.forecast[i]):
             asset.low = asset.high = 0.0
         # What the market allows comes before what the account would like.
         asset.low = clipped(asset.low, asset.old - sold, asset.old + bought)
@@ -103,8 +125,8 @@ cdef class Desk:
                 asset.low, asset.high = -INFINITY, INFINITY
                 asset.low = asset.high = on_lot(asset, lot, most)
         self.limiter.per_unit[i] = 1.0 / unit
-        self.limiter.money[i] = cell(&self.money, t, i) * self.limiter.per_unit[i]
-        self.search.lot[i], self.search.fee[i] = lot, cell(&self.fee, t, i) * size
+        self.limiter.money[i] = self.now.money[i] * self.limiter.per_unit[i]
+        self.search.lot[i], self.search.fee[i] = lot, self.now.fee[i] * size
         self.charged |= self.search.fee[i] > 0.0
         self.searching |= self.charged or lot > 0.0
 
@@ -116,7 +138,7 @@ cdef class Desk:
         low, high = (on_lot(asset, lot, fewest), on_lot(asset, lot, most)) if fewest <= most else (0.0, 0.0)
         asset.low, asset.high = (min(low, 0.0), max(high, 0.0)) if may_close else (low, high)
 
-    cdef void load_limits(self, const Row *row, Py_ssize_t t) noexcept nogil:
+    cdef void load_limits(self, const lt_terms *row, Py_ssize_t t) noexcept nogil:
         cdef Py_ssize_t i, k, own, n = self.n, factors = self.optimiser.factors
         cdef double *basis = self.optimiser.basis
         cdef bint margin = self.charged and not self.thorough
@@ -125,11 +147,11 @@ cdef class Desk:
             own = k - factors
             if own < self.neutral:
                 for i in range(n if self.dated_exposures else 0):
-                    basis[k * n + i] = self.exposures[t, own, i] / item(row.units, i)
+                    basis[k * self.optimiser.width + i] = self.exposures[t, own, i] / row.units[i]
                 self.search.allowed[k], self.limiter.widest[k] = cell(&self.widest, t, own), 0.0
             else:
                 for i in range(n):
-                    basis[k * n + i] *= cell(&self.money, t, i)
+                    basis[k * self.optimiser.width + i] *= self.now.money[i]
                 self.search.allowed[k] = cell(&self.widest, t, own) * max(self.size, 0.0)
                 self.limiter.widest[k] = self.search.allowed[k] * (1 - EXPOSURE_MARGIN * margin)
         self.optimiser.find_ridges()
@@ -140,7 +162,7 @@ cdef class Desk:
         if self.limiter.past_rows:
             self.limiter.past_returns = &self.past_returns[t, 0]
 
-    cdef bint place_orders(self, const Row *row, const double *held, double *target) noexcept nogil:
+    cdef bint place_orders(self, const lt_terms *row, const double *held, double *target) noexcept nogil:
         """Write the positions to hold. If no solution is found, they are the nearest within the bounds."""
         cdef Py_ssize_t i, k
         cdef bint solved = self.solve()
@@ -155,7 +177,7 @@ cdef class Desk:
                 if solved:
                     break
         for i in range(self.n):
-            asset, lot = self.limiter.stated + i, cell(&self.lot, self.row, i)
+            asset, lot = self.limiter.stated + i, self.now.lot[i]
             if solved and lot == 0.0 and fabs(x[i]) < 1e-12 * fabs(asset.old):  # closed, but for rounding
                 x[i] = 0.0
             x[i] = clipped(x[i] if solved else asset.old, asset.low, asset.high)
@@ -166,12 +188,12 @@ cdef class Desk:
             elif lot > 0.0:
                 lots = nearest_whole((x[i] - asset.old) / self.search.lot[i])
                 target[i] = (whole_count(held[i] / lot) + lots) * lot + 0.0
-            elif x[i] == item(row.low, i) * item(row.units, i):
-                target[i] = item(row.low, i)
-            elif x[i] == item(row.high, i) * item(row.units, i):
-                target[i] = item(row.high, i)
+            elif x[i] == row.low[i] * row.units[i]:
+                target[i] = row.low[i]
+            elif x[i] == row.high[i] * row.units[i]:
+                target[i] = row.high[i]
             else:
-                target[i] = x[i] / item(row.units, i)
+                target[i] = x[i] / row.units[i]
         return solved
 
     cdef bint solve(self) noexcept nogil:
@@ -187,8 +209,8 @@ cdef class Desk:
         self.optimiser.tidy(self.search.best)
         return True
 
-    cdef void cancel_unfilled(self, Py_ssize_t t, const double *held, double *target) noexcept nogil:
+    cdef void cancel_unfilled(self, const double *held, double *target) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
-            if cell(&self.buys_fill if target[i] > held[i] else &self.sells_fill, t, i) == 0.0:
+            if (self.now.buys_fill if target[i] > held[i] else self.now.sells_fill)[i] == 0.0:
                 target[i] = held[i]

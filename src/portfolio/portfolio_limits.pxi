@@ -11,29 +11,6 @@ cdef double TIGHTEST = 1e6  # a limit that this does not meet cannot be met
 cdef double ROOT_TOLERANCE = 1e-12  # as a share of the limit
 
 
-cdef class Space:
-    """Zeroed memory for a class's arrays, which is freed with it."""
-
-    cdef char *start
-    cdef Py_ssize_t used, length
-
-    def __cinit__(self, Py_ssize_t length):
-        self.start, self.length = <char *>PyMem_Calloc(length + 1, 1), length
-        if not self.start:
-            raise MemoryError
-
-    def __dealloc__(self):
-        PyMem_Free(self.start)
-
-    cdef void *take(self, Py_ssize_t length) except NULL:
-        assert self.used + length <= self.length
-        self.used += length
-        return self.start + self.used - length
-
-    cdef double *doubles(self, Py_ssize_t count) except NULL:
-        return <double *>self.take(count * sizeof(double))
-
-
 cdef class Limiter:
     """Solves a row's continuous problem within its limits. Where they cannot be met, it gets nearest."""
 
@@ -57,7 +34,7 @@ cdef class Limiter:
     def __cinit__(self, Optimiser optimiser not None):
         cdef Py_ssize_t n = optimiser.n
         self.optimiser, self.n = optimiser, n
-        self.space = Space(n * sizeof(Asset) + (7 * n + optimiser.rows) * sizeof(double))
+        self.space = Space()
         self.stated = <Asset *>self.space.take(n * sizeof(Asset))
         self.money, self.per_unit = self.space.doubles(n), self.space.doubles(n)
         self.ends, self.work = self.space.doubles(4 * n), self.space.doubles(n)
@@ -90,22 +67,22 @@ cdef class Limiter:
         for i in range(self.n):
             if gross < INFINITY:
                 reach = max(2 * gross / self.money[i], fabs(self.stated[i].old))
-            self.optimiser.assets[i].low = max(self.stated[i].low, -reach)
-            self.optimiser.assets[i].high = min(self.stated[i].high, reach)
+            self.optimiser.assets.low[i] = max(self.stated[i].low, -reach)
+            self.optimiser.assets.high[i] = min(self.stated[i].high, reach)
 
     cdef void set_ranges(self) noexcept nogil:
         """Give each exposure its range, widened as far as the assets' own bounds demand."""
         cdef Py_ssize_t i, k
         cdef double weight, lowest, highest, sizes
-        cdef const Asset *own
+        cdef const lt_assets *own = &self.optimiser.assets
         for k in range(self.optimiser.factors, self.optimiser.rows):
             lowest = highest = sizes = 0.0
             for i in range(self.n):
-                own, weight = self.optimiser.assets + i, self.optimiser.basis[k * self.n + i]
+                weight = self.optimiser.basis[k * self.optimiser.width + i]
                 if weight != 0.0:
-                    lowest += min(weight * own.low, weight * own.high)
-                    highest += max(weight * own.low, weight * own.high)
-                    sizes += fabs(weight * own.old)
+                    lowest += min(weight * own.low[i], weight * own.high[i])
+                    highest += max(weight * own.low[i], weight * own.high[i])
+                    sizes += fabs(weight * own.old[i])
             self.optimiser.least[k], self.optimiser.most[k] = -self.widest[k], self.widest[k]
             if highest < -self.widest[k]:
                 self.optimiser.least[k] = highest - 1e-12 * (sizes - highest)
@@ -120,13 +97,16 @@ cdef class Limiter:
 
     cdef bint solve_at_prices(self) noexcept nogil:
         cdef Py_ssize_t i
-        cdef Asset *asset
+        cdef const Asset *own
+        cdef lt_assets *a = &self.optimiser.assets
         cdef double scale = self.gain_scale(), price = self.gross_price()
         for i in range(self.n):
-            asset = self.optimiser.assets + i
-            scale_gains(asset, self.stated + i, scale)
-            asset.short_cost += price * self.money[i]
-            asset.long_cost += price * self.money[i]
+            own = self.stated + i
+            a.forecast[i], a.impact[i] = scale * own.forecast, scale * own.impact
+            a.buy[i], a.sell[i] = scale * own.buy, scale * own.sell
+            a.short_cost[i] = scale * own.short_cost + price * self.money[i]
+            a.long_cost[i] = scale * own.long_cost + price * self.money[i]
+        a.has_holding = self.optimiser.has_holding or price > 0.0
         self.warm = (self.warm and self.optimiser.solve(False)) or self.optimiser.solve(True)
         return self.warm
 
@@ -208,5 +188,5 @@ cdef class Limiter:
             total += self.stated[i].specific * x[i] * x[i]
         total /= self.optimiser.stiffness
         for i in range(self.optimiser.factors):
-            total += inner(self.optimiser.basis + i * n, x, n) ** 2
+            total += inner(self.optimiser.basis + i * self.optimiser.width, x, n) ** 2
         return total

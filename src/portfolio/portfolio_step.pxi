@@ -5,8 +5,8 @@ def trade(
     Optimiser optimiser not None,
     terms,
     holdings,
-    double[:, ::1] positions not None,
-    double[:, ::1] quantities=None,
+    positions not None,
+    quantities=None,
     *,
     dealing=None,
     size_after=None,
@@ -20,61 +20,81 @@ def trade(
     only as far as the bounds demand. `dealing` has the fields of `Dealing`. `size_after` is called with each
     row's number once that is written, and returns the `size` for the next. Return a `Stop`.
     """
-    cdef Py_ssize_t t = 0, i, end, rows = positions.shape[0], n = optimiser.n
+    cdef Py_ssize_t t = 0, i, end, rows = len(positions), n = optimiser.n
     cdef Py_ssize_t work = n * (n if optimiser.matrix != NULL else 1 + optimiser.rows)
     cdef Py_ssize_t between_interrupts = 1 + 1000000 // work // (1 if dealing is None else 100)
-    cdef Terms tables = terms_of(terms, rows, n)
+    cdef Space space = Space()
+    cdef Terms tables = terms_of(terms, rows, n, space)
+    cdef Stage position_rows = output_of(positions, rows, n, space), quantity_rows
     cdef Table start = table_of(holdings, 1, n)
     cdef Desk desk = None if dealing is None else Desk(optimiser, dealing, rows)
-    cdef Row row
+    cdef lt_terms row
     cdef double *held = optimiser.held
     cdef double *target = optimiser.target
     cdef bint valid = True, solved = False, going = True, recorded = quantities is not None
-    if positions.shape[1] != n or recorded and (quantities.shape[0] != rows or quantities.shape[1] != n):
-        raise ValueError("the outputs have the wrong shape")
+    if recorded:
+        quantity_rows = output_of(quantities, rows, n, space)
+    optimiser.has_impact = not is_number(&tables.impact, 0.0)
+    optimiser.has_holding = not (is_number(&tables.short_cost, 0.0) and is_number(&tables.long_cost, 0.0))
     for i in range(n):
         held[i] = cell(&start, 0, i)
     while t < rows and going:
         end = min(rows, t + (between_interrupts if size_after is None else 1))
         with nogil:
             while t < end:
-                row = terms_at(&tables, t, n)
+                row = terms_at(&tables, t)
                 mark_to_market(&row, held, n)
                 if desk is None:
-                    valid = optimiser.load(&row, held)
+                    valid = optimiser.load(&row)
                     # Prices that are far from this row's can be a worse start than none.
                     solved = valid and ((solved and optimiser.solve(False)) or optimiser.solve(True))
                     if solved:
-                        optimiser.write_targets(&row, held, target)
+                        optimiser.tidy(target)
+                        form.in_own_units(&optimiser.assets, &row, held, target)
                     elif valid:
                         clip_to_bounds(&row, held, target, n)
                 else:
                     valid = desk.load(&row, t, held)
                     solved = valid and desk.place_orders(&row, held, target)
-                    desk.cancel_unfilled(t, held, target)
+                    desk.cancel_unfilled(held, target)
                 going = solved or (valid and hold_if_infeasible)
                 if not going:
                     break
-                fill(target, held, &positions[t, 0], &quantities[t, 0] if recorded else NULL, n)
+                fill(
+                    target, held, next_row_out(&position_rows),
+                    next_row_out(&quantity_rows) if recorded else NULL, n,
+                )
                 t += 1
+            flush(&position_rows)
+            if recorded:
+                flush(&quantity_rows)
         if going and desk is not None and size_after is not None:
             desk.size = size_after(t - 1)
         check_interrupt(stop)
     return Stop(t, valid)
 
 
-cdef inline void mark_to_market(const Row *row, double *held, Py_ssize_t n) noexcept nogil:
+cdef Stage output_of(values, Py_ssize_t rows, Py_ssize_t n, Space space) except *:
+    cdef Table table = open_table(values, WRITE)
+    if table.rows != rows or table.columns != n:
+        raise ValueError("the outputs have the wrong shape")
+    return stage_of(table, n, 0.0, space)
+
+
+cdef inline void mark_to_market(const lt_terms *row, double *held, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):
-        held[i] *= item(row.growth, i)
+        held[i] *= row.growth[i]
 
 
-cdef void clip_to_bounds(const Row *row, const double *held, double *target, Py_ssize_t n) noexcept nogil:
+cdef void clip_to_bounds(
+    const lt_terms *row, const double *held, double *target, Py_ssize_t n
+) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):
         target[i] = held[i]
-        if not isnan(item(row.forecast, i)):
-            target[i] = min(max(held[i], item(row.low, i)), item(row.high, i)) + 0.0
+        if not isnan(row.forecast[i]):
+            target[i] = min(max(held[i], row.low[i]), row.high[i]) + 0.0
 
 
 cdef inline void fill(

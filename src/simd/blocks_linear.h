@@ -32,25 +32,25 @@ static TARGET void add_multiple(double *out, const double *x, size_t n, double f
     for (; at < n; at++) out[at] += factor * x[at];
 }
 
-static TARGET void combine_rows(double *out, const double *rows, size_t n, const double *weights, size_t count)
+static TARGET void combine_rows(double *out, lt_rows rows, size_t n, const double *weights, size_t count)
 {
     size_t at = 0;
     for (; at + 4 * WIDTH <= n; at += 4 * WIDTH) {
         vec sum[4] = {v_set(0.0), v_set(0.0), v_set(0.0), v_set(0.0)};
         for (size_t k = 0; k < count; k++) {
             UNROLL
-            for (int h = 0; h < 4; h++) sum[h] = v_mul_add(v_set(weights[k]), v_load(rows + k * n + at + h * WIDTH), sum[h]);
+            for (int h = 0; h < 4; h++) sum[h] = v_mul_add(v_set(weights[k]), v_load(row_of(rows, k) + at + h * WIDTH), sum[h]);
         }
         for (int h = 0; h < 4; h++) v_store(out + at + h * WIDTH, sum[h]);
     }
     for (; at + WIDTH <= n; at += WIDTH) {
         vec sum = v_set(0.0);
-        for (size_t k = 0; k < count; k++) sum = v_mul_add(v_set(weights[k]), v_load(rows + k * n + at), sum);
+        for (size_t k = 0; k < count; k++) sum = v_mul_add(v_set(weights[k]), v_load(row_of(rows, k) + at), sum);
         v_store(out + at, sum);
     }
     for (; at < n; at++) {
         double sum = 0.0;
-        for (size_t k = 0; k < count; k++) sum = weights[k] * rows[k * n + at] + sum;
+        for (size_t k = 0; k < count; k++) sum = weights[k] * row_of(rows, k)[at] + sum;
         out[at] = sum;
     }
 }

@@ -6,15 +6,19 @@ static const double EXP2[12] = {
     0.009618129107587256, 0.001333355814640647, 0.00015403530463724353, 1.5252733841556773e-05,
     1.3215432535912375e-06, 1.0178057087733941e-07, 7.074194297288521e-09, 4.4558179083360645e-10};
 
+INLINE vec power_of_two(vec power)
+{
+    /* Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits. */
+    const vec rounded = v_add(power, v_set(0x1.8p52));
+    const vec fraction = polynomial(v_sub(power, v_sub(rounded, v_set(0x1.8p52))), EXP2, 12);
+    return as_vec(u_add(as_bits(fraction), u_left(as_bits(rounded), 52)));
+}
+
 INLINE vec bell_terms(const double *nodes, const double *weights, double mean)
 {
     const vec z = v_sub(v_load(nodes), v_set(mean));
     /* The floor keeps products of these terms clear of slow subnormal arithmetic. */
-    const vec power = v_max(v_mul(v_mul(z, z), v_set(-0.7213475204444817)), v_set(-330.0));
-    /* Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits. */
-    const vec rounded = v_add(power, v_set(0x1.8p52));
-    const vec fraction = polynomial(v_sub(power, v_sub(rounded, v_set(0x1.8p52))), EXP2, 12);
-    return v_mul(v_load(weights), as_vec(u_add(as_bits(fraction), u_left(as_bits(rounded), 52))));
+    return v_mul(v_load(weights), power_of_two(v_max(v_mul(v_mul(z, z), v_set(-0.7213475204444817)), v_set(-330.0))));
 }
 
 static TARGET void bell(const double *nodes, const double *weights, size_t n, double mean, double *out)

@@ -1,6 +1,6 @@
 /* Many straight bands on one signal, a lane for each. */
 
-INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, const int varying)
+INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, const int varying, const int capped)
 {
     const lt_course in = *course;
     const vec low = v_set(state->low), high = v_set(state->high);
@@ -13,13 +13,14 @@ INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, co
             gross[h] = turnover[h] = squares[h] = v_set(0.0);
         }
         for (size_t t = 0; t < n; t++) {
-            const vec centre = v_set(state->scale * in.signal[t]), r = v_set(in.returns[t]);
+            const vec centre = v_set(varying ? in.signal[t] : state->scale * in.signal[t]), r = v_set(in.returns[t]);
             UNROLL
             for (int h = 0; h < 2; h++) {
                 const vec width = varying ? v_mul(reach[h], v_set(in.widths[t])) : reach[h];
                 const vec old = varying ? v_mul(position[h], v_set(in.growth[t])) : position[h];
                 /* The caps go on the edges, which keeps them out of the chain from step to step. */
-                const vec lower = v_min(v_sub(centre, width), high), upper = v_max(v_add(centre, width), low);
+                vec lower = v_sub(centre, width), upper = v_add(centre, width);
+                if (capped) lower = v_min(lower, high), upper = v_max(upper, low);
                 const vec next = v_min(v_max(old, lower), upper), traded = v_abs(v_sub(next, old));
                 turnover[h] = v_add(turnover[h], varying ? v_mul(traded, v_set(in.costs[t])) : traded);
                 gross[h] = v_mul_add(next, r, gross[h]);
@@ -39,6 +40,7 @@ INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, co
 
 static TARGET void replay(lt_replay *state, const lt_course *course, size_t n)
 {
-    if (course->widths) replay_steps(state, course, n, 1);
-    else replay_steps(state, course, n, 0);
+    if (!course->widths) replay_steps(state, course, n, 0, 1);
+    else if (isinf(state->low) && isinf(state->high)) replay_steps(state, course, n, 1, 0);
+    else replay_steps(state, course, n, 1, 1);
 }

@@ -101,8 +101,8 @@ typedef struct {
     double reach[LT_BANDS], position[LT_BANDS], gross[LT_BANDS], turnover[LT_BANDS], squares[LT_BANDS];
 } lt_replay;
 
-/* What a replay runs over. The last three are NULL together; if not, each step multiplies the reach by its
- * width, the inherited position by its growth, and the turnover by its cost. */
+/* What a replay runs over. The last three are NULL together; if not, the scale is 1, and each step
+ * multiplies the reach by its width, the inherited position by its growth, and the turnover by its cost. */
 typedef struct {
     const double *signal, *returns, *widths, *growth, *costs;
 } lt_course;
@@ -119,6 +119,64 @@ typedef struct {
 typedef struct {
     double xx, yy, xy, squares; /* the last is the sum of (x y)^2 */
 } lt_products;
+
+/* One row of the Python class `Terms`. */
+typedef struct {
+    const double *forecast, *buy, *sell, *short_cost, *long_cost, *low, *high, *growth, *units, *impact;
+    double exponent;
+} lt_terms;
+
+/* The fields of portfolio_asset.pxi's Asset, as arrays. n is a multiple of LT_LANES. */
+typedef struct {
+    size_t n;
+    double *forecast, *old, *buy, *sell, *short_cost, *long_cost, *impact, *low, *high, *size, *softness;
+    int has_holding; /* if not, the holding costs are all zero */
+} lt_assets;
+
+/* The responses after a move of `length` times `step` in the gains, and those before it. */
+typedef struct {
+    const double *step, *x, *slope, *new_slope;
+    double *new_x;
+    double length, rounding;
+} lt_trial;
+
+/* The sizes of trade, in volatilities, that are only rounding. */
+typedef struct {
+    double any, moving;               /* for any asset; and the further size for one whose slope is not zero */
+    double magnified, most_magnified; /* if nothing else trades: a further multiple of softness size^2, up to a limit */
+} lt_dust;
+
+#define LT_FAST_SPAN 36 /* prices, in the first of a volatility's two estimates */
+#define LT_SLOW_SPAN 2520
+#define LT_FAST_SHARE 0.7
+#define LT_FEWEST_PRICES 21.0
+#define LT_FEWEST_MOVES 5.0
+#define LT_FEWEST_VALUES 20.0 /* of a signal, before one can be an outlier */
+#define LT_WARM_UP 120.0      /* rows */
+#define LT_LAPSE_ROWS 65.0    /* priced rows for which a signal's last value stands */
+#define LT_CLIP 2.5
+#define LT_OUTLIER 5.0
+
+/* The records of scaling.pyx, transposed. */
+typedef struct {
+    double price[LT_LANES], age[LT_LANES], prices_seen[LT_LANES], moves_seen[LT_LANES];
+    double fast_squares[LT_LANES], fast_weight[LT_LANES], slow_squares[LT_LANES], slow_weight[LT_LANES];
+} lt_price_lanes;
+
+typedef struct {
+    double value[LT_LANES], values_seen[LT_LANES], age[LT_LANES], mean[LT_LANES];
+    double squares[LT_LANES], weight[LT_LANES], level[LT_LANES], change[LT_LANES];
+} lt_signal_lanes;
+
+typedef struct {
+    double smoothing, decay;
+    int centred, as_given;
+} lt_scaling;
+
+/* One asset's rows. A return of NaN earns nothing. */
+typedef struct {
+    const double *positions, *quantities, *returns, *costs;
+} lt_column;
 
 typedef struct {
     const char *name;
@@ -164,8 +222,8 @@ typedef struct {
     double (*dot)(const double *a, const double *b, size_t n);
     /* out += factor * x */
     void (*add_multiple)(double *out, const double *x, size_t n, double factor);
-    /* out = the sum of `count` consecutive rows of n values, each times its weight. */
-    void (*combine_rows)(double *out, const double *rows, size_t n, const double *weights, size_t count);
+    /* out = the sum of `count` rows of n values, each times its weight. */
+    void (*combine_rows)(double *out, lt_rows rows, size_t n, const double *weights, size_t count);
     /* Fills rows 1 to `steps` of states from row 0. A row of noise has `shocks` values. */
     void (*propagate)(const lt_system *, const double *noise, double *states, size_t steps);
     /* Adds n finite steps to the totals. */
@@ -175,6 +233,36 @@ typedef struct {
     /* These two go over the rows at which both series are finite. The first counts them, and fills two ranges. */
     size_t (*ranges)(const double *x, const double *y, size_t n, lt_range *out);
     lt_products (*products)(const double *x, const double *y, size_t n, const lt_units *);
+    /* In the next nine, each array over the assets is padded to a multiple of LT_LANES.
+     * Fills the assets from a row and the holdings, with those that have no forecast frozen. Says if all is valid. */
+    int (*take_terms)(const lt_assets *, const lt_terms *, const double *held);
+    /* Each asset's best position for its gain, without impact, and the slope of that. */
+    void (*respond)(const lt_assets *, const double *gain, double *x, double *slopes);
+    /* Returns step . (new_x - x), and writes the sum of new_slope step^2. Where following the old slope agrees with
+     * new_x within rounding, it replaces it, which resolves a position beyond the last bit of its gain. */
+    double (*compare_trial)(const lt_assets *, const lt_trial *, double *curvature);
+    double (*largest_product)(const double *a, const double *b, size_t n); /* of |a b| */
+    double (*weighted_size)(const double *a, const double *b, size_t n);   /* the sum of |a b| */
+    /* Lists where two arrays differ, and returns the count. */
+    size_t (*list_changes)(const double *now, const double *before, size_t n, size_t *changed);
+    /* Adds weights[j] times the outer square of row chosen[j] of the loadings to a matrix's lower triangle. The rows
+     * of both are padded to a multiple of LT_LANES, and what lies above the triangle is undefined. */
+    void (*add_squares)(lt_rows matrix, lt_rows loadings, size_t size, const size_t *chosen, const double *weights,
+                        size_t count);
+    /* Writes x without trades or positions that are dust, and says whether anything trades beyond rounding. */
+    int (*remove_dust)(const lt_assets *, const double *x, const double *slopes, const lt_dust *, double *out);
+    /* Turns x into the caller's units. An asset that does not trade keeps every bit of what is held. */
+    void (*in_own_units)(const lt_assets *, const lt_terms *, const double *held, double *x);
+    /* These two are scaling.pyx's `volatility` and `scale`, for tables with rows of LT_LANES values. */
+    void (*track_prices)(lt_price_lanes *, int relative, const double *prices, size_t rows, size_t assets,
+                         double *volatilities, double *returns, double *ages);
+    void (*track_signal)(lt_signal_lanes *, const lt_scaling *, const double *raws, const double *divisors, size_t rows,
+                         size_t assets, double *levels, double *changes);
+    /* To base 2, of values that are first raised to 1e-300; and the inverse. n is a multiple of LT_LANES. */
+    void (*logarithms)(const double *values, double *out, size_t n);
+    void (*powers_of_two)(const double *values, double *out, size_t n);
+    /* Adds the gross P&L, turnover and linear costs to three rows of n sums, and writes their three totals. */
+    void (*book_column)(const lt_column *, size_t n, lt_rows by_row, double *totals);
 } lt_form;
 
 /* The forms that this CPU and OS can run, fastest first; NULL after the last. */

@@ -113,6 +113,63 @@ cdef extern from "simd/forms.h" nogil:
     ctypedef struct lt_products:
         double xx, yy, xy, squares
 
+    ctypedef struct lt_terms:
+        const double *forecast
+        const double *buy
+        const double *sell
+        const double *short_cost
+        const double *long_cost
+        const double *low
+        const double *high
+        const double *growth
+        const double *units
+        const double *impact
+        double exponent
+
+    ctypedef struct lt_assets:
+        size_t n
+        double *forecast
+        double *old
+        double *buy
+        double *sell
+        double *short_cost
+        double *long_cost
+        double *impact
+        double *low
+        double *high
+        double *size
+        double *softness
+        int has_holding
+
+    ctypedef struct lt_trial:
+        const double *step
+        const double *x
+        const double *slope
+        const double *new_slope
+        double *new_x
+        double length, rounding
+
+    ctypedef struct lt_dust:
+        double any, moving, magnified, most_magnified
+
+    const double LT_LAPSE_ROWS
+
+    ctypedef struct lt_price_lanes:
+        pass
+
+    ctypedef struct lt_signal_lanes:
+        pass
+
+    ctypedef struct lt_scaling:
+        double smoothing, decay
+        int centred, as_given
+
+    ctypedef struct lt_column:
+        const double *positions
+        const double *quantities
+        const double *returns
+        const double *costs
+
     ctypedef struct lt_form:
         const char *name
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
@@ -134,12 +191,33 @@ cdef extern from "simd/forms.h" nogil:
         void (*eliminate)(double **, double *, size_t, size_t, size_t, double) noexcept nogil
         double (*dot)(const double *, const double *, size_t) noexcept nogil
         void (*add_multiple)(double *, const double *, size_t, double) noexcept nogil
-        void (*combine_rows)(double *, const double *, size_t, const double *, size_t) noexcept nogil
+        void (*combine_rows)(double *, lt_rows, size_t, const double *, size_t) noexcept nogil
         void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
         void (*replay)(lt_replay *, const lt_course *, size_t) noexcept nogil
         void (*steer)(const double *, double, double, const double *, double *, size_t) noexcept nogil
         size_t (*ranges)(const double *, const double *, size_t, lt_range *) noexcept nogil
         lt_products (*products)(const double *, const double *, size_t, const lt_units *) noexcept nogil
+        int (*take_terms)(const lt_assets *, const lt_terms *, const double *) noexcept nogil
+        void (*respond)(const lt_assets *, const double *, double *, double *) noexcept nogil
+        double (*compare_trial)(const lt_assets *, const lt_trial *, double *) noexcept nogil
+        double (*largest_product)(const double *, const double *, size_t) noexcept nogil
+        double (*weighted_size)(const double *, const double *, size_t) noexcept nogil
+        size_t (*list_changes)(const double *, const double *, size_t, size_t *) noexcept nogil
+        void (*add_squares)(lt_rows, lt_rows, size_t, const size_t *, const double *, size_t) noexcept nogil
+        int (*remove_dust)(
+            const lt_assets *, const double *, const double *, const lt_dust *, double *
+        ) noexcept nogil
+        void (*in_own_units)(const lt_assets *, const lt_terms *, const double *, double *) noexcept nogil
+        void (*track_prices)(
+            lt_price_lanes *, int, const double *, size_t, size_t, double *, double *, double *
+        ) noexcept nogil
+        void (*track_signal)(
+            lt_signal_lanes *, const lt_scaling *, const double *, const double *, size_t, size_t, double *,
+            double *
+        ) noexcept nogil
+        void (*logarithms)(const double *, double *, size_t) noexcept nogil
+        void (*powers_of_two)(const double *, double *, size_t) noexcept nogil
+        void (*book_column)(const lt_column *, size_t, lt_rows, double *) noexcept nogil
 
     const lt_form *lt_supported_form(int index)
 

@@ -222,7 +222,9 @@ cdef int expect_into(
             np.matmul(probabilities, values, out=np.asarray(<double[:probabilities.shape[0], :n]>out))
         return 0
     for row in range(probabilities.shape[0]):
-        form.combine_rows(out + row * n, &values[starts[row], 0], n, &probabilities[row, 0], width)
+        form.combine_rows(
+            out + row * n, lt_rows(<double *>&values[starts[row], 0], n), n, &probabilities[row, 0], width
+        )
     return 0
 
 

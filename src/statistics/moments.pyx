@@ -4,7 +4,7 @@ from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs, isnan, sqrt
 
 from columns cimport STAGE, check_interrupt
-from forms cimport active_form, lt_form, lt_products, lt_range, lt_units
+from forms cimport active_form, lt_form, lt_products, lt_range, lt_rows, lt_units
 
 import numpy as np
 

@@ -60,8 +60,8 @@ def unit_root_regression(const double[::1] values not None, bint constant):
         at = 0
         while at < rows:
             n = regressors(&values[at], rows - at, center, scale, table)
-            form.combine_rows(&levels[at], table, n, &weights[0, 0], COLUMNS)
-            form.combine_rows(&changes[at], table, n, &weights[1, 0], COLUMNS)
+            form.combine_rows(&levels[at], lt_rows(&table[0], n), n, &weights[0, 0], COLUMNS)
+            form.combine_rows(&changes[at], lt_rows(&table[0], n), n, &weights[1, 0], COLUMNS)
             at += n
         level_squares = max(form.dot(&levels[0], &levels[0], rows), 1e-300)
         slope = form.dot(&levels[0], &changes[0], rows) / level_squares

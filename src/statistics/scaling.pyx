@@ -3,10 +3,14 @@
 Tables are (rows, assets). A state has a record for each asset, and starts as zeros.
 """
 
-from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
-from libc.string cimport memcpy
+from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, sqrt
+from libc.string cimport memset
 
-from forms cimport active_form, lt_form
+from forms cimport (
+    LT_LANES, LT_LAPSE_ROWS, active_form, lt_form, lt_price_lanes, lt_rows, lt_scaling, lt_signal_lanes
+)
+from tables cimport READ, READ_EITHER_PRECISION, WRITE, Table, open_table, table_like
+from tiles cimport Tile, read_tile, write_tile
 
 import numpy as np
 
@@ -30,17 +34,25 @@ cdef SignalState signal_example
 PRICE_STATE = np.asarray(<PriceState[:1]>&price_example).dtype
 SIGNAL_STATE = np.asarray(<SignalState[:1]>&signal_example).dtype
 
-cdef double FAST = 1.0 - 2.0 / 37, SLOW = 1.0 - 2.0 / 2521  # spans of 36 and 2,520 prices
-cdef double FAST_WEIGHT = 0.7
-cdef double FEWEST_PRICES = 21, FEWEST_MOVES = 5
 cdef double DECAY = 0.5 ** (1.0 / 2520)  # a signal's scale has a half-life of 2,520 rows
-cdef double WARM_UP = 120  # rows
-cdef double CLIP = 2.5, OUTLIER = 5.0, POOLED_CLIP = 6.0
-cdef double LAPSE_AFTER = 65  # priced rows for which a signal's last value stands
-LAPSE_ROWS = LAPSE_AFTER
+cdef double POOLED_CLIP = 6.0
+# Until a scale has this many values, it is at most this multiple of their geometric mean.
+cdef double FEW_VALUES = 40, MOST_SPREAD = 2.5
+LAPSE_ROWS = LT_LAPSE_ROWS
 
 cdef enum:
     MOST_AVERAGES = 8
+    FIELDS = 8  # of each state
+    TILE_ROWS = 96
+
+
+cdef struct Tiles:
+    double state[FIELDS * LT_LANES]
+    double tables[4][TILE_ROWS * LT_LANES]
+
+
+cdef inline lt_rows lanes(double *tile) noexcept nogil:
+    return lt_rows(tile, LT_LANES)
 
 
 cdef int check_shapes(Py_ssize_t assets, const double[:, :] first, tuple others) except -1:
@@ -52,125 +64,110 @@ cdef int check_shapes(Py_ssize_t assets, const double[:, :] first, tuple others)
     return 0
 
 
-def volatility(
-    const double[:, :] prices not None,
-    bint relative,
-    PriceState[::1] state not None,
-    double[:, :] volatilities not None,
-    double[:, :] returns not None,
-    double[:, :] ages not None,
-):
+cdef void track(
+    const Table *tables, Py_ssize_t inputs, double *state, bint relative, const lt_scaling *how
+) noexcept nogil:
+    """Go through four tables in tiles, of which the first are `inputs`. They are prices unless `how` is given."""
+    cdef Tiles own
+    cdef Tile tile = Tile(0, 0, 0, 0)
+    cdef Py_ssize_t k
+    memset(&own, 0, sizeof(own))
+    while tile.column < tables.columns:
+        tile.row, tile.columns = 0, min(<Py_ssize_t>LT_LANES, tables.columns - tile.column)
+        form.transpose(lt_rows(state, FIELDS), lanes(own.state), tile.columns, FIELDS)
+        while tile.row < tables.rows:
+            tile.rows = min(<Py_ssize_t>TILE_ROWS, tables.rows - tile.row)
+            for k in range(inputs):
+                read_tile(form, tables + k, tile, lanes(own.tables[k]))
+            if how == NULL:
+                form.track_prices(
+                    <lt_price_lanes *>own.state, relative, own.tables[0], tile.rows, tile.columns,
+                    own.tables[1], own.tables[2], own.tables[3],
+                )
+            else:
+                form.track_signal(
+                    <lt_signal_lanes *>own.state, how, own.tables[0], own.tables[1], tile.rows, tile.columns,
+                    own.tables[2], own.tables[3],
+                )
+            for k in range(inputs, 4):
+                write_tile(form, tables + k, tile, lanes(own.tables[k]))
+            tile.row += tile.rows
+        form.transpose(lanes(own.state), lt_rows(state, FIELDS), FIELDS, tile.columns)
+        tile.column, state = tile.column + LT_LANES, state + LT_LANES * FIELDS
+
+
+cdef int open_tables(Table *tables, tuple arrays, Py_ssize_t inputs, Py_ssize_t assets) except -1:
+    tables[0] = open_table(arrays[0], READ_EITHER_PRECISION)
+    if tables.columns != assets or not assets:
+        raise ValueError("the state has the wrong shape")
+    for k in range(1, 4):
+        tables[k] = table_like(tables, arrays[k], READ if k < inputs else WRITE)
+    return 0
+
+
+def volatility(prices, bint relative, PriceState[::1] state not None, volatilities, returns, ages):
     """Fill in each row's volatility (NaN until known), the return that ends on it, and its price's age."""
-    cdef Py_ssize_t asset, t
-    cdef PriceState *own
-    cdef double price, move, size
-    check_shapes(state.shape[0], prices, (volatilities, returns, ages))
+    cdef Table tables[4]
+    open_tables(tables, (prices, volatilities, returns, ages), 1, state.shape[0])
     with nogil:
-        for asset in range(prices.shape[1]):
-            own = &state[asset]
-            for t in range(prices.shape[0]):
-                price, move, size = prices[t, asset], NAN, NAN
-                own.age += 1
-                if not isnan(price):
-                    if own.prices_seen:
-                        move = (price - own.price) / own.price if relative else price - own.price
-                        own.fast_squares = FAST * own.fast_squares + move * move
-                        own.fast_weight = FAST * own.fast_weight + 1
-                        own.slow_squares = SLOW * own.slow_squares + move * move
-                        own.slow_weight = SLOW * own.slow_weight + 1
-                        own.moves_seen += move != 0.0
-                    own.price, own.age = price, 0
-                    own.prices_seen += 1
-                if own.prices_seen >= FEWEST_PRICES and own.moves_seen >= FEWEST_MOVES:
-                    size = FAST_WEIGHT * sqrt(own.fast_squares / own.fast_weight)
-                    size += (1 - FAST_WEIGHT) * sqrt(own.slow_squares / own.slow_weight)
-                volatilities[t, asset], returns[t, asset], ages[t, asset] = size, move, own.age
+        track(tables, 1, <double *>&state[0], relative, NULL)
 
 
 def scale(
-    const double[:, :] raw not None,
-    const double[:, :] divisors not None,
-    bint centred,
-    bint as_given,
-    double smoothing,
-    SignalState[::1] state not None,
-    double[:, :] levels not None,
-    double[:, :] changes not None,
+    raw, divisors, bint centred, bint as_given, double smoothing, SignalState[::1] state not None, levels,
+    changes,
 ):
     """Fill in raw / divisor over its own root mean square, clipped, and its last change.
 
     Both move only where there is a divisor, and a level is NaN while there is no signal. `smoothing` is the
     decay of an exponential average that is taken of raw first. A signal `as_given` is only divided.
     """
-    cdef Py_ssize_t asset, t
-    cdef SignalState *own
-    cdef double value, level, typical
-    check_shapes(state.shape[0], raw, (divisors, levels, changes))
+    cdef Table tables[4]
+    cdef lt_scaling how = lt_scaling(smoothing, DECAY, centred, as_given)
+    open_tables(tables, (raw, divisors, levels, changes), 2, state.shape[0])
     with nogil:
-        for asset in range(raw.shape[1]):
-            own = &state[asset]
-            for t in range(raw.shape[0]):
-                value = raw[t, asset]
-                if not isnan(value):
-                    own.value, own.age = smoothing * own.value + (1 - smoothing) * value, 0
-                    own.values_seen += 1
-                if not isnan(divisors[t, asset]):
-                    own.age += 1
-                    level = 0.0
-                    if own.values_seen and own.age <= LAPSE_AFTER:
-                        level = value = own.value / divisors[t, asset]
-                        if not as_given:
-                            # A long run of zeros at the start was a warm-up, and is no part of the scale.
-                            # A flag's zeros are values like any other.
-                            if own.squares == 0.0 == own.mean and own.weight > WARM_UP:
-                                own.weight *= own.value == 0.0 or fabs(own.value) == 1.0
-                            typical = own.squares / own.weight if own.weight > 20 else 0.0
-                            own.weight = DECAY * own.weight + 1
-                            if centred:
-                                value -= own.mean
-                            # One wild value must not shrink the signal for years.
-                            if value * value > OUTLIER * OUTLIER * typical > 0.0:
-                                value *= OUTLIER * sqrt(typical) / fabs(value)
-                            if centred:
-                                own.mean += value / own.weight
-                                value -= value / own.weight
-                            own.squares = DECAY * own.squares + value * value
-                            level = value * sqrt(own.weight / own.squares) if own.squares > 0.0 else 0.0
-                            level = min(max(level, -CLIP), CLIP)
-                        elif value != 0.0:  # it is not scaled, but its usual size shows up a wild value
-                            typical = own.squares / own.weight if own.weight > 20 else value * value
-                            own.weight = DECAY * own.weight + 1
-                            own.squares = DECAY * own.squares + min(value * value, OUTLIER ** 2 * typical)
-                    own.level, own.change = level, level - own.level
-                levels[t, asset] = own.level if own.values_seen and own.age <= LAPSE_AFTER else NAN
-                changes[t, asset] = own.change
+        track(tables, 2, <double *>&state[0], False, &how)
 
 
 def combine(const double[:, :, :] tables not None, const double[:, ::1] weights not None):
     """Return, for each row of weights, the weighted sum of tables whose rows are contiguous."""
-    cdef Py_ssize_t row, k, j, n = tables.shape[2]
+    cdef Py_ssize_t row, j, n = tables.shape[2]
     cdef double[:, :, ::1] totals = np.empty((weights.shape[0], tables.shape[1], n))
-    cdef double[:, ::1] rows = np.empty((tables.shape[0], n))
+    cdef lt_rows rows = lt_rows(NULL, tables.strides[0] // <Py_ssize_t>sizeof(double))
     if not 0 < weights.shape[1] == tables.shape[0] or (n > 1 and tables.strides[2] != sizeof(double)):
         raise ValueError("tables of the wrong shape")
     with nogil:
         for row in range(tables.shape[1] if n else 0):
-            for k in range(tables.shape[0]):
-                memcpy(&rows[k, 0], &tables[k, row, 0], n * sizeof(double))
+            rows.first = <double *>&tables[0, row, 0]
             for j in range(weights.shape[0]):
-                form.combine_rows(&totals[j, row, 0], &rows[0, 0], n, &weights[j, 0], tables.shape[0])
+                form.combine_rows(&totals[j, row, 0], rows, n, &weights[j, 0], tables.shape[0])
     return totals.base
+
+
+def fill_forward(const double[:, :] table not None):
+    """Return a column-major copy, with each NaN replaced by the last value above it, if there is one."""
+    cdef double[::1, :] filled = np.array(table, order="F")
+    cdef Py_ssize_t asset, t
+    cdef double last
+    with nogil:
+        for asset in range(filled.shape[1]):
+            last = NAN
+            for t in range(filled.shape[0]):
+                if isnan(filled[t, asset]):
+                    filled[t, asset] = last
+                last = filled[t, asset]
+    return filled.base
 
 
 def pool(double[:, :] values not None, bint centred, double[::1] state not None):
     """Put a table on one scale for all its assets, in place. NaN is no value.
 
     The scale is the past root mean square of the values that are not zero. `state` has the running mean and its
-    weight, and then the running sum of squares and its weight.
+    weight, the running sum of squares and its weight, and the sum of the first values' logarithms.
     """
     cdef Py_ssize_t asset, t
     cdef double value, reach, total, count, squares, nonzero, typical
-    if state.shape[0] != 4:
+    if state.shape[0] != 5:
         raise ValueError("the state has the wrong shape")
     with nogil:
         for t in range(values.shape[0]):
@@ -187,7 +184,14 @@ def pool(double[:, :] values not None, bint centred, double[::1] state not None)
                 if not isnan(value) and value != 0.0:
                     squares += min(fabs(value - state[0]), reach) ** 2
                     nonzero += 1
-            state[2], state[3] = DECAY * state[2] + squares, DECAY * state[3] + nonzero
+                    if state[3] < FEW_VALUES:
+                        state[4] += log(max(fabs(value - state[0]), 1e-3 * fabs(value)))
+            state[2] = DECAY * state[2] + squares
+            if state[3] >= FEW_VALUES:
+                state[3] = max(DECAY * state[3] + nonzero, FEW_VALUES)
+            elif nonzero:  # a wild value among the first has nothing to be clipped by
+                state[3] += nonzero
+                state[2] = min(state[2], state[3] * (MOST_SPREAD * exp(state[4] / state[3])) ** 2)
             typical = sqrt(state[3] / state[2]) if state[2] > 0.0 else 0.0
             for asset in range(values.shape[1]):
                 value = (values[t, asset] - state[0]) * typical

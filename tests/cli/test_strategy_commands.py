@@ -234,3 +234,9 @@ def test_a_learned_strategy_reports_its_responses_and_orders_what_its_study_hold
         instruments=lt.Instruments(lot=1),
     )
     assert desk.orders(before.book.quantities).targets.to_dict() == found["quantities"]
+
+
+@pytest.mark.parametrize(("flags", "chosen"), [([], "learned"), (["--response", "direct"], "direct")])
+def test_init_learns_responses_unless_told_not_to(desk, run, flags, chosen):
+    run("init", "prices.csv", "--output", "new.toml", *flags)
+    assert tomllib.loads(Path("new.toml").read_text())["response"] == chosen

@@ -148,7 +148,7 @@ def test_signals_that_are_copies_constant_or_zero_do_no_harm():
     signals = {"a": signal, "b": signal, "zero": 0 * signal, "one": 0 * signal + 1}
     several, alone = (lt.study(prices, x, **OPTIONS) for x in (signals, signal))
     assert several.pnl.corr(alone.pnl) > 0.9
-    assert several.weights["zero"] == 0
+    assert several.weights["zero"] == several.responses["zero"].chance == 0
 
 
 @pytest.mark.parametrize(
@@ -167,3 +167,22 @@ def test_a_version_8_file_opens_and_trades_on():
     found = book.update(pd.Series(row["prices"], name=pd.Timestamp(row["date"])), row["signals"])
     assert found.to_dict() == pytest.approx(row["positions"])
     assert json.loads((folder / "book.json").read_text())["version"] == 8
+
+
+def test_a_wild_value_among_the_first_events_does_not_set_the_scale():
+    prices, signals, truth = responding("event", 0)
+    signals["s"].iloc[30, 0] = -999
+    assert likeness(lt.study(prices, signals, cost=5e-4, response="learned", refit=500), truth) > 0.85
+
+
+def test_slopes_that_cancel_over_the_assets_still_count():
+    result = studied("opposed")[0]
+    assert result.responses["s"].chance > 0.99
+    np.testing.assert_allclose(result.responses["s"].by_asset, 0.05 * (-1) ** np.arange(12), atol=0.049)
+    assert np.ptp(result.promised_interval) < 2 * result.promised
+
+
+def test_drifting_prices_are_not_taken_for_news_of_a_rare_flag():
+    rng = np.random.default_rng(0)
+    prices, flag = prices_of(rng, np.full((3000, 10), 0.05)), table(1.0 * (rng.random((3000, 10)) < 0.02))
+    assert not any("better learned" in text for text in lt.study(prices, flag, cost=5e-4).warnings)

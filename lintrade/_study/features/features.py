@@ -6,6 +6,7 @@ asset's volatility, and a return or a cost in those units is divided by that vol
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,7 +18,9 @@ from lintrade._base.checks import Floats
 from lintrade._kernels import scaling
 from lintrade._models.costs import Costs, HoldingCost
 from lintrade._study.market.constraints import Constraints
+from lintrade._study.market.tables import nan_as
 
+_GATHERED = 200_000  # values that are multiplied at a time, so as to stay in the cache
 LARGEST_RETURN = 6.0
 """In a fit or a signal, a return counts for at most this many volatilities."""
 RISK_ROWS, RISK_HALF_LIFE = 120, 20
@@ -158,11 +161,30 @@ class Features:
             return None
         return np.asarray(np.divide(impact.coefficient, self.now.volatility**impact.exponent, order="F"))
 
-    @property
+    @cached_property
     def standardised_returns(self) -> Floats:
         """The returns over the volatility known on the row before, clipped; NaN where that is unknown."""
         clipped = np.clip(self.returns / self.before.volatility, -LARGEST_RETURN, LARGEST_RETURN)
         return np.where(self.before.known, clipped, np.nan)
+
+    @cached_property
+    def clipped_returns(self) -> Floats:
+        """The returns as they count in a fit, with zero for those that are unknown."""
+        return self.before.volatility * nan_as(self.standardised_returns)
+
+    @cached_property
+    def frozen(self) -> NDArray[np.bool_]:
+        """Where an asset cannot trade. One that is delisted is closed at its last price."""
+        return self.listed & ~self.tradable
+
+    def expected(self, weights: Floats) -> Floats:
+        """Return a forecast in units of risk, which is zero without a price."""
+        return np.multiply(table := self.weighted_state(weights), self.priced, out=table)
+
+    @cached_property
+    def growth_of_risk(self) -> Floats:
+        growth = self.growth * self.now.volatility / self.before.volatility
+        return np.asarray(np.multiply(growth, self.listed & self.before.known, order="F"))
 
     def weighted_state(self, weights: Floats) -> Floats:
         """Return the sum of the state's first tables times `weights`; a table for each row of 2-D weights.
@@ -175,6 +197,22 @@ class Features:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, ({field.name: getattr(self, field.name) for field in fields(self)},)
+
+
+def products(tables: Sequence[Floats], weights: Floats | NDArray[np.bool_]) -> Floats:
+    """Return the sums of the products of each pair of column-major tables, each times the `weights`."""
+    (rows, assets), count = weights.shape, len(tables)
+    together, total = max(_GATHERED // (rows * count), 1 + count // 16), np.zeros((count, count))
+    gathered, plain = np.empty((count, together, rows)), bool((weights == 1).all())
+    for first in range(0, assets, together):
+        own = gathered[:, : assets - first]
+        for out, table in zip(own, tables, strict=True):
+            out[...] = table.T[first : first + together]
+        if not plain:
+            own *= weights.T[first : first + together]
+        flat = own.reshape(count, -1)
+        total += flat @ flat.T
+    return total
 
 
 def _unpickled(parts: dict[str, Any]) -> Features:

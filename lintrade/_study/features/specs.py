@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._research.cautions import rows_with_values
 from lintrade._study.market.market import named_signals
 
 _TREND_HALF_LIVES = (2, 8, 32, 128)
@@ -56,31 +57,37 @@ def read_specs(signals: Any, forecast: Any, drift: bool) -> tuple[tuple[SignalSp
     return (*specs, *[SignalSpec(_DRIFT, "constant")] * bool(drift)), tables
 
 
-def infer_spec(name: str, raw: Floats, prices: Floats, volatility: Floats, relative: bool) -> SignalSpec:
-    """Choose from past rows how to scale a given signal.
+class Scalings:
+    """Chooses from past rows how to scale each given signal."""
 
-    A rank is scaled across the assets, and a signal that keeps its sign is centred. Any other gets the
-    divisor d that leaves each asset's values the most even in size: the least ``log mean |s/d| - mean log
-    |s/d|``.
-    """
-    if _are_ranks(raw[~np.isnan(raw).all(axis=1)][-100:]):
-        return SignalSpec(name, "given", ranked=True)
-    up, down = int((raw > 0).sum()), int((raw < 0).sum())
-    if min(up, down) <= 0.005 * (up + down):  # a stray code for a missing value does not make a sign
-        return SignalSpec(name, "given", centred=True)
-    rows = slice(None, None, max(len(raw) // 500, 1) | 1)
-    size, volatility = abs(raw[rows]), volatility[rows]
-    divisors = {"volatility": volatility, "none": np.ones_like(volatility)}
-    if relative:
-        divisors["price"] = volatility * prices[rows]
-    usable = (size > 0) & (volatility > 0) & ~np.isnan(prices[rows])
-    counts = usable.sum(axis=0)
-    unevenness = {}
-    for kind, divisor in divisors.items():
-        ratio = np.where(usable, size / divisor, 1.0)
-        means = np.where(counts > 0, (ratio * usable).sum(axis=0), 1.0) / np.maximum(counts, 1)
-        unevenness[kind] = float(counts @ np.log(means) - np.log(ratio).sum()) / max(int(counts.sum()), 1)
-    return SignalSpec(name, "given", min(unevenness, key=lambda kind: round(unevenness[kind], 9)))
+    def __init__(self, prices: Floats, volatility: Floats, relative: bool) -> None:
+        self._rows = slice(None, None, max(len(prices) // 500, 1) | 1)
+        prices, volatility = prices[self._rows], np.ascontiguousarray(volatility[self._rows])
+        self._usable = (volatility > 0) & ~np.isnan(prices)
+        divisors = {"volatility": volatility, "none": np.ones_like(volatility)}
+        if relative:
+            divisors["price"] = volatility * prices
+        self._kinds, self._inverses = list(divisors), 1 / np.where(self._usable, list(divisors.values()), 1.0)
+        self._logs = np.log(self._inverses).reshape(len(divisors), -1)
+
+    def spec(self, name: str, raw: Floats) -> SignalSpec:
+        """A rank is scaled across the assets, and a signal that keeps its sign is centred.
+
+        Any other gets the divisor d that leaves each asset's values the most even in size: the least
+        ``log mean |s/d| - mean log |s/d|``.
+        """
+        if _are_ranks(raw[np.flatnonzero(rows_with_values(raw))[-100:]].astype(np.float64)):
+            return SignalSpec(name, "given", ranked=True)
+        up, down = np.count_nonzero(raw > 0), np.count_nonzero(raw < 0)
+        if min(up, down) <= 0.005 * (up + down):  # a stray code for a missing value does not make a sign
+            return SignalSpec(name, "given", centred=True)
+        size = np.abs(raw[self._rows], dtype=np.float64, order="C")
+        usable = (size > 0) & self._usable
+        counts = usable.sum(axis=0)
+        sums = np.einsum("ta,kta->ka", np.where(usable, size, 0.0), self._inverses)
+        unevenness = np.log(np.where(counts > 0, sums, 1.0)) @ counts - self._logs @ usable.ravel()
+        excess = (unevenness - unevenness.min()) / max(int(counts.sum()), 1)
+        return SignalSpec(name, "given", self._kinds[int((excess < 1e-9).argmax())])
 
 
 def _are_ranks(rows: Floats) -> bool:

@@ -16,6 +16,7 @@ from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimat
 from lintrade._study.features.specs import SignalSpec
 from lintrade._study.features.terms import HALF_LIVES, last_averages
 from lintrade._study.market.market import Market
+from lintrade._study.market.tables import nan_as
 
 
 class TermState(NamedTuple):
@@ -31,7 +32,7 @@ class TermState(NamedTuple):
     @classmethod
     def initial(cls, signals: int, assets: int) -> TermState:
         values = np.zeros((signals, assets), scaling.SIGNAL_STATE)
-        return cls(values, np.zeros((signals, 4)), np.zeros((signals, len(HALF_LIVES), assets)))
+        return cls(values, np.zeros((signals, 5)), np.zeros((signals, len(HALF_LIVES), assets)))
 
 
 @dataclass
@@ -143,7 +144,9 @@ class FeatureState:
         """
         volatility = np.where(history.ages == 0, history.volatility, np.nan)
         ones = volatility * 0 + 1  # a signal moves only where its divisor is not NaN
-        divisors = {"none": ones, "volatility": volatility, "price": volatility * market.prices}
+        divisors = {"none": ones, "volatility": volatility}
+        if any(spec.divisor == "price" for spec in self.specs):
+            divisors["price"] = volatility * market.prices
         for k, spec in enumerate(self.specs):
             if spec.source == "returns":
                 raw = np.clip(history.returns / volatility, -LARGEST_RETURN, LARGEST_RETURN)
@@ -171,8 +174,9 @@ class FeatureState:
                 out.pooled[k][history.ages >= self.delist_after] = np.nan
                 scaling.pool(out.pooled[k], spec.centred, self.terms.scales[k])
         absent = np.isnan(out.levels)
-        out.levels[absent] = 0.0
-        out.volatility[...] = np.nan_to_num(risk, nan=1.0)
+        if absent.any():
+            np.copyto(out.levels, 0.0, where=absent)
+        out.volatility[...] = nan_as(risk, 1.0)
         out.known[...] = ~(absent.all(axis=0) | np.isnan(risk))
         out.updated[...] = ~np.isnan(volatility)
         return np.asarray(absent)
@@ -192,7 +196,7 @@ class FeatureState:
             estimates.known[...] &= members
             estimates.state[...] *= members
         active = estimates.known[1:] & (ages < self.delist_after)
-        growth = 1 + np.nan_to_num(price_returns) if self.relative else np.ones_like(price_returns)
+        growth = 1 + nan_as(price_returns) if self.relative else np.ones_like(price_returns)
         return Features(
             estimates=estimates,
             returns=history.returns,
@@ -200,7 +204,7 @@ class FeatureState:
             priced=ages == 0,
             tradable=np.asfortranarray((ages == 0) & ~costs.halted),
             listed=ages < self.delist_after,
-            live_fractions=(live & active).sum(axis=2) / np.maximum(active.sum(axis=1), 1),
+            live_fractions=_counts(live & active) / np.maximum(_counts(active), 1),
             costs=costs.at_volatility(estimates.take(slice(1, None)).volatility),
             constraints=market.constraints,
             money=market.valuation.money,
@@ -213,8 +217,13 @@ class FeatureState:
         )
 
 
+def _counts(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Count the assets on each row. Testing for all of them is many times quicker than counting."""
+    return np.full(flags.shape[:-1], flags.shape[-1]) if flags.all() else flags.sum(axis=-1)
+
+
 def _standardised_across_assets(ranks: Floats) -> Floats:
-    ranks = np.ascontiguousarray(ranks)
+    ranks = np.ascontiguousarray(ranks, np.float64)
     counts = np.maximum((~np.isnan(ranks)).sum(axis=1, keepdims=True), 1)
     centred = ranks - np.nansum(ranks, axis=1, keepdims=True) / counts
     spread = np.sqrt(np.nansum(centred**2, axis=1, keepdims=True) / counts)

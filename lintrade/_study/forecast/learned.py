@@ -46,14 +46,16 @@ class Learned(NamedTuple):
         levels = np.tile(np.eye(TERMS)[LEVEL], (signals, 2))
         pull = np.einsum("kikj,kj->ki", sums.gram.reshape(*weights.shape, *weights.shape), weights)
         doubt = np.einsum("ki,kij,kj->k", pull, posterior.covariances, pull)
+        slopes, differing = variation.slopes_by_asset(sums, posterior, levels, year)
+        power = (pull * weights).sum(axis=1) + (sums.by_asset[1] * slopes**2).sum(axis=1)
         return cls(
             weights=weights.reshape(signals, 2, TERMS),
             covariances=posterior.covariances,
-            chances=posterior.chances,
-            slopes=variation.slopes_by_asset(sums, posterior, levels, year),
+            chances=np.maximum(posterior.chances, differing) * moments[0].any(axis=(1, 2, 3)),
+            slopes=slopes,
             moments=moments.swapaxes(0, 1),
             units=np.eye(TERMS)[np.where(sparse, POOLED, LEVEL)],
-            sizes=doubt / np.maximum((pull * weights).sum(axis=1) ** 2, 1e-300),
+            sizes=doubt / np.maximum(power**2, 1e-300),
         )
 
     @property

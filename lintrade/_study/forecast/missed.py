@@ -38,6 +38,7 @@ class MissedTerms:
 
     def __init__(self, signals: int, assets: int) -> None:
         self._averages = np.zeros((signals, assets, len(_DECAYS), 1))
+        self._errors, self._count = 0.0, 0
         self._sums = np.zeros((2, 2, signals, 1 + len(_DECAYS)))
         """The scores and their squares; between the assets and for the market; for the value and averages."""
 
@@ -46,7 +47,10 @@ class MissedTerms:
         now, (strides, weights, carried) = features.now, _averaging(len(features))
         levels, seen = now.levels.swapaxes(1, 2), (now.known & features.priced & ~np.isnan(returns)).T
         errors = np.clip(returns / now.volatility, -LARGEST_RETURN, LARGEST_RETURN) - forecast
-        errors = np.where(seen, errors.T, 0.0)
+        # Prices that drift are no news of a signal that happens not to average zero.
+        drift = self._errors / max(self._count, 1)
+        errors, count = np.where(seen, errors.T - drift, 0.0), int(np.count_nonzero(seen))
+        self._errors, self._count = self._errors + errors.sum() + drift * count, self._count + count
         common = seen * (errors.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
         parts = np.array([errors - common, common])
         averages = (levels @ weights).reshape(*self._averages.shape[:3], -1) + self._averages * carried

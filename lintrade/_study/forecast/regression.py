@@ -9,7 +9,7 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
-from lintrade._study.features.features import Features
+from lintrade._study.features.features import Features, products
 from lintrade._study.forecast.correlations import whiten
 from lintrade._study.forecast.observations import Observations, Observer
 
@@ -65,13 +65,10 @@ class Transitions:
         self._count = 0.0
 
     def add(self, features: Features) -> None:
-        before, now, size = features.before, features.now, self._size
-        paired, fading = (now.updated & before.known & now.known).T, self._decay ** len(features)
-        pairs = np.empty((len(self._gram), *paired.shape))
-        np.multiply(before.state.swapaxes(1, 2), paired, out=pairs[:size])
-        np.multiply(now.state[: self._fitted].swapaxes(1, 2), paired, out=pairs[size:])
-        self._gram = fading * self._gram + _gram(pairs)
-        self._count = fading * self._count + int(paired.sum())
+        before, now = features.before, features.now
+        paired, fading = now.updated & before.known & now.known, self._decay ** len(features)
+        self._gram = fading * self._gram + products([*before.state, *now.state[: self._fitted]], paired)
+        self._count = fading * self._count + np.count_nonzero(paired)
 
     def forecast(self, weights: Floats, covariance: Floats) -> Forecast:
         size, count, gram = self._size, len(weights), self._gram / max(self._count, 1.0)

@@ -10,8 +10,9 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
+from lintrade._research.cautions import rows_with_values
 from lintrade._study.features.features import Features
-from lintrade._study.features.specs import SignalSpec, infer_spec
+from lintrade._study.features.specs import Scalings, SignalSpec
 from lintrade._study.features.state import FeatureState
 from lintrade._study.features.terms import Responses
 from lintrade._study.forecast.correlations import RollingCorrelations
@@ -144,7 +145,7 @@ def _scalings(
     schedule, rows, specs = settings.schedule, len(market.prices), None
     with_data = [
         np.arange(rows) >= schedule.first,
-        *(~np.isnan(x).all(axis=1) for x in market.signals.values()),
+        *(rows_with_values(x) for x in market.signals.values()),
     ]
     rows_with_data, when_inferred = np.array(with_data, float).cumsum(axis=1), np.zeros(len(with_data))
     for window in schedule.trading_windows(rows):
@@ -156,11 +157,13 @@ def _scalings(
 
 
 def _inferred(settings: StudySettings, past: Market, volatility: Floats) -> tuple[SignalSpec, ...]:
-    specs = list(settings.specs)
+    if not any(spec.source == "given" for spec in settings.specs):
+        return settings.specs
+    specs, scalings = list(settings.specs), Scalings(past.prices, volatility, settings.relative)
     for k, spec in enumerate(specs):
         if spec.source == "given":
             raw = past.signals[spec.name]
-            specs[k] = infer_spec(spec.name, raw, past.prices, volatility, settings.relative)
+            specs[k] = scalings.spec(spec.name, raw)
             if settings.learned and 2 * (raw == 0).sum() > (~np.isnan(raw)).sum():
                 specs[k] = specs[k]._replace(sparse=True)
     return tuple(specs)

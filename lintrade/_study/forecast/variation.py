@@ -81,12 +81,18 @@ def drifted(sums: TermSums, posterior: Posterior, noise: Floats, year: float) ->
     spread = ((chances * (changes**2 + doubts)).sum(axis=1) - change**2) * own**2
     return posterior._replace(
         weights=posterior.weights + shapes * (change * own)[:, np.newaxis],
+        chances=np.maximum(posterior.chances, chances.sum(axis=1)),
         covariances=posterior.covariances + np.einsum("k,ki,kj->kij", spread, shapes, shapes),
     )
 
 
-def slopes_by_asset(sums: TermSums, posterior: Posterior, levels: Floats, year: float) -> Floats:
-    """Return what to add to the weight of each signal's level in each asset. `levels` is that direction."""
+def slopes_by_asset(
+    sums: TermSums, posterior: Posterior, levels: Floats, year: float
+) -> tuple[Floats, Floats]:
+    """Return what to add to the weight of each signal's level in each asset, and the chance that it differs.
+
+    `levels` is that direction.
+    """
     scores, squares, noise = sums.by_asset
     total = np.maximum(squares.sum(axis=1, keepdims=True), 1e-300)
     misses = scores - squares * scores.sum(axis=1, keepdims=True) / total
@@ -97,4 +103,4 @@ def slopes_by_asset(sums: TermSums, posterior: Posterior, levels: Floats, year: 
     evidence = 0.5 * (priors * pulls[:, np.newaxis] ** 2 / widening - np.log(widening)).sum(axis=2)
     chances = _chances(evidence, _SPREAD_CHANCES, posterior.chances)
     slopes = (chances[..., np.newaxis] * priors / widening).sum(axis=1) * pulls
-    return np.asarray(slopes * _own_shares(sums, levels, 1 - chances[:, 0])[:, np.newaxis])
+    return slopes * _own_shares(sums, levels, 1 - chances[:, 0])[:, np.newaxis], 1 - chances[:, 0]

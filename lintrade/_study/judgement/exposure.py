@@ -10,6 +10,7 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._study.features.features import RISK_HALF_LIFE, RISK_ROWS
+from lintrade._study.market.tables import nan_as
 from lintrade._study.walk import Walk
 
 # In multiples of the target volatility: the risk of one row, and its root mean square over a year.
@@ -52,7 +53,7 @@ def recent_risk(positions: Floats, returns: Floats) -> Floats:
     risk = np.zeros(len(positions))
     for start in range(0, len(positions), RISK_ROWS):
         held, first = positions[start : start + RISK_ROWS], max(start - RISK_ROWS, 1)
-        past = np.nan_to_num(returns[first : start + RISK_ROWS])
+        past = nan_as(returns[first : start + RISK_ROWS])
         own = weights[: len(held), first - start + RISK_ROWS :][:, : len(past)]
         squares = ((held @ past.T) ** 2 * own).sum(axis=1)
         risk[start : start + RISK_ROWS] = np.sqrt(squares / np.maximum(own.sum(axis=1), 1e-300))
@@ -128,6 +129,12 @@ class SizeWarnings(NamedTuple):
 
     def _unfinanced_deposits(self) -> dict[int, float]:
         """Return the Sharpe ratio of each asset that rises as steadily as a deposit and is levered free."""
+        levered = (
+            self.walk.book.positions.max(axis=0)
+            > 1.001 * self.walk.settings.capital * self.walk.settings.relative
+        )
+        if not levered.any():
+            return {}
         returns, year = self.walk.prices.returns, self.walk.periods_per_year
         counts = np.maximum((~np.isnan(returns)).sum(axis=0), 1)
         means = np.nansum(returns, axis=0) / counts
@@ -135,10 +142,9 @@ class SizeWarnings(NamedTuple):
             np.maximum(np.nansum(returns**2, axis=0) / counts - means**2, 1e-6 * means**2 + 1e-300)
         )
         steady = (ratios * math.sqrt(year) > _STEADY_SHARPE) & (ratios * np.sqrt(counts) > _STEADY_T)
-        holding, settings = self.walk.market.costs.holding, self.walk.settings
+        holding = self.walk.market.costs.holding
         steady &= means > 2 * (0.0 if holding is None else np.atleast_2d(holding.long).mean(axis=0))
-        steady &= self.walk.book.positions.max(axis=0) > 1.001 * settings.capital * settings.relative
-        return {int(k): float(ratios[k] * math.sqrt(year)) for k in np.flatnonzero(steady)}
+        return {int(k): float(ratios[k] * math.sqrt(year)) for k in np.flatnonzero(steady & levered)}
 
     def _interest(self, steady: dict[int, float]) -> Iterator[str]:
         walk, free = self.walk, list(steady)
@@ -155,7 +161,8 @@ class SizeWarnings(NamedTuple):
         """Volatility targeting holds most of what moves least, whose risk may be a jump: a peg, say."""
         walk = self.walk
         for name, account in {"the book": walk.book, "the baseline long": walk.baselines["long"]}.items():
-            sizes = abs(account.positions).max(axis=0) / walk.settings.capital * walk.settings.relative
+            sizes = np.maximum(account.positions.max(axis=0), -account.positions.min(axis=0))
+            sizes = sizes / walk.settings.capital * walk.settings.relative
             sizes[list(steady) if account is walk.book else []] = 0.0
             if sizes[asset := int(sizes.argmax())] > _LARGEST_POSITION:
                 row = int(abs(account.positions[:, asset]).argmax())
@@ -175,7 +182,7 @@ class SizeWarnings(NamedTuple):
 
     def _large_loss(self) -> Iterator[str]:
         walk = self.walk
-        row, asset = _largest(-walk.asset_pnl)
+        row, asset = divmod(int(walk.asset_pnl.T.argmin()), len(walk.asset_pnl))[::-1]
         if (
             loss := -walk.asset_pnl[row, asset] / walk.settings.capital
         ) > _LARGEST_LOSS * walk.settings.volatility:

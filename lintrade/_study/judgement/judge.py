@@ -12,6 +12,7 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._base.labels import Labels
+from lintrade._kernels.ledger import count_flips
 from lintrade._research.outcome import Outcome
 from lintrade._research.verdict import Bootstrap, Resamples
 from lintrade._study.book.book import Book
@@ -26,7 +27,6 @@ from lintrade._study.judgement.verdict import verdict_of
 from lintrade._study.judgement.warnings import data_warnings, result_warnings
 from lintrade._study.ledger import Totals, Trades, in_shares
 from lintrade._study.walk import Walk
-from lintrade._trading.ledger import count_flips
 from lintrade._trading.performance import sharpe_ratio
 
 _TRADING_DAYS = 252
@@ -149,9 +149,9 @@ def _outcome(
         gross=float(ledger.gross.sum()),
         costs=float(ledger.costs.sum()),
         turnover=float(ledger.turnover.sum()),
-        flips=sum(map(count_flips, account.positions.T)),
-        missing_signals=int(np.isnan(walk.forecasts[tested]).sum()),
-        missing_returns=int(np.isnan(walk.forward_returns[tested]).sum()),
+        flips=count_flips(account.positions),
+        missing_signals=walk.missing[0],
+        missing_returns=walk.missing[1],
         penalty=None,
         utility=None,
         positions=labels.over_time(account.positions),

@@ -10,7 +10,7 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._base.public import public
-from lintrade._study.features.terms import MARKET
+from lintrade._study.features.terms import LEVEL, MARKET, TERMS
 from lintrade._study.forecast.learned import Learned
 
 _ROWS_KEPT, _ROWS_SEARCHED = 250, 1000
@@ -29,6 +29,8 @@ class Response:
         The return that one unit predicts on each of the next 250 rows, in volatilities of a row.
     low, high : array
         The ends of its interval, at the study's `level`.
+    by_asset : array
+        The first value of `by_row` for each asset by itself, in the order of the prices' columns.
     half_life : float
         The rows in which the response falls from its peak to half of that. It is infinite beyond 1,000 rows,
         and NaN for no response.
@@ -41,6 +43,7 @@ class Response:
     by_row: Floats
     low: Floats
     high: Floats
+    by_asset: Floats
     half_life: float
     market_share: float
     chance: float
@@ -63,11 +66,14 @@ def responses_of(learned: Learned, level: float) -> list[Response]:
             by_row=curve[:_ROWS_KEPT].copy(),
             low=curve[:_ROWS_KEPT] - margin,
             high=curve[:_ROWS_KEPT] + margin,
+            by_asset=curve[0] + slopes * loading[0, LEVEL::TERMS].sum(),
             half_life=_half_life(curve),
             market_share=float(parts[MARKET] / parts.sum()) if parts.any() else math.nan,
             chance=min(float(chance), 1.0),
         )
-        for curve, margin, parts, chance in zip(curves, margins, variances, learned.chances, strict=True)
+        for curve, margin, parts, chance, slopes, loading in zip(
+            curves, margins, variances, learned.chances, learned.slopes, loadings, strict=True
+        )
     ]
 
 

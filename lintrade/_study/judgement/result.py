@@ -144,7 +144,7 @@ class StudyResult(Outcome[Any]):
         """
         if self._trades is None:
             raise ValueError("this result is from a release that kept no trades; run the study again")
-        order = np.argsort(self._trades["row"], kind="stable")
+        order = np.lexsort((self._trades["asset"], self._trades["row"]))
         columns = {name: values[order] for name, values in self._trades.items()}
         return self._listing(
             columns.pop("row"), columns | {"asset": np.fromiter(self.book.assets, object)[columns["asset"]]}

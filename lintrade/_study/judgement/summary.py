@@ -19,6 +19,8 @@ from lintrade._research.outcome import Outcome
 # The warnings that the book's record, or its promise, may not be real.
 _FALSE_RECORD = re.compile(r"[^:]* suspected|suspect prices|outlying forecast|huge forecast|free leverage")
 _FEWEST_ROWS = 30
+LIKELY = 0.8
+"""The chance from which a signal's response is shown."""
 
 
 def at_constant_capital(result: Any) -> Any:
@@ -113,8 +115,8 @@ def likeliest_signals(result: Any) -> list[str]:
 
 
 def _response_cells(response: Any) -> list[str]:
-    """The shape of a signal that probably does not count is little but the prior's, and is not shown."""
-    if response.chance < 0.5 or math.isnan(response.half_life):
+    """The shape of a signal that may well not count is little but the prior's, and is not shown."""
+    if response.chance < LIKELY or math.isnan(response.half_life):
         return [f"{response.chance:.0%}", "-", "-"]
     rows = "over 1,000" if math.isinf(response.half_life) else f"{response.half_life:.3g}"
     return [f"{response.chance:.0%}", f"{rows} rows", f"{response.market_share:.0%}"]

@@ -10,6 +10,7 @@ from lintrade._research.verdict import Finding, cross_examine, is_fleeting, judg
 from lintrade._study.features.features import LARGEST_RETURN
 from lintrade._study.judgement.account import wiped_out_row
 from lintrade._study.judgement.doubts import Doubts
+from lintrade._study.market.tables import nan_as
 from lintrade._study.walk import Walk
 from lintrade._trading.performance import sharpe_ratio
 
@@ -47,12 +48,16 @@ def verdict_of(walk: Walk, net_interval: tuple[float, float], doubts: Doubts) ->
 def _pnl_of_average_positions(walk: Walk) -> Floats:
     """Return what each asset's average position earned: in its own units or in risk, whichever is more."""
     tested, earned = walk.tested, []
-    active, returns = ~np.isnan(walk.forecasts[tested]), np.nan_to_num(walk.forward_returns[tested])
-    for unit in (1.0, np.nan_to_num(walk.prices.volatility[tested], nan=1.0)):
-        average = (walk.book.positions[tested] * unit * active).sum(axis=0) / np.maximum(
-            active.sum(axis=0), 1
-        )
-        earned.append((returns * active / unit) @ average)
+    active, positions = ~np.isnan(walk.forecasts[tested]), walk.book.positions[tested]
+    counts, returns = np.maximum(active.sum(axis=0), 1), walk.forward_returns[tested]
+    for unit in (np.broadcast_to(1.0, active.shape), walk.prices.volatility[tested]):
+        total = np.zeros(len(active))
+        for k in np.flatnonzero(active.any(axis=0)):
+            rows = slice(None) if counts[k] == len(active) else active[:, k]
+            total[rows] += (
+                nan_as(returns[rows, k]) / unit[rows, k] * (positions[rows, k] @ unit[rows, k] / counts[k])
+            )
+        earned.append(total)
     return np.asarray(max(earned, key=np.sum))
 
 
@@ -66,7 +71,8 @@ def _suspects(walk: Walk, significance: Significance) -> list[Suspect]:
     )
     returns, found = np.clip(returns, -LARGEST_RETURN, LARGEST_RETURN), list[Suspect]()
     for name, table in walk.market.signals.items():
-        values = table[rows] / np.sqrt(np.maximum(np.nansum(table[rows] ** 2, axis=0), 1e-300))
+        values = table[rows].astype(np.float64)
+        values /= np.sqrt(np.maximum(np.nansum(values**2, axis=0), 1e-300))
         found += filter(None, [dated_early(name, values.T.ravel(), returns)])
     advice = (
         "a signal must be known at its row's price, as one from the close is not at that day's open; try "

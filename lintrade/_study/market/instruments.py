@@ -14,7 +14,7 @@ from lintrade._base.display import listed
 from lintrade._base.frames import with_columns
 from lintrade._models.account import Instruments
 from lintrade._models.costs import Costs, HoldingCost
-from lintrade._study.market.tables import Grid, forward_filled
+from lintrade._study.market.tables import Grid, forward_filled, nan_as
 
 # Below 3 for 2, a jump in the adjustment is more often a spin-off or a large dividend, so it must be exact.
 _SMALL_SPLITS, _SMALL_SPLIT_TOLERANCE, _SPLIT_TOLERANCE = np.array([5 / 4, 4 / 3]), 0.002, 0.02
@@ -74,7 +74,7 @@ def valuation_at(price: Floats, rate: Floats | None, contracts: Contracts, relat
     """Value the instruments at tables of quoted prices and exchange rates. A unit is 1 until it is known."""
     worth = price if rate is None else price * rate
     if relative:
-        unit = np.nan_to_num(worth * contracts.multiplier, copy=False, nan=1.0)
+        unit = nan_as(worth * contracts.multiplier if (contracts.multiplier != 1).any() else worth, 1.0)
         return Valuation(price, unit, np.broadcast_to(1.0, price.shape), rate)
     unit = np.broadcast_to(contracts.multiplier, price.shape)
     scale = None if rate is None else np.nan_to_num(rate, nan=1.0)

@@ -15,6 +15,7 @@ from lintrade._base.checks import Floats
 from lintrade._base.frames import indexed, with_columns
 from lintrade._base.labels import Labels, align
 from lintrade._models.costs import Costs, HoldingCost
+from lintrade._research.cautions import rows_with_values
 from lintrade._research.signals import check_prices
 from lintrade._research.volatility import PriceHistory, price_history
 from lintrade._study.market.arrivals import Arrivals
@@ -22,6 +23,8 @@ from lintrade._study.market.constraints import Constraints
 from lintrade._study.market.financing import Interest
 from lintrade._study.market.instruments import Valuation
 from lintrade._study.market.tables import Grid, rows_of
+
+_SEARCHED_ROWS = 256  # at a time
 
 
 class ShareChanges(NamedTuple):
@@ -38,7 +41,8 @@ class ShareChanges(NamedTuple):
 class Market(NamedTuple):
     """Tables of shape (rows, assets). NaN is a missing price or signal; a cost is never missing.
 
-    Prices, signals and costs are as given, in each asset's own currency. `in_account` adds the last five.
+    A signal may be float32. Prices, signals and costs are as given, in each asset's own currency.
+    `in_account` adds the last five.
     """
 
     prices: Floats
@@ -81,13 +85,20 @@ class Market(NamedTuple):
 
     def first_usable_row(self) -> int:
         """Return the first row on which some asset has a price and has had a signal."""
-        priced = ~np.isnan(self.prices)
-        if not priced.any():
+        if not rows_with_values(self.prices).any():
             raise ValueError("prices has no value at all")
         # A signal that is given between an asset's prices stands until the next.
-        signalled = np.logical_or.reduce([~np.isnan(table) for table in self.signals.values()] or [priced])
-        usable = (priced & np.logical_or.accumulate(signalled)).any(axis=1)
-        return int(usable.argmax()) if usable.any() else len(priced)
+        signalled = np.full(self.prices.shape[1], not self.signals)
+        for start in range(0, len(self.prices), _SEARCHED_ROWS):
+            rows = slice(start, start + _SEARCHED_ROWS)
+            given = np.broadcast_to(signalled, self.prices[rows].shape)
+            for table in self.signals.values():
+                given = given | ~np.isnan(table[rows])
+            given = np.logical_or.accumulate(given)
+            if (usable := (given & ~np.isnan(self.prices[rows])).any(axis=1)).any():
+                return start + int(usable.argmax())
+            signalled = given[-1]
+        return len(self.prices)
 
 
 def read_prices(prices: Any, kind: str) -> tuple[Floats, Grid]:

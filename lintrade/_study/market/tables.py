@@ -15,6 +15,8 @@ from lintrade._base.dates import check_order, dates_of
 from lintrade._base.display import listed
 from lintrade._base.frames import own_column, with_columns
 from lintrade._base.labels import Labels, matched
+from lintrade._kernels import scaling
+from lintrade._research.cautions import rows_with_values
 
 Parts = TypeVar("Parts", bound=tuple[Any, ...])
 _LONGEST_GAP_DAYS, _LONGEST_GAP_ROWS = 35, 25
@@ -36,11 +38,18 @@ class Grid(NamedTuple):
     def labels(self) -> Labels:
         return Labels(self.times, self.assets.names)
 
-    def table(self, name: str, values: Any, notes: list[str] | None = None, infinite: bool = False) -> Floats:
+    def table(
+        self,
+        name: str,
+        values: Any,
+        notes: list[str] | None = None,
+        infinite: bool = False,
+        narrow: bool = False,
+    ) -> Floats:
         """Put a table on this grid. A value dated between two rows belongs to the later one.
 
         An asset without a column gets NaN, and is named in `notes`. A Series serves every asset. An
-        infinity is refused unless `infinite`.
+        infinity is refused unless `infinite`. If `narrow`, a table of float32 is not copied.
         """
         values = own_column(with_columns(name, values), self.assets.names)
         if checks.is_pandas(values):
@@ -49,7 +58,7 @@ class Grid(NamedTuple):
                 values = self._on_assets(name, values, [] if notes is None else notes)
             if self.times is not None:
                 values = self._on_rows(name, values)
-        array = checks.floats(name, values)
+        array = np.asarray(values) if narrow and _is_float32(values) else checks.floats(name, values)
         array = array[:, np.newaxis] if array.ndim == 1 else array
         if array.ndim != 2 or len(array) != self.rows or array.shape[1] not in (1, self.assets.count):
             raise ValueError(
@@ -65,10 +74,12 @@ class Grid(NamedTuple):
             )
         return np.broadcast_to(array, self.shape)
 
-    def history(self, name: str, values: Any, notes: list[str], infinite: bool = False) -> Floats:
+    def history(
+        self, name: str, values: Any, notes: list[str], infinite: bool = False, narrow: bool = False
+    ) -> Floats:
         """Put a table on this grid, and refuse one that leaves it empty."""
-        table = self.table(name, values, notes, infinite)
-        if np.isnan(table).all():
+        table = self.table(name, values, notes, infinite, narrow)
+        if not rows_with_values(table).any():
             raise ValueError(f"{name} has no value on the prices' rows and assets")
         return table
 
@@ -95,6 +106,12 @@ class Grid(NamedTuple):
     def is_table(self, values: Any) -> bool:
         """Say whether values can only be a table with a row for each time and a column for each asset."""
         if not hasattr(values, "shape") or len(values.shape) != 2:
+            return False
+        if (
+            checks.is_pandas(values)
+            and self.assets.names is not None
+            and named(self.assets.names, values.index)
+        ):
             return False
         if dates_of(getattr(with_columns("the table", values), "index", None)) is not None:
             return True
@@ -201,6 +218,14 @@ class Grid(NamedTuple):
         return values.groupby(places).last().reindex(range(len(rows)))
 
 
+def _is_float32(values: Any) -> bool:
+    if checks.is_pandas(values):
+        return all(
+            dtype == np.float32 for dtype in (set(values.dtypes) if values.ndim == 2 else [values.dtype])
+        )
+    return type(values) in (np.ndarray, np.memmap) and values.dtype == np.float32 and values.flags.aligned
+
+
 def rows_of(parts: Parts, rows: int | slice) -> Parts:
     """Return a named tuple with some rows of each table in it, and of each such tuple in it."""
 
@@ -214,5 +239,10 @@ def rows_of(parts: Parts, rows: int | slice) -> Parts:
 
 def forward_filled(table: Floats) -> Floats:
     """Replace each NaN by the last value above it, if there is one."""
-    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, np.newaxis])
-    return np.take_along_axis(table, np.maximum.accumulate(rows), 0)
+    return scaling.fill_forward(np.asarray(table, np.float64))
+
+
+def nan_as(table: Floats, value: float = 0.0) -> Floats:
+    """Replace each NaN by a value. A table without any is not copied, so the result is only to be read."""
+    missing = np.isnan(table)
+    return np.where(missing, value, table) if missing.any() else table

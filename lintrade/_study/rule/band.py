@@ -7,16 +7,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._base.parallel import check_stop
-from lintrade._kernels.replay import BANDS, replay_assets
+from lintrade._kernels.replay import BANDS, power_law, replay_assets
 from lintrade._models.predictors import OU
 from lintrade._solvers.aim.search import aim_weights, best_of
-from lintrade._solvers.threshold.solve import solve
+from lintrade._solvers.problem import Problem
+from lintrade._solvers.threshold.root import stationary_threshold
 from lintrade._study.features.features import Features
 from lintrade._study.forecast.regression import Forecast
 
@@ -24,7 +25,8 @@ from lintrade._study.forecast.regression import Forecast
 COSTS = np.geomspace(1e-6, 1e2, 17)
 _HORIZONS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)
 _MULTIPLES = 1.25 ** (np.arange(BANDS) - 9.0)
-_GRADES = 64  # the replay rounds each cost to one of this many steps for each factor of e
+_GRADED = np.append(0.0, np.exp(np.arange(-20 * 64, 10 * 64) / 64))  # the replay rounds each cost to one
+_GRADE = math.log2(math.e) / 64
 
 
 class AimBand(NamedTuple):
@@ -51,55 +53,53 @@ def widths_at(costs: Floats, widths: Floats) -> Floats:
     """Interpolate the widths in logs. Beyond the table they go as cost^(1/3) below and as the cost above."""
     if not widths.any():
         return np.zeros_like(costs)
-    knots = np.concatenate([[-700.0], np.log(COSTS), [700.0]])
-    logs = np.log(widths)
-    values = np.concatenate([[logs[0] + (knots[0] - knots[1]) / 3], logs, [logs[-1] + knots[-1] - knots[-2]]])
-    return np.where(costs > 0, np.exp(np.interp(np.log(np.maximum(costs, 1e-300)), knots, values)), 0.0)
+    knots, logs = np.log2(COSTS), np.log2(widths)
+    slopes = np.concatenate([[1 / 3], np.diff(logs) / np.diff(knots), [1.0]])
+    pieces = np.column_stack([np.append(logs[0], logs) - slopes * np.append(knots[0], knots), slopes])
+    return power_law(costs.ravel("F"), knots[0], knots[1] - knots[0], pieces).reshape(costs.shape, order="F")
 
 
 def choose_band(
-    forecast: Forecast, history: Sequence[Features], long_only: bool, cost_of: Callable[[Features], Floats]
+    forecast: Forecast,
+    history: Sequence[Features],
+    expected: Sequence[Floats],
+    long_only: bool,
+    cost_of: Callable[[Features], Floats],
 ) -> AimBand:
     """Return the horizon and the multiple of the exact widths with the best expected net P&L for its risk.
 
     The 8 horizons times 16 widths are searched one asset at a time, in a vector kernel without correlations.
-    `cost_of` gives the average cost of trading a unit of risk.
+    `expected` has each block's forecast, and `cost_of` gives the average cost of trading a unit of risk.
     """
     loadings = np.append(forecast.weights, np.zeros(len(forecast.weights)))
     if not loadings @ forecast.moments @ loadings > 0:
         return AimBand(1.0, 0 * loadings, np.zeros(len(COSTS)))
     candidates = [_candidate(forecast, loadings, horizon) for horizon in _HORIZONS]
-    graded = np.append(0.0, np.exp(np.arange(-20 * _GRADES, 10 * _GRADES) / _GRADES))
-    tables = [widths_at(graded, one.widths) for one in candidates]
+    aims, tables = (
+        np.array([x.aim for x in candidates]),
+        np.array([widths_at(_GRADED, x.widths) for x in candidates]),
+    )
     totals = np.zeros((len(candidates), 3, BANDS))
     positions = np.zeros((len(candidates), history[0].returns.shape[1], BANDS))
     free = 0.0
-    for features in history:
+    for features, table in zip(history, expected, strict=True):
         check_stop()
-        now, before = features.now, features.before
-        cost = cost_of(features) * now.known
-        grades = np.log(np.maximum(cost, 1e-300)) * _GRADES + (20 * _GRADES + 1.5)
-        growth = features.growth * features.listed * now.volatility / before.volatility  # in units of risk
-        market: dict[str, Any] = {
-            "returns": features.weighted_state(forecast.weights) * features.priced,
-            "growth": np.where(before.known, growth, 0.0),
-            "costs": cost,
-            "grades": np.clip(grades, 0, len(graded) - 1).astype(np.int16),
-        }
-        market = {name: np.ascontiguousarray(table.T) for name, table in market.items()}
-        free += float(np.vdot(market["returns"], market["returns"]))
-        aimed = features.weighted_state(np.array([one.aim for one in candidates])).swapaxes(1, 2)
-        if not features.listed.all():
-            aimed *= features.listed.T
-        for k, aims in enumerate(aimed):
-            totals[k] += replay_assets(
-                aims,
-                **market,
-                widths=tables[k],
-                multiples=_MULTIPLES,
-                long_only=long_only,
-                positions=positions[k],
-            )
+        returns = table.T
+        free += float(np.vdot(returns, returns))
+        totals += replay_assets(
+            state=features.now.state.swapaxes(1, 2),
+            aims=aims,
+            returns=returns,
+            growth=features.growth_of_risk.T,
+            costs=np.multiply(cost_of(features), features.now.known, order="F").T,
+            listed=features.listed.view(np.uint8).T,
+            first=math.log2(_GRADED[1]) - _GRADE / 2,
+            step=_GRADE,
+            widths=tables,
+            multiples=_MULTIPLES,
+            long_only=long_only,
+            positions=positions,
+        )
     gross, costs, squares = totals.swapaxes(0, 1)
     places, ratios = np.transpose(
         [best_of(row) for row in (gross - costs) / np.sqrt(np.maximum(squares, 1e-300))]
@@ -124,11 +124,11 @@ def _candidate(forecast: Forecast, loadings: Floats, horizon: float) -> AimBand:
     while (left := float(aim @ power @ spread) / variance) > 0.8 and lag < 4096:
         power, lag = power @ power, 2 * lag
     epsilon = min(max(1 - max(left, 0.0) ** (1 / lag), 1e-5), 1.0)
-    model = OU(epsilon, math.sqrt(variance * epsilon * (2 - epsilon)))
+    problem = Problem(OU(epsilon, math.sqrt(variance * epsilon * (2 - epsilon))), None)
     return AimBand(
         horizon,
         aim,
-        np.array([solve(model, cost).threshold for cost in COSTS.tolist()]),
+        np.array([stationary_threshold(problem, cost).threshold for cost in COSTS.tolist()]),
         epsilon,
         math.sqrt(variance),
     )

@@ -20,7 +20,7 @@ from lintrade._study.rule.coverage import Coverage
 from lintrade._study.rule.fees import order_sizes
 from lintrade._study.rule.impact import ImpactHorizons
 from lintrade._study.rule.rule import PortfolioRule
-from lintrade._trading.ledger import settle
+from lintrade._trading.ledger import settle_sums
 
 # A band leaves a book with less risk than it would have without costs. To restore the target volatility,
 # its aversion is lowered by at most this factor, or as far as a volatility of target * Sharpe / 0.3 allows.
@@ -65,7 +65,7 @@ class _Replay(NamedTuple):
     promise: float
     """The mean net P&L of a row, with the forecast for the returns."""
     costs: float
-    mean_position: float
+    positions: list[Floats]
 
 
 def refit(training: Training, capital: float, volatility: float) -> Refit:
@@ -73,11 +73,15 @@ def refit(training: Training, capital: float, volatility: float) -> Refit:
     forecast, correlations, recent = training.forecast, training.correlations, training.recent
     target, last = capital * volatility / math.sqrt(training.periods_per_year), recent[-1]
 
-    def ignoring_costs(features: Features) -> OrderRule:
-        objective = Objective(features.weighted_state(forecast.weights), 0.0, correlations, aversion=1.0)
+    forecasts = [features.expected(forecast.weights) for features in training.history]
+    gains = forecasts[-len(recent) :]
+    expected = [gain * features.now.volatility for features, gain in zip(recent, gains, strict=True)]
+
+    def ignoring_costs(features: Features, gain: Floats) -> OrderRule:
+        objective = Objective(gain, 0.0, correlations, aversion=1.0)
         return optimal_orders(features, objective, features.constraints.without_caps()._replace(lot=None))
 
-    frictionless = _replay(recent, ignoring_costs, forecast.weights)
+    frictionless = _replay(recent, map(ignoring_costs, recent, gains), expected)
     baselines = _baseline_sizes(recent, frictionless, target)
 
     def average_cost(features: Features) -> Floats:
@@ -86,7 +90,7 @@ def refit(training: Training, capital: float, volatility: float) -> Refit:
         return order_sizes(features, forecast.shock, baselines.aversion / features.breadth_scale).cost
 
     long_only = not any(features.constraints.low.any() for features in recent)
-    band = choose_band(forecast, training.history, long_only, average_cost)
+    band = choose_band(forecast, training.history, forecasts, long_only, average_cost)
 
     def replay(rule: PortfolioRule, capped: bool = False) -> _Replay:
         def orders(features: Features) -> OrderRule:
@@ -94,7 +98,7 @@ def refit(training: Training, capital: float, volatility: float) -> Refit:
                 features, rule.constraints(features) if capped else features.constraints.without_caps()
             )
 
-        return _replay(recent, orders, forecast.weights)
+        return _replay(recent, map(orders, recent), expected)
 
     def excess(own: _Replay, aversion: float) -> float:
         """Return how many times too large the book is."""
@@ -179,35 +183,44 @@ def _baseline_sizes(recent: Sequence[Features], frictionless: _Replay, target: f
     aversion, long_risk = frictionless.risk / target or 1.0, _risk(recent, map(equal_risk_long, recent))
     return BaselineSizes(
         aversion=aversion,
-        mean_position=frictionless.mean_position / aversion,
+        mean_position=_mean_position(recent, frictionless.positions) / aversion,
         long_position=target / long_risk if long_risk else 0.0,
     )
 
 
-def _replay(history: Sequence[Features], orders: Callable[[Features], OrderRule], weights: Floats) -> _Replay:
-    held, positions, expected, sizes, count = np.zeros(history[0].returns.shape[1]), [], [], 0.0, 0
-    for features in history:
-        fills, volatility = trade(orders(features), held), features.now.volatility
+def _replay(history: Sequence[Features], orders: Iterable[OrderRule], expected: Sequence[Floats]) -> _Replay:
+    """`orders` and the `expected` returns are those of each block."""
+    held, positions, by_row = np.zeros(history[0].returns.shape[1]), [], []
+    for features, rule, returns in zip(history, orders, expected, strict=True):
+        fills = trade(rule, held)
         held = fills.positions[-1]
         positions.append(fills.positions)
         if not features.listed.all():  # a fit promises no cost for a delisting, which it cannot foresee
-            fills = fills._replace(quantities=fills.quantities * features.listed)
-        forecasts = features.weighted_state(weights) * volatility * features.priced
-        ledger = settle(fills, forecasts, features.costs)
-        expected.append(np.array([ledger.pnl.sum(axis=1), ledger.costs.sum(axis=1)]))
+            np.multiply(fills.quantities, features.listed, out=fills.quantities)
+        ledger = settle_sums(fills, returns, features.costs).by_row
+        by_row.append([ledger.pnl, ledger.costs])
+    promise, costs = np.hstack(by_row)[:, _warm_up(history) :].mean(axis=1).tolist()
+    return _Replay(_risk(history, positions), promise, costs, positions)
+
+
+def _mean_position(history: Sequence[Features], positions: Iterable[Floats]) -> float:
+    sizes, count = 0.0, 0
+    for features, table in zip(history, positions, strict=True):
         active = features.now.known & features.priced
-        sizes += float((abs(fills.positions) * volatility * active / features.breadth_scale).sum())
-        count += int(active.sum())
-    promise, costs = np.hstack(expected)[:, _warm_up(history) :].mean(axis=1).tolist()
-    return _Replay(_risk(history, positions), promise, costs, sizes / max(count, 1))
+        risks = abs(table) if active.all() else abs(table) * active
+        sizes += float(
+            np.einsum("ta,ta->t", risks, features.now.volatility) @ (1 / features.breadth_scale[:, 0])
+        )
+        count += int(np.count_nonzero(active))
+    return sizes / max(count, 1)
 
 
 def _risk(history: Sequence[Features], positions: Iterable[Floats]) -> float:
     """Return the root mean square of what these positions earned on a row, with the returns clipped."""
     held, earned = np.zeros(history[0].returns.shape[1]), []
     for features, table in zip(history, positions, strict=True):
-        returns = features.before.volatility * np.nan_to_num(features.standardised_returns)
-        earned.append((np.vstack([held, table[:-1]]) * returns).sum(axis=1))
+        returns = features.clipped_returns
+        earned += [[(held * returns[0]).sum()], np.einsum("ta,ta->t", table[:-1], returns[1:])]
         held = table[-1]
     return math.sqrt(np.mean(np.concatenate(earned)[_warm_up(history) :] ** 2))
 

@@ -1,0 +1,48 @@
+# Rectangles of a Table of any layout, copied to and from contiguous rows of doubles.
+from libc.string cimport memcpy
+
+from columns cimport Column, widened_item
+from forms cimport lt_form, lt_rows
+from tables cimport Table, address, has_contiguous_columns, has_contiguous_rows
+
+
+cdef struct Tile:
+    Py_ssize_t row, rows, column, columns
+
+
+cdef inline lt_rows columns_of(const Table *table, Tile tile) noexcept nogil:
+    return lt_rows(
+        <double *>address(table, tile.row, tile.column), table.column_stride // <Py_ssize_t>sizeof(double)
+    )
+
+
+cdef inline void read_tile(const lt_form *form, const Table *table, Tile tile, lt_rows out) noexcept nogil:
+    cdef Py_ssize_t t, k
+    cdef Column line
+    if has_contiguous_columns(table) and tile.rows > 1:
+        form.transpose(columns_of(table, tile), out, tile.columns, tile.rows)
+        return
+    for t in range(tile.rows):
+        line = Column(address(table, tile.row + t, tile.column), table.column_stride, table.itemsize)
+        if has_contiguous_rows(table):
+            memcpy(out.first + t * out.stride, line.data, tile.columns * sizeof(double))
+        else:
+            for k in range(tile.columns):
+                out.first[t * out.stride + k] = widened_item(line, k)
+
+
+cdef inline void write_tile(
+    const lt_form *form, const Table *table, Tile tile, lt_rows values
+) noexcept nogil:
+    cdef Py_ssize_t t, k
+    cdef double *line
+    if has_contiguous_columns(table) and tile.rows > 1:
+        form.transpose(values, columns_of(table, tile), tile.rows, tile.columns)
+        return
+    for t in range(tile.rows):
+        line = values.first + t * values.stride
+        if has_contiguous_rows(table):
+            memcpy(address(table, tile.row + t, tile.column), line, tile.columns * sizeof(double))
+        else:
+            for k in range(tile.columns):
+                (<double *>address(table, tile.row + t, tile.column + k))[0] = line[k]
