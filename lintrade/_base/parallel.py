@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
+from itertools import repeat, takewhile
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from lintrade._base import checks
@@ -45,6 +47,23 @@ class Pool(NamedTuple):
 
             with ThreadPoolExecutor(self.workers, "lintrade") as threads:
                 yield from _in_order(threads, function, tasks, 4 * self.workers)
+
+    def ahead(self, items: Iterator[Result]) -> Iterator[Result]:
+        """Yield the items. With several workers, the next few are made meanwhile on a thread of their own."""
+        if self.workers == 1:
+            yield from items
+            return
+        from concurrent.futures import ThreadPoolExecutor
+
+        with (
+            ThreadPoolExecutor(1, "lintrade") as thread,
+            closing(_in_order(thread, next, repeat((items, None)), 2)) as made,
+        ):
+            yield from takewhile(lambda item: item is not None, made)
+
+    def together(self, *calls: Callable[[], Any]) -> list[Any]:
+        """Return what some calls return. They share objects, so they run on threads and never on an executor."""
+        return list(Pool(self.workers).map(lambda call: call(), zip(calls)))
 
 
 class _Call(Generic[Result]):
@@ -97,7 +116,7 @@ def check_stop() -> None:
 
 def _in_order(
     executor: Executor, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], backlog: int
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     pending: deque[Future[Result]] = deque()
     stop = threading.Event()
     call = _Call(function, os.urandom(16), stop)

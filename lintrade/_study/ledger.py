@@ -27,7 +27,7 @@ class Totals:
     def add(self, rows: slice, positions: Floats, sums: Sums, slippage: Floats | float) -> None:
         self.positions[rows], self.slippage[rows] = positions, slippage
         for own_rows, own_assets, by_row, by_asset in zip(*sums, self.by_row, self.by_asset, strict=True):
-            if own_rows is not None and by_row is not None and by_asset is not None:
+            if own_assets is not None and by_row is not None and by_asset is not None:
                 by_row[rows] = own_rows
                 by_asset += own_assets
 

@@ -158,6 +158,7 @@ def study(
         unchecked=inputs.unchecked,
         rerun=_rerun(options, inputs),
         rng=rng,
+        pool=pool,
     )
 
 

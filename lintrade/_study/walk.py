@@ -97,7 +97,7 @@ def walk_forward(
     walk, waiting = _blank_walk(market, lot, settings), deque[TrainedWindow]()
 
     def tasks() -> Iterator[tuple[Any, ...]]:
-        for window in trained_windows(market, walk.own_prices.volatility, settings):
+        for window in pool.ahead(trained_windows(market, walk.own_prices.volatility, settings)):
             waiting.append(window)
             yield (
                 window.training,

@@ -13,6 +13,7 @@ An asset with almost no variance of its own gets a proximal term, which is shrun
 no effect. Convergence is always judged on the positions themselves.
 """
 
+cimport cython
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcpy, memset
 
@@ -35,6 +36,7 @@ cdef int MOST_UPDATES = 256  # of the Newton matrix, before it is summed afresh
 cdef double PINNED = 1e290  # a curvature that keeps a price where it is
 
 
+@cython.final
 cdef class Optimiser:
     """The solver of one row's problem, which starts from the prices that solved the row before.
 
@@ -128,7 +130,7 @@ cdef class Optimiser:
         cdef Py_ssize_t large = self.n * self.n if self.matrix != NULL else 0
         cdef lt_assets *a = &self.assets
         self.space = Space()
-        self.free = <size_t *>self.space.take((n + 1) * sizeof(size_t))
+        self.free = <size_t *>self.space.take(n * sizeof(size_t))
         self.unused = self.space.doubles(
             (29 + 2 * rows + factors) * n + factors * factors + large + (8 + rows) * rows + 1
         )
@@ -373,7 +375,7 @@ cdef class Optimiser:
             memset(self.common.first, 0, self.common.stride**2 * sizeof(double))
             memset(self.counted, 0, self.width * sizeof(double))
             self.updates = 0
-        count = form.list_changes(self.slope, self.counted, self.width, self.free)
+        count = form.list_outside(self.slope, self.counted, self.counted, self.width, self.free)
         for j in range(count):
             self.work[j] = self.slope[self.free[j]] - self.counted[self.free[j]]
         form.add_squares(self.common, self.loadings, self.factors, self.free, self.work, count)

@@ -16,7 +16,8 @@ cdef struct Response:
 
 
 cdef inline double ideal(const Asset *asset, double gain) noexcept nogil:
-    return (max(gain - asset.long_cost, 0.0) + min(gain + asset.short_cost, 0.0)) * asset.softness
+    cdef double above = gain - asset.long_cost, below = gain + asset.short_cost
+    return 0.5 * ((above + fabs(above)) + (below - fabs(below))) * asset.softness
 
 
 cdef Response respond_with_impact(const Asset *asset, double gain) noexcept nogil:
@@ -49,13 +50,18 @@ cdef inline Response respond(const Asset *asset, double gain) noexcept nogil:
     return Response(x, asset.softness * (on_edge & (not stuck)))
 
 
+cdef inline double by_sign(double x, double above, double below) noexcept nogil:
+    """Return |x| times one of two rates, without a branch that would be guessed wrong half of the time."""
+    return 0.5 * ((fabs(x) + x) * above + (fabs(x) - x) * below)
+
+
 cdef inline double own_gain(const Asset *asset, double gain, double x) noexcept nogil:
     """Return the objective above, at any x."""
     cdef double trade = x - asset.old, size = fabs(trade)
-    cdef double cost = size * (asset.buy if trade > 0.0 else asset.sell)
+    cdef double cost = by_sign(trade, asset.buy, asset.sell)
     if asset.impact > 0.0:
         cost += asset.impact * size * raised(size, asset.power) / (asset.power + 1)
-    return x * (gain - 0.5 * asset.curvature * x - (asset.long_cost if x > 0.0 else -asset.short_cost)) - cost
+    return x * (gain - 0.5 * asset.curvature * x) - by_sign(x, asset.long_cost, asset.short_cost) - cost
 
 
 cdef inline void scale_gains(Asset *out, const Asset *asset, double scale) noexcept nogil:

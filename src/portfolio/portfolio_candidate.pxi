@@ -62,6 +62,10 @@ cdef class Candidate:
     cdef double *calm_low  # this and the next are the pulls between which an asset has no move
     cdef double *calm_high
     cdef double *starts
+    cdef double *pulls
+    cdef double *calm_forecasts  # those of the terms that the calm was found for
+    cdef double *common_variances
+    cdef double *factor_prices
     cdef Py_ssize_t *restless
     # For each row of the basis: x's exposure, the largest that is allowed and the largest that is aimed for.
     cdef double *exposures
@@ -97,9 +101,11 @@ cdef class Candidate:
         self.calm_low, self.calm_high, self.starts = space.doubles(n), space.doubles(n), space.doubles(n)
         self.curvatures, self.softnesses = space.doubles(n), space.doubles(n)
         self.roundings, self.inverse_sizes = space.doubles(rows), space.doubles(n)
+        self.pulls, self.calm_forecasts = space.doubles(n), space.doubles(n)
+        self.common_variances, self.factor_prices = space.doubles(n), space.doubles(factors)
         self.restless = <Py_ssize_t *>space.take(n * sizeof(Py_ssize_t))
         for i in range(n):
-            self.variances[i] = self.covariance(i, i)
+            self.variances[i] = self.common_variances[i] = self.covariance(i, i)
             self.variances[i] += optimiser.specific[i] if optimiser.matrix == NULL else 0.0
             self.inverse_sizes[i] = 1.0 / optimiser.assets.size[i]
             least = 1e-12 * optimiser.stiffness * optimiser.assets.size[i]**2
@@ -212,6 +218,21 @@ cdef class Candidate:
     cdef inline double pull(self, Py_ssize_t i) noexcept nogil:
         """Return an asset's forecast, less the marginal risk that the other assets give it."""
         return self.terms[i].forecast - self.marginal_risk(i) + self.variances[i] * self.x[i]
+
+    cdef void find_pulls(self) noexcept nogil:
+        """Write every asset's pull."""
+        cdef Py_ssize_t i, k
+        cdef double *pulls = self.pulls
+        cdef const double *common = self.common
+        if self.optimiser.matrix == NULL:
+            for k in range(self.factors):
+                self.factor_prices[k] = self.optimiser.stiffness * self.exposures[k]
+            form.combine_rows(
+                pulls, lt_rows(self.optimiser.basis, self.width), self.n, self.factor_prices, self.factors
+            )
+            common = pulls
+        for i in range(self.n):
+            pulls[i] = self.calm_forecasts[i] - common[i] + self.common_variances[i] * self.x[i]
 
     cdef inline double worth(self, Py_ssize_t i, double pull, double position) noexcept nogil:
         cdef const Asset *asset = self.terms + i

@@ -71,17 +71,16 @@ cdef class Descent(Candidate):
         cdef double scale = self.plain_scale if self.terms == self.plain else self.priced_scale, reach
         for i in range(self.n):
             asset = self.terms + i
-            self.calm_low[i], self.calm_high[i] = INFINITY, -INFINITY
+            self.calm_low[i], self.calm_high[i], self.calm_forecasts[i] = INFINITY, -INFINITY, asset.forecast
             if self.x[i] == asset.old:
                 reach = sqrt(2 * asset.curvature * (scale * self.fee[i] + self.least_gain))
                 if not 0.0 < fabs(asset.old) < 1.999 * self.lot[i]:  # or an odd lot could be closed for less
                     reach = max(reach, 0.5 * asset.curvature * self.lot[i])
-                self.calm_low[i] = asset.curvature * asset.old - asset.sell - reach + (
-                    asset.long_cost if asset.old > 0.0 else -asset.short_cost
-                )
-                self.calm_high[i] = asset.curvature * asset.old + asset.buy + reach + (
-                    asset.long_cost if asset.old >= 0.0 else -asset.short_cost
-                )
+                self.calm_low[i] = asset.curvature * asset.old - asset.sell - reach
+                self.calm_high[i] = asset.curvature * asset.old + asset.buy + reach
+                if asset.long_cost or asset.short_cost:
+                    self.calm_low[i] += asset.long_cost if asset.old > 0.0 else -asset.short_cost
+                    self.calm_high[i] += asset.long_cost if asset.old >= 0.0 else -asset.short_cost
             if self.x[i] == asset.low and (asset.low == asset.high or asset.low == asset.old):
                 self.calm_low[i] = -INFINITY
             if self.x[i] == asset.high and (asset.low == asset.high or asset.high == asset.old):
@@ -93,13 +92,8 @@ cdef class Descent(Candidate):
         self.calm_low[i], self.calm_high[i] = pull - reach, pull + reach
 
     cdef Py_ssize_t list_restless(self) noexcept nogil:
-        cdef Py_ssize_t i, count = 0
-        cdef double pull
-        for i in range(self.n):
-            pull = self.pull(i)
-            self.restless[count] = i
-            count += (pull < self.calm_low[i]) | (pull > self.calm_high[i])
-        return count
+        self.find_pulls()
+        return form.list_outside(self.pulls, self.calm_low, self.calm_high, self.n, <size_t *>self.restless)
 
     cdef inline bint move_if_gaining(self, Py_ssize_t i, bint limited) noexcept nogil:
         cdef double pull = self.pull(i)

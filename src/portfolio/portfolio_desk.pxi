@@ -21,6 +21,7 @@ cdef struct DealingRow:
     const double *sells_fill
 
 
+@cython.final
 cdef class Desk:
     """Turns a row into orders, by the fields of the Python class `Dealing`."""
 

@@ -11,6 +11,7 @@ cdef double TIGHTEST = 1e6  # a limit that this does not meet cannot be met
 cdef double ROOT_TOLERANCE = 1e-12  # as a share of the limit
 
 
+@cython.final
 cdef class Limiter:
     """Solves a row's continuous problem within its limits. Where they cannot be met, it gets nearest."""
 

@@ -110,14 +110,15 @@ static TARGET double weighted_size(const double *weights, const double *x, size_
     return sum_lanes(total);
 }
 
-static TARGET size_t list_changes(const double *now, const double *before, size_t n, size_t *changed)
+static TARGET size_t list_outside(const double *x, const double *low, const double *high, size_t n, size_t *found)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < n; i += WIDTH) {
-        const unsigned differ = v_less(v_set(0.0), v_abs(v_sub(AT(now), AT(before))));
+    size_t count = 0, i = 0;
+    for (; i + WIDTH <= n; i += WIDTH) {
+        const unsigned outside = v_less(AT(x), AT(low)) | v_less(AT(high), AT(x));
         UNROLL
-        for (int h = 0; h < WIDTH; h++) changed[count] = i + h, count += differ >> h & 1;
+        for (int h = 0; h < WIDTH; h++) found[count] = i + h, count += outside >> h & 1;
     }
+    for (; i < n; i++) found[count] = i, count += (x[i] < low[i]) | (high[i] < x[i]);
     return count;
 }
 

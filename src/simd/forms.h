@@ -243,8 +243,8 @@ typedef struct {
     double (*compare_trial)(const lt_assets *, const lt_trial *, double *curvature);
     double (*largest_product)(const double *a, const double *b, size_t n); /* of |a b| */
     double (*weighted_size)(const double *a, const double *b, size_t n);   /* the sum of |a b| */
-    /* Lists where two arrays differ, and returns the count. */
-    size_t (*list_changes)(const double *now, const double *before, size_t n, size_t *changed);
+    /* Lists where x is beyond its bounds, and returns the count. This one needs no padding. */
+    size_t (*list_outside)(const double *x, const double *low, const double *high, size_t n, size_t *found);
     /* Adds weights[j] times the outer square of row chosen[j] of the loadings to a matrix's lower triangle. The rows
      * of both are padded to a multiple of LT_LANES, and what lies above the triangle is undefined. */
     void (*add_squares)(lt_rows matrix, lt_rows loadings, size_t size, const size_t *chosen, const double *weights,

@@ -202,7 +202,9 @@ cdef extern from "simd/forms.h" nogil:
         double (*compare_trial)(const lt_assets *, const lt_trial *, double *) noexcept nogil
         double (*largest_product)(const double *, const double *, size_t) noexcept nogil
         double (*weighted_size)(const double *, const double *, size_t) noexcept nogil
-        size_t (*list_changes)(const double *, const double *, size_t, size_t *) noexcept nogil
+        size_t (*list_outside)(
+            const double *, const double *, const double *, size_t, size_t *
+        ) noexcept nogil
         void (*add_squares)(lt_rows, lt_rows, size_t, const size_t *, const double *, size_t) noexcept nogil
         int (*remove_dust)(
             const lt_assets *, const double *, const double *, const lt_dust *, double *

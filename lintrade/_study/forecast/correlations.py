@@ -17,6 +17,7 @@ from lintrade._study.features.features import Features
 
 _WINDOW_PERIODS = 260
 _MOST_FACTORS = 10
+_WHOLE_SPECTRUM = 150  # rows of a matrix, up to which a partial one would not repay importing SciPy
 # Correlations change, and an optimiser leans hardest on the ones that are overstated.
 _SHRINKAGE = 0.5
 # Assets without a history are taken to have this correlation with each other, beyond the common factors'.
@@ -58,7 +59,7 @@ class RollingCorrelations:
     def fit(self) -> RiskModel:
         sums = np.array(self._sums).reshape(-1, self._unfinished.shape[1])
         seen = ~np.isnan(sums)
-        counts, sums = seen.sum(axis=0), np.nan_to_num(sums)
+        counts, sums = seen.sum(axis=0), np.where(seen, sums, 0.0)
         sums /= np.sqrt(np.maximum((sums**2).sum(axis=0), 1e-300) / np.maximum(counts, 1))
         factors = np.empty((0, len(counts)))
         if (counts > 0).sum() > 1:
@@ -94,7 +95,13 @@ def _with_prior_for_new_assets(factors: Floats, counts: NDArray[np.intp]) -> Flo
 def _leading(table: Floats) -> tuple[Floats, Floats]:
     """Return the largest squared singular values and their left vectors, from the smaller Gram matrix."""
     tall = len(table) > table.shape[1]
-    eigenvalues, vectors = np.linalg.eigh(table.T @ table if tall else table @ table.T)
+    gram = table.T @ table if tall else table @ table.T
+    if len(gram) > _WHOLE_SPECTRUM:
+        from scipy.linalg import eigh
+
+        eigenvalues, vectors = eigh(gram, subset_by_index=(len(gram) - _MOST_FACTORS, len(gram) - 1))
+    else:
+        eigenvalues, vectors = np.linalg.eigh(gram)
     eigenvalues, vectors = eigenvalues[::-1][:_MOST_FACTORS], vectors[:, ::-1][:, :_MOST_FACTORS]
     return eigenvalues, table @ vectors / np.sqrt(np.maximum(eigenvalues, 1e-300)) if tall else vectors
 

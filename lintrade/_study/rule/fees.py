@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.replay import power_law
 from lintrade._study.features.features import Features
 
 
@@ -31,6 +32,11 @@ class OrderSizes(NamedTuple):
     """How far the target is within the trigger."""
 
 
+def _raised(table: Floats, exponent: float) -> Floats:
+    """Return a power, several times sooner than NumPy does without AVX-512."""
+    return power_law(table.ravel("F"), 0.0, 1.0, np.array([[0.0, exponent]])).reshape(table.shape, order="F")
+
+
 def order_sizes(features: Features, shock: float, aversion: Floats) -> OrderSizes:
     """Return the best size of an order for each row and asset. `aversion` is a column."""
     fees, spread, commission = features.costs.fees, features.spread_per_risk, features.commission_per_risk
@@ -39,8 +45,8 @@ def order_sizes(features: Features, shock: float, aversion: Floats) -> OrderSize
     def best_gap(cost: Floats, fee: Floats) -> Floats:
         """Solve ``(b - a)³ (a + b) = 24 λ s² fee``, with an a + b that is exact for either cost alone."""
         weight = 24 * shock**2 * aversion * fee
-        total = np.cbrt(12 * shock**2 * cost + (weight**0.75 + 1e-300))
-        return np.asarray(np.cbrt(np.divide(weight, total, out=total), out=total))
+        total = _raised(12 * shock**2 * cost + (weight**0.75 + 1e-300), 1 / 3)
+        return _raised(np.divide(weight, total, out=total), 1 / 3)
 
     per_order, minimum = (x[:1] if x.min() == x.max() else x for x in (fees.per_order, fees.minimum))
     gap = best_gap(spread + commission, per_order) if per_order.any() else np.zeros_like(spread)
