@@ -3,7 +3,9 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
+from accounts import final_value
 from measure import seconds
 from test_study import COST, world
 
@@ -20,6 +22,27 @@ def test_lots_and_fees(benchmark, report, assets):
     benchmark.pedantic(account)
     without, with_them = np.min([(seconds(plain), seconds(account)) for _ in range(3)], axis=0)
     report(f"study, {assets} assets: lots and fees take {with_them / without:.2f} times as long")
+
+
+def test_an_account_against_backtraders_replay_of_its_orders(report):
+    prices, signals, _, _ = world(100)
+    days, names = pd.bdate_range("2000-01-03", periods=len(prices)), [f"a{k}" for k in range(100)]
+    closes, *signals = (pd.DataFrame(x, days, names) for x in (50 * prices, *signals))
+    opens = (closes.shift().bfill() ** 3 * closes) ** 0.25
+    account = {
+        "instruments": lt.Instruments(lot=1),
+        "fees": lt.Fees(per_unit=0.005, minimum=1),
+        "fill": opens,
+    }
+    call = partial(lt.study, closes, signals, cost=COST, capital=1e6, **account)
+    trades, ours = call().trades, min(seconds(call) for _ in range(2))
+    theirs = seconds(
+        partial(final_value, trades, closes, opens, lambda bt, _: bt.CommInfoBase(stocklike=True))
+    )
+    report(
+        f"an account of 100 assets: the study {ours:.1f} s; backtrader's replay of its {len(trades):,} orders "
+        f"{theirs / ours:.0f} times as long"
+    )
 
 
 def test_the_search_against_scip(benchmark, report):

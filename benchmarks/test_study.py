@@ -1,5 +1,7 @@
-"""A whole study beside one cvxportfolio backtest, and how it grows with the assets."""
+"""A whole study beside one cvxportfolio backtest, how it grows, and a day's orders from files."""
 
+import subprocess
+import sys
 import time
 from functools import partial
 
@@ -14,14 +16,14 @@ ROWS, SIGNALS, COST = 5000, 5, 5e-4
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-def world(assets):
+def world(assets, rows=ROWS):
     rng = np.random.default_rng(0)
     signals = [
-        lt.simulate(lt.OU.from_half_life(2 * 3**k, std=1), ROWS, paths=assets, rng=rng)
+        lt.simulate(lt.OU.from_half_life(2 * 3**k, std=1), rows, paths=assets, rng=rng)
         for k in range(SIGNALS)
     ]
     forecast = 1e-4 * sum(signals[:3])
-    returns = forecast + 0.01 * (rng.standard_normal((ROWS, 1)) + rng.standard_normal((ROWS, assets)))
+    returns = forecast + 0.01 * (rng.standard_normal((rows, 1)) + rng.standard_normal((rows, assets)))
     return np.cumprod(1 + np.roll(returns, 1, axis=0), axis=0), signals, forecast, returns
 
 
@@ -47,9 +49,12 @@ def test_against_cvxportfolio(benchmark, report):
     )
     call = partial(lt.study, prices, signals, cost=COST)
     theirs, ours = (long - short) / 250 * (ROWS - benchmark.pedantic(call).start), seconds(call)
+    ours, two = np.min(
+        [(ours, np.inf), *((seconds(call), seconds(partial(call, workers=2))) for _ in range(3))], axis=0
+    )
     report(
         f"study, 500 assets: {ours:.1f} s; one cvxportfolio backtest {theirs:.0f} s, or {theirs / ours:.0f} "
-        "times as long"
+        f"times as long; two workers are {ours / two:.2f} times as fast"
     )
 
 
@@ -63,3 +68,47 @@ def test_time_and_memory(benchmark, report, assets):
         f"study, {assets} assets: {time.perf_counter() - start:.1f} s, and {memory:.1f} times the input's "
         "memory"
     )
+
+
+def test_minute_bars(report):
+    daily, signals, _, _ = world(500)
+    usual = seconds(partial(lt.study, daily, signals, cost=COST)) / daily.size
+    for rows in (25_000, 250_000):
+        prices, signals, _, _ = world(50, rows)
+        opens = pd.bdate_range("2020-01-01 09:30", periods=rows // 390 + 1, normalize=False)
+        times = (opens.to_numpy()[:, np.newaxis] + np.arange(390) * np.timedelta64(1, "m")).ravel()[:rows]
+        prices, *signals = (pd.DataFrame(x, times) for x in (prices**0.05, *signals))
+        own = seconds(partial(lt.study, prices, signals, cost=COST / 25))
+        report(
+            f"study, {rows:,} minutes: {own:.1f} s; for each cell, x{own / prices.size / usual:.2f} the daily study"
+        )
+
+
+def test_memory_with_mapped_signals_of_float32(report, tmp_path):
+    prices, (signal, *_), _, _ = world(3000)
+    for k in range(50):
+        np.save(tmp_path / f"{k}.npy", np.roll(signal, 37 * k, axis=1).astype(np.float32))
+    signals = [np.load(tmp_path / f"{k}.npy", mmap_mode="r") for k in range(50)]
+    start, peak = time.perf_counter(), peak_memory(partial(lt.study, prices, signals, cost=COST))
+    share = 1e6 * peak / sum(x.nbytes for x in (prices, *signals))
+    report(
+        f"study, 3,000 assets, 50 signals: {time.perf_counter() - start:.0f} s, and {share:.2f} times the input's memory"
+    )
+
+
+def test_orders_against_reading_the_files(report, tmp_path):
+    prices, signals, _, _ = world(100)
+    days, names = pd.bdate_range(end="2020-01-31", periods=ROWS, name="date"), [f"a{k}" for k in range(100)]
+    for name, table in {"prices": 50 * prices, "signal": signals[1]}.items():
+        pd.DataFrame(table, days, names).to_csv(tmp_path / f"{name}.csv", float_format="%.6g")
+
+    def python(*words):
+        return seconds(
+            partial(subprocess.run, [sys.executable, *words], cwd=tmp_path, check=True, capture_output=True)
+        )
+
+    python("-m", "lintrade", "init", "prices.csv", "--signal", "signal.csv", "--cost", "5bp")
+    read = "import pandas\nfor x in 'prices', 'signal': pandas.read_csv(x + '.csv', index_col=0, parse_dates=True)"
+    orders = "-m", "lintrade", "orders", "strategy.toml", "--as-of", "2020-01-31", "--allow", "holdings"
+    ours, theirs = np.min([(python(*orders), python("-c", read)) for _ in range(5)], axis=0)
+    report(f"lintrade orders, 100 assets: {ours:.2f} s, or {ours / theirs:.1f} times a script of read_csv")

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import lintrade as lt
 
@@ -74,3 +75,25 @@ def everything(market, rows=slice(None)):
         "impact": lt.Impact.square_root(None, volume[rows], 0.3),
         "instruments": lt.Instruments(1, 1, currencies, market.fx[rows], market.quoted[rows]),
     }
+
+
+def final_value(trades, closes, opens, commissions):
+    """Feed the orders to backtrader, each on the row before its fill, and return its account's last value."""
+    bt = pytest.importorskip("backtrader")
+    placed = trades.assign(row=closes.index.get_indexer(trades["date"]) - 1)
+    orders = {row: list(zip(x["asset"], x["quantity"], strict=True)) for row, x in placed.groupby("row")}
+
+    class Replay(bt.Strategy):
+        def next(self):
+            for asset, quantity in orders.get(len(self) - 1, ()):
+                (self.buy if quantity > 0 else self.sell)(self.getdatabyname(asset), abs(quantity))
+
+    engine = bt.Cerebro(stdstats=False)
+    for asset in closes:
+        bars = pd.DataFrame({"open": opens[asset], "close": closes[asset], "high": 1e9, "low": 0.0})
+        engine.adddata(bt.feeds.PandasData(dataname=bars), name=asset)
+        engine.broker.addcommissioninfo(commissions(bt, asset), name=asset)
+    engine.broker.setcash(1e7)  # so that it refuses no order for want of margin
+    engine.addstrategy(Replay)
+    engine.run()
+    return engine.broker.getvalue() - 1e7 + 1e5

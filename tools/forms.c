@@ -305,7 +305,7 @@ static void try_combine_rows(const lt_form *form)
 {
     const size_t n = below(80), count = below(7);
     fill_market(0);
-    form->combine_rows(positions, signal, n, returns, count);
+    form->combine_rows(positions, (lt_rows){signal, 80}, n, returns, count);
     note(positions, n);
 }
 
@@ -338,7 +338,8 @@ static void try_replay(const lt_form *form)
     state.scale = random_size(), state.low = -random_size(), state.high = random_size();
     for (int k = 0; k < LT_BANDS; k++) state.reach[k] = random_size();
     fill_market(1);
-    for (int varying = 0; varying < 2; varying++) {
+    for (int varying = 0; varying < 3; varying++) {
+        if (varying == 2) state.low = -INFINITY, state.high = INFINITY;
         const lt_course course = {signal, returns, varying ? thresholds : NULL, costs, costs};
         form->replay(&state, &course, below(STEPS));
     }
@@ -362,6 +363,149 @@ static void try_products(const lt_form *form)
     note((double[]){found.xx, found.yy, found.xy, found.squares}, 4);
 }
 
+enum { ASSETS = 5 * LT_LANES };
+
+/* A row of terms, the assets that it gives, and three more arrays over them. */
+static struct {
+    double given[10][ASSETS], own[11][ASSETS], held[ASSETS], gain[ASSETS], x[ASSETS], slope[ASSETS];
+    lt_terms terms;
+    lt_assets assets;
+} desk;
+
+static int fill_desk(const lt_form *form, int finite)
+{
+    double (*in)[ASSETS] = desk.given, (*own)[ASSETS] = desk.own;
+    fill(in[0], ASSETS, finite), fill(desk.held, ASSETS, finite), fill(desk.gain, ASSETS, finite);
+    for (int i = 0; i < ASSETS; i++) {
+        for (int k = 1; k < 10; k++) in[k][i] = random_size();
+        in[5][i] = below(2) ? -in[5][i] : -INFINITY, in[8][i] += 0.5;
+        own[9][i] = 0.5 + random_size(), own[10][i] = 0.5 + random_size();
+    }
+    desk.terms = (lt_terms){in[0], in[1], in[2], in[3], in[4], in[5], in[6], in[7], in[8], in[9], 1.5};
+    desk.assets = (lt_assets){ASSETS, own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8], own[9],
+                              own[10], (int)below(2)};
+    const int valid = form->take_terms(&desk.assets, &desk.terms, desk.held);
+    form->respond(&desk.assets, desk.gain, desk.x, desk.slope);
+    return valid;
+}
+
+static void try_take_terms(const lt_form *form)
+{
+    note_word((uint64_t)fill_desk(form, 0));
+    for (int k = 0; k < 9; k++) note(desk.own[k], ASSETS);
+}
+
+static void try_respond(const lt_form *form)
+{
+    fill_desk(form, 0);
+    note(desk.x, ASSETS), note(desk.slope, ASSETS);
+}
+
+static void try_compare_trial(const lt_form *form)
+{
+    double found[2];
+    fill_desk(form, 1);
+    fill_market(1);
+    const lt_trial trial = {signal, desk.x, desk.slope, costs, returns, 0.5, random_size()};
+    found[0] = form->compare_trial(&desk.assets, &trial, found + 1);
+    note(found, 2), note(returns, ASSETS);
+}
+
+static void try_largest_product(const lt_form *form)
+{
+    fill_market(0);
+    note((double[]){form->largest_product(signal, returns, LT_LANES * below(20))}, 1);
+}
+
+static void try_weighted_size(const lt_form *form)
+{
+    fill_market(0);
+    note((double[]){form->weighted_size(signal, returns, LT_LANES * below(20))}, 1);
+}
+
+static void try_list_outside(const lt_form *form)
+{
+    size_t found[STEPS];
+    fill_market(0);
+    const size_t count = form->list_outside(signal, returns, thresholds, below(STEPS), found);
+    for (size_t k = 0; k < count; k++) note_word(found[k]);
+}
+
+static void try_add_squares(const lt_form *form)
+{
+    const size_t size = below(17), chosen[] = {0, 3, 4, 31};
+    double matrix[16][16] = {{0.0}};
+    fill_market(1);
+    form->add_squares((lt_rows){matrix[0], 16}, (lt_rows){signal, 16}, size, chosen, returns, below(5));
+    for (size_t k = 0; k < size; k++) note(matrix[k], k + 1);
+}
+
+static void try_remove_dust(const lt_form *form)
+{
+    lt_dust dust;
+    fill_desk(form, 1);
+    dust.any = random_size(), dust.moving = random_size(), dust.magnified = random_size(), dust.most_magnified = 50.0;
+    note_word((uint64_t)form->remove_dust(&desk.assets, desk.x, desk.slope, &dust, positions));
+    note(positions, ASSETS);
+}
+
+static void try_in_own_units(const lt_form *form)
+{
+    fill_desk(form, 1);
+    form->in_own_units(&desk.assets, &desk.terms, desk.held, desk.x);
+    note(desk.x, ASSETS);
+}
+
+static void try_track_prices(const lt_form *form)
+{
+    lt_price_lanes state;
+    memset(&state, 0, sizeof state);
+    fill_market(0);
+    form->track_prices(&state, (int)below(2), signal, STEPS / LT_LANES, LT_LANES, positions, pnl, costs);
+    note(positions, STEPS), note(pnl, STEPS), note(costs, STEPS);
+}
+
+static void try_track_signal(const lt_form *form)
+{
+    lt_signal_lanes state;
+    const size_t kind = below(8);
+    const lt_scaling how = {kind & 1 ? 0.9 : 0.0, 0.999, (kind & 2) != 0, (kind & 4) != 0};
+    memset(&state, 0, sizeof state);
+    for (int run = 0; run < 4; run++) {
+        fill_market(0);
+        for (size_t t = 0; t < STEPS; t++) {
+            costs[t] = below(20) ? 0.5 + costs[t] : NAN;
+            signal[t] = isinf(signal[t]) ? NAN : run < 3 && t % LT_LANES == 1 ? 0.0 : signal[t];
+        }
+        form->track_signal(&state, &how, signal, costs, STEPS / LT_LANES, LT_LANES, positions, pnl);
+        note(positions, STEPS), note(pnl, STEPS);
+    }
+}
+
+static void try_logarithms(const lt_form *form)
+{
+    fill_market(1);
+    form->logarithms(signal, positions, STEPS);
+    note(positions, STEPS);
+}
+
+static void try_powers_of_two(const lt_form *form)
+{
+    fill_market(1);
+    form->powers_of_two(signal, positions, STEPS);
+    note(positions, STEPS);
+}
+
+static void try_book_column(const lt_form *form)
+{
+    double totals[3];
+    const size_t n = below(STEPS / 3);
+    fill_market(0);
+    memset(pnl, 0, sizeof pnl);
+    form->book_column(&(lt_column){signal, thresholds, returns, costs}, n, (lt_rows){pnl, (ptrdiff_t)n}, totals);
+    note(totals, 3), note(pnl, 3 * n);
+}
+
 #define CHECK(function) {#function, try_##function}
 static const struct {
     const char *name;
@@ -370,7 +514,9 @@ static const struct {
               CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
               CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer),
               CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products), CHECK(lagrange),
-              CHECK(account)};
+              CHECK(account), CHECK(take_terms), CHECK(respond), CHECK(compare_trial), CHECK(largest_product),
+              CHECK(weighted_size), CHECK(list_outside), CHECK(add_squares), CHECK(remove_dust), CHECK(in_own_units),
+              CHECK(track_prices), CHECK(track_signal), CHECK(logarithms), CHECK(powers_of_two), CHECK(book_column)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

@@ -110,9 +110,9 @@ def walk_forward(
     count = len(settings.schedule.trading_windows(len(market.prices)))
     delayed = baselines.Delayed(market.prices.shape[1])
     for fitted in track(pool.map(refit, tasks()), count, "refits", progress):
-        window = waiting.popleft()
-        _trade_window(walk, window, fitted, delayed)
-    return walk, window.state
+        state = waiting[0].state
+        _trade_window(walk, waiting.popleft(), fitted, delayed)
+    return walk, state
 
 
 def _blank_walk(market: Market, lot: Floats, settings: StudySettings) -> Walk:

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from support import agrees, mean_and_error
 
 import lintrade as lt
+from lintrade._solvers.operator.stationary import mean_beyond, means_beyond
+from lintrade._solvers.problem import Problem
 
 MODEL, COST, RISK = lt.OU(0.1, 0.2**0.5), 4, lt.PowerRisk(0.3)
 BAND = lt.solve_band(MODEL, COST, RISK)
@@ -252,3 +254,34 @@ def test_a_band_that_hardly_ever_trades_earns_nothing(beta, caps):
     band = lt.solve_band(lt.OU(0.05, beta), 5e-4, lt.PowerRisk(1e-4), max_position=caps)
     assert abs(band.utility_rate) + band.turnover_rate < 1e-14
     assert abs(BAND.buffer(30).utility_rate) < 1e-14
+
+
+def test_under_heavy_tails_the_stationary_density_gives_the_whole_lines_averages():
+    law = Problem(lt.OU(0.1, 0.1, stats.t(2.5)), None).law
+
+    def moments(p):
+        return np.column_stack([np.ones_like(p), p])
+
+    shared = means_beyond(law)
+    for edge in (0.1, 3.0):
+        np.testing.assert_allclose(
+            shared(edge, moments, 1e-8), mean_beyond(law, edge, moments, 1e-6), rtol=1e-5
+        )
+    # Far out it is one jump, of any age, widened by the variance of all the others.
+    far = 2 * stats.t(2.5).sf(2000) / (1 - 0.9**2.5) * (1 + 2.5 * 3.5 / 2 * (0.05 / 0.19) / 200**2)
+    assert shared(200.0, moments, 1e-8)[0] == pytest.approx(far, rel=1e-5)
+
+
+def test_a_band_that_only_a_jump_reaches_earns_what_its_jumps_do():
+    """With noise so small beside the cost, each trade follows one jump, which then only decays."""
+    band, jumps = (
+        lt.solve_band(lt.OU(0.1, 0.5, stats.t(3)), 300, lt.PowerRisk(0.3)),
+        np.geomspace(20, 1e7, 3000),
+    )
+    held, utility = np.zeros((2, len(jumps)))
+    for p in jumps * 0.9 ** np.arange(200)[:, None]:
+        old, held = held, np.clip(held, *band.bounds(p))
+        utility += held * p - 0.3 * held**2 - 300 * abs(held - old)
+    expected = 2 * integrate.trapezoid(utility * stats.t(3, scale=0.5).pdf(jumps), jumps)
+    assert band.utility_rate == pytest.approx(expected, rel=0.1)
+    assert 0.6 * band.bounds(1e5)[0] == pytest.approx(1e5 - 600, abs=10)  # it is sold on the next step

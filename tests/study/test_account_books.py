@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from accounts import QUICK, everything, stocks
+from accounts import QUICK, everything, final_value, stocks
 
 import lintrade as lt
 
@@ -97,28 +97,6 @@ def test_interest_and_funding_are_charged_by_date():
     earned = (held * MARKET.closes.pct_change().shift(-1)).sum(axis=1) - held.sum(axis=1) * interest.fillna(0)
     paid = (held * funding - 1e-4 * held.clip(upper=0)).sum(axis=1)
     np.testing.assert_allclose(result.pnl, earned - paid, atol=1e-8)
-
-
-def final_value(trades, closes, opens, commissions):
-    """Feed the orders to backtrader, each on the row before its fill, and return its account's last value."""
-    bt = pytest.importorskip("backtrader")
-    placed = trades.assign(row=closes.index.get_indexer(trades["date"]) - 1)
-    orders = {row: list(zip(x["asset"], x["quantity"], strict=True)) for row, x in placed.groupby("row")}
-
-    class Replay(bt.Strategy):
-        def next(self):
-            for asset, quantity in orders.get(len(self) - 1, ()):
-                (self.buy if quantity > 0 else self.sell)(self.getdatabyname(asset), abs(quantity))
-
-    engine = bt.Cerebro(stdstats=False)
-    for asset in closes:
-        bars = pd.DataFrame({"open": opens[asset], "close": closes[asset], "high": 1e9, "low": 0.0})
-        engine.adddata(bt.feeds.PandasData(dataname=bars), name=asset)
-        engine.broker.addcommissioninfo(commissions(bt, asset), name=asset)
-    engine.broker.setcash(1e7)  # so that it refuses no order for want of margin
-    engine.addstrategy(Replay)
-    engine.run()
-    return engine.broker.getvalue() - 1e7 + 1e5
 
 
 def test_backtrader_agrees_on_stocks_with_a_minimum_commission_and_fills_at_the_open():

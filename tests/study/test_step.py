@@ -7,11 +7,12 @@ import pytest
 from support import ROOT
 
 import lintrade as lt
-from lintrade._models.costs import Costs, HoldingCost, ImpactCost
+from lintrade._models.costs import Costs, FeeCost, HoldingCost, ImpactCost
 from lintrade._models.covariance import RiskModel
 from lintrade._study.fill import trade
 from lintrade._study.order import OrderRule
-from lintrade._trading.ledger import Fills, settle
+from lintrade._study.rule.band import COSTS, widths_at
+from lintrade._trading.ledger import Fills, Sums, settle, settle_sums
 from lintrade._trading.optimiser import Terms
 
 
@@ -137,3 +138,40 @@ def test_a_released_book_is_written_back_with_the_same_content(tmp_path):
     for path in books:
         lt.save(lt.load(path), tmp_path / "again.json")
         assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+
+
+@pytest.mark.parametrize(("rows", "assets"), [(1, 1), (1, 9), (7, 8), (29, 1), (29, 19)])
+def test_the_layout_of_the_tables_changes_no_bit(rows, assets):
+    rng = np.random.default_rng(0)
+    tables = rng.normal(size=(rows, assets)), *rng.uniform(0.5, 1.5, (3, rows, assets))
+    model = RiskModel(0.3 * rng.normal(size=(4, assets)), None, np.ones(assets), np.ones(assets))
+    found = []
+    for layout in (np.ascontiguousarray, np.asfortranarray, lambda x: x[::-1, ::-1].copy()[::-1, ::-1]):
+        forecast, cost, growth, units = map(layout, tables)
+        terms = Terms(forecast, cost, cost, growth=growth, units=units)
+        found.append(trade(OrderRule(terms, model, aversion=0.5), np.ones(assets)))
+    np.testing.assert_array_equal(found[1:], [found[0]] * 2)
+
+
+def test_the_ledgers_sums_are_those_of_its_tables():
+    rng = np.random.default_rng(0)
+    quantities, positions, returns, slippage = rng.normal(size=(4, 37, 5))
+    returns[rng.random(returns.shape) < 0.1] = np.nan
+    fees, holding = FeeCost(*rng.random((6, 5))), HoldingCost(*rng.random((2, 5)))
+    for costs in (
+        Costs(np.array(0.1)),
+        Costs(rng.random((37, 5)), ImpactCost(rng.random(5), 1.5), holding, fees),
+    ):
+        arguments = Fills(quantities, positions), returns, costs, slippage
+        for found, expected in zip(settle_sums(*arguments), Sums.of(settle(*arguments)), strict=True):
+            for own, other in zip(found, expected, strict=True):
+                assert own is other is None or own == pytest.approx(other, rel=1e-12)
+
+
+def test_the_widths_are_interpolated_in_logs():
+    rng = np.random.default_rng(0)
+    widths, costs = np.sort(rng.lognormal(size=len(COSTS))), np.geomspace(COSTS[0], COSTS[-1], 1203)
+    expected = np.exp(np.interp(np.log(costs), np.log(COSTS), np.log(widths)))
+    np.testing.assert_allclose(widths_at(costs, widths), expected, rtol=1e-13)
+    beyond = widths_at(np.array([0, COSTS[0] / 8, 3 * COSTS[-1]]), widths)
+    np.testing.assert_allclose(beyond, [0, widths[0] / 2, 3 * widths[-1]], rtol=1e-13)

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from universe import universe
+from worlds import planted
 
 import lintrade as lt
+from lintrade._study.market.market import read_prices
 
 WORLD = universe(0, 900, 6, planted=((3, 0.08), (40, 0.06)))
 PRICES, SIGNALS = WORLD.prices, WORLD.signals
@@ -315,3 +317,16 @@ def test_slips_with_costs_and_dates_are_named():
         lt.study(prices, cost="5bp")
     with pytest.raises(ValueError, match="prices has text for labels"):
         lt.study(prices.set_axis(prices.index.astype(str)), prices.diff()[5:], cost=0)
+
+
+@pytest.mark.parametrize("kind", ["array", "mapped", "pandas"])
+def test_float32_signals_are_not_copied_and_give_the_bits_of_their_float64_values(kind, tmp_path):
+    prices, signal, _ = planted(0, rows=700, assets=11)
+    np.save(tmp_path / "signal.npy", signal.to_numpy(np.float32))
+    narrow = np.load(tmp_path / "signal.npy", mmap_mode="r" if kind == "mapped" else None)
+    given = pd.DataFrame(narrow, prices.index, prices.columns, copy=False) if kind == "pandas" else narrow
+    assert np.shares_memory(
+        read_prices(prices, "simple")[1].history("signal", given, [], narrow=True), narrow
+    )
+    found, expected = (lt.study(prices, x, cost=1e-4).positions for x in (given, narrow.astype(float)))
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)

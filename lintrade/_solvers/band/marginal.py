@@ -14,6 +14,7 @@ import numpy as np
 from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._kernels import gaussian
 from lintrade._kernels.roots import find_root
+from lintrade._models.predictors import OU
 from lintrade._solvers.operator.channel import Channel, log_ratio
 from lintrade._solvers.operator.mesh import Mesh, approximate, refine, require_resolved
 from lintrade._solvers.problem import Problem
@@ -105,10 +106,26 @@ def _extrapolated_width(highs: Floats, widths: Floats, high: float) -> float | N
     return guess if 0.7 < guess / widths[-1] < 1.4 else None
 
 
+def _noiseless_marginal(epsilon: float, cost: float, p: Floats) -> Floats:
+    """Return the most that a unit bought at p earns on each step, after a round trip, if p only decays.
+
+    Held for n steps it earns ``(p (1 - a^n) / ε - 2 cost) / n``, with a = 1 - ε; n may be any real from 1.
+    """
+    from scipy.special import gammaincinv
+
+    if epsilon == 1:
+        return np.maximum(p - 2 * cost, 0.0)
+    rate = -math.log1p(-epsilon)
+    steps = np.maximum(gammaincinv(2, np.minimum(2 * cost * epsilon / p, 1.0)) / rate, 1.0)
+    return np.asarray(np.maximum((-p * np.expm1(-rate * steps) / epsilon - 2 * cost) / steps, 0.0))
+
+
 def exact_marginal(
     problem: Problem, cost: float, threshold: float, spread: float, end: float, unit: float, stiffness: float
 ) -> ArrayFunction:
-    """Return the curve c(p), solved for |p| <= end and parallel to f(p) beyond.
+    """Return the curve c(p), solved for |p| <= end.
+
+    Beyond that it is parallel to f(p); or, where an OU predictor can jump that far, to its noiseless limit.
 
     `spread` and `unit` are typical sizes of p and of c.
     """
@@ -127,13 +144,28 @@ def exact_marginal(
         )
 
     mesh = Mesh.graded([-end, threshold, end], [math.inf, spread, math.inf])
-    mesh, values = approximate(edges, mesh, error_ratio, "the band", 400)
-    offsets, floor = values[[0, -1]] - problem.source(np.array([-end, end])), noise()
+    try:
+        mesh, values = approximate(edges, mesh, error_ratio, "the band", 400)
+    except RuntimeError as error:
+        if threshold < 100 * spread:
+            raise
+        raise RuntimeError(
+            f"the band did not converge: the cost is so high that the first trade is {threshold / spread:.0f} "
+            "times the predictor's usual size away; check its units, or use method='symmetric'"
+        ) from error
+
+    def limit(p: Floats) -> Floats:
+        model = problem.model
+        if isinstance(model, OU) and problem.gaussian is None and problem.expected_return is None:
+            return np.where(p > 0, _noiseless_marginal(model.epsilon, cost, np.maximum(p, end)), p)
+        return problem.source(p, finite=False)
+
+    offsets, floor = values[[0, -1]] - limit(np.array([-end, end])), noise()
 
     def marginal(p: Floats) -> Floats:
         c = mesh.interpolate(values, p)
         if (beyond := abs(p) > end).any():
-            c[beyond] = problem.source(p[beyond], finite=False) + offsets[(p[beyond] > 0).astype(np.intp)]
+            c[beyond] = limit(p[beyond]) + offsets[(p[beyond] > 0).astype(np.intp)]
         return c - np.clip(c, -floor, floor)
 
     return marginal

@@ -14,7 +14,7 @@ from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._kernels import gaussian
 from lintrade._solvers.operator.channel import Channel
 from lintrade._solvers.operator.mesh import Mesh, approximate, refine, require_resolved
-from lintrade._solvers.operator.stationary import mean_beyond, reach
+from lintrade._solvers.operator.stationary import means_beyond, reach
 from lintrade._solvers.problem import Problem, invert
 
 _SPREADS = np.array([0, 1, 2.5, 5, 16, 64, 256, 1024])
@@ -26,7 +26,7 @@ def layer_rates(
     """Return the gross P&L, risk penalty and turnover per step of the position levels above `base`."""
     law = problem.law
     farthest = 1e6 * (law.scale + reach(law))
-    tolerance = 3e-5 if problem.gaussian is None else 1e-8
+    mean_beyond = means_beyond(law)
 
     def buy_at(levels: Floats) -> Floats:
         return invert(
@@ -39,7 +39,7 @@ def layer_rates(
             lambda p: edges(p)[..., 1], np.maximum(levels, np.nextafter(base, np.inf)), -farthest, farthest
         )
         on, gross, flips = np.transpose(
-            [_switch_rates(problem, *pair) for pair in zip(lows, highs, strict=True)]
+            [_switch_rates(problem, *pair, mean_beyond) for pair in zip(lows, highs, strict=True)]
         )
         return np.column_stack([gross, on * marginal(levels), flips])
 
@@ -48,10 +48,14 @@ def layer_rates(
         return mesh.error_ratio(values, 0.0, allowed) * np.diff(mesh.edges)
 
     typical = float(problem.source(np.array([law.scale]))[0])
-    noise = 1e-12 * np.array([typical, typical, 1])
-    distances = law.scale * _SPREADS
+    first = float(buy_at(np.array([base]))[0])
+    # Under heavy tails even the first purchase may be far out. Distances then go by it.
+    unit = max(law.scale, first / 16)
+    tolerance = min(3e-5 * (unit / law.scale) ** 2, 3e-3) if problem.gaussian is None else 1e-8
+    noise = 1e-12 * (law.scale / unit) ** 4 * np.array([typical, typical, 1])
+    distances = unit * _SPREADS
     cut = distances[-1] < reach(law)
-    points = buy_at(np.array([base]))[0] + np.minimum(distances, reach(law))
+    points = first + np.minimum(distances, reach(law))
     knots = np.append(base, edges(points[1:])[:, 0])
     if not knots[-1] > base:
         return np.zeros(3)
@@ -75,7 +79,9 @@ def layer_rates(
     return total
 
 
-def _switch_rates(problem: Problem, low: float, high: float) -> tuple[float, float, float]:
+def _switch_rates(
+    problem: Problem, low: float, high: float, mean_beyond: Callable[..., Floats]
+) -> tuple[float, float, float]:
     """Return Pr(on), E[f; on] and the flips per step of a switch: on at p >= high, off at p <= low."""
     law, model = problem.law, problem.gaussian
     low = min(low, high - 1e-10 * (law.spread_at(high) + high))
@@ -96,5 +102,5 @@ def _switch_rates(problem: Problem, low: float, high: float) -> tuple[float, flo
     _, exits_at, left = refine(Channel.mesh_between(law, low, high), solve, 100)
     require_resolved(left, "the band's rates")
     # Half of the stationary mass beyond ±high is above high; each switch on is followed by one off.
-    on, gross, flips = mean_beyond(law, high, exits_at, accuracy) * (0.5, 0.5, 1)
+    on, gross, flips = mean_beyond(high, exits_at, accuracy) * (0.5, 0.5, 1)
     return on, gross, flips

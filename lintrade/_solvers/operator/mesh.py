@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebder, chebval, chebvander
 from numpy.typing import NDArray
 
 from lintrade._base.checks import ArrayFunction, Floats
@@ -26,6 +27,9 @@ _WEIGHTS = np.linalg.solve(
     np.cos(np.outer(np.arange(DEGREE + 1), _ANGLES)),
     [0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)],
 )
+
+# This one takes them to their slopes, for an element of width 1.
+_SLOPES = 2 * chebval(2 * _SHARES - 1, chebder(np.linalg.inv(chebvander(2 * _SHARES - 1, DEGREE)))).T
 
 
 class Mesh:
@@ -70,6 +74,11 @@ class Mesh:
         """Return each function's integral over each element, in the shape (elements, functions)."""
         integrals: Floats = np.diff(self.edges)[:, None] * (_WEIGHTS @ self.by_element(values))
         return integrals
+
+    def slopes(self, values: Floats) -> Floats:
+        """Return one function's slope at the nodes. Where two elements meet, it is the later one's."""
+        local = self.by_element(values)[..., 0] @ _SLOPES.T / np.diff(self.edges)[:, None]
+        return np.append(local[:, :-1], local[-1, -1])
 
     def interpolate(self, values: Floats, x: Floats) -> Floats:
         """Evaluate the piecewise polynomial at x; it is constant beyond the ends."""

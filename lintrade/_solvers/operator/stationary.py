@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._models.laws import Law, LinearLaw
 from lintrade._models.noise import NormalNoise
-from lintrade._solvers.operator.mesh import Mesh, refine, require_resolved
+from lintrade._solvers.operator.channel import HalfChannel
+from lintrade._solvers.operator.mesh import Mesh, approximate, refine, require_resolved
 from lintrade._solvers.operator.transition import both_sides, folded, generator, solve_linear
 
 _TOLERANCE = 1e-8
+_ASYMPTOTIC = 1e7  # scales
+_FAR = 1e3  # scales of reach, from which the whole line is too long to solve afresh for every edge
 
 
 def reach(law: Law) -> float:
@@ -50,6 +55,56 @@ def mean_beyond(law: Law, edge: float, function: ArrayFunction, accuracy: float 
     if edge >= 2 * reach(law):
         return np.zeros(np.shape(function(np.array([edge])))[1:])
     return _average(law, edge, function, edge + reach(law), accuracy)
+
+
+def means_beyond(law: Law) -> Callable[[float, ArrayFunction, float], Floats]:
+    """Return `mean_beyond` for many edges. Under heavy tails they share one stationary density."""
+    if not (isinstance(law, LinearLaw) and law.epsilon < 1 and reach(law) > _FAR * law.scale):
+        return partial(mean_beyond, law)
+    density = _density(law)
+
+    def mean(edge: float, function: ArrayFunction, accuracy: float) -> Floats:
+        def error_ratio(mesh: Mesh, values: Floats) -> Floats:
+            allowed = accuracy * abs(mesh.integrals(values)).sum(axis=0)
+            return mesh.error_ratio(values, 0.0, allowed) * np.diff(mesh.edges)
+
+        mesh, values = approximate(
+            lambda p: function(p) * density(p)[:, np.newaxis],
+            Mesh.graded([edge, edge + min(reach(law), 1e12 * law.scale)], [law.scale + edge / 8, math.inf]),
+            error_ratio,
+            "the long-run average",
+        )
+        return np.asarray(2 * mesh.integrals(values).sum(axis=0))
+
+    return mean
+
+
+def _density(law: LinearLaw) -> ArrayFunction:
+    """Return the stationary density on p >= 0.
+
+    With p' = a p + noise, the tail S(y) = Pr(p > y) is E[S((y - noise) / a)]. So it is the chance that the
+    predictor which grows by 1 / a from y ends up below zero. Very far out, the density goes as the noise's.
+    """
+    cut = min(reach(law), _ASYMPTOTIC * law.scale)
+    growing = LinearLaw(1 - 1 / (1 - law.epsilon), law.beta / (1 - law.epsilon), law.noise)
+
+    def solve(mesh: Mesh) -> tuple[Floats, Floats]:
+        tail = HalfChannel(growing, np.zeros_like, mesh).reversal
+        # The far end is cut off, and the chances there are too small to have any digits.
+        error_ratio = mesh.error_ratio(tail, 1e-9, 1e-13 / (1 + mesh.edges[:-1, np.newaxis] / law.scale))
+        return tail, error_ratio * (mesh.edges[:-1] < cut)
+
+    mesh, tail, left = refine(half_line(law, 0.0, 64 * cut), solve)
+    require_resolved(left, "the stationary law")
+    values = -mesh.slopes(tail)
+
+    def density(p: Floats) -> Floats:
+        noise = law.density(np.zeros(1), np.zeros(1), np.append(cut, np.maximum(p, cut))[np.newaxis])[0]
+        return np.asarray(
+            mesh.interpolate(values, np.minimum(p, cut)) * (noise[1:] / noise[0] if noise[0] else 1)
+        )
+
+    return density
 
 
 def _average(law: Law, edge: float, function: ArrayFunction, end: float, accuracy: float) -> Floats:

@@ -17,6 +17,7 @@ from lintrade._study.features.features import Features
 
 _WINDOW_PERIODS = 260
 _MOST_FACTORS = 10
+_CACHED = 100_000  # values that are whitened at a time
 _WHOLE_SPECTRUM = 150  # rows of a matrix, up to which a partial one would not repay importing SciPy
 # Correlations change, and an optimiser leans hardest on the ones that are overstated.
 _SHRINKAGE = 0.5
@@ -117,5 +118,7 @@ def whiten(tables: Floats, correlations: RiskModel, present: NDArray[np.bool_]) 
         axes, sizes, _ = np.linalg.svd(
             correlations.factors.T * present[:, np.newaxis] / specific, full_matrices=False
         )
-        tables -= (axes * (1 - (1 + sizes**2) ** -0.5)) @ (axes.T @ tables)
+        shrunk = axes * (1 - (1 + sizes**2) ** -0.5)
+        for some in np.array_split(tables, min(1 + tables.size // _CACHED, len(tables))):
+            some -= shrunk @ (axes.T @ some)
     return tables
