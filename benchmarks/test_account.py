@@ -40,7 +40,7 @@ def test_an_account_against_backtraders_replay_of_its_orders(report):
         partial(final_value, trades, closes, opens, lambda bt, _: bt.CommInfoBase(stocklike=True))
     )
     report(
-        f"an account of 100 assets: the study {ours:.1f} s; backtrader's replay of its {len(trades):,} orders "
+        f"an account of 100 assets: the study {ours:.1f} s; backtrader's replay of {len(trades):,} orders "
         f"{theirs / ours:.0f} times as long"
     )
 

@@ -62,7 +62,7 @@ class Pool(NamedTuple):
             yield from takewhile(lambda item: item is not None, made)
 
     def together(self, *calls: Callable[[], Any]) -> list[Any]:
-        """Return what some calls return. They share objects, so they run on threads and never on an executor."""
+        """Return what some calls return. They share objects, so they never run on an executor."""
         return list(Pool(self.workers).map(lambda call: call(), zip(calls)))
 
 

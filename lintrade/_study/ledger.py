@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._study.fill import Compounding, Execution, trade
+from lintrade._study.market.tables import nan_as
 from lintrade._study.order import OrderRule
 from lintrade._trading.ledger import Fills, Ledger, Sums
 
@@ -34,7 +35,7 @@ class Totals:
     def known_gross(self, returns: Floats) -> Floats:
         """Return the gross P&L up to each next row. A move across missing prices counts when it is known."""
         return np.asarray(
-            np.einsum("ta,ta->t", self.positions[:-1], np.nan_to_num(returns[1:])) - self.slippage[:-1]
+            np.einsum("ta,ta->t", self.positions[:-1], nan_as(returns[1:])) - self.slippage[:-1]
         )
 
 
@@ -127,9 +128,10 @@ def in_shares(positions: Floats, unit: Floats, lot: Floats) -> Floats:
     if not lot.any():
         return np.asarray(shares)
     least = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)
-    whole = np.round(shares / least)
+    counts = shares / least
+    whole = np.rint(counts)
     return np.where(
-        (lot > 0) & (abs(shares / least - whole) < 1e-6 + 1e-12 * abs(whole)),
+        (lot > 0) & (abs(counts - whole) < 1e-6 + 1e-12 * abs(whole)),
         whole / (1 / least) + 0.0,
         shares,
     )

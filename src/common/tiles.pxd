@@ -2,7 +2,7 @@
 from libc.string cimport memcpy
 
 from columns cimport Column, widened_item
-from forms cimport lt_form, lt_rows
+from forms cimport LT_LANES, lt_form, lt_rows
 from tables cimport Table, address, has_contiguous_columns, has_contiguous_rows
 
 
@@ -24,7 +24,9 @@ cdef inline void read_tile(const lt_form *form, const Table *table, Tile tile, l
         return
     for t in range(tile.rows):
         line = Column(address(table, tile.row + t, tile.column), table.column_stride, table.itemsize)
-        if has_contiguous_rows(table):
+        if has_contiguous_rows(table) and tile.columns == LT_LANES:  # a fixed length needs no call
+            memcpy(out.first + t * out.stride, line.data, LT_LANES * sizeof(double))
+        elif has_contiguous_rows(table):
             memcpy(out.first + t * out.stride, line.data, tile.columns * sizeof(double))
         else:
             for k in range(tile.columns):

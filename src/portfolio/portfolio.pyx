@@ -156,12 +156,14 @@ cdef class Optimiser:
         self.unused += count
         return self.unused - count
 
-    cdef inline Asset asset(self, Py_ssize_t i) noexcept nogil:
+    cdef inline void read_asset(self, Py_ssize_t i, Asset *out, double scale) noexcept nogil:
+        """Write one asset's terms, with what it earns and costs times `scale`."""
         cdef const lt_assets *a = &self.assets
-        return Asset(
-            a.forecast[i], a.old[i], a.buy[i], a.sell[i], a.short_cost[i], a.long_cost[i], a.impact[i],
-            self.power, a.low[i], a.high[i], a.size[i], self.specific[i], self.curvature[i], a.softness[i],
-        )
+        out.forecast, out.impact, out.power = scale * a.forecast[i], scale * a.impact[i], self.power
+        out.buy, out.sell = scale * a.buy[i], scale * a.sell[i]
+        out.short_cost, out.long_cost = scale * a.short_cost[i], scale * a.long_cost[i]
+        out.old, out.low, out.high, out.size = a.old[i], a.low[i], a.high[i], a.size[i]
+        out.specific, out.curvature, out.softness = self.specific[i], self.curvature[i], a.softness[i]
 
     cdef void set_curvatures(self, double proximal) noexcept nogil:
         cdef Py_ssize_t i
@@ -245,7 +247,7 @@ cdef class Optimiser:
         cdef Asset asset
         for _round in range(8):
             for i in range(n):
-                asset = self.asset(i)
+                self.read_asset(i, &asset, 1.0)
                 asset.curvature = self.stiffness * asset.size * asset.size
                 asset.softness = 1.0 / asset.curvature
                 gain = asset.forecast - self.stiffness * inner(self.matrix + i * n, self.shadow, n)
@@ -258,7 +260,7 @@ cdef class Optimiser:
         form.respond(&self.assets, gain, x, slope)
         for i in range(self.n if self.has_impact else 0):
             if self.assets.impact[i] > 0.0 and (x[i] != self.assets.old[i] or slope[i] > 0.0):
-                asset = self.asset(i)
+                self.read_asset(i, &asset, 1.0)
                 response = respond_with_impact(&asset, gain[i])
                 x[i], slope[i] = response.position, response.slope
 

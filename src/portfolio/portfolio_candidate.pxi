@@ -61,7 +61,6 @@ cdef class Candidate:
     cdef double *saved_bounds
     cdef double *calm_low  # this and the next are the pulls between which an asset has no move
     cdef double *calm_high
-    cdef double *starts
     cdef double *pulls
     cdef double *calm_forecasts  # those of the terms that the calm was found for
     cdef double *common_variances
@@ -98,7 +97,7 @@ cdef class Candidate:
         self.common, self.saved_bounds = space.doubles(n), space.doubles(2 * n)
         self.exposures, self.allowed = space.doubles(rows), space.doubles(rows)
         self.widest, self.weights = space.doubles(rows), space.doubles(rows)
-        self.calm_low, self.calm_high, self.starts = space.doubles(n), space.doubles(n), space.doubles(n)
+        self.calm_low, self.calm_high = space.doubles(n), space.doubles(n)
         self.curvatures, self.softnesses = space.doubles(n), space.doubles(n)
         self.roundings, self.inverse_sizes = space.doubles(rows), space.doubles(n)
         self.pulls, self.calm_forecasts = space.doubles(n), space.doubles(n)
@@ -154,8 +153,9 @@ cdef class Candidate:
                 self.priced[i].short_cost += price * self.limiter.money[i]
                 self.priced[i].long_cost += price * self.limiter.money[i]
             for k in range(self.factors, self.rows):
+                price = self.optimiser.prices[k]
                 for i in range(self.n):
-                    self.priced[i].forecast -= self.optimiser.prices[k] * self.optimiser.basis[k * self.width + i]
+                    self.priced[i].forecast -= price * self.optimiser.basis[k * self.width + i]
 
     cdef void add_up(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n

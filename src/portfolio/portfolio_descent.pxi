@@ -15,22 +15,22 @@ cdef Py_ssize_t insert_by_rank(Move *moves, Py_ssize_t count, Py_ssize_t most, M
 
 
 cdef class Descent(Candidate):
-    cdef void start_from_continuous(self) noexcept nogil:
-        """Put each asset at its best position, given the others' in the continuous solution."""
-        cdef Py_ssize_t i
-        cdef double pull
-        memcpy(self.x, self.continuous, self.n * sizeof(double))
-        self.add_up()
+    cdef void start_calm_from_held(self) noexcept nogil:
         self.terms = self.priced
-        for i in range(self.n):
-            self.starts[i] = self.pull(i)
         self.start_from_held()
         self.find_calm()
-        for i in range(self.n):
-            pull = self.starts[i]
-            if not self.calm_low[i] <= pull <= self.calm_high[i]:
-                self.x[i] = self.best_move(i, pull, False).position
-                self.calm_at(i, pull)
+
+    cdef void answer_continuous(self) noexcept nogil:
+        """Move each asset from what it holds to its best position, given the others' continuous ones."""
+        cdef Py_ssize_t i, k, count
+        self.x, self.continuous = self.continuous, self.x
+        self.add_up()
+        count = self.list_restless()
+        self.x, self.continuous = self.continuous, self.x
+        for k in range(count):
+            i = self.restless[k]
+            self.x[i] = self.best_move(i, self.pulls[i], False).position
+            self.calm_at(i, self.pulls[i])
         self.add_up()
 
     cdef inline int neighbours(self, Py_ssize_t i, double target, double *out) noexcept nogil:

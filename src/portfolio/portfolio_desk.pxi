@@ -105,14 +105,14 @@ cdef class Desk:
         cdef double bought = self.now.most_bought[i] * unit, sold = self.now.most_sold[i] * unit
         cdef double size = max(self.size, 0.0), fewest, most
         cdef bint bounded
-        asset[0] = self.optimiser.asset(i)
+        self.optimiser.read_asset(i, asset, size)
         asset.curvature = 0.0  # so that `own_gain` is without the risk
-        scale_gains(asset, asset, size)
         if size == 0.0 and not isnan(row.forecast[i]):
             asset.low = asset.high = 0.0
         # What the market allows comes before what the account would like.
-        asset.low = clipped(asset.low, asset.old - sold, asset.old + bought)
-        asset.high = clipped(asset.high, asset.old - sold, asset.old + bought)
+        if bought < INFINITY or sold < INFINITY:
+            asset.low = clipped(asset.low, asset.old - sold, asset.old + bought)
+            asset.high = clipped(asset.high, asset.old - sold, asset.old + bought)
         bounded = isfinite(asset.low) or isfinite(asset.high)
         if lot > 0.0 and bounded and not asset.low == asset.high == 0.0:
             fewest = -whole_below(whole_count((asset.old - asset.low) / lot))
@@ -212,6 +212,6 @@ cdef class Desk:
 
     cdef void cancel_unfilled(self, const double *held, double *target) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(self.n):
+        for i in range(0 if is_number(&self.buys_fill, 1.0) and is_number(&self.sells_fill, 1.0) else self.n):
             if (self.now.buys_fill if target[i] > held[i] else self.now.sells_fill)[i] == 0.0:
                 target[i] = held[i]

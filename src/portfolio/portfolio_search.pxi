@@ -53,7 +53,8 @@ cdef class Search(Descent):
         scale, self.best_gain, self.best_excess = self.limiter.gain_scale(), -INFINITY, INFINITY
         self.take_terms(scale, True)
         self.measure_limits()
-        self.start_from_continuous()
+        self.start_calm_from_held()
+        self.answer_continuous()
         for attempt in range(12):
             self.descend_from_calm(False)
             if limited:
@@ -108,14 +109,12 @@ cdef class Search(Descent):
 
     cdef bint run_without_limits(self) noexcept nogil:
         self.take_terms(1.0, False)
-        self.terms = self.priced
-        self.start_from_held()
-        self.find_calm()
+        self.start_calm_from_held()
         if self.list_restless() > MANY_MOVES:  # which would take many passes to agree on the common risk
             if not self.limiter.solve():
                 return False
             memcpy(self.continuous, self.optimiser.x, self.n * sizeof(double))
-            self.start_from_continuous()
+            self.answer_continuous()
         self.descend_from_calm(False)
         memcpy(self.best, self.x, self.n * sizeof(double))
         return True

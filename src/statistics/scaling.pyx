@@ -67,7 +67,7 @@ cdef int check_shapes(Py_ssize_t assets, const double[:, :] first, tuple others)
 cdef void track(
     const Table *tables, Py_ssize_t inputs, double *state, bint relative, const lt_scaling *how
 ) noexcept nogil:
-    """Go through four tables in tiles, of which the first are `inputs`. They are prices unless `how` is given."""
+    """Go through four tables in tiles; the first are `inputs`, and are prices unless `how` is given."""
     cdef Tiles own
     cdef Tile tile = Tile(0, 0, 0, 0)
     cdef Py_ssize_t k
@@ -162,8 +162,8 @@ def fill_forward(const double[:, :] table not None):
 def pool(double[:, :] values not None, bint centred, double[::1] state not None):
     """Put a table on one scale for all its assets, in place. NaN is no value.
 
-    The scale is the past root mean square of the values that are not zero. `state` has the running mean and its
-    weight, the running sum of squares and its weight, and the sum of the first values' logarithms.
+    The scale is the past root mean square of the values that are not zero. `state` has the running mean and
+    its weight, the running sum of squares and its weight, and the sum of the first values' logarithms.
     """
     cdef Py_ssize_t asset, t
     cdef double value, reach, total, count, squares, nonzero, typical

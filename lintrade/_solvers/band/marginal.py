@@ -150,7 +150,7 @@ def exact_marginal(
         if threshold < 100 * spread:
             raise
         raise RuntimeError(
-            f"the band did not converge: the cost is so high that the first trade is {threshold / spread:.0f} "
+            f"the band did not converge: the cost puts the first trade {threshold / spread:.0f} "
             "times the predictor's usual size away; check its units, or use method='symmetric'"
         ) from error
 
