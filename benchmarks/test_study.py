@@ -89,7 +89,7 @@ def test_memory_with_mapped_signals_of_float32(report, tmp_path):
     signals = [np.load(tmp_path / f"{k}.npy", mmap_mode="r") for k in range(50)]
     start, peak = time.perf_counter(), peak_memory(partial(lt.study, prices, signals, cost=COST))
     share = 1e6 * peak / sum(x.nbytes for x in (prices, *signals))
-    report(f"study, 50 signals: {time.perf_counter() - start:.0f} s, {share:.2f} times the input's memory")
+    report(f"study, 50 signals: {time.perf_counter() - start:.0f} s, memory x{share:.2f}")
 
 
 def test_orders_against_reading_the_files(report, tmp_path):
@@ -104,7 +104,7 @@ def test_orders_against_reading_the_files(report, tmp_path):
         )
 
     python("-m", "lintrade", "init", "prices.csv", "--signal", "signal.csv", "--cost", "5bp")
-    read = "import pandas as p\nfor x in 'prices.csv', 'signal.csv': p.read_csv(x, index_col=0, parse_dates=True)"
+    read = "import pandas as p\nfor x in 'prices', 'signal': p.read_csv(x + '.csv', parse_dates=[0])"
     orders = "-m", "lintrade", "orders", "strategy.toml", "--as-of", "2020-01-31", "--allow", "holdings"
     ours, theirs = np.min([(python(*orders), python("-c", read)) for _ in range(5)], axis=0)
     report(f"lintrade orders, 100 assets: {ours:.2f} s, or {ours / theirs:.1f} times a script of read_csv")

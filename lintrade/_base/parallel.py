@@ -61,10 +61,6 @@ class Pool(NamedTuple):
         ):
             yield from takewhile(lambda item: item is not None, made)
 
-    def together(self, *calls: Callable[[], Any]) -> list[Any]:
-        """Return what some calls return. They share objects, so they never run on an executor."""
-        return list(Pool(self.workers).map(lambda call: call(), zip(calls)))
-
 
 class _Call(Generic[Result]):
     """A task's function, wrapped so that on a thread of this process it sees its call's `stop`.
@@ -123,7 +119,7 @@ def _in_order(
     try:
         for task in tasks:
             pending.append(executor.submit(call, *task))
-            if len(pending) >= backlog:
+            while len(pending) >= backlog or (pending and pending[0].done()):
                 yield _wait(pending[0])
                 pending.popleft()
         while pending:

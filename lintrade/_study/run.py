@@ -158,7 +158,6 @@ def study(
         unchecked=inputs.unchecked,
         rerun=_rerun(options, inputs),
         rng=rng,
-        pool=pool,
     )
 
 

@@ -211,7 +211,7 @@ def products(tables: Sequence[Floats], weights: Floats | NDArray[np.bool_]) -> F
         if not plain:
             own *= weights.T[first : first + together]
         flat = own.reshape(count, -1)
-        total += flat @ flat.T
+        total += np.dot(flat, flat.T)  # unlike @, this lets other threads run though its result is small
     return total
 
 

@@ -164,4 +164,4 @@ class PooledRegression:
 def _gram(values: Floats) -> Floats:
     """Return the sums of the products of each pair of tables."""
     flat = values.reshape(len(values), -1)
-    return np.asarray(flat @ flat.T)
+    return np.asarray(np.dot(flat, flat.T))

@@ -6,6 +6,7 @@ Each signal has its terms' relative parts, and then their market parts.
 from __future__ import annotations
 
 import dataclasses
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +30,19 @@ class Period(NamedTuple):
     """Only those of each signal with itself."""
 
 
+def _in_parts(whole: Floats, crossed: Floats, market: Floats) -> Floats:
+    """Return the products of the relative and the market parts, on two new first axes."""
+    mixed = crossed - market
+    return np.array([[whole - mixed - crossed.swapaxes(-1, -2), mixed], [mixed.swapaxes(-1, -2), market]])
+
+
 class TermSums:
     """The regression's sums are over returns and terms that are weighed as the book will weigh them."""
 
     def __init__(self, signals: int, assets: int, half_life: float) -> None:
         size, self._decay = 2 * TERMS, 0.5 ** (1 / half_life)
-        self.gram = np.zeros((signals * size, signals * size))
+        self._products = np.zeros((3, signals * TERMS, signals * TERMS))
+        """Of the whole terms with each other, of them with the market parts, and of those with each other."""
         self.scores = np.zeros((signals, size))
         """The sums of each term times the return that followed."""
         self.squared_scores = np.zeros((signals, size))
@@ -46,7 +54,15 @@ class TermSums:
         self.rows, self.cells = 0.0, 0.0
         self.periods: list[Period] = []
 
+    @cached_property
+    def gram(self) -> Floats:
+        """The sums of the products of all the parts."""
+        signals = len(self.scores)
+        parts = _in_parts(*self._products).reshape(2, 2, signals, TERMS, signals, TERMS)
+        return parts.transpose(2, 0, 3, 4, 1, 5).reshape(self.scores.size, -1)
+
     def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
+        vars(self).pop("gram", None)
         assets = counted(features)
         terms = terms_of(features, range(len(self.scores)))
         terms *= assets
@@ -56,7 +72,7 @@ class TermSums:
         for start in range(0, len(features), _PERIOD):
             period = slice(start, start + _PERIOD)
             fading = self._decay ** len(observed.returns[period])
-            for name in ("gram", "scores", "squared_scores", "by_asset", "moments", "rows", "cells"):
+            for name in ("_products", "scores", "squared_scores", "by_asset", "moments", "rows", "cells"):
                 vars(self)[name] *= fading
             exposures = [x[period] if x.ndim == 2 else x for x in observed.exposures]
             self._add_returns(
@@ -72,27 +88,26 @@ class TermSums:
         # A market part is one number a row times the same table of ones, so only sums with that are needed.
         with_ones, with_returns = (np.einsum("kat,at->kt", values[:-1], table) for table in (ones, returns))
         flat = terms.reshape(len(terms), -1)
-        whole, crossed, market = flat @ flat.T, with_ones[:-1] @ means.T, (means * with_ones[-1]) @ means.T
-        gram = self.gram.reshape(signals, 2, TERMS, signals, 2, TERMS)
-        parts = np.array(
-            [[whole - crossed - crossed.T + market, crossed - market], [crossed.T - market, market]]
-        )
-        parts = parts.reshape(2, 2, signals, TERMS, signals, TERMS)
-        gram += parts.transpose(2, 0, 3, 4, 1, 5)
+        products = np.dot(flat, flat.T), with_ones[:-1] @ means.T, (means * with_ones[-1]) @ means.T
+        for total, part in zip(self._products, products, strict=True):
+            total += part
         common = means * with_returns[-1]
         by_row = np.array([with_returns[:-1] - common, common]).reshape(2, signals, TERMS, -1).swapaxes(0, 1)
         scores = by_row.sum(axis=3).reshape(signals, -1)
         self.scores += scores
         self.squared_scores += (by_row**2).sum(axis=3).reshape(signals, -1)
         self.rows += int((~np.isnan(observed.returns)).any(axis=1).sum())
-        own = np.einsum("pqkikj->kpiqj", parts).reshape(signals, 2 * TERMS, 2 * TERMS)
-        self.periods.append(Period(len(observed.returns), scores, own.copy()))
+        own = _in_parts(
+            *(np.einsum("kikj->kij", x.reshape(signals, TERMS, signals, TERMS)) for x in products)
+        )
+        grams = own.transpose(2, 0, 3, 1, 4).reshape(signals, 2 * TERMS, 2 * TERMS)
+        self.periods.append(Period(len(observed.returns), scores, grams))
         if terms.shape[1] == self.by_asset.shape[2]:
             levels = terms[LEVEL::TERMS]
-            products = levels * returns
+            earned = levels * returns
             self.by_asset += [
-                products.sum(axis=2),
-                *(np.einsum("kat,kat->ka", x, x) for x in (levels, products)),
+                earned.sum(axis=2),
+                *(np.einsum("kat,kat->ka", x, x) for x in (levels, earned)),
             ]
 
     def _add_moments(self, estimates: Estimates) -> None:

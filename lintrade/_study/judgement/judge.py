@@ -12,7 +12,6 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._base.labels import Labels
-from lintrade._base.parallel import Pool
 from lintrade._kernels.ledger import count_flips
 from lintrade._research.outcome import Outcome
 from lintrade._research.verdict import Bootstrap, Resamples
@@ -42,7 +41,6 @@ def judge_study(
     unchecked: tuple[str, ...],
     rerun: partial[Any] | None,
     rng: Any,
-    pool: Pool,
 ) -> StudyResult:
     """Judge the tested rows.
 
@@ -52,32 +50,17 @@ def judge_study(
     settings, tested = walk.settings, walk.tested
     year, names = walk.periods_per_year, tuple(spec.name for spec in settings.specs)
     bootstrap = Bootstrap(tested.stop - tested.start, settings.level, rng)
+    own, own_resamples = _outcome(walk, walk.book, labels, bootstrap)
+    baselines, leads = {}, {}
+    for name, account in walk.baselines.items():
+        baselines[name], resamples = _outcome(walk, account, labels, bootstrap)
+        differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(year)
+        leads[name] = own.sharpe() - baselines[name].sharpe(), *bootstrap.interval(differences)
     assets, place = list(book.assets), partial(row_name, labels.index)
-
-    def verdict_and_leads() -> tuple[Any, ...]:
-        own, own_resamples = _outcome(walk, walk.book, labels, bootstrap)
-        baselines, leads = {}, {}
-        for name, account in walk.baselines.items():
-            baselines[name], resamples = _outcome(walk, account, labels, bootstrap)
-            differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(year)
-            leads[name] = own.sharpe() - baselines[name].sharpe(), *bootstrap.interval(differences)
-        return (
-            own,
-            baselines,
-            leads,
-            *verdict_of(walk, own.net_interval, Doubts(walk, bootstrap, assets, place)),
-        )
-
-    def size_and_data() -> tuple[Any, ...]:
-        exposure = exposure_of(walk)
-        warnings = [
-            *SizeWarnings(walk, exposure, assets, place).all(),
-            *data_warnings(walk, labels, assets, place),
-        ]
-        return exposure, outlook_of(walk, exposure.risk), warnings
-
-    judged, (exposure, outlook, cautions) = pool.together(verdict_and_leads, size_and_data)
-    own, baselines, leads, edge, verdict, doubts = judged
+    edge, verdict, doubts = verdict_of(walk, own.net_interval, Doubts(walk, bootstrap, assets, place))
+    exposure = exposure_of(walk)
+    outlook = outlook_of(walk, exposure.risk)
+    sizes = SizeWarnings(walk, exposure, assets, place).all()
     promise, promised_interval = _promise(walk)
     by_signal = Labels(labels.index, names)
     equity, unaffordable = equity_of(walk), unaffordable_assets(walk)
@@ -91,7 +74,8 @@ def judge_study(
             *account_warnings(walk, equity, unaffordable, assets, place),
             *notes,
             *result_warnings(walk, own, edge),
-            *cautions,
+            *sizes,
+            *data_warnings(walk, labels, assets, place),
         ),
         forecast=labels.over_time(walk.forecasts),
         promised=float(promise.sum()),
