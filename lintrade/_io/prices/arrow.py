@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from lintrade._io.prices import names, zones
-from lintrade._io.prices.cells import Array, Cells, as_text, mask, only
+from lintrade._io.prices.cells import Array, Cells, arrow_file, as_text, mask, only
 from lintrade._io.prices.errors import PriceFileError, quote
 from lintrade._io.prices.layout import SAMPLE_ROWS, Body, Layout, Types, cell
 from lintrade._io.prices.unpack import check_size
@@ -29,7 +29,7 @@ class Arrow:
     def __init__(self, kind: str, data: bytes, timezone: str | None) -> None:
         self._timezone = timezone
         with _guarded():
-            head, self._read = (_open_parquet if kind == "parquet" else _open_feather)(pa.BufferReader(data))
+            head, self._read = (_open_parquet if kind == "parquet" else _open_feather)(arrow_file(data))
             if not head:
                 raise PriceFileError("the file has no rows")
             sample = list(zip(*map(_sample, head.columns, head.schema), strict=True))

@@ -95,3 +95,13 @@ def as_text(values: Array) -> Array:
 
 def first(rows: Mask) -> int:
     return int(rows.argmax())
+
+
+def arrow_file(data: bytes | memoryview) -> pa.BufferReader:
+    """Return a copy of some bytes in Arrow's own memory.
+
+    Arrow's threads may release a file last. If Python owns it and is exiting by then, the process aborts.
+    """
+    sink = pa.BufferOutputStream()
+    sink.write(data)
+    return pa.BufferReader(sink.getvalue())

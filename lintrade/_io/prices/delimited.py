@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from lintrade._io.prices.cells import MISSING_SPELLINGS, PADDING, Array, Cells, as_text
+from lintrade._io.prices.cells import MISSING_SPELLINGS, PADDING, Array, Cells, arrow_file, as_text
 from lintrade._io.prices.errors import PriceFileError, quote
 from lintrade._io.prices.layout import (
     HEAD_ROWS,
@@ -159,7 +159,7 @@ class Delimited:
         parts: dict[int, list[Array]] = {int(name): [] for name in wanted}
         try:
             for batch in pyarrow.csv.open_csv(
-                pa.BufferReader(pa.py_buffer(self._data)[offset:end]),
+                arrow_file(memoryview(self._data)[offset:end]),
                 pyarrow.csv.ReadOptions(
                     column_names=list(map(str, range(self._width))),
                     use_threads=False,
