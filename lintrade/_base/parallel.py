@@ -48,7 +48,7 @@ class Pool(NamedTuple):
             with ThreadPoolExecutor(self.workers, "lintrade") as threads:
                 yield from _in_order(threads, function, tasks, 4 * self.workers)
 
-    def ahead(self, items: Iterator[Result]) -> Iterator[Result]:
+    def ahead(self, items: Iterator[Result]) -> Generator[Result, None, None]:
         """Yield the items. With several workers, the next few are made meanwhile on a thread of their own."""
         if self.workers == 1:
             yield from items

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -97,7 +98,7 @@ def walk_forward(
     walk, waiting = _blank_walk(market, lot, settings), deque[TrainedWindow]()
 
     def tasks() -> Iterator[tuple[Any, ...]]:
-        for window in pool.ahead(trained_windows(market, walk.own_prices.volatility, settings)):
+        for window in windows:
             waiting.append(window)
             yield (
                 window.training,
@@ -109,9 +110,10 @@ def walk_forward(
     pool = SERIAL if settings.compound else pool
     count = len(settings.schedule.trading_windows(len(market.prices)))
     delayed = baselines.Delayed(market.prices.shape[1])
-    for fitted in track(pool.map(refit, tasks()), count, "refits", progress):
-        state = waiting[0].state
-        _trade_window(walk, waiting.popleft(), fitted, delayed)
+    with closing(pool.ahead(trained_windows(market, walk.own_prices.volatility, settings))) as windows:
+        for fitted in track(pool.map(refit, tasks()), count, "refits", progress):
+            state = waiting[0].state
+            _trade_window(walk, waiting.popleft(), fitted, delayed)
     return walk, state
 
 

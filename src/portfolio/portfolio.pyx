@@ -298,6 +298,8 @@ cdef class Optimiser:
         cdef double unit = 0.1 * self.forecast_scale / self.stiffness
         cdef double *sizes = self.trial_x
         cdef bint done = True
+        if self.has_impact:  # a position is then what was held plus a trade, and has the rounding of both
+            total += form.weighted_size(self.assets.size, self.assets.old, self.width)
         self.scale = self.forecast_scale + self.stiffness * total
         for k in range(self.rows):
             self.gradient[k] = -form.dot(self.basis + k * self.width, self.x, self.width)

@@ -274,14 +274,20 @@ def test_under_heavy_tails_the_stationary_density_gives_the_whole_lines_averages
 
 def test_a_band_that_only_a_jump_reaches_earns_what_its_jumps_do():
     """With noise so small beside the cost, each trade follows one jump, which then only decays."""
-    band, jumps = (
-        lt.solve_band(lt.OU(0.1, 0.5, stats.t(3)), 300, lt.PowerRisk(0.3)),
-        np.geomspace(20, 1e7, 3000),
-    )
+    band = lt.solve_band(lt.OU(0.1, 0.3, stats.t(2.5)), 100, lt.PowerRisk(0.3))
+    jumps = np.geomspace(10, 1e12, 3000)
     held, utility = np.zeros((2, len(jumps)))
-    for p in jumps * 0.9 ** np.arange(200)[:, None]:
+    for p in jumps * 0.9 ** np.arange(300)[:, None]:
         old, held = held, np.clip(held, *band.bounds(p))
-        utility += held * p - 0.3 * held**2 - 300 * abs(held - old)
-    expected = 2 * integrate.trapezoid(utility * stats.t(3, scale=0.5).pdf(jumps), jumps)
-    assert band.utility_rate == pytest.approx(expected, rel=0.1)
-    assert 0.6 * band.bounds(1e5)[0] == pytest.approx(1e5 - 600, abs=10)  # it is sold on the next step
+        utility += held * p - 0.3 * held**2 - 100 * abs(held - old)
+    expected = 2 * integrate.trapezoid(utility * stats.t(2.5, scale=0.3).pdf(jumps), jumps)
+    assert band.utility_rate == pytest.approx(expected, rel=0.02)
+    # No multiple of the best positions does better, so a quadratic penalty takes half of the P&L.
+    assert band.utility_rate == pytest.approx(band.pnl_rate / 2, rel=1e-3)
+    assert 0.6 * band.bounds(1e5)[0] == pytest.approx(1e5 - 200, abs=10)  # it is sold on the next step
+
+
+def test_a_band_that_would_take_too_long_is_refused(monkeypatch):
+    monkeypatch.setattr("lintrade._solvers.band.marginal._MOST_WORK", 1e5)
+    with pytest.raises(RuntimeError, match="the cost puts the first trade 839 times"):
+        lt.solve_band(lt.OU(0.1, 0.3, stats.t(3)), 1e4, lt.PowerRisk(0.3))

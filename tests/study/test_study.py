@@ -2,6 +2,7 @@
 
 import multiprocessing
 import pickle
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -330,3 +331,12 @@ def test_float32_signals_are_not_copied_and_give_the_bits_of_their_float64_value
     )
     found, expected = (lt.study(prices, x, cost=1e-4).positions for x in (given, narrow.astype(float)))
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_an_error_in_a_study_with_workers_leaves_no_thread(monkeypatch):
+    monkeypatch.setattr("lintrade._study.walk._trade_window", lambda *_: 1 / 0)
+    before = threading.active_count()
+    with pytest.raises(ZeroDivisionError) as caught:
+        lt.study(*planted(0, rows=1500)[:2], cost=1e-4, refit=50, workers=2)
+    assert caught.traceback  # which a notebook would keep
+    assert threading.active_count() <= before

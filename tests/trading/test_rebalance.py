@@ -237,3 +237,9 @@ def test_a_singular_covariance_in_float32():
         for kind in ("f4", "f8")
     )
     np.testing.assert_allclose(found, exact, atol=1e-3)
+
+
+def test_impact_converges_when_the_holdings_dwarf_the_forecast():
+    held, covariance = np.array([1e4, -1e4]), np.array([[0.7, 0.01], [0.01, 1.0]])
+    found = lt.rebalance([0.0, 0.0], held, 0.1, covariance, impact=lt.Impact(0.5))
+    np.testing.assert_allclose(abs(2 * covariance @ found), 0.1 + 0.75 * abs(found - held) ** 0.5, rtol=1e-9)

@@ -19,12 +19,17 @@ from lintrade._solvers.operator.channel import Channel, log_ratio
 from lintrade._solvers.operator.mesh import Mesh, approximate, refine, require_resolved
 from lintrade._solvers.problem import Problem
 
+# With a threshold of this many standard deviations, the work is limited to several seconds' worth.
+_REMOTE, _MOST_WORK = 20, 8e7
+
 
 class _Edges:
     """Solves for c at each upper edge in turn, starting from the channel widths found nearby."""
 
-    def __init__(self, problem: Problem, cost: float, threshold: float) -> None:
+    def __init__(self, problem: Problem, cost: float, threshold: float, most_work: float) -> None:
         self.problem, self.cost, self.threshold = problem, cost, threshold
+        self.work_left = most_work
+        """In entries of the matrices that may still be built."""
         self.general = problem.gaussian is None
         self._tried, self._widths = np.array([threshold]), np.array([2 * threshold])
         # The last edge's mesh and slope, which its neighbour starts from.
@@ -58,8 +63,14 @@ class _Edges:
         self.general = True
         return self._solve_on_mesh(high, width)
 
+    def _channel(self, mesh: Mesh) -> Channel:
+        self.work_left -= len(mesh.nodes) ** 2
+        if self.work_left < 0:
+            raise RuntimeError("the band takes too long to solve")
+        return Channel(self.problem.law, self.problem.source, mesh)
+
     def _solve_on_mesh(self, high: float, width: float) -> tuple[float, float]:
-        law, source, cost = self.problem.law, self.problem.source, self.cost
+        law, cost = self.problem.law, self.cost
         # Under a bounded expected return there may be no lower edge; one this far away is as good as none.
         widest = (
             2 * cost
@@ -74,11 +85,11 @@ class _Edges:
         def mismatch(width: float) -> float:
             low = high - width
             mesh = Channel.mesh_between(law, low, high) if template is None else template.stretched(low, high)
-            last[:] = [Channel(law, source, mesh)]
+            last[:] = [self._channel(mesh)]
             return log_ratio(last[0].implied_cost(), cost)
 
         def solve(mesh: Mesh) -> tuple[float, Floats]:
-            marginal, gain = (last[0] if mesh is last[0].mesh else Channel(law, source, mesh)).buying(cost)
+            marginal, gain = (last[0] if mesh is last[0].mesh else self._channel(mesh)).buying(cost)
             return marginal, mesh.error_ratio(gain, 0.0, 1e-8 * cost, law.spread_at(high))
 
         for _ in range(2):
@@ -129,7 +140,8 @@ def exact_marginal(
 
     `spread` and `unit` are typical sizes of p and of c.
     """
-    edges = _Edges(problem, cost, threshold)
+    remote = problem.gaussian is None and threshold > _REMOTE * spread
+    edges = _Edges(problem, cost, threshold, _MOST_WORK if remote else math.inf)
     tolerance, bulk = 1e-7 * min(max(stiffness, 1e-2), 1), threshold + 8 * spread
 
     def noise() -> float:
@@ -147,7 +159,7 @@ def exact_marginal(
     try:
         mesh, values = approximate(edges, mesh, error_ratio, "the band", 400)
     except RuntimeError as error:
-        if threshold < 100 * spread:
+        if not remote:
             raise
         raise RuntimeError(
             f"the band did not converge: the cost puts the first trade {threshold / spread:.0f} "

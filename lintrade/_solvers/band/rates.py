@@ -6,18 +6,21 @@ lower edge passes π and off when the upper edge does. So each rate is an integr
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._kernels import gaussian
+from lintrade._models.laws import Law
 from lintrade._solvers.operator.channel import Channel
 from lintrade._solvers.operator.mesh import Mesh, approximate, refine, require_resolved
-from lintrade._solvers.operator.stationary import means_beyond, reach
+from lintrade._solvers.operator.stationary import has_heavy_tails, means_beyond, reach
 from lintrade._solvers.problem import Problem, invert
 
 _SPREADS = np.array([0, 1, 2.5, 5, 16, 64, 256, 1024])
+_FAR_SPREADS = 1024 * 4 ** np.arange(1, 5)
 
 
 def layer_rates(
@@ -53,9 +56,9 @@ def layer_rates(
     unit = max(law.scale, first / 16)
     tolerance = min(3e-5 * (unit / law.scale) ** 2, 3e-3) if problem.gaussian is None else 1e-8
     noise = 1e-12 * (law.scale / unit) ** 4 * np.array([typical, typical, 1])
-    distances = unit * _SPREADS
-    cut = distances[-1] < reach(law)
-    points = first + np.minimum(distances, reach(law))
+    distances = unit * (np.append(_SPREADS, _FAR_SPREADS) if has_heavy_tails(law) else _SPREADS)
+    cut = distances[-1] < _range(law)
+    points = first + np.minimum(distances, _range(law))
     knots = np.append(base, edges(points[1:])[:, 0])
     if not knots[-1] > base:
         return np.zeros(3)
@@ -79,6 +82,10 @@ def layer_rates(
     return total
 
 
+def _range(law: Law) -> float:
+    return math.inf if has_heavy_tails(law) else reach(law)
+
+
 def _switch_rates(
     problem: Problem, low: float, high: float, mean_beyond: Callable[..., Floats]
 ) -> tuple[float, float, float]:
@@ -86,7 +93,7 @@ def _switch_rates(
     law, model = problem.law, problem.gaussian
     low = min(low, high - 1e-10 * (law.spread_at(high) + high))
     # A level stays off if its buying edge is out of reach, or if both of its edges are far in the tails.
-    if high > reach(law) or (model is not None and min(high, -low) > 7 * model.std):
+    if high > _range(law) or (model is not None and min(high, -low) > 7 * model.std):
         return 0.0, 0.0, 0.0
     if model is not None:
         beta = model.beta

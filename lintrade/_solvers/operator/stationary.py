@@ -57,9 +57,14 @@ def mean_beyond(law: Law, edge: float, function: ArrayFunction, accuracy: float 
     return _average(law, edge, function, edge + reach(law), accuracy)
 
 
+def has_heavy_tails(law: Law) -> bool:
+    """Say whether this is an OU predictor whose stationary density is known however far out."""
+    return isinstance(law, LinearLaw) and law.epsilon < 1 and reach(law) > _FAR * law.scale
+
+
 def means_beyond(law: Law) -> Callable[[float, ArrayFunction, float], Floats]:
     """Return `mean_beyond` for many edges. Under heavy tails they share one stationary density."""
-    if not (isinstance(law, LinearLaw) and law.epsilon < 1 and reach(law) > _FAR * law.scale):
+    if not (isinstance(law, LinearLaw) and has_heavy_tails(law)):
         return partial(mean_beyond, law)
     density = _density(law)
 
@@ -70,7 +75,10 @@ def means_beyond(law: Law) -> Callable[[float, ArrayFunction, float], Floats]:
 
         mesh, values = approximate(
             lambda p: function(p) * density(p)[:, np.newaxis],
-            Mesh.graded([edge, edge + min(reach(law), 1e12 * law.scale)], [law.scale + edge / 8, math.inf]),
+            Mesh.graded(
+                [edge, edge + min(max(reach(law), 1e5 * edge), 1e12 * law.scale)],
+                [law.scale + edge / 8, math.inf],
+            ),
             error_ratio,
             "the long-run average",
         )
