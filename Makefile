@@ -2,18 +2,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 INSTALL ?= --editable ".[all]"
+TESTS = not slow
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 SOURCES := pyproject.toml setup.py $(wildcard src/*/* lintrade/*.pxd lintrade/include/*)
 
-.PHONY: demo test lint docs bench figures clean
+.PHONY: demo test test-all lint docs bench figures clean
 .PRECIOUS: $(VENV)/group-%
 
 demo: $(VENV)/built $(VENV)/group-demo
 	$(BIN)/python examples/stocks.py
 
 test: $(VENV)/built $(VENV)/group-test
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m "$(TESTS)"
+
+test-all: TESTS =
+test-all: test
 
 # cython-lint looks for pycodestyle on the PATH.
 lint: $(VENV)/built $(VENV)/group-lint

@@ -73,6 +73,7 @@ def test_the_interface_page_marks_where_keywords_begin():
         assert names == [one.name for one in parameters if one.kind != one.KEYWORD_ONLY][: len(names)], name
 
 
+@pytest.mark.slow
 def test_the_figures_script(tmp_path):
     script = str(ROOT / "examples" / "paper_figures.py")
     done = python(f"import runpy, sys; sys.argv[1:] = ['.', '1e6']; runpy.run_path({script!r})", tmp_path)

@@ -34,6 +34,7 @@ def installed_by(requirements):
 
 
 @pytest.mark.parametrize("last", range(len(OVERRIDES)), ids=[str(one["select"]) for one in OVERRIDES])
+@pytest.mark.slow
 def test_an_override_collects_with_only_what_it_installs(last):
     # Each override selects some of the previous one's platforms, so it inherits that one's settings.
     settings = {key: value for table in (DEFAULTS, *OVERRIDES[: last + 1]) for key, value in table.items()}

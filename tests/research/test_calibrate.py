@@ -135,6 +135,7 @@ def test_student_t_noise():
     assert fit.warnings == ()
 
 
+@pytest.mark.slow
 def test_the_thresholds_interval_covers_the_truth():
     truth = lt.solve(lt.OU(0.1, 0.001 * np.sqrt(0.19)), 0.003).threshold
     intervals = [

@@ -87,6 +87,7 @@ def test_a_window_that_cannot_be_fitted_holds_and_is_counted(risk):
 
 
 @pytest.mark.parametrize(("level", "drift"), [(0.95, 0), (0.8, 0), (0.95, 0.002)])
+@pytest.mark.slow
 def test_pure_noise_passes_no_more_often_than_stated(level, drift):
     """Without costs, which would make passing harder still; a rising market is no edge either."""
     runs, edges = 300, 0

@@ -22,6 +22,7 @@ def spoiled(table, row, factor, assets=slice(1)):
     return table
 
 
+@pytest.mark.slow
 def test_a_year_of_mishaps_ends_each_day_with_the_studys_shares(tmp_path):
     """There are refits, a listing, a delisting, splits, dividends, holidays, bad ticks and partial files."""
     market, start = stocks(rows=360, assets=5), 108
@@ -34,14 +35,14 @@ def test_a_year_of_mishaps_ends_each_day_with_the_studys_shares(tmp_path):
     )
     keys = {
         "cost": "2bp",
-        "quoted": "quoted.csv",
+        "quoted": "quoted.parquet",
         "lot": 1,
         "fee_minimum": 1,
         "max_gross": 1.5,
-        "prices": "prices.csv",
+        "prices": "prices.parquet",
     }
     lines = [f"{key} = {value!r}" for key, value in (options | keys).items()]
-    (tmp_path / "s.toml").write_text("\n".join([*lines, "[signals]", "alpha = 'alpha.csv'"]))
+    (tmp_path / "s.toml").write_text("\n".join([*lines, "[signals]", "alpha = 'alpha.parquet'"]))
     strategy, warned = lt.Strategy(tmp_path / "s.toml"), 0
     held = expected.quantities.iloc[start - 1]
 
@@ -53,7 +54,7 @@ def test_a_year_of_mishaps_ends_each_day_with_the_studys_shares(tmp_path):
             "quoted": quoted,
             "alpha": alpha,
         }.items():
-            table[: row + 1].to_csv(tmp_path / f"{name}.csv", index_label="date")
+            table[: row + 1].rename_axis("date").to_parquet(tmp_path / f"{name}.parquet")
         return strategy.orders(held[held != 0], as_of=closes.index[row], **more)
 
     for row in range(start, len(closes)):

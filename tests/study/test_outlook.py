@@ -26,6 +26,7 @@ def test_the_filter_matches_gaussian_conditioning():
 
 
 @pytest.mark.parametrize("edge", EDGES)
+@pytest.mark.slow
 def test_the_interval_covers_and_only_a_fading_edge_is_doubted(edge):
     runs, covered, doubted = 20, 0, 0
     for seed in range(100, 100 + runs):

@@ -11,6 +11,7 @@ import lintrade as lt
 @pytest.mark.parametrize(
     ("world", "own_signals"), [({"useless": 20}, True), ({"drift": 0.08}, False)], ids=["useless", "rising"]
 )
+@pytest.mark.slow
 def test_pure_noise_passes_no_more_often_than_stated(world, own_signals):
     """At a low level and without costs, so that a few runs can tell."""
     runs, edges = 50, 0
@@ -27,6 +28,7 @@ def test_pure_noise_passes_no_more_often_than_stated(world, own_signals):
     assert stats.binomtest(edges, runs, 0.15, "greater").pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_the_promise_is_kept_within_its_interval_and_the_risk_is_as_asked():
     results = [
         lt.study(*universe(seed, 1100, 5, ((3, 0.06), (60, 0.04)))[:2], cost=5e-4, train=400, level=0.8)

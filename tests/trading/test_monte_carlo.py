@@ -37,6 +37,7 @@ def test_paths_that_never_leave_are_an_error():
 
 
 @pytest.mark.parametrize(("model", "steps"), [(MODEL, 200_000), (lt.OU(0.5, 0.25), 1_000_000)])
+@pytest.mark.slow
 def test_the_search_error_covers_the_truth(model, steps):
     truth = lt.solve(model, 1).threshold
     found = [lt.search_threshold(model, 1, steps, rng=seed, replicas=16) for seed in range(150)]

@@ -9,6 +9,7 @@ import contextlib
 import datetime
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,11 +46,13 @@ def is_clock(cell: str) -> bool:
     return ":" in cell and re.match(_CLOCK, cell) is not None
 
 
+@lru_cache(maxsize=4096)
 def is_day(cell: str) -> bool:
     """Tell whether a cell looks like a date without a time."""
     return days.fields(cell) is not None
 
 
+@lru_cache(maxsize=4096)  # a file's first rows are looked at many times
 def is_date(cell: str) -> bool:
     """Tell whether a cell looks like a date, a date and time, or an epoch time since 1973."""
     if not 6 <= len(cell) <= 60 or re.fullmatch(r"\d{1,7}(?:[.,]\d+)?", cell):
