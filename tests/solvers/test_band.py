@@ -283,3 +283,9 @@ def test_a_band_that_would_take_too_long_is_refused(monkeypatch):
     monkeypatch.setattr("lintrade._solvers.band.marginal._MOST_WORK", 1e5)
     with pytest.raises(RuntimeError, match="the cost puts the first trade 839 times"):
         lt.solve_band(lt.OU(0.1, 0.3, stats.t(3)), 1e4, lt.PowerRisk(0.3))
+
+
+@pytest.mark.parametrize(("degrees", "exponent"), [(5, 1.3), (4, 1.5), (2.5, 3)])
+def test_under_heavy_tails_the_penalty_takes_its_share_of_the_pnl(degrees, exponent):
+    band = lt.solve_band(lt.OU(0.1, 0.3, stats.t(degrees)), 1, lt.PowerRisk(0.3, exponent))
+    assert band.utility_rate == pytest.approx(band.pnl_rate * (1 - 1 / exponent), rel=1e-3)

@@ -47,7 +47,7 @@ def layer_rates(
         return np.column_stack([gross, on * marginal(levels), flips])
 
     def error_ratio(mesh: Mesh, values: Floats) -> Floats:
-        allowed = tolerance * abs(mesh.integrals(values)).sum(axis=0) + noise * (mesh.high - base)
+        allowed = tolerance * abs(mesh.integrals(values)).sum(axis=0) + noise * (knots[len(_SPREADS) - 1] - base)
         return mesh.error_ratio(values, 0.0, allowed) * np.diff(mesh.edges)
 
     typical = float(problem.source(np.array([law.scale]))[0])
@@ -63,7 +63,7 @@ def layer_rates(
     if not knots[-1] > base:
         return np.zeros(3)
     distinct = np.unique(knots)
-    mesh = Mesh(distinct[np.append(True, np.diff(distinct) > 1e-9 * (knots[-1] - base))])
+    mesh = Mesh(distinct[np.append(True, np.diff(distinct) > 1e-9 * (distinct[1:] - base))])
     mesh, values = approximate(integrand, mesh, error_ratio, "the band's rates")
     parts = mesh.integrals(values)
     total: Floats = parts.sum(axis=0)
