@@ -189,7 +189,8 @@ def _sweep_tile(tile: Panel, levels: Floats, caps: tuple[float, float]) -> Sweep
 
     signal, returns = table(tile.signal), table(tile.returns)
     costs = None if isinstance(tile.cost, float) else table(tile.cost)
-    return staircase.sweep(staircase.Ladder(levels), signal, returns, costs, *caps, worker.stop)
+    ladder = staircase.Ladder(checks.floats("thresholds", levels))
+    return staircase.sweep(ladder, signal, returns, costs, *caps, worker.stop)
 
 
 def _sweep_columns(panel: Panel, levels: Floats, caps: tuple[float, float], pool: Pool) -> tuple[Floats, Any]:

@@ -289,3 +289,9 @@ def test_a_band_that_would_take_too_long_is_refused(monkeypatch):
 def test_under_heavy_tails_the_penalty_takes_its_share_of_the_pnl(degrees, exponent):
     band = lt.solve_band(lt.OU(0.1, 0.3, stats.t(degrees)), 1, lt.PowerRisk(0.3, exponent))
     assert band.utility_rate == pytest.approx(band.pnl_rate * (1 - 1 / exponent), rel=1e-3)
+
+
+def test_rates_that_the_rarest_values_decide_are_refused():
+    band = lt.solve_band(lt.OU(0.6, 0.3, stats.t(8)), 2, lt.PowerRisk(0.3, 1.15))
+    with pytest.raises(RuntimeError, match="rarest values"):
+        _ = band.utility_rate

@@ -47,7 +47,9 @@ def layer_rates(
         return np.column_stack([gross, on * marginal(levels), flips])
 
     def error_ratio(mesh: Mesh, values: Floats) -> Floats:
-        allowed = tolerance * abs(mesh.integrals(values)).sum(axis=0) + noise * (knots[len(_SPREADS) - 1] - base)
+        allowed = tolerance * abs(mesh.integrals(values)).sum(axis=0) + noise * (
+            knots[len(_SPREADS) - 1] - base
+        )
         return mesh.error_ratio(values, 0.0, allowed) * np.diff(mesh.edges)
 
     typical = float(problem.source(np.array([law.scale]))[0])

@@ -132,7 +132,18 @@ class Band(Tabled):
                 problem, lambda p: -self._edges(-p)[..., ::-1], lambda x: -marginal(-x), -base
             )
         gross, penalty, turnover = total.tolist()
+        if problem.gaussian is None and self.method == "exact" and self.max_position is None:
+            self._check_share(gross - self.cost * turnover, penalty)
         return gross, penalty + self.risk(base), turnover
+
+    def _check_share(self, pnl: float, penalty: float) -> None:
+        """No multiple of the best positions does better, so a penalty of power k takes 1 / k of the P&L."""
+        if isinstance(self.risk, PowerRisk) and self.risk.exponent < 1.5:
+            if abs(self.risk.exponent * penalty - pnl) > 3e-3 * abs(pnl - penalty):
+                raise RuntimeError(
+                    "the band's rates did not converge: with an exponent so near 1, the predictor's rarest "
+                    "values decide them; give max_position, or a higher exponent"
+                )
 
     def __repr__(self) -> str:
         optional = (name for name in ("half_width", "max_position") if getattr(self, name) is not None)
