@@ -138,12 +138,12 @@ class Band(Tabled):
 
     def _check_share(self, pnl: float, penalty: float) -> None:
         """No multiple of the best positions does better, so a penalty of power k takes 1 / k of the P&L."""
-        if isinstance(self.risk, PowerRisk) and self.risk.exponent < 1.5:
-            if abs(self.risk.exponent * penalty - pnl) > 3e-3 * abs(pnl - penalty):
-                raise RuntimeError(
-                    "the band's rates did not converge: with an exponent so near 1, the predictor's rarest "
-                    "values decide them; give max_position, or a higher exponent"
-                )
+        power = self.risk.exponent if isinstance(self.risk, PowerRisk) else math.inf
+        if power < 1.5 and abs(power * penalty - pnl) > 3e-3 * abs(pnl - penalty):
+            raise RuntimeError(
+                "the band's rates did not converge: with an exponent so near 1, the predictor's rarest "
+                "values decide them; give max_position, or a higher exponent"
+            )
 
     def __repr__(self) -> str:
         optional = (name for name in ("half_width", "max_position") if getattr(self, name) is not None)
