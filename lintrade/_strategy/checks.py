@@ -69,7 +69,7 @@ def _age(dates: Any, spacing: Spacing | None, as_of: Any, most: float) -> Iterat
             range(7),
             dates[-max(_USUAL_ROWS, int((dates > dates[-1] - pd.Timedelta(days=30)).sum())) :].day_of_week,
         )
-        missed = np.busday_count(np.datetime64(last) + 1, today, weekmask=week)
+        missed = np.busday_count(np.datetime64(last) + 1, today, weekmask=week.tolist())
     if missed > 0:
         yield Finding(
             "stale",
