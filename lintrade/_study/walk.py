@@ -79,11 +79,12 @@ class Walk:
         return slice(self.windows[0].rows.start, len(self.forecasts))
 
     @cached_property
-    def missing(self) -> tuple[int, ...]:
-        """How many forecasts, and how many returns, the tested rows lack."""
-        return tuple(
-            int(np.count_nonzero(np.isnan(x[self.tested]))) for x in (self.forecasts, self.forward_returns)
-        )
+    def missing_forecasts(self) -> int:
+        return int(np.isnan(self.forecasts[self.tested]).sum())
+
+    @cached_property
+    def missing_returns(self) -> int:
+        return int(np.isnan(self.forward_returns[self.tested]).sum())
 
     @property
     def periods_per_year(self) -> float:

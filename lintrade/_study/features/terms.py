@@ -21,7 +21,7 @@ from lintrade._study.features.features import Estimates, Features
 HALF_LIVES = (4, 16, 64, 256)
 DECAYS = 0.5 ** (1 / np.array(HALF_LIVES, float))
 LEVEL, POOLED, AVERAGES, DEPARTURE, TERMS = 0, 1, slice(2, 5), 5, 6
-RELATIVE, MARKET = 0, 1
+MARKET = 1  # the second of the two parts, after the relative one
 
 
 def terms_of(features: Features, signals: Sequence[int]) -> Floats:

@@ -130,12 +130,15 @@ def _prior_odds(others: Floats, signals: int) -> Floats:
     return np.outer(sizes, ways * ((1 + counting) / (signals - counting)))
 
 
+def gram_along(gram: Floats, directions: Floats) -> Floats:
+    """Return the Gram matrix of the signals, when each is taken along one direction in its terms."""
+    blocks = gram.reshape(*directions.shape, *directions.shape)
+    return np.asarray(np.einsum("ki,kilj,lj->kl", directions, blocks, directions, optimize=True))
+
+
 def _ridge_on_levels(gram: Floats, scores: Floats, levels: Floats, noise: Floats) -> Floats:
     """Return weights to start from. One signal at a time would miss two that work only against each other."""
-    signals, size = scores.shape
-    joint = np.einsum(
-        "ki,kilj,lj->kl", levels, gram.reshape(signals, size, signals, size), levels, optimize=True
-    )
+    signals, joint = len(scores), gram_along(gram, levels)
     found = np.linalg.solve(
         joint + np.diag(noise.mean(axis=1)) * max(signals / 4, 1), (levels * scores).sum(axis=1)
     )

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._study.forecast.mixture import Posterior
+from lintrade._study.forecast.mixture import Posterior, gram_along
 from lintrade._study.forecast.sums import TermSums
 
 # How far a signal's Sharpe ratio wanders in a year. The memory of its weight is about the inverse, in years.
@@ -30,14 +30,7 @@ def _chances(evidence: Floats, prior: Floats, counting: Floats) -> Floats:
 
 
 def _own_shares(sums: TermSums, directions: Floats, varying: Floats) -> Floats:
-    signals, size = directions.shape
-    gram = np.einsum(
-        "ki,kilj,lj->kl",
-        directions,
-        sums.gram.reshape(signals, size, signals, size),
-        directions,
-        optimize=True,
-    )
+    gram = gram_along(sums.gram, directions)
     alike = gram**2 / np.maximum(np.outer(gram.diagonal(), gram.diagonal()), 1e-300)
     return np.asarray(1 / np.maximum(alike @ varying, 1.0))
 

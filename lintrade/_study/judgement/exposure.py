@@ -182,7 +182,7 @@ class SizeWarnings(NamedTuple):
 
     def _large_loss(self) -> Iterator[str]:
         walk = self.walk
-        row, asset = divmod(int(walk.asset_pnl.T.argmin()), len(walk.asset_pnl))[::-1]
+        row, asset = _largest(-walk.asset_pnl)
         if (
             loss := -walk.asset_pnl[row, asset] / walk.settings.capital
         ) > _LARGEST_LOSS * walk.settings.volatility:

@@ -53,14 +53,7 @@ def _with_known_splits(walk: Walk, names: list[Any]) -> set[Any]:
 
 
 def result_warnings(walk: Walk, book: Outcome[Any], edge: bool) -> Iterator[str]:
-    if (
-        4
-        * sum(
-            np.count_nonzero(abs(x) > size)
-            for x, size in zip(walk.forecasts.T, walk.prices.volatility.T, strict=True)
-        )
-        > walk.forecasts[walk.tested].size - walk.missing[0]
-    ):
+    if (abs(walk.forecasts) > walk.prices.volatility).sum() > 0.25 * (~np.isnan(walk.forecasts)).sum():
         yield "huge forecast: it is larger than a row's volatility; is it in percent, or for a longer period?"
     low, _ = book.sharpe_interval
     if edge and low > _BEST_CREDIBLE_SHARPE and (book.periods_per_year or 0) < 400:
