@@ -186,3 +186,20 @@ def test_drifting_prices_are_not_taken_for_news_of_a_rare_flag():
     rng = np.random.default_rng(0)
     prices, flag = prices_of(rng, np.full((3000, 10), 0.05)), table(1.0 * (rng.random((3000, 10)) < 0.02))
     assert not any("better learned" in text for text in lt.study(prices, flag, cost=5e-4).warnings)
+
+
+def test_a_covariance_matrix_learns_what_its_factors_do_in_any_order_and_with_an_asset_absent():
+    rng, assets = np.random.default_rng(0), 6
+    signal = lt.simulate(lt.OU.from_half_life(20, std=1), 900, paths=assets, rng=rng)
+    moves = 0.01 * (0.2 * signal * np.resize([1, -1], assets) + rng.standard_normal(signal.shape))
+    prices = np.cumprod(1 + np.roll(moves, 1, axis=0), axis=0)
+    prices[:800, 0] = np.nan
+    factors = lt.FactorCovariance(np.full(assets, 0.5**0.5), 0.5)
+
+    def forecast(covariance, order=slice(None)):
+        options = {"cost": 5e-4, "response": "learned", "covariance": covariance}
+        return lt.study(prices[:, order], signal[:, order], **options).forecast[:, order]
+
+    expected = forecast(factors)
+    for order in (slice(None), slice(None, None, -1)):
+        np.testing.assert_allclose(forecast(factors.matrix(), order), expected, rtol=1e-6, atol=1e-12)

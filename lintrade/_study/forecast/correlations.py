@@ -108,10 +108,14 @@ def _leading(table: Floats) -> tuple[Floats, Floats]:
 
 
 def whiten(tables: Floats, correlations: RiskModel, present: NDArray[np.bool_]) -> Floats:
-    """Multiply tables of shape (assets, rows) by C^(-1/2), for the correlations C of the `present` assets."""
+    """Multiply tables of shape (assets, rows) by C^(-1/2), for the correlations C of the `present` assets.
+
+    The root is the symmetric one, so each asset keeps its place and their order does not matter.
+    """
     if correlations.matrix is not None:
-        root = np.linalg.cholesky(correlations.matrix[np.ix_(present, present)])
-        return np.asarray(np.linalg.inv(root) @ tables[:, present])
+        variances, axes = np.linalg.eigh(correlations.matrix[np.ix_(present, present)])
+        tables[:, present] = axes / np.sqrt(variances) @ axes.T @ tables[:, present]
+        return tables
     specific = np.sqrt(correlations.specific)[:, np.newaxis]
     tables /= specific
     if len(correlations.factors):

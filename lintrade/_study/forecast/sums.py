@@ -102,13 +102,9 @@ class TermSums:
         )
         grams = own.transpose(2, 0, 3, 1, 4).reshape(signals, 2 * TERMS, 2 * TERMS)
         self.periods.append(Period(len(observed.returns), scores, grams))
-        if terms.shape[1] == self.by_asset.shape[2]:
-            levels = terms[LEVEL::TERMS]
-            earned = levels * returns
-            self.by_asset += [
-                earned.sum(axis=2),
-                *(np.einsum("kat,kat->ka", x, x) for x in (levels, earned)),
-            ]
+        levels = terms[LEVEL::TERMS]
+        earned = levels * returns
+        self.by_asset += [earned.sum(axis=2), *(np.einsum("kat,kat->ka", x, x) for x in (levels, earned))]
 
     def _add_moments(self, estimates: Estimates) -> None:
         signals, counts = len(self.scores), estimates.known.sum(axis=1)
