@@ -340,8 +340,8 @@ static void try_replay(const lt_form *form)
     fill_market(1);
     for (int varying = 0; varying < 3; varying++) {
         if (varying == 2) state.low = -INFINITY, state.high = INFINITY;
-        const lt_course course = {signal, returns, varying ? thresholds : NULL, costs, costs};
-        form->replay(&state, &course, below(STEPS));
+        const lt_course course = {signal, returns, varying ? thresholds : NULL, costs, costs, 1 + below(3)};
+        form->replay(&state, &course, below(STEPS / 3));
     }
     note(state.position, LT_BANDS), note(state.gross, LT_BANDS);
     note(state.turnover, LT_BANDS), note(state.squares, LT_BANDS);
@@ -461,7 +461,7 @@ static void try_track_prices(const lt_form *form)
     lt_price_lanes state;
     memset(&state, 0, sizeof state);
     fill_market(0);
-    form->track_prices(&state, (int)below(2), signal, STEPS / LT_LANES, LT_LANES, positions, pnl, costs);
+    form->track_prices(&state, (int)below(2), (lt_strip){STEPS / LT_LANES, LT_LANES, LT_LANES}, signal, positions, pnl, costs);
     note(positions, STEPS), note(pnl, STEPS), note(costs, STEPS);
 }
 
@@ -477,7 +477,7 @@ static void try_track_signal(const lt_form *form)
             costs[t] = below(20) ? 0.5 + costs[t] : NAN;
             signal[t] = isinf(signal[t]) ? NAN : run < 3 && t % LT_LANES == 1 ? 0.0 : signal[t];
         }
-        form->track_signal(&state, &how, signal, costs, STEPS / LT_LANES, LT_LANES, positions, pnl);
+        form->track_signal(&state, &how, (lt_strip){STEPS / LT_LANES, LT_LANES, LT_LANES}, signal, costs, positions, pnl);
         note(positions, STEPS), note(pnl, STEPS);
     }
 }
@@ -496,13 +496,23 @@ static void try_powers_of_two(const lt_form *form)
     note(positions, STEPS);
 }
 
-static void try_book_column(const lt_form *form)
+static void try_add_gram(const lt_form *form)
+{
+    const double *const tables[] = {signal, returns, costs, thresholds, signal + 1, returns + 2, costs + 3};
+    double gram[COUNT(tables) * COUNT(tables)] = {0.0};
+    const size_t count = 1 + below(COUNT(tables));
+    fill_market(1);
+    form->add_gram(tables, count, below(STEPS - 3), gram);
+    note(gram, COUNT(gram));
+}
+
+static void try_book_row(const lt_form *form)
 {
     double totals[3];
     const size_t n = below(STEPS / 3);
     fill_market(0);
     memset(pnl, 0, sizeof pnl);
-    form->book_column(&(lt_column){signal, thresholds, returns, costs}, n, (lt_rows){pnl, (ptrdiff_t)n}, totals);
+    form->book_row(&(lt_entries){signal, thresholds, returns, costs}, n, (lt_rows){pnl, (ptrdiff_t)n}, totals);
     note(totals, 3), note(pnl, 3 * n);
 }
 
@@ -516,7 +526,8 @@ static const struct {
               CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products), CHECK(lagrange),
               CHECK(account), CHECK(take_terms), CHECK(respond), CHECK(compare_trial), CHECK(largest_product),
               CHECK(weighted_size), CHECK(list_outside), CHECK(add_squares), CHECK(remove_dust), CHECK(in_own_units),
-              CHECK(track_prices), CHECK(track_signal), CHECK(logarithms), CHECK(powers_of_two), CHECK(book_column)};
+              CHECK(track_prices), CHECK(track_signal), CHECK(logarithms), CHECK(powers_of_two), CHECK(book_row),
+              CHECK(add_gram)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

@@ -20,7 +20,6 @@ from lintrade._io.prices.names import says_adjusted
 from lintrade._io.prices.reader import PriceTable, read_table
 from lintrade._research.cautions import PriceData, price_cautions, unit_of_returns
 from lintrade._research.fit import FEWEST_ROWS, UnitRootError
-from lintrade._research.volatility import price_history
 from lintrade._strategy.options import flag, reader_options
 
 # With fewer rows or refits than this, a progress bar would be gone before it was seen.
@@ -130,8 +129,7 @@ def _cautions(data: PriceTable, returns: Any, args: argparse.Namespace) -> Itera
             dates=prices.index,
             adjusted=[prices.name] * says_adjusted(str(prices.name)),
             place=lambda row: f"{when(prices.index[row])} ({data.unit} {data.lines[row]})",
-        ),
-        price_history(table, cost.relative),
+        )
     )
     typical = float(np.median(abs(prices)))
     if not cost.relative and 0 < cost.value < _TINY_COST * typical:

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._base.display import listed
 from lintrade._base.slips import look_like_returns
-from lintrade._research.volatility import PriceHistory
+from lintrade._research.volatility import PriceHistory, price_history
 
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100])
 _SUDDEN, _WILD = 8, 25  # volatilities
 _STALE_SHARE, _STALE_RUN = 0.3, 20
 _WILD_VOLATILITY, _TINY_VOLATILITY = 1.5, 0.008  # a year
+_GROUP = 8  # assets that are gone through side by side
 
 
 class PriceData(NamedTuple):
@@ -44,16 +45,15 @@ class _Jump(NamedTuple):
     like_a_split: bool
 
 
-def price_cautions(data: PriceData, history: PriceHistory) -> Iterator[str]:
+def price_cautions(data: PriceData) -> Iterator[str]:
     """Yield one warning for each kind of fault, which names the assets that have it."""
     faulty: dict[str, list[Any]] = {}
     jumps: list[_Jump] = []
     intraday = data.dates is not None and _rows_a_day(data.dates) > 1
-    for asset, name in enumerate(data.names):
-        priced = history.ages[:, asset] == 0
+    for asset, (name, (column, history)) in enumerate(zip(data.names, _columns(data), strict=True)):
+        priced = history.ages == 0
         rows = slice(None) if priced.all() else priced
-        prices, returns = np.ascontiguousarray(data.prices[rows, asset]), history.returns[rows, asset]
-        volatility = history.volatility[rows, asset]
+        prices, returns, volatility = column[rows], history.returns[rows], history.volatility[rows]
         if (unknown := np.count_nonzero(np.isnan(volatility))) == len(volatility):
             faulty.setdefault("too few prices", []).append(name)
             continue
@@ -65,7 +65,7 @@ def price_cautions(data: PriceData, history: PriceHistory) -> Iterator[str]:
             "stale prices": len(unchanged) > _STALE_SHARE * len(returns)
             or (unchanged[longest:] - unchanged[:-longest] == longest).any(),
             "not prices": look_like_returns(prices),
-            "delisted": data.delist_after is not None and history.ages[-1, asset] >= data.delist_after,
+            "delisted": data.delist_after is not None and history.ages[-1] >= data.delist_after,
         }
         for fault in filter(faults.get, faults):
             faulty.setdefault(fault, []).append(name)
@@ -86,6 +86,15 @@ def price_cautions(data: PriceData, history: PriceHistory) -> Iterator[str]:
     for fault, text in _wording(data).items():
         if fault in faulty:
             yield f"{fault}: {text.format(listed(faulty[fault]))}"
+
+
+def _columns(data: PriceData) -> Iterator[tuple[Floats, PriceHistory]]:
+    """Yield each asset's prices and their history, as contiguous columns."""
+    for first in range(0, len(data.names), _GROUP):
+        prices = np.asfortranarray(data.prices[:, first : first + _GROUP])
+        history = price_history(prices, data.relative, order="F")
+        for k, column in enumerate(prices.T):
+            yield column, PriceHistory._make(table[:, k] for table in history)
 
 
 def gap_scales(dates: Any) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +22,11 @@ class PriceHistory(NamedTuple):
     """The rows since the last price."""
 
 
-def price_history(prices: Floats, relative: bool, state: NDArray[np.void] | None = None) -> PriceHistory:
+def price_history(
+    prices: Floats, relative: bool, state: NDArray[np.void] | None = None, order: Literal["C", "F"] = "C"
+) -> PriceHistory:
     """Go through the prices from `state`, which is brought up to date; by default from nothing."""
-    history = PriceHistory._make(np.empty(prices.shape, order="F") for _ in PriceHistory._fields)
+    history = PriceHistory._make(np.empty(prices.shape, order=order) for _ in PriceHistory._fields)
     state = np.zeros(prices.shape[1], scaling.PRICE_STATE) if state is None else state
     scaling.volatility(prices, relative, state, history.volatility, history.returns, history.ages)
     return history

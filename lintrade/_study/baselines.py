@@ -74,7 +74,9 @@ class Delayed:
 
     def orders(self, features: Features, book_positions: Floats) -> OrderRule:
         """Take the book's next rows. Money that it held has grown with the price by the time of the fill."""
-        priced = np.where(features.priced, book_positions, np.nan)
-        table = forward_filled(np.vstack([self._at_last_price, priced]))
+        priced = (
+            book_positions if features.priced.all() else np.where(features.priced, book_positions, np.nan)
+        )
+        table = forward_filled(priced, before=self._at_last_price)
         self._at_last_price = table[-1].copy()
         return orders_to_targets(features, table[:-1] * features.growth)

@@ -55,7 +55,7 @@ class Execution(NamedTuple):
             return cls(valuation, costs)
 
         def padded(table: NDArray[np.generic], last: float) -> Floats:
-            whole = np.full(listed.shape, last, order="F")
+            whole = np.full(listed.shape, last)
             whole[: len(table)] = table
             return whole
 
@@ -115,15 +115,17 @@ def trade(
     holdings: Floats,
     execution: Execution | None = None,
     compounding: Compounding | None = None,
+    out: Floats | None = None,
 ) -> Fills:
     """Place and fill each row's order, starting from the holdings of the row before the first.
 
     An order fills in full or lapses; without an `execution`, all fill. Limits that cannot be met are met as
     nearly as can be. If nothing else is asked for, a row that cannot be neutral trades only to its caps.
+    The positions are written to `out`, if that is given.
     """
     shape, dealing, exposures = orders.terms.forecast.shape, orders.dealing, orders.exposures
     fills, size_after = (
-        Fills(quantities=np.empty(shape, order="F"), positions=np.empty(shape, order="F")),
+        Fills(quantities=np.empty(shape), positions=np.empty(shape) if out is None else out),
         None,
     )
     later = None if execution is None else execution.later

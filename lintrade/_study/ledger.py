@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._study.fill import Compounding, Execution, trade
-from lintrade._study.market.tables import nan_as
+from lintrade._study.market.tables import nan_as, row_blocks
 from lintrade._study.order import OrderRule
 from lintrade._trading.ledger import Fills, Ledger, Sums
 
@@ -18,15 +18,15 @@ class Totals:
     """A portfolio's positions, and its ledger summed for each row and for each asset."""
 
     def __init__(self, rows: int, assets: int) -> None:
-        self.positions = np.zeros((rows, assets), order="F")
+        self.positions = np.zeros((rows, assets))
         self.by_row, self.by_asset = (
             Ledger._make(np.zeros(length) for _ in Ledger._fields) for length in (rows, assets)
         )
         self.slippage = np.zeros(rows)
         """What each row's later fills missed of its positions' returns."""
 
-    def add(self, rows: slice, positions: Floats, sums: Sums, slippage: Floats | float) -> None:
-        self.positions[rows], self.slippage[rows] = positions, slippage
+    def add(self, rows: slice, sums: Sums, slippage: Floats | float) -> None:
+        self.slippage[rows] = slippage
         for own_rows, own_assets, by_row, by_asset in zip(*sums, self.by_row, self.by_asset, strict=True):
             if own_assets is not None and by_row is not None and by_asset is not None:
                 by_row[rows] = own_rows
@@ -34,9 +34,10 @@ class Totals:
 
     def known_gross(self, returns: Floats) -> Floats:
         """Return the gross P&L up to each next row. A move across missing prices counts when it is known."""
-        return np.asarray(
-            np.einsum("ta,ta->t", self.positions[:-1], nan_as(returns[1:])) - self.slippage[:-1]
-        )
+        gross = -self.slippage[:-1]
+        for rows in row_blocks(slice(0, len(gross)), returns.shape[1]):
+            gross[rows] += np.einsum("ta,ta->t", self.positions[rows], nan_as(returns[1:][rows]))
+        return gross
 
 
 class Block(NamedTuple):
@@ -75,16 +76,15 @@ class Account(Totals):
         rows, execution, compounding = block.rows, block.execution, None
         if self.in_money is not self:
             compounding = Compounding(float(self.equity[rows.start]), block.sized_for, block.next_returns)
-        fills = trade(orders, np.asarray(self.in_money.positions[rows.start - 1]), execution, compounding)
+        positions = self.in_money.positions
+        fills = trade(orders, np.asarray(positions[rows.start - 1]), execution, compounding, positions[rows])
         self.last_orders = fills.quantities[-1].copy()
         slippage = (
             0.0
             if execution.later is None
             else np.einsum("ta,ta->t", fills.quantities, execution.later.slippage)
         )
-        self.in_money.add(
-            rows, fills.positions, execution.settle_sums(fills, block.forward_returns), slippage
-        )
+        self.in_money.add(rows, execution.settle_sums(fills, block.forward_returns), slippage)
         if compounding is None:
             return Traded(fills, 1.0, 1.0)
         self.equity[rows.start : rows.stop + 1] = *compounding.by_row, compounding.equity
@@ -92,39 +92,50 @@ class Account(Totals):
         scale = np.divide(self.capital, equity, out=np.zeros(equity.shape), where=equity > 0)
         ledger = execution.settle(fills, block.forward_returns)
         scaled = Sums.of(Ledger._make(None if table is None else table * scale for table in ledger))
-        self.add(rows, fills.positions * scale, scaled, slippage * scale[:, 0])
+        self.positions[rows] = fills.positions * scale
+        self.add(rows, scaled, slippage * scale[:, 0])
         return Traded(fills, equity / block.sized_for, scale)
 
 
-class Trades(NamedTuple):
-    """The fills of some rows, asset by asset."""
+class TradeLog:
+    """A portfolio's fills, in pieces that are compact until they are joined."""
 
-    row: NDArray[np.intp]
-    asset: NDArray[np.intp]
-    quantity: Floats
-    price: Floats
-    cost: Floats
-    fees: Floats
+    def __init__(self) -> None:
+        names = "row", "asset", "quantity", "price", "cost", "fees"
+        self._pieces: dict[str, list[NDArray[Any]]] = {name: [] for name in names}
 
-    @classmethod
-    def of(cls, block: Block, fills: Fills, ledger: Ledger, lot: Floats) -> Trades:
+    def add(self, block: Block, fills: Fills, ledger: Ledger, lot: Floats) -> None:
         execution, orders = block.execution, block.execution.filled(fills).quantities
-        assets, rows = np.divmod(np.flatnonzero(orders.T != 0), len(orders))
-        places = rows, assets
-        fees = np.zeros(len(rows)) if ledger.fees is None else ledger.fees[places]
-        return cls(
-            row=block.rows.start + rows + (0 if execution.later is None else execution.later.later[places]),
-            asset=assets,
-            quantity=in_shares(orders[places], execution.valuation.unit[places], lot[assets]),
-            price=execution.valuation.price[places],
-            cost=ledger.trading_costs[places] - fees,
-            fees=fees,
+        cells = np.flatnonzero(orders != 0)
+        rows, assets = np.divmod(cells, len(lot))
+
+        def picked(table: NDArray[Any]) -> NDArray[Any]:
+            return np.asarray(table.take(cells) if table.flags.c_contiguous else table[rows, assets])
+
+        fees = np.broadcast_to(0.0, cells.shape) if ledger.fees is None else picked(ledger.fees)
+        filled = block.rows.start + rows + (0 if execution.later is None else picked(execution.later.later))
+        columns = (
+            filled.astype(np.min_scalar_type(block.rows.stop)),
+            assets.astype(np.min_scalar_type(len(lot))),
+            in_shares(picked(orders), picked(execution.valuation.unit), lot[assets]),
+            picked(execution.valuation.price),
+            picked(ledger.trading_costs) - fees,
+            fees,
         )
+        for pieces, column in zip(self._pieces.values(), columns, strict=True):
+            pieces.append(column)
+
+    def joined(self) -> dict[str, NDArray[Any]]:
+        """Return the columns, which empties the log."""
+        return {
+            name: np.concatenate(self._pieces.pop(name), dtype=np.intp if name in ("row", "asset") else float)
+            for name in list(self._pieces)
+        }
 
 
 def in_shares(positions: Floats, unit: Floats, lot: Floats) -> Floats:
     """Return positions as shares or contracts, without the rounding errors that a whole number may have."""
-    shares = positions / unit
+    shares = np.divide(positions, unit, order="C")
     if not lot.any():
         return np.asarray(shares)
     least = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +14,6 @@ from lintrade._base.checks import Floats
 from lintrade._base.parallel import SERIAL, Pool
 from lintrade._base.progress import track
 from lintrade._models.costs import ImpactCost
-from lintrade._research.signals import forward_returns
-from lintrade._research.volatility import PriceHistory
 from lintrade._study import baselines
 from lintrade._study.breaches import breaches_of
 from lintrade._study.features.features import Features, products
@@ -24,10 +21,11 @@ from lintrade._study.features.state import FeatureState
 from lintrade._study.fill import Execution
 from lintrade._study.forecast.missed import MissedTerms
 from lintrade._study.forecast.training import TrainedWindow, trained_windows
-from lintrade._study.ledger import Account, Block, Traded, Trades
+from lintrade._study.ledger import Account, Block, Traded, TradeLog
 from lintrade._study.liquidity import Liquidity
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import forward_filled, nan_as
+from lintrade._study.market.returns import Returns
+from lintrade._study.market.tables import nan_as, only, row_blocks
 from lintrade._study.order import OrderRule
 from lintrade._study.rule.sizing import Refit, refit
 from lintrade._study.settings import StudySettings
@@ -50,13 +48,11 @@ class Walk:
 
     market: Market
     settings: StudySettings
-    prices: PriceHistory
-    """What a unit earns the account."""
-    own_prices: PriceHistory
-    """The same before interest, and for a future in its own currency."""
+    prices: Returns
+    """No fit sees their forward returns."""
+    own_volatility: Floats
+    """For a future, that in its own currency."""
     lot: Floats
-    forward_returns: Floats
-    """The return that each row's position goes on to earn. No fit sees it."""
     book: Account
     baselines: dict[str, Account]
     forecasts: Floats
@@ -71,20 +67,18 @@ class Walk:
     """For a direct fit of signals."""
     liquidity: Liquidity = field(default_factory=Liquidity)
     windows: list[Window] = field(default_factory=list)
-    trades: list[Trades] = field(default_factory=list)
+    trades: TradeLog = field(default_factory=TradeLog)
     breaches: list[Breach] = field(default_factory=list)
+    missing_forecasts: int = 0
+    missing_returns: int = 0
 
     @property
     def tested(self) -> slice:
         return slice(self.windows[0].rows.start, len(self.forecasts))
 
-    @cached_property
-    def missing_forecasts(self) -> int:
-        return int(np.isnan(self.forecasts[self.tested]).sum())
-
-    @cached_property
-    def missing_returns(self) -> int:
-        return int(np.isnan(self.forward_returns[self.tested]).sum())
+    def blocks(self, rows: slice | None = None) -> Iterator[slice]:
+        """Cut rows, by default the tested ones, into blocks. No temporary need then be a whole table."""
+        return row_blocks(rows or self.tested, len(self.lot))
 
     @property
     def periods_per_year(self) -> float:
@@ -111,33 +105,29 @@ def walk_forward(
     pool = SERIAL if settings.compound else pool
     count = len(settings.schedule.trading_windows(len(market.prices)))
     delayed = baselines.Delayed(market.prices.shape[1])
-    with closing(pool.ahead(trained_windows(market, walk.own_prices.volatility, settings))) as windows:
+    with closing(pool.ahead(trained_windows(market, walk.own_volatility, settings))) as windows:
         for fitted in track(pool.map(refit, tasks()), count, "refits", progress):
             state = waiting[0].state
             _trade_window(walk, waiting.popleft(), fitted, delayed)
+    walk.forecasts[: walk.tested.start] = np.nan
     return walk, state
 
 
 def _blank_walk(market: Market, lot: Floats, settings: StudySettings) -> Walk:
     shape, own = market.prices.shape, market.price_history(settings.relative)
-    prices = market.earned(own, settings.relative)
-    if market.valuation.rate is None and market.interest is None:
-        ahead = forward_returns(market.prices, "simple" if settings.relative else "difference")
-    else:  # each return goes to the row of the price that it starts from
-        later = np.vstack([forward_filled(prices.returns[:0:-1])[::-1], np.full(shape[1], np.nan)])
-        ahead = np.where(prices.ages == 0, later, np.nan)
+    prices, own_volatility = Returns.of(market.earned(own, settings.relative)), own.volatility
+    del own
     given = settings.specs[0].source == "forecast"
     return Walk(
         market=market,
         settings=settings,
         prices=prices,
-        own_prices=own,
+        own_volatility=own_volatility,
         lot=lot,
-        forward_returns=np.asfortranarray(ahead),
         book=Account(shape, settings.capital, settings.compound),
         baselines={name: Account(shape, settings.capital, settings.compound) for name in baselines.NAMES},
-        forecasts=np.full(shape, np.nan, order="F"),
-        asset_pnl=np.zeros(shape, order="F"),
+        forecasts=np.empty(shape),
+        asset_pnl=np.zeros(shape),
         expected_pnl=np.zeros(shape[0]),
         contributions=np.zeros(len(settings.specs)),
         missed=None if settings.learned or given else MissedTerms(len(settings.specs), shape[1]),
@@ -149,11 +139,12 @@ def _trade_window(walk: Walk, window: TrainedWindow, fitted: Refit, delayed: bas
     counted = slice(None) if fitted.rule.responses is None else list(fitted.rule.responses.signals)
     for features in window.blocks:
         rows = slice(start, start := start + len(features))
-        forecast, returns = (
+        forecast, block = (
             features.weighted_state(fitted.forecast.weights),
-            _returns_between_fills(walk, rows),
+            _block(walk, rows, features, fitted),
         )
-        _trade_block(walk, _block(walk, rows, features, fitted), features, forecast, fitted, delayed)
+        _trade_block(walk, block, features, forecast, fitted, delayed)
+        returns = _returns_between_fills(walk, block)
         if walk.missed is not None:
             walk.missed.add(features, forecast, returns)
         held, earned = _attribution(features, walk.book.positions[rows], returns)
@@ -173,7 +164,7 @@ def _block(walk: Walk, rows: slice, features: Features, fitted: Refit) -> Block:
         walk.market.take(rows), walk.market.take(following), walk.prices.volatility[rows], features.listed
     )
     return Block(
-        rows, execution, walk.forward_returns[rows], walk.prices.returns[following], fitted.rule.capital
+        rows, execution, walk.prices.forward(rows), walk.prices.returns[following], fitted.rule.capital
     )
 
 
@@ -185,12 +176,17 @@ def _trade_block(
     orders = rule.orders(features, rule.constraints(features))
     book = walk.book.trade(orders, block)
     ledger = block.execution.settle(book.fills, block.forward_returns)
-    np.multiply(ledger.pnl, book.to_constant, out=walk.asset_pnl[rows])
+    np.subtract(ledger.gross, ledger.costs, out=walk.asset_pnl[rows])
+    if walk.settings.compound:
+        walk.asset_pnl[rows] *= book.to_constant
     active = features.now.known & features.priced
-    walk.forecasts[rows] = np.where(active, forecast * features.now.volatility, np.nan)
+    only(active, np.multiply(forecast, features.now.volatility, out=walk.forecasts[rows]), np.nan)
+    walk.missing_forecasts += int(np.count_nonzero(~active))
+    walk.missing_returns += int(np.count_nonzero(np.isnan(block.forward_returns)))
     expected = settle_sums(block.execution.filled(book.fills), walk.forecasts[rows], costs).by_row
     walk.expected_pnl[rows] = expected.pnl * np.ravel(book.to_constant)
-    walk.trades.append(Trades.of(block, book.fills, ledger, walk.lot))
+    walk.trades.add(block, book.fills, ledger, walk.lot)
+    del ledger
     if costs.impact is not None:
         walk.liquidity.record(
             rows.start, book.fills, _volume(walk, rows, costs.impact), features.now.volatility
@@ -204,7 +200,11 @@ def _trade_block(
 
     others = baselines.Baselines(features, forecast, fitted)
     free = run("frictionless", others.frictionless())
-    run("buffer", others.buffer(free.fills.positions / np.maximum(free.size, 1e-100)))
+    targets = free.fills.positions
+    run(
+        "buffer",
+        others.buffer(targets / np.maximum(free.size, 1e-100) if walk.settings.compound else targets),
+    )
     run("myopic", others.myopic())
     run("delayed", delayed.orders(features, book.fills.positions))
     run("long", others.long())
@@ -220,14 +220,15 @@ def _volume(walk: Walk, rows: slice, impact: ImpactCost) -> Floats:
         )
 
 
-def _returns_between_fills(walk: Walk, rows: slice) -> Floats:
+def _returns_between_fills(walk: Walk, block: Block) -> Floats:
     """Return what each row's position earns, from its own order's fill to the next one's."""
     if (arrivals := walk.market.arrivals) is None:
-        return walk.forward_returns[rows]
+        return block.forward_returns
+    rows = block.rows
     missed = np.zeros((rows.stop - rows.start + 1, walk.lot.size))
     known = arrivals.slippage[rows.start + 1 : rows.stop + 2]
     missed[: len(known)] = known
-    return np.asarray(np.nan_to_num(walk.forward_returns[rows]) + np.diff(missed, axis=0))
+    return np.asarray(nan_as(block.forward_returns) + np.diff(missed, axis=0))
 
 
 def _attribution(features: Features, positions: Floats, returns: Floats) -> tuple[Floats, Floats]:
@@ -238,6 +239,11 @@ def _attribution(features: Features, positions: Floats, returns: Floats) -> tupl
     now, scale = features.now, features.breadth_scale
     risks = positions * now.volatility / scale
     others = [risks, nan_as(returns) / now.volatility / scale, risks / scale]
-    sums = products([*now.levels, *others], features.priced * scale)[: -len(others)]
+    weights = features.priced * scale
+    parts = [
+        products([*run.levels, *(table[run.rows] for table in others)], weights[run.rows])
+        for run in features.runs()
+    ]
+    sums = np.sum(parts, axis=0)[: -len(others)]
     loadings = np.linalg.lstsq(sums[:, : len(sums)], sums[:, -3], rcond=1e-10)[0]
     return sums[:, -1], loadings * sums[:, -2]

@@ -28,6 +28,8 @@ cdef inline void read_tile(const lt_form *form, const Table *table, Tile tile, l
             memcpy(out.first + t * out.stride, line.data, LT_LANES * sizeof(double))
         elif has_contiguous_rows(table):
             memcpy(out.first + t * out.stride, line.data, tile.columns * sizeof(double))
+        elif table.column_stride == table.itemsize == sizeof(float):
+            form.widen(<const float *>line.data, out.first + t * out.stride, tile.columns)
         else:
             for k in range(tile.columns):
                 out.first[t * out.stride + k] = widened_item(line, k)

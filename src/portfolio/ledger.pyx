@@ -1,8 +1,10 @@
 """Sums over a portfolio's fills, without a table for any of their terms. Tables are (rows, assets)."""
 
-from columns cimport Column, item, window
-from forms cimport active_form, lt_column, lt_form, lt_rows
-from tables cimport READ, Table, column_of, open_table, table_of
+from libc.math cimport copysign, fabs
+
+from columns cimport window
+from forms cimport active_form, lt_entries, lt_form, lt_rows
+from tables cimport READ, Table, open_table, row_at, table_of, varies_by_row
 
 import numpy as np
 
@@ -11,34 +13,39 @@ cdef const lt_form *form = active_form()
 
 def book(positions, quantities, returns, costs):
     """Return the gross P&L, the turnover and the linear costs: summed for each row, and for each asset."""
-    cdef Py_ssize_t rows = len(positions), n = positions.shape[1], asset, k
-    cdef double[:, ::1] by_row = np.zeros((3, rows)), by_asset = np.zeros((n, 3)), spare = np.empty((4, rows))
+    cdef Py_ssize_t rows = len(positions), n = positions.shape[1], t, k
+    cdef double[:, ::1] by_row = np.zeros((rows, 3)), by_asset = np.zeros((3, n)), spare = np.empty((4, n))
     cdef Table tables[4]
-    cdef const double *columns[4]
-    cdef lt_column column
+    cdef const double *lines[4]
+    cdef lt_entries row
     for k, values in enumerate((positions, quantities, returns, costs)):
         tables[k] = table_of(values, rows, n)
     with nogil:
-        for asset in range(n if rows else 0):
+        for t in range(rows if n else 0):
             for k in range(4):
-                if k < 3 or not asset or tables[k].column_stride:  # or it is the same for every asset
-                    columns[k] = window(form, column_of(&tables[k], asset), 0, rows, &spare[k, 0])
-            column = lt_column(columns[0], columns[1], columns[2], columns[3])
-            form.book_column(&column, rows, lt_rows(&by_row[0, 0], rows), &by_asset[asset, 0])
-    return by_row.base, by_asset.base.T
+                if not t or varies_by_row(&tables[k]):
+                    lines[k] = window(form, row_at(&tables[k], t), 0, n, &spare[k, 0])
+            row = lt_entries(lines[0], lines[1], lines[2], lines[3])
+            form.book_row(&row, n, lt_rows(&by_asset[0, 0], n), &by_row[t, 0])
+    return by_row.base.T, by_asset.base
 
 
 def count_flips(positions):
     """Count the changes of side of a column, or of all a table's; a flat spell is on no side."""
     cdef Table table = open_table(positions, READ)
-    cdef Py_ssize_t asset, t, flips = 0
-    cdef int side, now
-    cdef Column column
+    cdef Py_ssize_t t, n = table.columns
+    cdef double[:, ::1] work = np.zeros((3, max(n, 1)))
     with nogil:
-        for asset in range(table.columns):
-            column, side = column_of(&table, asset), 0
-            for t in range(table.rows):
-                now = (item(column, t) > 0.0) - (item(column, t) < 0.0)
-                flips += now * side < 0
-                side = now if now else side
-    return flips
+        for t in range(table.rows):
+            add_flips(window(form, row_at(&table, t), 0, n, &work[0, 0]), &work[1, 0], &work[2, 0], n)
+    return int(work.base[2].sum())
+
+
+cdef inline void add_flips(const double *row, double *sides, double *flips, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double side, now
+    for i in range(n):
+        side, now = sides[i], copysign(1.0, row[i])
+        now = now if fabs(row[i]) > 0.0 else side
+        flips[i] += now * side * (now * side - 1.0) / 2  # which is 1 if their product is -1, and else 0
+        sides[i] = now

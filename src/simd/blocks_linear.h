@@ -25,6 +25,38 @@ static TARGET double dot(const double *a, const double *b, size_t n)
     return total;
 }
 
+static TARGET void add_gram(const double *const *tables, size_t count, size_t n, double *gram)
+{
+    const size_t whole = n / LT_LANES * LT_LANES;
+    /* Three tables by three stay in registers. Where the count is no multiple of three, the last one repeats. */
+    for (size_t i = 0; i < count; i += 3) {
+        for (size_t j = 0; j <= i; j += 3) {
+            const double *a[3], *b[3];
+            vec sums[3][3][PARTS];
+            for (size_t h = 0; h < 3; h++)
+                a[h] = tables[i + h < count ? i + h : count - 1], b[h] = tables[j + h < count ? j + h : count - 1];
+            for (int part = 0; part < PARTS; part++) {
+                vec own[9];
+                UNROLL
+                for (int k = 0; k < 9; k++) own[k] = v_set(0.0);
+                for (size_t at = (size_t)part * WIDTH; at < whole; at += LT_LANES) {
+                    UNROLL
+                    for (int k = 0; k < 9; k++) own[k] = v_mul_add(v_load(a[k / 3] + at), v_load(b[k % 3] + at), own[k]);
+                }
+                UNROLL
+                for (int k = 0; k < 9; k++) sums[k / 3][k % 3][part] = own[k];
+            }
+            for (size_t p = 0; p < 3 && i + p < count; p++) {
+                for (size_t q = 0; q < 3 && j + q <= i + p; q++) {
+                    double total = sum_lanes(sums[p][q]);
+                    for (size_t at = whole; at < n; at++) total += a[p][at] * b[q][at];
+                    gram[(i + p) * count + j + q] += total;
+                }
+            }
+        }
+    }
+}
+
 static TARGET void add_multiple(double *out, const double *x, size_t n, double factor)
 {
     size_t at = 0;

@@ -12,7 +12,7 @@ INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, co
             position[h] = v_load(state->position + lane + h * WIDTH);
             gross[h] = turnover[h] = squares[h] = v_set(0.0);
         }
-        for (size_t t = 0; t < n; t++) {
+        for (size_t t = 0; t < n * in.stride; t += in.stride) {
             const vec centre = v_set(varying ? in.signal[t] : state->scale * in.signal[t]), r = v_set(in.returns[t]);
             UNROLL
             for (int h = 0; h < 2; h++) {
@@ -22,8 +22,8 @@ INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, co
                 vec lower = v_sub(centre, width), upper = v_add(centre, width);
                 if (capped) lower = v_min(lower, high), upper = v_max(upper, low);
                 const vec next = v_min(v_max(old, lower), upper), traded = v_abs(v_sub(next, old));
-                turnover[h] = v_add(turnover[h], varying ? v_mul(traded, v_set(in.costs[t])) : traded);
-                gross[h] = v_mul_add(next, r, gross[h]);
+                if (varying) gross[h] = v_add(gross[h], v_sub(v_mul(next, r), v_mul(traded, v_set(in.costs[t]))));
+                else gross[h] = v_mul_add(next, r, gross[h]), turnover[h] = v_add(turnover[h], traded);
                 squares[h] = v_mul_add(next, next, squares[h]);
                 position[h] = next;
             }
@@ -31,9 +31,8 @@ INLINE void replay_steps(lt_replay *state, const lt_course *course, size_t n, co
         for (int h = 0; h < 2; h++) {
             const int at = lane + h * WIDTH;
             v_store(state->position + at, position[h]);
-            v_store(state->gross + at, v_add(v_load(state->gross + at), gross[h]));
-            v_store(state->turnover + at, v_add(v_load(state->turnover + at), turnover[h]));
-            v_store(state->squares + at, v_add(v_load(state->squares + at), squares[h]));
+            add_to(state->gross + at, gross[h]), add_to(state->squares + at, squares[h]);
+            if (!varying) add_to(state->turnover + at, turnover[h]);
         }
     }
 }

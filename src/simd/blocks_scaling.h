@@ -1,18 +1,18 @@
-/* Running volatilities and scales, a lane for each asset; and the study's other work on whole columns. */
+/* Running volatilities and scales, a lane for each asset; and the study's other work on whole tables. */
 
 INLINE vec one_if_number(vec x) { return if_number(x, v_set(1.0), v_set(0.0)); }
 INLINE vec if_set(vec flag, vec yes, vec no) { return v_if_less(v_set(0.0), flag, yes, no); }
 
-static TARGET void track_prices(lt_price_lanes *state, int relative, const double *prices, size_t rows, size_t assets,
+static TARGET void track_prices(lt_price_lanes *state, int relative, lt_strip shape, const double *prices,
                                 double *volatilities, double *returns, double *ages)
 {
     const vec zero = v_set(0.0), one = v_set(1.0), none = v_set(NAN);
     const vec fast = v_set(1.0 - 2.0 / (LT_FAST_SPAN + 1)), slow = v_set(1.0 - 2.0 / (LT_SLOW_SPAN + 1));
-    for (size_t i = 0; i < assets; i += WIDTH) {
+    for (size_t i = 0; i < shape.assets; i += WIDTH) {
         vec last = AT(state->price), age = AT(state->age), seen = AT(state->prices_seen), moves = AT(state->moves_seen);
         vec fast_squares = AT(state->fast_squares), fast_weight = AT(state->fast_weight);
         vec slow_squares = AT(state->slow_squares), slow_weight = AT(state->slow_weight);
-        for (size_t at = i; at < rows * LT_LANES; at += LT_LANES) {
+        for (size_t at = i; at < shape.rows * shape.stride; at += shape.stride) {
             const vec price = v_load(prices + at), change = v_sub(price, last);
             const vec move = if_set(seen, relative ? v_div(change, last) : change, none), square = v_mul(move, move);
             fast_squares = if_number(move, v_mul_add(fast, fast_squares, square), fast_squares);
@@ -75,16 +75,16 @@ INLINE void measure(scale_sums *sums, vec value, const lt_scaling *how)
     sums->squares = if_zero(value, sums->squares, v_mul_add(decay, sums->squares, counted));
 }
 
-static TARGET void track_signal(lt_signal_lanes *state, const lt_scaling *scaling, const double *raws, const double *divisors,
-                                size_t rows, size_t assets, double *levels, double *changes)
+static TARGET void track_signal(lt_signal_lanes *state, const lt_scaling *scaling, lt_strip shape, const double *raws,
+                                const double *divisors, double *levels, double *changes)
 {
     const lt_scaling how = *scaling;
     const vec zero = v_set(0.0), lapse = v_set(LT_LAPSE_ROWS + 0.5);
-    for (size_t i = 0; i < assets; i += WIDTH) {
+    for (size_t i = 0; i < shape.assets; i += WIDTH) {
         vec raw = AT(state->value), seen = AT(state->values_seen), age = AT(state->age);
         vec level = AT(state->level), change = AT(state->change);
         scale_sums sums = {AT(state->mean), AT(state->squares), AT(state->weight)};
-        for (size_t at = i; at < rows * LT_LANES; at += LT_LANES) {
+        for (size_t at = i; at < shape.rows * shape.stride; at += shape.stride) {
             const vec given = v_load(raws + at), divisor = v_load(divisors + at), moves = one_if_number(divisor);
             raw = if_number(given, v_mul_add(v_set(how.smoothing), raw, v_mul(v_set(1 - how.smoothing), given)), raw);
             seen = v_add(seen, one_if_number(given)), age = v_add(if_number(given, zero, age), moves);
@@ -129,10 +129,10 @@ static TARGET void powers_of_two(const double *values, double *out, size_t n)
     for (size_t i = 0; i < n; i += WIDTH) v_store(out + i, power_of_two(v_clip(AT(values), v_set(-1000.0), v_set(1000.0))));
 }
 
-static TARGET void book_column(const lt_column *column, size_t n, lt_rows by_row, double *totals)
+static TARGET void book_row(const lt_entries *row, size_t n, lt_rows by_asset, double *totals)
 {
-    const lt_column in = *column;
-    double *const rows[] = {row_of(by_row, 0), row_of(by_row, 1), row_of(by_row, 2)};
+    const lt_entries in = *row;
+    double *const rows[] = {row_of(by_asset, 0), row_of(by_asset, 1), row_of(by_asset, 2)};
     vec sums[3][PARTS];
     size_t at = n / LT_LANES * LT_LANES;
     for (int k = 0; k < 3; k++)

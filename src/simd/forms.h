@@ -101,10 +101,12 @@ typedef struct {
     double reach[LT_BANDS], position[LT_BANDS], gross[LT_BANDS], turnover[LT_BANDS], squares[LT_BANDS];
 } lt_replay;
 
-/* What a replay runs over. The last three are NULL together; if not, the scale is 1, and each step
- * multiplies the reach by its width, the inherited position by its growth, and the turnover by its cost. */
+/* What a replay runs over, with its steps `stride` doubles apart. The widths, growth and costs are NULL together. If
+ * not, the scale is 1, each step multiplies the reach by its width and the inherited position by its growth, and the
+ * turnover is not summed but charged to the gross P&L at the step's cost. */
 typedef struct {
     const double *signal, *returns, *widths, *growth, *costs;
+    size_t stride;
 } lt_course;
 
 typedef struct {
@@ -173,10 +175,15 @@ typedef struct {
     int centred, as_given;
 } lt_scaling;
 
-/* One asset's rows. A return of NaN earns nothing. */
+/* The shape of some tables, whose rows are `stride` doubles apart and can be read as far as LT_LANES values. */
+typedef struct {
+    size_t rows, assets, stride;
+} lt_strip;
+
+/* One row's assets. A return of NaN earns nothing. */
 typedef struct {
     const double *positions, *quantities, *returns, *costs;
-} lt_column;
+} lt_entries;
 
 typedef struct {
     const char *name;
@@ -220,6 +227,8 @@ typedef struct {
     void (*eliminate)(double *const *rows, double *sides, size_t pivot, size_t last_row, size_t last_column,
                       double inverse);
     double (*dot)(const double *a, const double *b, size_t n);
+    /* Adds the dot product of each pair of tables of n values to the lower triangle of a square matrix. */
+    void (*add_gram)(const double *const *tables, size_t count, size_t n, double *gram);
     /* out += factor * x */
     void (*add_multiple)(double *out, const double *x, size_t n, double factor);
     /* out = the sum of `count` rows of n values, each times its weight. */
@@ -253,16 +262,16 @@ typedef struct {
     int (*remove_dust)(const lt_assets *, const double *x, const double *slopes, const lt_dust *, double *out);
     /* Turns x into the caller's units. An asset that does not trade keeps every bit of what is held. */
     void (*in_own_units)(const lt_assets *, const lt_terms *, const double *held, double *x);
-    /* These two are scaling.pyx's `volatility` and `scale`, for tables with rows of LT_LANES values. */
-    void (*track_prices)(lt_price_lanes *, int relative, const double *prices, size_t rows, size_t assets,
-                         double *volatilities, double *returns, double *ages);
-    void (*track_signal)(lt_signal_lanes *, const lt_scaling *, const double *raws, const double *divisors, size_t rows,
-                         size_t assets, double *levels, double *changes);
+    /* These two are scaling.pyx's `volatility` and `scale`, for up to LT_LANES assets of some rows. */
+    void (*track_prices)(lt_price_lanes *, int relative, lt_strip, const double *prices, double *volatilities,
+                         double *returns, double *ages);
+    void (*track_signal)(lt_signal_lanes *, const lt_scaling *, lt_strip, const double *raws, const double *divisors,
+                         double *levels, double *changes);
     /* To base 2, of values that are first raised to 1e-300; and the inverse. n is a multiple of LT_LANES. */
     void (*logarithms)(const double *values, double *out, size_t n);
     void (*powers_of_two)(const double *values, double *out, size_t n);
     /* Adds the gross P&L, turnover and linear costs to three rows of n sums, and writes their three totals. */
-    void (*book_column)(const lt_column *, size_t n, lt_rows by_row, double *totals);
+    void (*book_row)(const lt_entries *, size_t n, lt_rows by_asset, double *totals);
 } lt_form;
 
 /* The forms that this CPU and OS can run, fastest first; NULL after the last. */

@@ -103,6 +103,7 @@ cdef extern from "simd/forms.h" nogil:
         const double *widths
         const double *growth
         const double *costs
+        size_t stride
 
     ctypedef struct lt_range:
         double low, high, total
@@ -164,7 +165,10 @@ cdef extern from "simd/forms.h" nogil:
         double smoothing, decay
         int centred, as_given
 
-    ctypedef struct lt_column:
+    ctypedef struct lt_strip:
+        size_t rows, assets, stride
+
+    ctypedef struct lt_entries:
         const double *positions
         const double *quantities
         const double *returns
@@ -190,6 +194,7 @@ cdef extern from "simd/forms.h" nogil:
         void (*lagrange)(const double *, double, const double *, const double *, void *) noexcept nogil
         void (*eliminate)(double **, double *, size_t, size_t, size_t, double) noexcept nogil
         double (*dot)(const double *, const double *, size_t) noexcept nogil
+        void (*add_gram)(const double *const *, size_t, size_t, double *) noexcept nogil
         void (*add_multiple)(double *, const double *, size_t, double) noexcept nogil
         void (*combine_rows)(double *, lt_rows, size_t, const double *, size_t) noexcept nogil
         void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
@@ -211,15 +216,15 @@ cdef extern from "simd/forms.h" nogil:
         ) noexcept nogil
         void (*in_own_units)(const lt_assets *, const lt_terms *, const double *, double *) noexcept nogil
         void (*track_prices)(
-            lt_price_lanes *, int, const double *, size_t, size_t, double *, double *, double *
+            lt_price_lanes *, int, lt_strip, const double *, double *, double *, double *
         ) noexcept nogil
         void (*track_signal)(
-            lt_signal_lanes *, const lt_scaling *, const double *, const double *, size_t, size_t, double *,
+            lt_signal_lanes *, const lt_scaling *, lt_strip, const double *, const double *, double *,
             double *
         ) noexcept nogil
         void (*logarithms)(const double *, double *, size_t) noexcept nogil
         void (*powers_of_two)(const double *, double *, size_t) noexcept nogil
-        void (*book_column)(const lt_column *, size_t, lt_rows, double *) noexcept nogil
+        void (*book_row)(const lt_entries *, size_t, lt_rows, double *) noexcept nogil
 
     const lt_form *lt_supported_form(int index)
 

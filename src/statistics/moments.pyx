@@ -1,7 +1,8 @@
-"""The sums behind a signal's fit, a correlation and a unit-root test. NaN is a missing value."""
+"""The sums behind a signal's fit, a correlation, a unit-root test and a study's fits. NaN is a missing value."""
 
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs, isnan, sqrt
+from libc.string cimport memcpy
 
 from columns cimport STAGE, check_interrupt
 from forms cimport active_form, lt_form, lt_products, lt_range, lt_rows, lt_units
@@ -15,6 +16,7 @@ cdef enum:
 
 include "moments_unit_root.pxi"
 include "moments_blocks.pxi"
+include "moments_tables.pxi"
 
 
 cdef inline Py_ssize_t shared_length(const double[::1] x, const double[::1] y) except -1:

@@ -3,11 +3,12 @@
 Tables are (rows, assets). A state has a record for each asset, and starts as zeros.
 """
 
-from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, sqrt
-from libc.string cimport memset
+from libc.math cimport INFINITY, exp, fabs, isnan, log, sqrt
+from libc.string cimport memchr
 
 from forms cimport (
-    LT_LANES, LT_LAPSE_ROWS, active_form, lt_form, lt_price_lanes, lt_rows, lt_scaling, lt_signal_lanes
+    LT_LANES, LT_LAPSE_ROWS, active_form, lt_form, lt_price_lanes, lt_rows, lt_scaling, lt_signal_lanes,
+    lt_strip,
 )
 from tables cimport READ, READ_EITHER_PRECISION, WRITE, Table, open_table, table_like
 from tiles cimport Tile, read_tile, write_tile
@@ -41,59 +42,61 @@ cdef double FEW_VALUES = 40, MOST_SPREAD = 2.5
 LAPSE_ROWS = LT_LAPSE_ROWS
 
 cdef enum:
-    MOST_AVERAGES = 8
     FIELDS = 8  # of each state
-    TILE_ROWS = 96
+    STRIP = 256  # assets that are taken side by side
+    TILE = 2048  # values
 
 
-cdef struct Tiles:
-    double state[FIELDS * LT_LANES]
-    double tables[4][TILE_ROWS * LT_LANES]
-
-
-cdef inline lt_rows lanes(double *tile) noexcept nogil:
-    return lt_rows(tile, LT_LANES)
-
-
-cdef int check_shapes(Py_ssize_t assets, const double[:, :] first, tuple others) except -1:
-    if assets != first.shape[1]:
-        raise ValueError("the state has the wrong shape")
-    for table in others:
-        if table is not None and (table.shape[0] != first.shape[0] or table.shape[1] != first.shape[1]):
-            raise ValueError("tables of unequal shapes")
+cdef int track(
+    const Table *tables, Py_ssize_t inputs, double *state, bint relative, const lt_scaling *how
+) except -1:
+    """Go through four tables in tiles; the first are `inputs`, and are prices unless `how` is given."""
+    cdef Py_ssize_t width = min((tables.columns + LT_LANES - 1) // LT_LANES * LT_LANES, <Py_ssize_t>STRIP)
+    cdef Py_ssize_t depth = max(min(TILE // width // LT_LANES * LT_LANES, tables.rows), 1), k, i, group
+    cdef double[:, ::1] own = np.zeros((4, depth * width + LT_LANES)), lanes = np.zeros((width, FIELDS))
+    cdef Tile tile = Tile(0, 0, 0, 0)
+    cdef lt_strip shape
+    with nogil:
+        while tile.column < tables.columns:
+            tile.row, tile.columns = 0, min(width, tables.columns - tile.column)
+            swap_layout(state + tile.column * FIELDS, &lanes[0, 0], tile.columns, True)
+            while tile.row < tables.rows:
+                tile.rows = min(depth, tables.rows - tile.row)
+                for k in range(inputs):
+                    read_tile(form, tables + k, tile, lt_rows(&own[k, 0], width))
+                for group in range((tile.columns + LT_LANES - 1) // LT_LANES):
+                    i = group * LT_LANES
+                    shape = lt_strip(tile.rows, min(<Py_ssize_t>LT_LANES, tile.columns - i), width)
+                    if how == NULL:
+                        form.track_prices(
+                            <lt_price_lanes *>&lanes[i, 0], relative, shape, &own[0, i], &own[1, i],
+                            &own[2, i], &own[3, i],
+                        )
+                    else:
+                        form.track_signal(
+                            <lt_signal_lanes *>&lanes[i, 0], how, shape, &own[0, i], &own[1, i], &own[2, i],
+                            &own[3, i],
+                        )
+                for k in range(inputs, 4):
+                    write_tile(form, tables + k, tile, lt_rows(&own[k, 0], width))
+                tile.row += tile.rows
+            swap_layout(state + tile.column * FIELDS, &lanes[0, 0], tile.columns, False)
+            tile.column += width
     return 0
 
 
-cdef void track(
-    const Table *tables, Py_ssize_t inputs, double *state, bint relative, const lt_scaling *how
-) noexcept nogil:
-    """Go through four tables in tiles; the first are `inputs`, and are prices unless `how` is given."""
-    cdef Tiles own
-    cdef Tile tile = Tile(0, 0, 0, 0)
-    cdef Py_ssize_t k
-    memset(&own, 0, sizeof(own))
-    while tile.column < tables.columns:
-        tile.row, tile.columns = 0, min(<Py_ssize_t>LT_LANES, tables.columns - tile.column)
-        form.transpose(lt_rows(state, FIELDS), lanes(own.state), tile.columns, FIELDS)
-        while tile.row < tables.rows:
-            tile.rows = min(<Py_ssize_t>TILE_ROWS, tables.rows - tile.row)
-            for k in range(inputs):
-                read_tile(form, tables + k, tile, lanes(own.tables[k]))
-            if how == NULL:
-                form.track_prices(
-                    <lt_price_lanes *>own.state, relative, own.tables[0], tile.rows, tile.columns,
-                    own.tables[1], own.tables[2], own.tables[3],
-                )
-            else:
-                form.track_signal(
-                    <lt_signal_lanes *>own.state, how, own.tables[0], own.tables[1], tile.rows, tile.columns,
-                    own.tables[2], own.tables[3],
-                )
-            for k in range(inputs, 4):
-                write_tile(form, tables + k, tile, lanes(own.tables[k]))
-            tile.row += tile.rows
-        form.transpose(lanes(own.state), lt_rows(state, FIELDS), FIELDS, tile.columns)
-        tile.column, state = tile.column + LT_LANES, state + LT_LANES * FIELDS
+cdef void swap_layout(double *records, double *lanes, Py_ssize_t assets, bint to_lanes) noexcept nogil:
+    """Copy between a record for each asset, and a row for each field of LT_LANES assets at a time."""
+    cdef Py_ssize_t i = 0, count
+    cdef lt_rows by_asset, by_field
+    while i < assets:
+        by_asset, by_field = lt_rows(records + i * FIELDS, FIELDS), lt_rows(lanes + i * FIELDS, LT_LANES)
+        count = min(<Py_ssize_t>LT_LANES, assets - i)
+        if to_lanes:
+            form.transpose(by_asset, by_field, count, FIELDS)
+        else:
+            form.transpose(by_field, by_asset, FIELDS, count)
+        i += LT_LANES
 
 
 cdef int open_tables(Table *tables, tuple arrays, Py_ssize_t inputs, Py_ssize_t assets) except -1:
@@ -109,8 +112,7 @@ def volatility(prices, bint relative, PriceState[::1] state not None, volatiliti
     """Fill in each row's volatility (NaN until known), the return that ends on it, and its price's age."""
     cdef Table tables[4]
     open_tables(tables, (prices, volatilities, returns, ages), 1, state.shape[0])
-    with nogil:
-        track(tables, 1, <double *>&state[0], relative, NULL)
+    track(tables, 1, <double *>&state[0], relative, NULL)
 
 
 def scale(
@@ -125,38 +127,18 @@ def scale(
     cdef Table tables[4]
     cdef lt_scaling how = lt_scaling(smoothing, DECAY, centred, as_given)
     open_tables(tables, (raw, divisors, levels, changes), 2, state.shape[0])
-    with nogil:
-        track(tables, 2, <double *>&state[0], False, &how)
+    track(tables, 2, <double *>&state[0], False, &how)
 
 
-def combine(const double[:, :, :] tables not None, const double[:, ::1] weights not None):
-    """Return, for each row of weights, the weighted sum of tables whose rows are contiguous."""
-    cdef Py_ssize_t row, j, n = tables.shape[2]
-    cdef double[:, :, ::1] totals = np.empty((weights.shape[0], tables.shape[1], n))
-    cdef lt_rows rows = lt_rows(NULL, tables.strides[0] // <Py_ssize_t>sizeof(double))
-    if not 0 < weights.shape[1] == tables.shape[0] or (n > 1 and tables.strides[2] != sizeof(double)):
-        raise ValueError("tables of the wrong shape")
-    with nogil:
-        for row in range(tables.shape[1] if n else 0):
-            rows.first = <double *>&tables[0, row, 0]
-            for j in range(weights.shape[0]):
-                form.combine_rows(&totals[j, row, 0], rows, n, &weights[j, 0], tables.shape[0])
-    return totals.base
-
-
-def fill_forward(const double[:, :] table not None):
-    """Return a column-major copy, with each NaN replaced by the last value above it, if there is one."""
-    cdef double[::1, :] filled = np.array(table, order="F")
+def fill_forward(double[:, ::1] table not None):
+    """Replace each NaN by the last value above it, if there is one, in place."""
     cdef Py_ssize_t asset, t
-    cdef double last
+    cdef double above, value
     with nogil:
-        for asset in range(filled.shape[1]):
-            last = NAN
-            for t in range(filled.shape[0]):
-                if isnan(filled[t, asset]):
-                    filled[t, asset] = last
-                last = filled[t, asset]
-    return filled.base
+        for t in range(1, table.shape[0]):
+            for asset in range(table.shape[1]):
+                above, value = table[t - 1, asset], table[t, asset]
+                table[t, asset] = value if value == value else above
 
 
 def pool(double[:, :] values not None, bint centred, double[::1] state not None):
@@ -199,27 +181,23 @@ def pool(double[:, :] values not None, bint centred, double[::1] state not None)
 
 
 def average(
-    const double[:, :] values not None,
-    const unsigned char[:, :] updated not None,
-    const double[::1] decays not None,
-    const double[:, :] first not None,
-    double[:, :, :] averages not None,
+    const double[:, ::1] values not None,
+    const unsigned char[:, ::1] updated not None,
+    double decay,
+    const double[:] first not None,
+    double[:, ::1] averages not None,
 ):
-    """Fill in a table of exponential averages for each decay. Its first row is that decay's row of `first`.
-
-    An average moves only where its asset is `updated`.
-    """
-    cdef Py_ssize_t asset, t, k, count = decays.shape[0], rows = values.shape[0]
-    cdef double own[MOST_AVERAGES]
-    check_shapes(first.shape[1], values, (updated, averages[0]))
-    if not (0 < count <= MOST_AVERAGES and count == first.shape[0] == averages.shape[0] and rows):
+    """Fill in exponential averages, whose first row is `first`. Each moves only where it is `updated`."""
+    cdef Py_ssize_t asset, t, rows = values.shape[0], n = values.shape[1]
+    if not (0 < rows == updated.shape[0] == averages.shape[0]) or not (
+        0 < n == updated.shape[1] == averages.shape[1] == first.shape[0]
+    ):
         raise ValueError("tables of unequal shapes")
+    averages[0, :] = first
     with nogil:
-        for asset in range(values.shape[1]):
-            for k in range(count):
-                averages[k, 0, asset] = own[k] = first[k, asset]
-            for t in range(1, rows):
-                for k in range(count):
-                    if updated[t, asset]:
-                        own[k] = decays[k] * own[k] + (1 - decays[k]) * values[t, asset]
-                    averages[k, t, asset] = own[k]
+        for t in range(1, rows):
+            for asset in range(n):
+                averages[t, asset] = decay * averages[t - 1, asset] + (1 - decay) * values[t, asset]
+            for asset in range(n if memchr(&updated[t, 0], 0, n) != NULL else 0):
+                if not updated[t, asset]:
+                    averages[t, asset] = averages[t - 1, asset]

@@ -6,7 +6,7 @@ asset's volatility, and a return or a cost in those units is divided by that vol
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,12 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._kernels import scaling
+from lintrade._kernels import moments
 from lintrade._models.costs import Costs, HoldingCost
 from lintrade._study.market.constraints import Constraints
-from lintrade._study.market.tables import nan_as
+from lintrade._study.market.tables import counts, nan_as, only
 
-_GATHERED = 200_000  # values that are multiplied at a time, so as to stay in the cache
 LARGEST_RETURN = 6.0
 """In a fit or a signal, a return counts for at most this many volatilities."""
 RISK_ROWS, RISK_HALF_LIFE = 120, 20
@@ -41,12 +40,11 @@ class Estimates(NamedTuple):
 
     @classmethod
     def blank(cls, signals: int, rows: int, assets: int) -> Estimates:
-        """Make unfilled tables, with each asset's rows together in memory."""
         return cls(
-            state=np.empty((2 * signals, assets, rows)).swapaxes(1, 2),
-            volatility=np.empty((rows, assets), order="F"),
-            known=np.empty((rows, assets), bool, order="F"),
-            updated=np.empty((rows, assets), bool, order="F"),
+            state=np.empty((2 * signals, rows, assets)),
+            volatility=np.empty((rows, assets)),
+            known=np.empty((rows, assets), bool),
+            updated=np.empty((rows, assets), bool),
         )
 
     @property
@@ -54,13 +52,9 @@ class Estimates(NamedTuple):
         return self.state[: len(self.state) // 2]
 
     @property
-    def changes(self) -> Floats:
-        return self.state[len(self.state) // 2 :]
-
-    @property
     def pooled(self) -> Floats:
         """Each signal on one scale for all assets, which a learned response keeps in place of the changes."""
-        return self.changes
+        return self.state[len(self.state) // 2 :]
 
     def take(self, rows: slice) -> Estimates:
         return Estimates._make(table[..., rows, :] for table in self)
@@ -70,15 +64,27 @@ class Estimates(NamedTuple):
             table[...] = values
 
     def copied(self) -> Estimates:
-        """Return a copy in the layout of `blank`."""
-        copy = Estimates.blank(len(self.levels), *self.volatility.shape)
-        copy.assign(self)
-        return copy
+        return Estimates._make(table.copy() for table in self)
+
+
+class Run(NamedTuple):
+    """The `state` of the estimates on some of a block's rows, and on the row before them."""
+
+    rows: slice
+    state: Floats
+
+    @property
+    def now(self) -> Floats:
+        return self.state[:, 1:]
+
+    @property
+    def levels(self) -> Floats:
+        return self.state[: len(self.state) // 2, 1:]
 
 
 @dataclass(frozen=True)
 class Features:
-    """Tables of shape (rows, assets), with each asset's rows together in memory."""
+    """Tables of shape (rows, assets), with each row's assets together in memory."""
 
     estimates: Estimates
     """The estimates for the row before these rows and for each of them, lagged by the study's delay."""
@@ -109,9 +115,15 @@ class Features:
     """For a learned response: each signal's exponential averages on the first row of `estimates`."""
     sparse: tuple[bool, ...] = ()
     """Whether each signal is mostly zero."""
+    rescaled: Iterable[Run] | None = None
+    """For a state that is too large to keep: what computes it again. `estimates` then has none of it."""
 
     def __len__(self) -> int:
         return len(self.returns)
+
+    def runs(self) -> Iterator[Run]:
+        """Yield the state, in one run or in several. A run is valid only until the next is asked for."""
+        return iter(self.rescaled or [Run(slice(0, len(self)), self.estimates.state)])
 
     @cached_property
     def now(self) -> Estimates:
@@ -125,13 +137,13 @@ class Features:
     @cached_property
     def breadth_scale(self) -> Floats:
         """A column of 1 / sqrt(active assets), which keeps the book's risk steady as their number changes."""
-        return np.asarray(np.maximum((self.now.known & self.listed).sum(axis=1, keepdims=True), 1) ** -0.5)
+        return np.asarray(np.maximum(counts(self.now.known & self.listed), 1)[:, np.newaxis] ** -0.5)
 
     @cached_property
     def cost_per_risk(self) -> Floats:
         """The cost of trading one more unit of risk in a large order."""
         if self.costs.fees is None:
-            return np.asarray(np.divide(self.costs.linear, self.now.volatility, order="F"))
+            return np.asarray(np.divide(self.costs.linear, self.now.volatility, order="C"))
         return self.spread_per_risk + self.commission_per_risk
 
     @cached_property
@@ -139,13 +151,13 @@ class Features:
         """`cost_per_risk` without commission. What is bought is later sold, so each tax counts by half."""
         assert self.costs.fees is not None
         taxes = (self.costs.fees.buy_tax + self.costs.fees.sell_tax) / 2
-        return np.asarray(np.divide(self.costs.linear + taxes, self.now.volatility, order="F"))
+        return np.asarray(np.divide(self.costs.linear + taxes, self.now.volatility, order="C"))
 
     @cached_property
     def commission_per_risk(self) -> Floats:
         assert self.costs.fees is not None
         return np.asarray(
-            np.divide(self.costs.fees.per_unit + self.costs.fees.rate, self.now.volatility, order="F")
+            np.divide(self.costs.fees.per_unit + self.costs.fees.rate, self.now.volatility, order="C")
         )
 
     @property
@@ -159,13 +171,13 @@ class Features:
         """The coefficient of impact, for trades in units of risk."""
         if (impact := self.costs.impact) is None:
             return None
-        return np.asarray(np.divide(impact.coefficient, self.now.volatility**impact.exponent, order="F"))
+        return np.asarray(np.divide(impact.coefficient, self.now.volatility**impact.exponent, order="C"))
 
-    @cached_property
+    @property
     def standardised_returns(self) -> Floats:
         """The returns over the volatility known on the row before, clipped; NaN where that is unknown."""
-        clipped = np.clip(self.returns / self.before.volatility, -LARGEST_RETURN, LARGEST_RETURN)
-        return np.where(self.before.known, clipped, np.nan)
+        returns = self.returns / self.before.volatility
+        return only(self.before.known, np.clip(returns, -LARGEST_RETURN, LARGEST_RETURN, out=returns), np.nan)
 
     @cached_property
     def clipped_returns(self) -> Floats:
@@ -179,44 +191,28 @@ class Features:
 
     def expected(self, weights: Floats) -> Floats:
         """Return a forecast in units of risk, which is zero without a price."""
-        return np.multiply(table := self.weighted_state(weights), self.priced, out=table)
+        return only(self.priced, self.weighted_state(weights))
 
     @cached_property
     def growth_of_risk(self) -> Floats:
-        growth = self.growth * self.now.volatility / self.before.volatility
-        return np.asarray(np.multiply(growth, self.listed & self.before.known, order="F"))
+        growth = self.growth * self.now.volatility
+        growth /= self.before.volatility
+        return only(self.listed & self.before.known, growth)
 
     def weighted_state(self, weights: Floats) -> Floats:
-        """Return the sum of the state's first tables times `weights`; a table for each row of 2-D weights.
+        """Return the sum of the state's first tables times `weights`. No row's depends on the other rows."""
+        table = np.empty(self.returns.shape)
+        for run in self.runs():
+            moments.combine(run.now[: len(weights)], np.ascontiguousarray(weights), table[run.rows])
+        return table
 
-        It is summed term by term, so that a row's result does not depend on how many rows there are.
-        """
-        several = np.ascontiguousarray(np.atleast_2d(weights))
-        tables = scaling.combine(self.now.state.swapaxes(1, 2)[: several.shape[1]], several).swapaxes(1, 2)
-        return tables if weights.ndim == 2 else tables[0]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, ({field.name: getattr(self, field.name) for field in fields(self)},)
-
-
-def products(tables: Sequence[Floats], weights: Floats | NDArray[np.bool_]) -> Floats:
-    """Return the sums of the products of each pair of column-major tables, each times the `weights`."""
-    (rows, assets), count = weights.shape, len(tables)
-    together, total = max(_GATHERED // (rows * count), 1 + count // 16), np.zeros((count, count))
-    gathered, plain = np.empty((count, together, rows)), bool((weights == 1).all())
-    for first in range(0, assets, together):
-        own = gathered[:, : assets - first]
-        for out, table in zip(own, tables, strict=True):
-            out[...] = table.T[first : first + together]
-        if not plain:
-            own *= weights.T[first : first + together]
-        flat = own.reshape(count, -1)
-        total += np.dot(flat, flat.T)  # unlike @, this lets other threads run though its result is small
-    return total
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
-def _unpickled(parts: dict[str, Any]) -> Features:
-    """Restore the layout that pickling loses. The kernels need it, and the last bits of sums depend on it."""
-    tables = {name: np.array(x, order="F") for name, x in parts.items() if isinstance(x, np.ndarray)}
-    parts.update(tables, estimates=parts["estimates"].copied())
-    return Features(**parts)
+def products(tables: list[Floats], weights: Floats | NDArray[np.bool_]) -> Floats:
+    """Return the sums of the products of each pair of tables, each times the `weights`."""
+    plain = weights.dtype == bool and weights.all()
+    scales = None if plain else np.ascontiguousarray(weights, np.float64)
+    return np.asarray(moments.grams(tables, scales, len(weights))[0])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,11 +14,14 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._kernels import scaling
 from lintrade._research.volatility import PriceHistory
-from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimates, Features
+from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimates, Features, Run
 from lintrade._study.features.specs import SignalSpec
 from lintrade._study.features.terms import HALF_LIVES, last_averages
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import nan_as
+from lintrade._study.market.tables import counts, nan_as, rows_of
+
+RUN_ROWS = 21
+"""The rows of a state that is computed again at a time."""
 
 
 class TermState(NamedTuple):
@@ -112,41 +117,70 @@ class FeatureState:
             history.returns,
         )
 
-    def advance(self, market: Market) -> Features:
-        """Take the next rows in, and return their features."""
+    def advance(self, market: Market, keep: bool = True) -> Features:
+        """Take the next rows in, and return their features. Unless told to `keep` it, they lack the state."""
         (rows, assets), kept = market.prices.shape, len(self.recent.volatility)
-        own = market.price_history(self.relative, self.prices)
-        history = market.earned(own, self.relative)
-        estimates = Estimates.blank(len(self.specs), kept + rows, assets)
-        estimates.take(slice(kept)).assign(self.recent)
-        begun, new = self.signals["squares"] > 0, estimates.take(slice(kept, None))
-        live = ~self._estimate(market, own if not self.relative else history, history.volatility, new)
-        if not begun.all():
-            live &= begun[:, np.newaxis] | np.logical_or.accumulate(new.levels != 0, axis=1)
-        self.recent = estimates.take(slice(rows, None)).copied()
-        lagged = estimates if kept == 1 else estimates.take(slice(rows + 1)).copied()
+        rescaled = None if keep else Rescaled(copy.deepcopy(self), market)
+        own, history, in_signals_units = self._histories(market)
+        estimates = Estimates.blank(len(self.specs) * keep, kept + rows, assets)
+        for table, earlier in zip(estimates[1:], self.recent[1:], strict=True):
+            table[:kept] = earlier
+        new, begun = estimates.take(slice(kept, None)), self.signals["squares"] > 0
+        live = np.empty((len(self.specs), rows, assets), bool)
+        for run, given in self._scaled(market, in_signals_units, estimates.state if keep else None):
+            new.known[run.rows], live[:, run.rows] = given.any(axis=0), given
+            if not begun.all():
+                levels = run.state[: len(begun), kept:]
+                has_begun = begun[:, np.newaxis] | np.logical_or.accumulate(levels != 0, axis=1)
+                live[:, run.rows] &= has_begun
+                begun = has_begun[:, -1]
+        new.volatility[...] = nan_as(history.volatility, 1.0)
+        new.known[...] &= ~np.isnan(history.volatility)
+        new.updated[...] = (own.ages == 0) & ~np.isnan(in_signals_units.volatility)
+        self.recent = estimates.take(slice(rows, None)).copied()._replace(state=self.recent.state)
         past, limits = None, market.constraints.limits
         if limits is not None and limits.volatility < math.inf:
             returns = np.nan_to_num(history.returns)
             past = returns[1:] if self.past_returns is None else np.vstack([self.past_returns, returns])
             self.past_returns = past[-RISK_ROWS:].copy()
-        features = self._features(lagged, market, history, live, past, own.returns)
+        lagged = estimates.take(slice(rows + 1))
+        features = self._features(lagged, market, history, live, past, own.returns, rescaled)
         if self.terms is not None:
             self.terms = self.terms._replace(averages=last_averages(features))
         return features
 
-    def _estimate(
-        self, market: Market, history: PriceHistory, risk: Floats, out: Estimates
-    ) -> NDArray[np.bool_]:
-        """Fill in the estimates of the new rows, and return where each signal has no value.
+    def _histories(self, market: Market) -> tuple[PriceHistory, PriceHistory, PriceHistory]:
+        """Take the prices in. Return their own history, the account's, and that in the signals' units."""
+        own = market.price_history(self.relative, self.prices)
+        earned = market.earned(own, self.relative)
+        return own, earned, earned if self.relative else own
 
-        `history` is in the signals' units, and `risk` is the volatility in the account's money.
+    def _scaled(
+        self, market: Market, history: PriceHistory, whole: Floats | None = None
+    ) -> Iterator[tuple[Run, NDArray[np.bool_]]]:
+        """Take the signals in, and yield the state, with where each signal has a value.
+
+        The state starts with the `recent` rows. It is written to `whole`, or else comes in several runs.
         """
+        rows, (tables, kept, assets) = len(market.prices), self.recent.state.shape
+        step = RUN_ROWS if whole is None else rows
+        space = np.empty((tables, kept + step, assets)) if whole is None else whole
+        for start in range(0, rows, step):
+            run = slice(start, min(start + step, rows))
+            state = space[:, : kept + run.stop - start]
+            state[:, :kept] = self.recent.state
+            given = self._scale(market.take(run), rows_of(history, run), state[:, kept:])
+            self.recent = self.recent._replace(state=state[:, -kept:].copy())
+            yield Run(run, state), given
+
+    def _scale(self, market: Market, history: PriceHistory, out: Floats) -> NDArray[np.bool_]:
+        """Write the state of some rows, and return where each signal has a value."""
         volatility = np.where(history.ages == 0, history.volatility, np.nan)
         ones = volatility * 0 + 1  # a signal moves only where its divisor is not NaN
         divisors = {"none": ones, "volatility": volatility}
         if any(spec.divisor == "price" for spec in self.specs):
             divisors["price"] = volatility * market.prices
+        given = np.ones((len(self.specs), *ones.shape), bool)
         for k, spec in enumerate(self.specs):
             if spec.source == "returns":
                 raw = np.clip(history.returns / volatility, -LARGEST_RETURN, LARGEST_RETURN)
@@ -155,6 +189,7 @@ class FeatureState:
                 if spec.source == "forecast" and market.interest is not None:
                     raw = raw - market.interest.ahead
             raw = _standardised_across_assets(raw) if spec.ranked else raw
+            levels, second = out[k], out[len(self.specs) + k]
             scaling.scale(
                 raw=raw,
                 divisors=divisors[spec.divisor],
@@ -162,24 +197,20 @@ class FeatureState:
                 as_given=spec.ranked or spec.source in ("forecast", "constant"),
                 smoothing=spec.smoothing,
                 state=self.signals[k],
-                levels=out.levels[k],
-                changes=out.changes[k],
+                levels=levels,
+                changes=second,
             )
+            if (absent := np.isnan(levels)).any():
+                levels[absent], given[k] = 0.0, ~absent
             if self.terms is not None:
-                divisor, changes = divisors[spec.divisor], np.empty(volatility.shape, order="F")
+                divisor, changes = divisors[spec.divisor], np.empty(volatility.shape)
                 scaling.scale(
-                    raw, divisor, False, True, spec.smoothing, self.terms.values[k], out.pooled[k], changes
+                    raw, divisor, False, True, spec.smoothing, self.terms.values[k], second, changes
                 )
                 # An asset that has gone keeps its last value, which must not go on setting the scale.
-                out.pooled[k][history.ages >= self.delist_after] = np.nan
-                scaling.pool(out.pooled[k], spec.centred, self.terms.scales[k])
-        absent = np.isnan(out.levels)
-        if absent.any():
-            np.copyto(out.levels, 0.0, where=absent)
-        out.volatility[...] = nan_as(risk, 1.0)
-        out.known[...] = ~(absent.all(axis=0) | np.isnan(risk))
-        out.updated[...] = ~np.isnan(volatility)
-        return np.asarray(absent)
+                second[history.ages >= self.delist_after] = np.nan
+                scaling.pool(second, spec.centred, self.terms.scales[k])
+        return given
 
     def _features(
         self,
@@ -189,22 +220,23 @@ class FeatureState:
         live: NDArray[np.bool_],
         past_returns: Floats | None,
         price_returns: Floats,
+        rescaled: Rescaled | None = None,
     ) -> Features:
         ages, costs, changes = history.ages, market.valuation.charged(market.costs), market.changes
-        if (members := market.constraints.members) is not None:  # no delay hides who is a member
-            members = np.vstack([members[:1], members])
+        if (members := _members(market)) is not None:
             estimates.known[...] &= members
             estimates.state[...] *= members
-        active = estimates.known[1:] & (ages < self.delist_after)
+        priced, listed = ages == 0, ages < self.delist_after
+        active = estimates.known[1:] & listed
         growth = 1 + nan_as(price_returns) if self.relative else np.ones_like(price_returns)
         return Features(
             estimates=estimates,
             returns=history.returns,
-            growth=growth if changes is None else np.asfortranarray(changes.growth),
-            priced=ages == 0,
-            tradable=np.asfortranarray((ages == 0) & ~costs.halted),
-            listed=ages < self.delist_after,
-            live_fractions=_counts(live & active) / np.maximum(_counts(active), 1),
+            growth=growth if changes is None else np.ascontiguousarray(changes.growth),
+            priced=priced,
+            tradable=np.ascontiguousarray(priced & ~costs.halted),
+            listed=listed,
+            live_fractions=np.array([counts(own & active) for own in live]) / np.maximum(counts(active), 1),
             costs=costs.at_volatility(estimates.take(slice(1, None)).volatility),
             constraints=market.constraints,
             money=market.valuation.money,
@@ -214,12 +246,30 @@ class FeatureState:
             past_returns=past_returns,
             averages=None if self.terms is None else self.terms.averages,
             sparse=tuple(spec.sparse for spec in self.specs),
+            rescaled=rescaled,
         )
 
 
-def _counts(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Count the assets on each row. Testing for all of them is many times quicker than counting."""
-    return np.full(flags.shape[:-1], flags.shape[-1]) if flags.all() else flags.sum(axis=-1)
+@dataclass(frozen=True)
+class Rescaled:
+    """The state of a block's signals, computed again whenever it is gone through."""
+
+    before: FeatureState
+    market: Market
+
+    def __iter__(self) -> Iterator[Run]:
+        own, members = copy.deepcopy(self.before), _members(self.market)
+        for (rows, state), _ in own._scaled(self.market, own._histories(self.market)[-1]):
+            lagged = state[:, : rows.stop - rows.start + 1]
+            if members is not None:
+                lagged *= members[rows.start : rows.stop + 1]
+            yield Run(rows, lagged)
+
+
+def _members(market: Market) -> NDArray[np.bool_] | None:
+    """Return who is a member on the rows of the estimates. No delay hides that."""
+    members = market.constraints.members
+    return None if members is None else np.vstack([members[:1], members])
 
 
 def _standardised_across_assets(ranks: Floats) -> Floats:

@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._kernels import scaling
+from lintrade._kernels import moments, scaling
 from lintrade._study.features.features import Estimates, Features
+from lintrade._study.market.tables import counts, only
 
 HALF_LIVES = (4, 16, 64, 256)
 DECAYS = 0.5 ** (1 / np.array(HALF_LIVES, float))
@@ -27,7 +28,7 @@ MARKET = 1  # the second of the two parts, after the relative one
 def terms_of(features: Features, signals: Sequence[int]) -> Floats:
     """Return tables of shape (signals, terms, rows, assets) on the rows of the features' `estimates`."""
     estimates = features.estimates
-    terms = np.empty((len(signals), TERMS, *estimates.volatility.shape[::-1])).swapaxes(2, 3)
+    terms = np.empty((len(signals), TERMS, *estimates.volatility.shape))
     for own, k in zip(terms, signals, strict=True):
         own[LEVEL], own[POOLED] = estimates.levels[k], estimates.pooled[k]
         _write_averages(features, k, own[AVERAGES.start :])
@@ -37,7 +38,7 @@ def terms_of(features: Features, signals: Sequence[int]) -> Floats:
 
 def last_averages(features: Features) -> Floats:
     """Return what the next rows' features need as their `averages`."""
-    tables = np.empty((len(DECAYS), *features.estimates.volatility.shape[::-1])).swapaxes(1, 2)
+    tables = np.empty((len(DECAYS), *features.estimates.volatility.shape))
     return np.array([_write_averages(features, k, tables)[:, -1].copy() for k in range(len(features.sparse))])
 
 
@@ -46,18 +47,18 @@ def _write_averages(features: Features, k: int, out: Floats) -> Floats:
     assert first is not None
     # An event is clipped in its level, which is scaled by all the zeros between events too.
     values = estimates.pooled[k] if features.sparse[k] else estimates.levels[k]
-    for table, part in ((values, slice(-1)), (estimates.pooled[k], slice(-1, None))):
-        scaling.average(table, estimates.updated.view(np.uint8), DECAYS[part], first[k, part], out[part])
+    for h, table in enumerate([values] * (len(DECAYS) - 1) + [estimates.pooled[k]]):
+        scaling.average(table, estimates.updated.view(np.uint8), DECAYS[h], first[k, h], out[h])
     return out
 
 
 def counted(features: Features) -> NDArray[np.bool_]:
     """Return the assets that make up the market, on the rows of the features' `estimates`."""
-    return np.asfortranarray(features.estimates.known & np.vstack([features.listed[:1], features.listed]))
+    return np.asarray(features.estimates.known & np.vstack([features.listed[:1], features.listed]))
 
 
 def market_means(tables: Floats, assets: NDArray[np.bool_]) -> Floats:
-    shares = np.asfortranarray(assets / np.maximum(assets.sum(axis=1, keepdims=True), 1))
+    shares = assets / np.maximum(counts(assets), 1)[:, np.newaxis]
     return np.asarray(np.einsum("...ta,ta->...t", tables, shares))
 
 
@@ -73,15 +74,15 @@ class Responses(NamedTuple):
     def applied(self, features: Features) -> Features:
         """Return features whose levels are those parts, and whose changes are their signals' recent ones."""
         assets, count = counted(features), len(self.signals)
-        state = np.empty((2 * count, *assets.shape[::-1])).swapaxes(1, 2)
+        state = np.empty((2 * count, *assets.shape))
         for row, (k, (relative, market), slopes) in enumerate(zip(*self, strict=True)):
             terms = terms_of(features, [k])[0]
-            own, common = scaling.combine(
-                terms.swapaxes(1, 2), np.array([relative, market - relative])
-            ).swapaxes(1, 2)
+            own, common = state[row], state[count + row]
+            moments.combine(terms, np.array(relative), own)
+            moments.combine(terms, market - relative, common)
             own += terms[LEVEL] * slopes
             own += market_means(common, assets)[:, np.newaxis]
-            np.multiply(own, assets, out=state[row])
+            only(assets, own)
             np.subtract(
                 terms[POOLED if features.sparse[k] else LEVEL], terms[AVERAGES][0], out=state[count + row]
             )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,10 @@ from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel, risk_model_of
 from lintrade._study.features.features import Features
+from lintrade._study.market.tables import row_blocks
 
 _WINDOW_PERIODS = 260
 _MOST_FACTORS = 10
-_CACHED = 100_000  # values that are whitened at a time
 _WHOLE_SPECTRUM = 150  # rows of a matrix, up to which a partial one would not repay importing SciPy
 # Correlations change, and an optimiser leans hardest on the ones that are overstated.
 _SHRINKAGE = 0.5
@@ -53,9 +53,11 @@ class RollingCorrelations:
         whole = len(returns) - len(returns) % self.period
         periods, self._unfinished = (
             returns[:whole].reshape(-1, self.period, returns.shape[1]),
-            returns[whole:],
+            returns[whole:].copy(),
         )
-        self._sums.extend(np.where(np.isnan(periods).all(axis=1), np.nan, np.nansum(periods, axis=1)))
+        if np.isnan(sums := periods.sum(axis=1)).any():
+            sums = np.where(np.isnan(periods).all(axis=1), np.nan, np.nansum(periods, axis=1))
+        self._sums.extend(sums)
 
     def fit(self) -> RiskModel:
         sums = np.array(self._sums).reshape(-1, self._unfinished.shape[1])
@@ -107,22 +109,30 @@ def _leading(table: Floats) -> tuple[Floats, Floats]:
     return eigenvalues, table @ vectors / np.sqrt(np.maximum(eigenvalues, 1e-300)) if tall else vectors
 
 
-def whiten(tables: Floats, correlations: RiskModel, present: NDArray[np.bool_]) -> Floats:
-    """Multiply tables of shape (assets, rows) by C^(-1/2), for the correlations C of the `present` assets.
+class Whitening(NamedTuple):
+    """C^(-1/2), for the correlations C of some of the assets: `scales`, and then less of each of the `axes`.
 
     The root is the symmetric one, so each asset keeps its place and their order does not matter.
     """
-    if correlations.matrix is not None:
-        variances, axes = np.linalg.eigh(correlations.matrix[np.ix_(present, present)])
-        tables[:, present] = axes / np.sqrt(variances) @ axes.T @ tables[:, present]
-        return tables
-    specific = np.sqrt(correlations.specific)[:, np.newaxis]
-    tables /= specific
-    if len(correlations.factors):
-        axes, sizes, _ = np.linalg.svd(
-            correlations.factors.T * present[:, np.newaxis] / specific, full_matrices=False
-        )
-        shrunk = axes * (1 - (1 + sizes**2) ** -0.5)
-        for some in np.array_split(tables, min(1 + tables.size // _CACHED, len(tables))):
-            some -= shrunk @ (axes.T @ some)
-    return tables
+
+    scales: Floats
+    axes: Floats
+    shrunk: Floats
+    """Each axis, as a row, times the share of it that is taken off."""
+
+    @classmethod
+    def of(cls, correlations: RiskModel, present: NDArray[np.bool_]) -> Whitening:
+        if correlations.matrix is None:
+            scales = correlations.specific**-0.5
+            axes, sizes, _ = np.linalg.svd((correlations.factors * present * scales).T, full_matrices=False)
+            return cls(scales, axes, (axes * (1 - (1 + sizes**2) ** -0.5)).T.copy())
+        axes = np.zeros((len(present), present.sum()))
+        variances, axes[present] = np.linalg.eigh(correlations.matrix[np.ix_(present, present)])
+        least = variances.min(initial=1.0)
+        return cls(np.full(len(present), least**-0.5), axes, (axes * (1 - np.sqrt(least / variances))).T)
+
+    def shrink(self, scaled: Floats) -> None:
+        """Finish the whitening of contiguous tables that have been multiplied by the `scales`, in place."""
+        rows = scaled.reshape(-1, len(self.scales))
+        for some in row_blocks(slice(0, len(rows) if len(self.shrunk) else 0), len(self.scales)):
+            rows[some] -= np.dot(np.dot(rows[some], self.axes), self.shrunk)

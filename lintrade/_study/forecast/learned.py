@@ -106,7 +106,7 @@ class Learned(NamedTuple):
         transitions = Transitions(len(kept), decay=1.0, of_changes=False)
         blocks = max(int(_DYNAMICS_WORK / (4 * len(kept)) ** 2 / max(x.returns.size for x in history)), 2)
         for features in history[-blocks:]:
-            transitions.add(features)
+            transitions.add(features, *features.runs())
         covariance = np.diag(np.minimum(self.sizes[kept], 1e6) * sizes**2)
         return responses, transitions.forecast(sizes, covariance), history
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._study.features.features import LARGEST_RETURN, Estimates, Features
+from lintrade._study.features.features import LARGEST_RETURN, Features
 from lintrade._study.market.market import Market
+from lintrade._study.market.tables import only
 
 
 class Observations(NamedTuple):
@@ -17,9 +18,15 @@ class Observations(NamedTuple):
 
     returns: Floats
     """In units of risk, and clipped; NaN where there is none to learn from."""
-    before: Estimates
+    known: NDArray[np.bool_]
+    volatility: Floats
     exposures: list[Floats]
-    """Each neutral exposure, for each asset or as a table."""
+    """Each neutral exposure, as a table."""
+
+    def take(self, rows: slice) -> Observations:
+        return Observations(
+            self.returns[rows], self.known[rows], self.volatility[rows], [x[rows] for x in self.exposures]
+        )
 
 
 class Observer:
@@ -27,29 +34,34 @@ class Observer:
 
     def __init__(self, market: Market) -> None:
         self._market = market
-        self._earlier: Estimates | None = None
+        self._earlier: dict[str, NDArray[Any]] = {}
+
+    def when_placed(self, name: str, before: NDArray[Any]) -> NDArray[Any]:
+        """Turn the next rows of an estimate, as of the row before each, into those of the returns' orders.
+
+        With later fills, a return runs from one fill to the next, and ends two rows after its order.
+        """
+        if self._market.arrivals is None:
+            return before
+        earlier, self._earlier[name] = self._earlier.get(name, before[..., :1, :]), before[..., -1:, :].copy()
+        return np.concatenate([earlier, before[..., :-1, :]], axis=-2)
 
     def observe(self, rows: slice, features: Features) -> Observations:
-        """With later fills, a return runs from one fill to the next, and ends two rows after its order."""
-        before, arrivals, constraints = features.before, self._market.arrivals, self._market.constraints
+        arrivals, exposures = self._market.arrivals, self._market.constraints.exposures
         placed = np.maximum(np.arange(rows.start, rows.stop) - (1 if arrivals is None else 2), 0)
+        known = self.when_placed("known", features.before.known)
+        volatility = self.when_placed("volatility", features.before.volatility)
         if arrivals is None:
             returns = features.standardised_returns
         else:
-            earlier = before.take(slice(1)) if self._earlier is None else self._earlier
-            self._earlier = Estimates._make(map(np.array, before.take(slice(-1, None))))
-            before = Estimates._make(
-                np.concatenate(pair, axis=-2) for pair in zip(earlier, before.take(slice(-1)), strict=True)
-            )
-            returns = np.clip(arrivals.returns[rows] / before.volatility, -LARGEST_RETURN, LARGEST_RETURN)
-            returns = np.where(before.known & arrivals.open[placed + 1], returns, np.nan)
+            returns = np.clip(arrivals.returns[rows] / volatility, -LARGEST_RETURN, LARGEST_RETURN)
+            only(known & arrivals.open[placed + 1], returns, np.nan)
         if (out := self._out_of_reach(placed)) is not None:
-            returns = np.where(out, np.nan, returns)
-        if (exposures := constraints.exposures) is None:
-            return Observations(returns, before, [])
-        return Observations(
-            returns, before, list(exposures if exposures.ndim == 2 else exposures[placed].swapaxes(0, 1))
-        )
+            only(~out, returns, np.nan)
+        if exposures is None:
+            return Observations(returns, known, volatility, [])
+        tables = exposures if exposures.ndim == 2 else exposures[placed].swapaxes(0, 1)
+        return Observations(returns, known, volatility, [np.broadcast_to(x, known.shape) for x in tables])
 
     def _out_of_reach(self, placed: NDArray[np.intp]) -> NDArray[np.bool_] | None:
         """Find where an order that was placed on these rows could not have taken a position."""

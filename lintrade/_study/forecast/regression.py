@@ -8,12 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.moments import grams
 from lintrade._models.covariance import RiskModel
-from lintrade._study.features.features import Features, products
-from lintrade._study.forecast.correlations import whiten
+from lintrade._study.features.features import Features, Run, products
+from lintrade._study.features.state import RUN_ROWS
+from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.forecast.observations import Observations, Observer
+from lintrade._study.market.tables import counts, only
 
-_CLUSTER = 21  # rows whose errors may be correlated, across all assets
+_CLUSTER = RUN_ROWS  # rows whose errors may be correlated, across all assets; no run ends within one
+_CACHED = 100_000  # values that are weighed at a time
 # The sizes that a weight may have before the data is seen, in volatilities a row for each unit of signal,
 # times the root of the number of assets. On daily rows, the least makes a book whose Sharpe ratio is 0.05.
 _PRIOR_SIZES = np.geomspace(3e-3, 30, 41)
@@ -34,24 +38,26 @@ class Forecast(NamedTuple):
 
 
 def as_the_book_weighs(
-    signals: Floats, observed: Observations, correlations: RiskModel, with_ones: bool = False
+    signals: Floats, observed: Observations, whitening: Whitening, with_ones: bool = False
 ) -> Floats:
-    """Return the signals, any table of ones, and the returns, as tables of shape (assets, rows).
+    """Return the signals, any table of ones, and the returns.
 
     They are whitened by the correlations, and the neutral exposures are projected out, since what the book
     hedges away must not set the weights.
     """
-    seen, count = ~np.isnan(observed.returns.T), len(signals) + with_ones + 1
+    seen, count = ~np.isnan(observed.returns), len(signals) + with_ones + 1
     values = np.empty((count + len(observed.exposures), *seen.shape))
-    np.multiply(signals.swapaxes(1, 2), seen, out=values[: len(signals)])
-    others = [seen] * with_ones + [observed.returns.T]
-    others += [(table / observed.before.volatility).T for table in observed.exposures]
-    values[len(signals) :] = [np.where(seen, table, 0.0) for table in others]
-    values = whiten(values, correlations, seen.sum(axis=1) > 0)
+    scales = seen * whitening.scales
+    np.multiply(signals, scales, out=values[: len(signals)])
+    others = [1.0] * with_ones + [observed.returns, *(x / observed.volatility for x in observed.exposures)]
+    for out, table in zip(values[len(signals) :], others, strict=True):
+        only(seen, np.multiply(table, scales, out=out))
+    whitening.shrink(values)
+    least = 1e-9 * np.linalg.norm(values[count:], axis=2, keepdims=True)
     for last in range(len(values) - 1, count - 1, -1):  # project each exposure out, row by row
-        size = np.linalg.norm(values[last], axis=0)
-        unit = values[last] / np.where(size > 1e-9 * size.max(initial=0), size, np.inf)
-        values[:last] -= unit * np.einsum("kat,at->kt", values[:last], unit)[:, np.newaxis]
+        size = np.linalg.norm(values[last], axis=1, keepdims=True)
+        unit = values[last] / np.where(size > least[last - count], size, np.inf)
+        values[:last] -= unit * np.einsum("kta,ta->kt", values[:last], unit)[..., np.newaxis]
     return values[:count]
 
 
@@ -64,11 +70,15 @@ class Transitions:
         """Of the state and the next row's fitted tables."""
         self._count = 0.0
 
-    def add(self, features: Features) -> None:
-        before, now = features.before, features.now
-        paired, fading = now.updated & before.known & now.known, self._decay ** len(features)
-        self._gram = fading * self._gram + products([*before.state, *now.state[: self._fitted]], paired)
-        self._count = fading * self._count + np.count_nonzero(paired)
+    def fade(self, rows: int) -> None:
+        self._gram *= self._decay**rows
+        self._count *= self._decay**rows
+
+    def add(self, features: Features, run: Run) -> None:
+        before, now, rows = features.before, features.now, run.rows
+        paired = now.updated[rows] & before.known[rows] & now.known[rows]
+        self._gram += products([*run.state[:, :-1], *run.now[: self._fitted]], paired)
+        self._count += np.count_nonzero(paired)
 
     def forecast(self, weights: Floats, covariance: Floats) -> Forecast:
         size, count, gram = self._size, len(weights), self._gram / max(self._count, 1.0)
@@ -101,17 +111,23 @@ class PooledRegression:
 
     def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
         """Take in the next rows."""
-        self._add_returns(observer.observe(rows, features), correlations)
-        self._transitions.add(features)
-
-    def _add_returns(self, observed: Observations, correlations: RiskModel) -> None:
-        count, rows = self.signals, len(observed.returns)
-        values = as_the_book_weighs(observed.before.levels, observed, correlations)
-        starts = np.arange(0, rows, _CLUSTER)
-        self._clusters += [_gram(values[: count + 1, :, at : at + _CLUSTER]) for at in starts]
-        self._cluster_ends.append(self.rows + np.minimum(starts + _CLUSTER, rows))
-        self.rows += rows
-        self._assets = max(self._assets, int((~np.isnan(observed.returns)).sum(axis=1).max()))
+        observed, count = observer.observe(rows, features), len(features)
+        seen = ~np.isnan(observed.returns)
+        whitening = Whitening.of(correlations, np.asarray(seen.any(axis=0)))
+        step = _CLUSTER * max(_CACHED // (_CLUSTER * (self.signals + 1) * seen.shape[1]), 1)
+        self._transitions.fade(count)
+        for run in features.runs():
+            levels = observer.when_placed("levels", run.state[: self.signals, :-1])
+            for at in range(0, levels.shape[1], step):
+                own = observed.take(
+                    slice(run.rows.start + at, min(run.rows.start + at + step, run.rows.stop))
+                )
+                values = as_the_book_weighs(levels[:, at : at + step], own, whitening)
+                self._clusters.extend(grams(list(values), None, _CLUSTER))
+            self._transitions.add(features, run)
+        self._cluster_ends.append(self.rows + np.minimum(np.arange(0, count, _CLUSTER) + _CLUSTER, count))
+        self.rows += count
+        self._assets = max(self._assets, int(counts(seen).max()))
 
     def fit(self, given: bool) -> Forecast:
         """Fit on the rows so far. A forecast that is `given` has a weight of exactly 1."""
@@ -159,9 +175,3 @@ class PooledRegression:
         departures = shrinkage * estimate - mean
         covariance = np.diag(odds @ shrinkage * noise) + departures.T @ (odds[:, None] * departures)
         return axes @ mean, axes @ covariance @ axes.T
-
-
-def _gram(values: Floats) -> Floats:
-    """Return the sums of the products of each pair of tables."""
-    flat = values.reshape(len(values), -1)
-    return np.asarray(np.dot(flat, flat.T))

@@ -5,7 +5,6 @@ Each signal has its terms' relative parts, and then their market parts.
 
 from __future__ import annotations
 
-import dataclasses
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Estimates, Features
 from lintrade._study.features.terms import LEVEL, TERMS, counted, market_means, terms_of
+from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.forecast.observations import Observations, Observer
 from lintrade._study.forecast.regression import as_the_book_weighs
 
@@ -65,28 +65,27 @@ class TermSums:
         vars(self).pop("gram", None)
         assets = counted(features)
         terms = terms_of(features, range(len(self.scores)))
-        terms *= assets
+        if not assets.all():
+            terms *= assets
         flat = terms.reshape(-1, *assets.shape)
         estimates = features.estimates._replace(state=flat, known=assets)
-        observed = observer.observe(rows, dataclasses.replace(features, estimates=estimates))
+        observed, before = observer.observe(rows, features), observer.when_placed("terms", flat[:, :-1])
+        observed = observed._replace(known=observer.when_placed("counted", assets[:-1]))
         for start in range(0, len(features), _PERIOD):
             period = slice(start, start + _PERIOD)
             fading = self._decay ** len(observed.returns[period])
             for name in ("_products", "scores", "squared_scores", "by_asset", "moments", "rows", "cells"):
                 vars(self)[name] *= fading
-            exposures = [x[period] if x.ndim == 2 else x for x in observed.exposures]
-            self._add_returns(
-                Observations(observed.returns[period], observed.before.take(period), exposures), correlations
-            )
+            self._add_returns(before[:, period], observed.take(period), correlations)
             self._add_moments(estimates.take(slice(start, start + _PERIOD + 1)))
 
-    def _add_returns(self, observed: Observations, correlations: RiskModel) -> None:
-        signals, before = len(self.scores), observed.before
-        means = market_means(before.state, before.known)
-        values = as_the_book_weighs(before.state, observed, correlations, with_ones=True)
+    def _add_returns(self, before: Floats, observed: Observations, correlations: RiskModel) -> None:
+        signals, means = len(self.scores), market_means(before, observed.known)
+        whitening = Whitening.of(correlations, np.asarray((~np.isnan(observed.returns)).any(axis=0)))
+        values = as_the_book_weighs(before, observed, whitening, with_ones=True)
         terms, ones, returns = values[:-2], values[-2], values[-1]
         # A market part is one number a row times the same table of ones, so only sums with that are needed.
-        with_ones, with_returns = (np.einsum("kat,at->kt", values[:-1], table) for table in (ones, returns))
+        with_ones, with_returns = (np.einsum("kta,ta->kt", values[:-1], table) for table in (ones, returns))
         flat = terms.reshape(len(terms), -1)
         products = np.dot(flat, flat.T), with_ones[:-1] @ means.T, (means * with_ones[-1]) @ means.T
         for total, part in zip(self._products, products, strict=True):
@@ -104,13 +103,13 @@ class TermSums:
         self.periods.append(Period(len(observed.returns), scores, grams))
         levels = terms[LEVEL::TERMS]
         earned = levels * returns
-        self.by_asset += [earned.sum(axis=2), *(np.einsum("kat,kat->ka", x, x) for x in (levels, earned))]
+        self.by_asset += [earned.sum(axis=1), *(np.einsum("kta,kta->ka", x, x) for x in (levels, earned))]
 
     def _add_moments(self, estimates: Estimates) -> None:
         signals, counts = len(self.scores), estimates.known.sum(axis=1)
-        terms = estimates.state.reshape(signals, TERMS, *estimates.known.shape).swapaxes(2, 3)
+        terms = estimates.state.reshape(signals, TERMS, *estimates.known.shape)
         means = market_means(estimates.state, estimates.known).reshape(signals, TERMS, -1)
-        now, later = (terms[..., rows].reshape(signals, TERMS, -1) for rows in (slice(-1), slice(1, None)))
+        now, later = (terms[:, :, rows].reshape(signals, TERMS, -1) for rows in (slice(-1), slice(1, None)))
         weighted = (means * counts)[..., :-1].swapaxes(1, 2)
         for lag, (tables, series) in enumerate([(now, means[..., :-1]), (later, means[..., 1:])]):
             market = series @ weighted

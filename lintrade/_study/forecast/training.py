@@ -26,6 +26,8 @@ from lintrade._study.settings import StudySettings
 _BLOCK_ROWS = 273  # handled at a time
 # The history that is kept for replays aims at this many rows times assets, within these numbers of rows.
 _REPLAY_CELLS, _FEWEST_REPLAY_ROWS, _MOST_REPLAY_ROWS = 150_000, 500, 10_000
+# A block's scaled signals are kept if they are at most this many values, and else computed again when needed.
+_MOST_KEPT = 1 << 24
 _HALF_LIFE_YEARS, _SIZING_YEARS = 10, 5
 
 
@@ -71,9 +73,11 @@ class Learner:
         wanted = min(
             max(_REPLAY_CELLS / self._market.prices.shape[1], _FEWEST_REPLAY_ROWS), _MOST_REPLAY_ROWS
         )
+        size = 2 * len(self.state.specs) * _BLOCK_ROWS * self._market.prices.shape[1]
+        keep = self._settings.learned or size <= _MOST_KEPT
         while self._row < stop:
             rows = slice(self._row, min(self._row + _BLOCK_ROWS, stop))
-            features, self._row = self.state.advance(self._market.take(rows)), rows.stop
+            features, self._row = self.state.advance(self._market.take(rows), keep), rows.stop
             if self._settings.correlations is None:
                 self._rolling.add(features)
                 self._correlations = self._rolling.fit()

@@ -92,18 +92,18 @@ class Doubts(NamedTuple):
 
     def _suspect_prices(self) -> Iterator[str]:
         """Add up the P&L of sudden moves and of the two rows after, in which a bad price comes back."""
-        walk, tested = self.walk, self.walk.tested
-        sudden = abs(walk.forward_returns[tested]) > _SUSPECT_MOVE * walk.prices.volatility[tested]
-        rows, assets = np.nonzero(sudden)
-        for lag in (1, 2):
-            sudden[np.minimum(rows + lag, len(sudden) - 1), assets] = True
-        earned = walk.asset_pnl[tested] * sudden
+        walk, (rows, count), cells = self.walk, self.walk.asset_pnl.shape, []
+        for some in walk.blocks():
+            sudden = abs(walk.prices.forward(some)) > _SUSPECT_MOVE * walk.prices.volatility[some]
+            cells.append(some.start * count + np.flatnonzero(sudden))
+        near = np.unique(np.concatenate(cells) + count * np.arange(3)[:, np.newaxis])
+        earned = walk.asset_pnl.take(near := near[near < rows * count])
         if (share := earned.sum() / self._pnl.sum()) > 0.4:
-            row, asset = np.unravel_index(earned.argmax(), earned.shape)
+            row, asset = divmod(int(near[earned.argmax()]), count)
             yield (
                 f"suspect prices: {share:.0%} of the net P&L was made around moves of over "
                 f"{_SUSPECT_MOVE} volatilities, the most in {self.names[asset]!r} at "
-                f"{self.place(tested.start + int(row))}"
+                f"{self.place(row)}"
             )
 
     def _gone_a_row_later(self) -> Iterator[str]:
@@ -119,8 +119,8 @@ class Doubts(NamedTuple):
         walk, tested = self.walk, self.walk.tested
         volatility = walk.prices.volatility[tested]
         forecasts, ahead, last = (
-            np.clip(table[tested] / volatility, -LARGEST_RETURN, LARGEST_RETURN)
-            for table in (walk.forecasts, walk.forward_returns, walk.prices.returns)
+            np.clip(table / volatility, -LARGEST_RETURN, LARGEST_RETURN)
+            for table in (walk.forecasts[tested], walk.prices.forward(tested), walk.prices.returns[tested])
         )
         others = np.nansum(last, axis=1, keepdims=True) - np.nan_to_num(last)
         own, across = (_lean(forecasts, ahead, past) for past in (last, others))
@@ -162,7 +162,7 @@ class _Lean(NamedTuple):
 
 
 def _lean(forecasts: Floats, ahead: Floats, past: Floats) -> _Lean:
-    found, loading = (correlation(past.ravel("F"), table.ravel("F"))[0] for table in (ahead, forecasts))
+    found, loading = (correlation(past.ravel(), table.ravel())[0] for table in (ahead, forecasts))
     # The assets of one row move together, so the t is that of the rows' sums.
     products = np.nansum(past * ahead, axis=1)
     t = abs(products.sum()) / max(float(np.linalg.norm(products)), 1e-300)

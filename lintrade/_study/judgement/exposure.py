@@ -20,6 +20,7 @@ _LARGEST_LOSS = 2.0  # times the target volatility of a year, in one asset on on
 _OUTLYING_FORECAST = 30.0  # times the median size of the forecasts, in units of risk
 _STEADY_SHARPE, _STEADY_T = 4.0, 6.0
 _LARGEST_PARTICIPATION = 0.25
+_STEP = 60  # rows whose risk is found at a time
 
 
 class Exposure(NamedTuple):
@@ -32,31 +33,32 @@ class Exposure(NamedTuple):
 
 
 def exposure_of(walk: Walk) -> Exposure:
-    money = (
-        walk.book.positions if walk.settings.relative else walk.book.positions * walk.market.valuation.money
-    )
-    year, capital = np.full(len(money), walk.periods_per_year), walk.settings.capital
+    positions, capital = walk.book.positions, walk.settings.capital
+    (gross, net), year = np.zeros((2, len(positions))), np.full(len(positions), walk.periods_per_year)
+    for rows in walk.blocks():
+        money = positions[rows] * (1.0 if walk.settings.relative else walk.market.valuation.money[rows])
+        net[rows], gross[rows] = money.sum(axis=1), np.abs(money, out=money).sum(axis=1)
     if (limits := walk.market.constraints.limits) is not None and limits.volatility < math.inf:
         for window in walk.windows:  # a year has the rows that the limit counted at the time
             year[window.rows] = window.refit.rule.periods_per_year
     return Exposure(
-        gross=abs(money).sum(axis=1) / capital,
-        net=money.sum(axis=1) / capital,
-        risk=recent_risk(walk.book.positions, walk.prices.returns) * np.sqrt(year) / capital,
+        gross=gross / capital,
+        net=net / capital,
+        risk=recent_risk(positions, walk.prices.returns) * np.sqrt(year) / capital,
     )
 
 
 def recent_risk(positions: Floats, returns: Floats) -> Floats:
     """Return ``sqrt(Σ_j w_j (positions[t] · returns[t - j])²)`` over 120 rows, where w halves every 20."""
-    lags = np.arange(RISK_ROWS)[:, np.newaxis] + RISK_ROWS - np.arange(2 * RISK_ROWS)
+    lags = np.arange(_STEP)[:, np.newaxis] + RISK_ROWS - np.arange(RISK_ROWS + _STEP)
     weights = np.where((lags >= 0) & (lags < RISK_ROWS), 0.5 ** (lags / RISK_HALF_LIFE), 0.0)
     risk = np.zeros(len(positions))
-    for start in range(0, len(positions), RISK_ROWS):
-        held, first = positions[start : start + RISK_ROWS], max(start - RISK_ROWS, 1)
-        past = nan_as(returns[first : start + RISK_ROWS])
+    for start in range(0, len(positions), _STEP):
+        held, first = positions[start : start + _STEP], max(start - RISK_ROWS, 1)
+        past = nan_as(returns[first : start + _STEP])
         own = weights[: len(held), first - start + RISK_ROWS :][:, : len(past)]
         squares = ((held @ past.T) ** 2 * own).sum(axis=1)
-        risk[start : start + RISK_ROWS] = np.sqrt(squares / np.maximum(own.sum(axis=1), 1e-300))
+        risk[start : start + _STEP] = np.sqrt(squares / np.maximum(own.sum(axis=1), 1e-300))
     return risk
 
 
@@ -89,7 +91,7 @@ class SizeWarnings(NamedTuple):
         walk = self.walk
         if walk.settings.specs[0].source != "forecast":  # a signal is clipped
             return
-        sizes = np.nan_to_num(abs(walk.market.signals["forecast"] / walk.own_prices.volatility))
+        sizes = np.nan_to_num(abs(walk.market.signals["forecast"] / walk.own_volatility))
         row, asset = _largest(sizes)
         # Against the others, by a quantile that a forecast with fat tails does not reach either.
         others = sizes[sizes > 0]
@@ -182,7 +184,7 @@ class SizeWarnings(NamedTuple):
 
     def _large_loss(self) -> Iterator[str]:
         walk = self.walk
-        row, asset = _largest(-walk.asset_pnl)
+        row, asset = (int(x) for x in np.unravel_index(walk.asset_pnl.argmin(), walk.asset_pnl.shape))
         if (
             loss := -walk.asset_pnl[row, asset] / walk.settings.capital
         ) > _LARGEST_LOSS * walk.settings.volatility:

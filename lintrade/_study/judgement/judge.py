@@ -25,9 +25,9 @@ from lintrade._study.judgement.result import StudyResult
 from lintrade._study.judgement.summary import row_name, table_of
 from lintrade._study.judgement.verdict import verdict_of
 from lintrade._study.judgement.warnings import data_warnings, result_warnings
-from lintrade._study.ledger import Totals, Trades, in_shares
+from lintrade._study.ledger import Totals, in_shares
+from lintrade._study.market.tables import only
 from lintrade._study.walk import Walk
-from lintrade._trading.performance import sharpe_ratio
 
 _TRADING_DAYS = 252
 
@@ -110,7 +110,7 @@ def judge_study(
         equity=Labels(labels.index).over_time(equity),
         fees=_fees(walk, walk.book),
         unaffordable=tuple(assets[k] for k in unaffordable),
-        _trades=dict(zip(Trades._fields, map(np.concatenate, zip(*walk.trades, strict=True)), strict=True)),
+        _trades=walk.trades.joined(),
         _breaches=tuple(map(tuple, walk.breaches)),
     )
     return _compounded(result, walk, labels, bootstrap) if settings.compound else result
@@ -188,15 +188,31 @@ def _refits(walk: Walk, names: tuple[str, ...], times: Any) -> Any:
 
 
 def _by_asset(walk: Walk, book: Totals, names: Any) -> Any:
-    totals, ratios, periods_per_year = book.by_asset, [], walk.periods_per_year
-    for forecasts, pnl in zip(walk.forecasts.T, walk.asset_pnl.T, strict=True):
-        rows = np.flatnonzero(~np.isnan(forecasts))
-        ratios.append(sharpe_ratio(pnl[rows[0] : rows[-1] + 1] if len(rows) else pnl[:0], periods_per_year))
+    totals = book.by_asset
     columns = {
         "net": totals.pnl,
         "gross": totals.gross,
         "costs": totals.costs,
         "turnover": totals.turnover,
-        "sharpe": np.array(ratios),
+        "sharpe": _sharpe_ratios(walk),
     }
     return table_of(columns, names)
+
+
+def _sharpe_ratios(walk: Walk) -> Floats:
+    """Return each asset's, over the rows from its first forecast to its last."""
+    known = ~np.isnan(walk.forecasts)
+    first, ends = known.argmax(axis=0), (len(known) - known[::-1].argmax(axis=0)) * known.any(axis=0)
+    counts, origin = ends - first, walk.asset_pnl[first, np.arange(len(first))]
+    sums, squares = np.zeros((2, len(first)))
+    for rows in walk.blocks():
+        # Measured from its own first value, a P&L that never varies has no variance, to the bit.
+        pnl, places = walk.asset_pnl[rows] - origin, np.arange(rows.start, rows.stop)[:, np.newaxis]
+        if rows.start < first.max() or rows.stop > ends.min():
+            only((places >= first) & (places < ends), pnl)
+        sums += pnl.sum(axis=0)
+        squares += np.einsum("ta,ta->a", pnl, pnl)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variances = (squares - sums**2 / counts) / (counts - 1)
+        ratios = (origin + sums / counts) * np.sqrt(walk.periods_per_year / variances)
+    return np.where(variances > 0, ratios, np.nan)

@@ -10,7 +10,7 @@ from lintrade._research.verdict import Finding, cross_examine, is_fleeting, judg
 from lintrade._study.features.features import LARGEST_RETURN
 from lintrade._study.judgement.account import wiped_out_row
 from lintrade._study.judgement.doubts import Doubts
-from lintrade._study.market.tables import nan_as
+from lintrade._study.market.tables import nan_as, only
 from lintrade._study.walk import Walk
 from lintrade._trading.performance import sharpe_ratio
 
@@ -28,7 +28,7 @@ def verdict_of(walk: Walk, net_interval: tuple[float, float], doubts: Doubts) ->
             f"{low * yearly:.1%} to {high * yearly:.1%}, Sharpe ratio {sharpe_ratio(pnl, year):.2f})"
         )
 
-    if walk.book.positions.any():
+    if any(walk.book.positions[rows].any() for rows in walk.blocks()):
         timing = pnl - _pnl_of_average_positions(walk)
         finding = judge(pnl, net_interval, timing, "its average positions", bootstrap, figures)
     else:
@@ -47,30 +47,33 @@ def verdict_of(walk: Walk, net_interval: tuple[float, float], doubts: Doubts) ->
 
 def _pnl_of_average_positions(walk: Walk) -> Floats:
     """Return what each asset's average position earned: in its own units or in risk, whichever is more."""
-    tested, earned = walk.tested, []
-    active, positions = ~np.isnan(walk.forecasts[tested]), walk.book.positions[tested]
-    counts, returns = np.maximum(active.sum(axis=0), 1), walk.forward_returns[tested]
-    for unit in (np.broadcast_to(1.0, active.shape), walk.prices.volatility[tested]):
-        total = np.zeros(len(active))
-        for k in np.flatnonzero(active.any(axis=0)):
-            rows = slice(None) if counts[k] == len(active) else active[:, k]
-            total[rows] += (
-                nan_as(returns[rows, k]) / unit[rows, k] * (positions[rows, k] @ unit[rows, k] / counts[k])
-            )
-        earned.append(total)
-    return np.asarray(max(earned, key=np.sum))
+    counts, money, risks = np.zeros((3, len(walk.lot)))
+    for rows in walk.blocks():
+        active = ~np.isnan(walk.forecasts[rows])
+        positions = only(active, walk.book.positions[rows].copy())
+        counts += len(active) if active.all() else active.sum(axis=0)
+        money += positions.sum(axis=0)
+        risks += np.einsum("ta,ta->a", positions, nan_as(walk.prices.volatility[rows]))
+    earned, counts = np.zeros((2, len(walk.forecasts))), np.maximum(counts, 1)
+    for rows in walk.blocks():
+        returns = only(~np.isnan(walk.forecasts[rows]), nan_as(walk.prices.forward(rows)).copy())
+        earned[0, rows] = returns @ (money / counts)
+        earned[1, rows] = nan_as(returns / walk.prices.volatility[rows]) @ (risks / counts)
+    return np.asarray(max(earned[:, walk.tested], key=np.sum))
 
 
 def _suspects(walk: Walk, significance: Significance) -> list[Suspect]:
     """Look for faults of the data in the assets' latest rows, laid end to end and in units of risk."""
     length = max(_EXAMINED_CELLS // walk.forecasts.shape[1], 400)
-    rows = slice(max(walk.tested.start, walk.tested.stop - length), None)
+    rows = slice(max(walk.tested.start, walk.tested.stop - length), walk.tested.stop)
     forecasts, returns = (
-        (table[rows] / walk.prices.volatility[rows]).T.ravel()
-        for table in (walk.forecasts, walk.forward_returns)
+        (table / walk.prices.volatility[rows]).T.ravel()
+        for table in (walk.forecasts[rows], walk.prices.forward(rows))
     )
     returns, found = np.clip(returns, -LARGEST_RETURN, LARGEST_RETURN), list[Suspect]()
     for name, table in walk.market.signals.items():
+        if not np.isnan(table[rows]).any():  # only a sparse signal can be dated early
+            continue
         values = table[rows].astype(np.float64)
         values /= np.sqrt(np.maximum(np.nansum(values**2, axis=0), 1e-300))
         found += filter(None, [dated_early(name, values.T.ravel(), returns)])

@@ -11,7 +11,6 @@ from lintrade._base.dates import dates_of
 from lintrade._base.labels import Labels
 from lintrade._research.cautions import PriceData, ended_signals, price_cautions
 from lintrade._research.outcome import Outcome
-from lintrade._research.volatility import price_history
 from lintrade._study.walk import Walk
 
 _BEST_CREDIBLE_SHARPE = 3.0
@@ -33,10 +32,7 @@ def data_warnings(walk: Walk, labels: Labels, names: list[Any], place: Callable[
             dates=dates_of(labels.index),
             adjusted=walk.market.adjusted | _with_known_splits(walk, names),
             delist_after=walk.settings.schedule.delist_after,
-        ),
-        walk.own_prices
-        if walk.market.valuation.rate is None
-        else price_history(walk.market.prices, walk.settings.relative),
+        )
     )
 
 
@@ -53,7 +49,8 @@ def _with_known_splits(walk: Walk, names: list[Any]) -> set[Any]:
 
 
 def result_warnings(walk: Walk, book: Outcome[Any], edge: bool) -> Iterator[str]:
-    if (abs(walk.forecasts) > walk.prices.volatility).sum() > 0.25 * (~np.isnan(walk.forecasts)).sum():
+    huge = sum(np.count_nonzero(abs(walk.forecasts[x]) > walk.prices.volatility[x]) for x in walk.blocks())
+    if huge > 0.25 * (walk.forecasts[walk.tested].size - walk.missing_forecasts):
         yield "huge forecast: it is larger than a row's volatility; is it in percent, or for a longer period?"
     low, _ = book.sharpe_interval
     if edge and low > _BEST_CREDIBLE_SHARPE and (book.periods_per_year or 0) < 400:

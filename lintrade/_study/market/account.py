@@ -212,7 +212,7 @@ def in_account(
 
 def _standing(before: Floats, table: Floats) -> Floats:
     """Return the last known values on the row before a table, and on each of its rows."""
-    return forward_filled(np.vstack([before, table]))
+    return forward_filled(table, before)
 
 
 def _arrivals(

@@ -76,11 +76,11 @@ class Market(NamedTuple):
         """Return what a unit earns the account: in its money, and beyond the interest on cash."""
         if (rate := self.valuation.rate) is not None and not relative:
             history = history._replace(
-                volatility=np.multiply(history.volatility, rate, order="F"),
-                returns=np.multiply(history.returns, rate, order="F"),
+                volatility=np.multiply(history.volatility, rate, order="C"),
+                returns=np.multiply(history.returns, rate, order="C"),
             )
         if self.interest is not None:
-            history = history._replace(returns=np.subtract(history.returns, self.interest.accrued, order="F"))
+            history = history._replace(returns=np.subtract(history.returns, self.interest.accrued, order="C"))
         return history
 
     def first_usable_row(self) -> int:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ from lintrade._research.cautions import rows_with_values
 
 Parts = TypeVar("Parts", bound=tuple[Any, ...])
 _LONGEST_GAP_DAYS, _LONGEST_GAP_ROWS = 35, 25
+_CACHED_CELLS = 40_000
 
 
 class Grid(NamedTuple):
@@ -125,7 +126,7 @@ class Grid(NamedTuple):
         table = self.history(name, values, notes, infinite)
         if notes:
             raise ValueError(notes[0])
-        return forward_filled(np.vstack([np.broadcast_to(first, self.assets.count), table]))[1:]
+        return forward_filled(table, before=first)[1:]
 
     def series(self, name: str, values: Any) -> Floats:
         """Return one value for each row, from a number or from one series over time."""
@@ -237,9 +238,32 @@ def rows_of(parts: Parts, rows: int | slice) -> Parts:
     return type(parts)(*map(taken, parts))
 
 
-def forward_filled(table: Floats) -> Floats:
-    """Replace each NaN by the last value above it, if there is one."""
-    return scaling.fill_forward(np.asarray(table, np.float64))
+def row_blocks(rows: slice, assets: int) -> Iterator[slice]:
+    """Cut rows into blocks whose tables fit the cache."""
+    step = max(_CACHED_CELLS // assets, 1)
+    return (slice(at, min(at + step, rows.stop)) for at in range(rows.start, rows.stop, step))
+
+
+def forward_filled(table: Floats, before: Floats | None = None) -> Floats:
+    """Replace each NaN by the last value above it, if there is one. A row `before` comes first."""
+    filled = np.empty((len(table) + (before is not None), table.shape[1]))
+    filled[len(filled) - len(table) :] = table
+    if before is not None:
+        filled[0] = before
+    scaling.fill_forward(filled)
+    return filled
+
+
+def only(flags: NDArray[np.bool_], table: Floats, other: float = 0.0) -> Floats:
+    """Put `other` in a table wherever a flag is false, in place."""
+    if not flags.all():
+        np.copyto(table, other, where=~flags)
+    return table
+
+
+def counts(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Count the assets on each row. Testing for all of them is many times quicker than counting."""
+    return np.full(len(flags), flags.shape[1]) if flags.all() else np.count_nonzero(flags, axis=1)
 
 
 def nan_as(table: Floats, value: float = 0.0) -> Floats:

@@ -56,7 +56,7 @@ def widths_at(costs: Floats, widths: Floats) -> Floats:
     knots, logs = np.log2(COSTS), np.log2(widths)
     slopes = np.concatenate([[1 / 3], np.diff(logs) / np.diff(knots), [1.0]])
     pieces = np.column_stack([np.append(logs[0], logs) - slopes * np.append(knots[0], knots), slopes])
-    return power_law(costs.ravel("F"), knots[0], knots[1] - knots[0], pieces).reshape(costs.shape, order="F")
+    return power_law(costs.ravel(), knots[0], knots[1] - knots[0], pieces).reshape(costs.shape)
 
 
 def choose_band(
@@ -79,31 +79,32 @@ def choose_band(
         np.array([x.aim for x in candidates]),
         np.array([widths_at(_GRADED, x.widths) for x in candidates]),
     )
-    totals = np.zeros((len(candidates), 3, BANDS))
+    totals = np.zeros((len(candidates), 2, BANDS))
     positions = np.zeros((len(candidates), history[0].returns.shape[1], BANDS))
     free = 0.0
-    for features, table in zip(history, expected, strict=True):
-        check_stop()
-        returns = table.T
+    for features, returns in zip(history, expected, strict=True):
         free += float(np.vdot(returns, returns))
-        totals += replay_assets(
-            state=features.now.state.swapaxes(1, 2),
-            aims=aims,
-            returns=returns,
-            growth=features.growth_of_risk.T,
-            costs=np.multiply(cost_of(features), features.now.known, order="F").T,
-            listed=features.listed.view(np.uint8).T,
-            first=math.log2(_GRADED[1]) - _GRADE / 2,
-            step=_GRADE,
-            widths=tables,
-            multiples=_MULTIPLES,
-            long_only=long_only,
-            positions=positions,
-        )
-    gross, costs, squares = totals.swapaxes(0, 1)
-    places, ratios = np.transpose(
-        [best_of(row) for row in (gross - costs) / np.sqrt(np.maximum(squares, 1e-300))]
-    )
+        costs, known = cost_of(features), features.now.known
+        costs = np.ascontiguousarray(costs if known.all() else costs * known)
+        growth = features.growth_of_risk
+        for run in features.runs():
+            check_stop()
+            totals += replay_assets(
+                state=run.now,
+                aims=aims,
+                returns=returns[run.rows],
+                growth=growth[run.rows],
+                costs=costs[run.rows],
+                listed=features.listed[run.rows].view(np.uint8),
+                first=math.log2(_GRADED[1]) - _GRADE / 2,
+                step=_GRADE,
+                widths=tables,
+                multiples=_MULTIPLES,
+                long_only=long_only,
+                positions=positions,
+            )
+    net, squares = totals.swapaxes(0, 1)
+    places, ratios = np.transpose([best_of(row) for row in net / np.sqrt(np.maximum(squares, 1e-300))])
     best = int(np.argmax(ratios.round(9)))
     if not ratios[best] > 0:  # nothing pays, so trade as little as can be
         best, places = len(candidates) - 1, np.full(len(candidates), BANDS - 1)

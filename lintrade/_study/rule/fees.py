@@ -34,7 +34,7 @@ class OrderSizes(NamedTuple):
 
 def _raised(table: Floats, exponent: float) -> Floats:
     """Return a power, several times sooner than NumPy does without AVX-512."""
-    return power_law(table.ravel("F"), 0.0, 1.0, np.array([[0.0, exponent]])).reshape(table.shape, order="F")
+    return power_law(table.ravel(), 0.0, 1.0, np.array([[0.0, exponent]])).reshape(table.shape)
 
 
 def order_sizes(features: Features, shock: float, aversion: Floats) -> OrderSizes:

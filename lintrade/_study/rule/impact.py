@@ -53,8 +53,10 @@ class ImpactHorizons(NamedTuple):
         place = np.minimum(2 * np.log2(horizon), len(_HORIZONS) - 1 - 1e-9)
         cell = place.astype(np.intp)
         gain, part = np.zeros_like(place), place - cell
-        for state, aims in zip(features.now.state, self.aims.T, strict=True):
-            gain += state * (aims[cell] + part * np.diff(aims)[cell])
+        for run in features.runs():
+            cells, parts = cell[run.rows], part[run.rows]
+            for state, aims in zip(run.now, self.aims.T, strict=True):
+                gain[run.rows] += state * (aims[cells] + parts * np.diff(aims)[cells])
         # A threshold that is kept for h rows is the cost times epsilon + (1 - epsilon) / h.
         ratio = np.divide(widths, cost, out=np.ones_like(widths), where=cost > 0)
         banded = np.maximum(decay / np.maximum(ratio - self.epsilon, 1e-9), 1.0)

@@ -1,0 +1,130 @@
+# Sums over several tables of a study, each of shape (rows, assets) and contiguous.
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+
+from tables cimport READ, Table, has_contiguous_rows, open_table
+
+cdef enum:
+    CACHED = 32768  # values of all the tables together that are worked on at a time
+    LONGEST_PIECE = 512
+
+
+cdef const double *cells_of(table, Py_ssize_t rows, Py_ssize_t n) except NULL:
+    cdef Table found = open_table(table, READ)
+    if found.ndim != 2 or found.rows != rows or found.columns != n or not rows * n:
+        raise ValueError("tables of unequal shapes")
+    if (n > 1 and not has_contiguous_rows(&found)) or (rows > 1 and found.row_stride != n * found.itemsize):
+        raise ValueError("a table is not contiguous")
+    return <const double *>found.data
+
+
+cdef lt_rows stack_of(const double[:, :, :] tables) except *:
+    """Describe tables that are evenly spaced as one row each."""
+    if not tables.shape[0]:
+        raise ValueError("there are no tables")
+    cdef const double *first = cells_of(tables[0], tables.shape[1], tables.shape[2])
+    return lt_rows(<double *>first, tables.strides[0] // <Py_ssize_t>sizeof(double))
+
+
+def combine(const double[:, :, :] tables not None, const double[::1] weights not None, out):
+    """Write the weighted sum of the tables. It is summed term by term, whatever their shape."""
+    cdef lt_rows stack = stack_of(tables)
+    cdef double[:, ::1] totals = out
+    cells_of(out, tables.shape[1], tables.shape[2])
+    if weights.shape[0] != tables.shape[0]:
+        raise ValueError("there must be a weight for each table")
+    with nogil:
+        form.combine_rows(
+            &totals[0, 0], stack, tables.shape[1] * tables.shape[2], &weights[0], weights.shape[0]
+        )
+
+
+def grams(list tables not None, weights, Py_ssize_t span):
+    """Return the sums of the products of each pair of tables, for each `span` of rows.
+
+    Each table is first multiplied by the `weights`, unless they are None.
+    """
+    cdef Py_ssize_t count = len(tables), rows = len(tables[0]), n = tables[0].shape[1]
+    cdef Py_ssize_t piece = min(<Py_ssize_t>LONGEST_PIECE, max(CACHED // count // 8 * 8, 64))
+    cdef Py_ssize_t k, i, j, at = 0, end, length
+    if span < 1:
+        raise ValueError("a span has at least one row")
+    cdef double[:, :, ::1] out = np.zeros(((rows + span - 1) // span, count, count))
+    cdef double[:, ::1] weighted = np.empty((count, piece + 8))
+    cdef const double *scale = NULL
+    if weights is not None:
+        scale = cells_of(weights, rows, n)
+    cdef const double **starts = <const double **>PyMem_Malloc(2 * count * sizeof(double *))
+    if starts == NULL:
+        raise MemoryError
+    cdef const double **pieces = starts + count
+    try:
+        for k in range(count):
+            starts[k] = cells_of(tables[k], rows, n)
+        with nogil:
+            for j in range(out.shape[0]):
+                end = min((j + 1) * span, rows) * n
+                while at < end:
+                    length = min(piece, end - at)
+                    for k in range(count):
+                        pieces[k] = starts[k] + at
+                        if scale != NULL:
+                            multiply(&weighted[k, 0], pieces[k], scale + at, length)
+                            pieces[k] = &weighted[k, 0]
+                    form.add_gram(pieces, count, length, &out[j, 0, 0])
+                    at += length
+                for k in range(count):
+                    for i in range(k):
+                        out[j, i, k] = out[j, k, i]
+    finally:
+        PyMem_Free(starts)
+    return out.base
+
+
+cdef inline void multiply(double *out, const double *a, const double *b, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = a[i] * b[i]
+
+
+def scores_by_row(
+    const double[:, :, :] levels not None,
+    const double[:, :, :] errors not None,
+    const double[::1] decays not None,
+    const unsigned char[::1] sampled not None,
+    double[:, :, :, ::1] averages not None,
+):
+    """Return the products of each table of errors with each of the levels and with its averages, by row.
+
+    `averages` has, for each level, a row for each decay as it stands and another as it was last `sampled`.
+    The products are with the latter. The result's shape is (rows, errors, levels, 1 + decays).
+    """
+    cdef Py_ssize_t count = levels.shape[0], rows = levels.shape[1], n = levels.shape[2], t, k, h, p
+    cdef Py_ssize_t lags = decays.shape[0]
+    cdef lt_rows signals = stack_of(levels), misses = stack_of(errors)
+    cdef double[:, :, :, ::1] out = np.empty((rows, errors.shape[0], count, 1 + lags))
+    cdef const double *level
+    cdef const double *miss
+    if not (rows == errors.shape[1] == sampled.shape[0] and n == errors.shape[2] == averages.shape[3]) or (
+        averages.shape[0] != count or averages.shape[1] != 2 or averages.shape[2] != lags
+    ):
+        raise ValueError("tables of unequal shapes")
+    with nogil:
+        for k in range(count):
+            for t in range(rows):
+                level = signals.first + k * signals.stride + t * n
+                for h in range(lags):
+                    decay_towards(&averages[k, 0, h, 0], level, decays[h], n)
+                if sampled[t]:
+                    memcpy(&averages[k, 1, 0, 0], &averages[k, 0, 0, 0], lags * n * sizeof(double))
+                for p in range(errors.shape[0]):
+                    miss = misses.first + p * misses.stride + t * n
+                    out[t, p, k, 0] = form.dot(level, miss, n)
+                    for h in range(lags):
+                        out[t, p, k, 1 + h] = form.dot(&averages[k, 1, h, 0], miss, n)
+    return out.base
+
+
+cdef inline void decay_towards(double *mean, const double *x, double decay, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        mean[i] = decay * mean[i] + (1 - decay) * x[i]

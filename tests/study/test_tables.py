@@ -1,0 +1,79 @@
+"""The study's sums over tables, and the tables that it computes again rather than keep."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from universe import universe
+
+import lintrade as lt
+from lintrade._kernels import moments
+from lintrade._research.volatility import price_history
+from lintrade._study.forecast import training
+from lintrade._study.market.returns import Returns
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+WORLD = universe(0, rows=700, assets=9)
+PRICES, FAST = WORLD.prices, WORLD.signals["true 3"]
+MEMBERS = pd.DataFrame(
+    np.repeat(np.random.default_rng(0).random((100, 9)) < 0.8, 7, axis=0), PRICES.index, PRICES.columns
+)
+
+
+@pytest.mark.parametrize(("count", "rows", "assets"), [(1, 1, 1), (4, 23, 3), (15, 50, 37), (70, 9, 130)])
+def test_the_sums_of_products_are_numpys(count, rows, assets):
+    rng = np.random.default_rng(0)
+    tables, weights = rng.normal(size=(count, rows, assets)), rng.random((rows, assets))
+    for scale in (None, weights):
+        weighted = tables if scale is None else tables * scale
+        expected = [np.einsum("ita,jta->ij", *[weighted[:, t : t + 7]] * 2) for t in range(0, rows, 7)]
+        np.testing.assert_allclose(moments.grams(list(tables), scale, 7), expected, atol=1e-11)
+    with pytest.raises(ValueError, match="contiguous"):
+        moments.grams([np.ones((4, 6))[:, :3]], None, 1)
+
+
+def test_scores_go_by_the_averages_as_last_sampled():
+    rng, decays = np.random.default_rng(0), np.array([0.5, 0.9])
+    levels, errors = rng.normal(size=(3, 30, 11)), rng.normal(size=(2, 30, 11))
+    sampled, averages = (np.arange(30) % 4 == 0).view(np.uint8), np.zeros((3, 2, 2, 11))
+    found = moments.scores_by_row(levels, errors, decays, sampled, averages)
+    ages = np.arange(30)[:, None] // 4 * 4 - np.arange(30)
+    terms = [levels, *(np.where(ages >= 0, (1 - d) * d ** abs(ages), 0) @ levels for d in decays)]
+    np.testing.assert_allclose(found, np.einsum("hkta,pta->tpkh", terms, errors), atol=1e-12)
+
+
+def test_forward_returns_bridge_gaps_in_any_block_of_rows():
+    prices = PRICES.to_numpy()
+    returns, expected = Returns.of(price_history(prices, True)), lt.forward_returns(prices)
+    for step in (1, 13, 700):
+        found = [returns.forward(slice(t, min(t + step, 700))) for t in range(0, 700, step)]
+        np.testing.assert_array_equal(np.vstack(found), expected)
+
+
+def test_each_assets_sharpe_ratio_is_over_its_own_rows():
+    result = lt.study(PRICES, WORLD.signals, cost=0, train=200)
+    pnl = result.positions * lt.forward_returns(PRICES).fillna(0)
+    for name, forecast in result.forecast.items():
+        own = pnl[name][forecast.first_valid_index() : forecast.last_valid_index()]
+        expected = own.mean() / own.std() * result.periods_per_year**0.5
+        assert result.by_asset["sharpe"][name] == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"signals": {"rank": FAST.rank(axis=1), "late": FAST[300:], "level": (50 + FAST).astype("float32")}},
+        {"signals": None, "drift": True, "delay": 25, "kind": "difference"},
+        {"members": MEMBERS, "fill": (PRICES * PRICES.shift()) ** 0.5, "neutral": True, "delay": 1},
+        {"impact": lt.Impact(1e-3), "capital": 2},
+    ],
+)
+def test_signals_that_are_scaled_again_give_the_same_study(options, monkeypatch):
+    arguments = {"prices": PRICES, "signals": WORLD.signals, "cost": 5e-4, "train": 300} | options
+    kept = lt.study(**arguments)
+    monkeypatch.setattr(training, "_MOST_KEPT", 0)
+    again, threaded = lt.study(**arguments), lt.study(**arguments, workers=2)
+    for name in ("positions", "forecast", "contributions", "promised_pnl"):
+        expected = np.asarray(getattr(kept, name))
+        np.testing.assert_allclose(getattr(again, name), expected, atol=1e-9 * np.nanmax(abs(expected)))
+        np.testing.assert_array_equal(getattr(threaded, name), getattr(again, name))
+    assert again.warnings == kept.warnings
