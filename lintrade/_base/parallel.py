@@ -7,7 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from itertools import repeat, takewhile
+from itertools import repeat, starmap, takewhile
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from lintrade._base import checks
@@ -40,8 +40,7 @@ class Pool(NamedTuple):
         if self.executor is not None:
             yield from _in_order(self.executor, function, tasks, _REMOTE_BACKLOG)
         elif self.workers == 1:
-            for task in tasks:
-                yield function(*task)
+            yield from starmap(function, tasks)
         else:
             from concurrent.futures import ThreadPoolExecutor
 

@@ -15,8 +15,9 @@ from lintrade._base.parallel import SERIAL, Pool
 from lintrade._base.progress import track
 from lintrade._models.costs import ImpactCost
 from lintrade._study import baselines
+from lintrade._study.attribution import Attribution
 from lintrade._study.breaches import breaches_of
-from lintrade._study.features.features import Features, products
+from lintrade._study.features.features import Features
 from lintrade._study.features.state import FeatureState
 from lintrade._study.fill import Execution
 from lintrade._study.forecast.missed import MissedTerms
@@ -27,6 +28,7 @@ from lintrade._study.market.market import Market
 from lintrade._study.market.returns import Returns
 from lintrade._study.market.tables import nan_as, only, row_blocks
 from lintrade._study.order import OrderRule
+from lintrade._study.rule.rule import PortfolioRule
 from lintrade._study.rule.sizing import Refit, refit
 from lintrade._study.settings import StudySettings
 from lintrade._trading.ledger import settle_sums
@@ -92,21 +94,20 @@ def walk_forward(
     """Return the record of the book and its baselines, and the features' state after the last row."""
     walk, waiting = _blank_walk(market, lot, settings), deque[TrainedWindow]()
 
-    def tasks() -> Iterator[tuple[Any, ...]]:
-        for window in windows:
-            waiting.append(window)
-            yield (
-                window.training,
-                float(walk.book.equity[window.rows.start]) or settings.capital,
-                settings.volatility,
-            )
+    def task(window: TrainedWindow) -> tuple[Any, ...]:
+        waiting.append(window)
+        return (
+            window.training,
+            float(walk.book.equity[window.rows.start]) or settings.capital,
+            settings.volatility,
+        )
 
     # Refits depend on no position, so a pool may run them ahead of the trading, unless they need its equity.
     pool = SERIAL if settings.compound else pool
     count = len(settings.schedule.trading_windows(len(market.prices)))
     delayed = baselines.Delayed(market.prices.shape[1])
     with closing(pool.ahead(trained_windows(market, walk.own_volatility, settings))) as windows:
-        for fitted in track(pool.map(refit, tasks()), count, "refits", progress):
+        for fitted in track(pool.map(refit, map(task, windows)), count, "refits", progress):
             state = waiting[0].state
             _trade_window(walk, waiting.popleft(), fitted, delayed)
     walk.forecasts[: walk.tested.start] = np.nan
@@ -139,15 +140,9 @@ def _trade_window(walk: Walk, window: TrainedWindow, fitted: Refit, delayed: bas
     counted = slice(None) if fitted.rule.responses is None else list(fitted.rule.responses.signals)
     for features in window.blocks:
         rows = slice(start, start := start + len(features))
-        forecast, block = (
-            features.weighted_state(fitted.forecast.weights),
-            _block(walk, rows, features, fitted),
-        )
-        _trade_block(walk, block, features, forecast, fitted, delayed)
-        returns = _returns_between_fills(walk, block)
-        if walk.missed is not None:
-            walk.missed.add(features, forecast, returns)
-        held, earned = _attribution(features, walk.book.positions[rows], returns)
+        block = _block(walk, rows, features, fitted)
+        forecast = _trade_block(walk, block, features, fitted, delayed)
+        held, earned = _explain(walk, block, features, forecast)
         exposures += held
         walk.contributions[counted] += earned
     scale = walk.settings.capital / fitted.rule.capital
@@ -169,11 +164,33 @@ def _block(walk: Walk, rows: slice, features: Features, fitted: Refit) -> Block:
 
 
 def _trade_block(
-    walk: Walk, block: Block, features: Features, forecast: Floats, fitted: Refit, delayed: baselines.Delayed
+    walk: Walk, block: Block, features: Features, fitted: Refit, delayed: baselines.Delayed
+) -> Floats:
+    """Trade and book some rows for the book and each baseline. Return the forecast, in units of risk."""
+    forecast, aims = features.weighted_states(fitted.forecast.weights, fitted.rule.aim)
+    _trade_book(walk, block, features, forecast, aims, fitted.rule)
+    del aims
+
+    def run(name: str, orders: OrderRule) -> Traded:
+        return walk.baselines[name].trade(orders, block)
+
+    others = baselines.Baselines(features, forecast, fitted)
+    size, targets = (
+        run("frictionless", others.frictionless()).size,
+        walk.baselines["frictionless"].in_money.positions[block.rows],
+    )
+    run("buffer", others.buffer(targets / np.maximum(size, 1e-100) if walk.settings.compound else targets))
+    run("myopic", others.myopic())
+    run("delayed", delayed.orders(features, walk.book.in_money.positions[block.rows]))
+    run("long", others.long())
+    return forecast
+
+
+def _trade_book(
+    walk: Walk, block: Block, features: Features, forecast: Floats, aims: Floats, rule: PortfolioRule
 ) -> None:
-    """Trade and book some rows for the book and each baseline."""
-    rows, costs, rule = block.rows, block.execution.costs, fitted.rule
-    orders = rule.orders(features, rule.constraints(features))
+    rows, costs = block.rows, block.execution.costs
+    orders = rule.orders(features, rule.constraints(features), aims)
     book = walk.book.trade(orders, block)
     ledger = block.execution.settle(book.fills, block.forward_returns)
     np.subtract(ledger.gross, ledger.costs, out=walk.asset_pnl[rows])
@@ -186,7 +203,6 @@ def _trade_block(
     expected = settle_sums(block.execution.filled(book.fills), walk.forecasts[rows], costs).by_row
     walk.expected_pnl[rows] = expected.pnl * np.ravel(book.to_constant)
     walk.trades.add(block, book.fills, ledger, walk.lot)
-    del ledger
     if costs.impact is not None:
         walk.liquidity.record(
             rows.start, book.fills, _volume(walk, rows, costs.impact), features.now.volatility
@@ -195,19 +211,18 @@ def _trade_block(
         found = breaches_of(features, rule, orders, book.fills.positions, book.size)
         walk.breaches += [breach._replace(row=rows.start + breach.row) for breach in found]
 
-    def run(name: str, orders: OrderRule) -> Traded:
-        return walk.baselines[name].trade(orders, block)
 
-    others = baselines.Baselines(features, forecast, fitted)
-    free = run("frictionless", others.frictionless())
-    targets = free.fills.positions
-    run(
-        "buffer",
-        others.buffer(targets / np.maximum(free.size, 1e-100) if walk.settings.compound else targets),
-    )
-    run("myopic", others.myopic())
-    run("delayed", delayed.orders(features, book.fills.positions))
-    run("long", others.long())
+def _explain(walk: Walk, block: Block, features: Features, forecast: Floats) -> tuple[Floats, Floats]:
+    """Set the signals against what the forecast missed, and return the book's `Attribution` to them."""
+    returns = _returns_between_fills(walk, block)
+    attribution = Attribution(features, walk.book.positions[block.rows], returns)
+    if walk.missed is not None:
+        walk.missed.start_block(features, forecast, returns)
+    for run in features.runs():
+        attribution.add(run)
+        if walk.missed is not None:
+            walk.missed.add(run)
+    return attribution.result()
 
 
 def _volume(walk: Walk, rows: slice, impact: ImpactCost) -> Floats:
@@ -229,21 +244,3 @@ def _returns_between_fills(walk: Walk, block: Block) -> Floats:
     known = arrivals.slippage[rows.start + 1 : rows.stop + 2]
     missed[: len(known)] = known
     return np.asarray(nan_as(block.forward_returns) + np.diff(missed, axis=0))
-
-
-def _attribution(features: Features, positions: Floats, returns: Floats) -> tuple[Floats, Floats]:
-    """Return the positions' exposure to each signal, and what the part of them that goes with it earned.
-
-    That part is from a regression of the positions on the signals, both in units of risk.
-    """
-    now, scale = features.now, features.breadth_scale
-    risks = positions * now.volatility / scale
-    others = [risks, nan_as(returns) / now.volatility / scale, risks / scale]
-    weights = features.priced * scale
-    parts = [
-        products([*run.levels, *(table[run.rows] for table in others)], weights[run.rows])
-        for run in features.runs()
-    ]
-    sums = np.sum(parts, axis=0)[: -len(others)]
-    loadings = np.linalg.lstsq(sums[:, : len(sums)], sums[:, -3], rcond=1e-10)[0]
-    return sums[:, -1], loadings * sums[:, -2]

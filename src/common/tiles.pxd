@@ -6,6 +6,17 @@ from forms cimport LT_LANES, lt_form, lt_rows
 from tables cimport Table, address, has_contiguous_columns, has_contiguous_rows
 
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__) || defined(__clang__)
+    #define lt_prefetch(address, bytes) __builtin_prefetch((const void *)((size_t)(address) + (size_t)(bytes)))
+    #else
+    #define lt_prefetch(address, bytes) (void)0
+    #endif
+    """
+    void lt_prefetch(const char *address, Py_ssize_t bytes) noexcept nogil  # any address is harmless
+
+
 cdef struct Tile:
     Py_ssize_t row, rows, column, columns
 
@@ -21,6 +32,14 @@ cdef inline void read_tile(const lt_form *form, const Table *table, Tile tile, l
     cdef Column line
     if has_contiguous_columns(table) and tile.rows > 1:
         form.transpose(columns_of(table, tile), out, tile.columns, tile.rows)
+        return
+    if table.row_stride == table.itemsize and tile.rows > 1:  # columns of float32, each far from the next
+        for k in range(tile.columns):
+            line = Column(address(table, tile.row, tile.column + k), table.row_stride, table.itemsize)
+            lt_prefetch(line.data, 12 * table.column_stride)
+            lt_prefetch(line.data, 12 * table.column_stride + (tile.rows - 1) * table.itemsize)
+            for t in range(tile.rows):
+                out.first[t * out.stride + k] = (<const float *>line.data)[t]
         return
     for t in range(tile.rows):
         line = Column(address(table, tile.row + t, tile.column), table.column_stride, table.itemsize)

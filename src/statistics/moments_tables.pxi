@@ -4,8 +4,9 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from tables cimport READ, Table, has_contiguous_rows, open_table
 
 cdef enum:
-    CACHED = 32768  # values of all the tables together that are worked on at a time
-    LONGEST_PIECE = 512
+    PIECE = 384  # values of each table that are multiplied at a time
+    STRIDE = PIECE + 8  # an odd number of cache lines, which do not collide
+    MANY = 64  # tables, beyond which a piece is read often enough to repay an aligned copy
 
 
 cdef const double *cells_of(table, Py_ssize_t rows, Py_ssize_t n) except NULL:
@@ -44,12 +45,12 @@ def grams(list tables not None, weights, Py_ssize_t span):
     Each table is first multiplied by the `weights`, unless they are None.
     """
     cdef Py_ssize_t count = len(tables), rows = len(tables[0]), n = tables[0].shape[1]
-    cdef Py_ssize_t piece = min(<Py_ssize_t>LONGEST_PIECE, max(CACHED // count // 8 * 8, 64))
     cdef Py_ssize_t k, i, j, at = 0, end, length
     if span < 1:
         raise ValueError("a span has at least one row")
     cdef double[:, :, ::1] out = np.zeros(((rows + span - 1) // span, count, count))
-    cdef double[:, ::1] weighted = np.empty((count, piece + 8))
+    cdef double[::1] space = np.empty(count * STRIDE + 8)
+    cdef double *copies = <double *>((<size_t>&space[0] + 63) // 64 * 64)
     cdef const double *scale = NULL
     if weights is not None:
         scale = cells_of(weights, rows, n)
@@ -64,12 +65,15 @@ def grams(list tables not None, weights, Py_ssize_t span):
             for j in range(out.shape[0]):
                 end = min((j + 1) * span, rows) * n
                 while at < end:
-                    length = min(piece, end - at)
+                    length = min(<Py_ssize_t>PIECE, end - at)
                     for k in range(count):
-                        pieces[k] = starts[k] + at
+                        pieces[k] = copies + k * STRIDE
                         if scale != NULL:
-                            multiply(&weighted[k, 0], pieces[k], scale + at, length)
-                            pieces[k] = &weighted[k, 0]
+                            multiply(copies + k * STRIDE, starts[k] + at, scale + at, length)
+                        elif count > MANY:
+                            memcpy(copies + k * STRIDE, starts[k] + at, length * sizeof(double))
+                        else:
+                            pieces[k] = starts[k] + at
                     form.add_gram(pieces, count, length, &out[j, 0, 0])
                     at += length
                 for k in range(count):

@@ -43,8 +43,8 @@ LAPSE_ROWS = LT_LAPSE_ROWS
 
 cdef enum:
     FIELDS = 8  # of each state
-    STRIP = 256  # assets that are taken side by side
-    TILE = 2048  # values
+    STRIP = 120  # assets that are taken side by side
+    TILE = 2880  # values
 
 
 cdef int track(

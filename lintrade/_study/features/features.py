@@ -6,10 +6,9 @@ asset's volatility, and a return or a cost in those units is divided by that vol
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +23,24 @@ LARGEST_RETURN = 6.0
 """In a fit or a signal, a return counts for at most this many volatilities."""
 RISK_ROWS, RISK_HALF_LIFE = 120, 20
 """The risk of a row's positions is what they would have made of this many returns, with this half-life."""
+
+Value = TypeVar("Value")
+
+
+class _Cached(Generic[Value]):
+    """A property of `Features` that is kept, unless they are too large to keep their own state.
+
+    Before Python 3.12, `functools.cached_property` would also make all threads wait for one lock.
+    """
+
+    def __init__(self, compute: Callable[[Features], Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, features: Features, owner: type) -> Value:
+        value = self._compute(features)
+        if features.rescaled is None:
+            vars(features)[self._compute.__name__] = value
+        return value
 
 
 class Estimates(NamedTuple):
@@ -125,35 +142,35 @@ class Features:
         """Yield the state, in one run or in several. A run is valid only until the next is asked for."""
         return iter(self.rescaled or [Run(slice(0, len(self)), self.estimates.state)])
 
-    @cached_property
+    @_Cached
     def now(self) -> Estimates:
         return self.estimates.take(slice(1, None))
 
-    @cached_property
+    @_Cached
     def before(self) -> Estimates:
         """The estimates of the row before each of these."""
         return self.estimates.take(slice(-1))
 
-    @cached_property
+    @_Cached
     def breadth_scale(self) -> Floats:
         """A column of 1 / sqrt(active assets), which keeps the book's risk steady as their number changes."""
         return np.asarray(np.maximum(counts(self.now.known & self.listed), 1)[:, np.newaxis] ** -0.5)
 
-    @cached_property
+    @_Cached
     def cost_per_risk(self) -> Floats:
         """The cost of trading one more unit of risk in a large order."""
         if self.costs.fees is None:
             return np.asarray(np.divide(self.costs.linear, self.now.volatility, order="C"))
         return self.spread_per_risk + self.commission_per_risk
 
-    @cached_property
+    @_Cached
     def spread_per_risk(self) -> Floats:
         """`cost_per_risk` without commission. What is bought is later sold, so each tax counts by half."""
         assert self.costs.fees is not None
         taxes = (self.costs.fees.buy_tax + self.costs.fees.sell_tax) / 2
         return np.asarray(np.divide(self.costs.linear + taxes, self.now.volatility, order="C"))
 
-    @cached_property
+    @_Cached
     def commission_per_risk(self) -> Floats:
         assert self.costs.fees is not None
         return np.asarray(
@@ -166,7 +183,7 @@ class Features:
         fees = self.costs.fees
         return np.maximum(fees.per_order, fees.minimum) if fees is not None and fees.is_fixed else None
 
-    @cached_property
+    @_Cached
     def impact_per_risk(self) -> Floats | None:
         """The coefficient of impact, for trades in units of risk."""
         if (impact := self.costs.impact) is None:
@@ -179,32 +196,33 @@ class Features:
         returns = self.returns / self.before.volatility
         return only(self.before.known, np.clip(returns, -LARGEST_RETURN, LARGEST_RETURN, out=returns), np.nan)
 
-    @cached_property
+    @_Cached
     def clipped_returns(self) -> Floats:
         """The returns as they count in a fit, with zero for those that are unknown."""
         return self.before.volatility * nan_as(self.standardised_returns)
 
-    @cached_property
+    @_Cached
     def frozen(self) -> NDArray[np.bool_]:
         """Where an asset cannot trade. One that is delisted is closed at its last price."""
         return self.listed & ~self.tradable
 
     def expected(self, weights: Floats) -> Floats:
         """Return a forecast in units of risk, which is zero without a price."""
-        return only(self.priced, self.weighted_state(weights))
+        return only(self.priced, self.weighted_states(weights)[0])
 
-    @cached_property
+    @_Cached
     def growth_of_risk(self) -> Floats:
         growth = self.growth * self.now.volatility
         growth /= self.before.volatility
         return only(self.listed & self.before.known, growth)
 
-    def weighted_state(self, weights: Floats) -> Floats:
-        """Return the sum of the state's first tables times `weights`. No row's depends on the other rows."""
-        table = np.empty(self.returns.shape)
+    def weighted_states(self, *weights: Floats) -> list[Floats]:
+        """Return the sum of the state's first tables times each of the `weights`, whatever the other rows."""
+        tables = [np.empty(self.returns.shape) for _ in weights]
         for run in self.runs():
-            moments.combine(run.now[: len(weights)], np.ascontiguousarray(weights), table[run.rows])
-        return table
+            for table, own in zip(tables, weights, strict=True):
+                moments.combine(run.now[: len(own)], np.ascontiguousarray(own), table[run.rows])
+        return tables
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is cached."""

@@ -14,7 +14,7 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._base.display import listed
 from lintrade._kernels.moments import scores_by_row
-from lintrade._study.features.features import LARGEST_RETURN, Features
+from lintrade._study.features.features import LARGEST_RETURN, Features, Run
 from lintrade._study.forecast.regression import Forecast
 from lintrade._study.market.tables import counts, only
 
@@ -30,10 +30,13 @@ class MissedTerms:
         self._errors, self._count = 0.0, 0
         self._sums = np.zeros((2, 2, signals, 1 + len(_DECAYS)))
         """The scores and their squares; between the assets and for the market; for the value and averages."""
+        self._block: Floats = np.empty((2, 0, assets))
+        """The errors of the rows at hand: between the assets, and for the market."""
+        self._by_row: list[Floats] = []
 
-    def add(self, features: Features, forecast: Floats, returns: Floats) -> None:
+    def start_block(self, features: Features, forecast: Floats, returns: Floats) -> None:
         """`forecast` is in units of risk, and `returns` are those that followed it."""
-        now, rows = features.now, len(features)
+        now = features.now
         seen, errors = now.known & features.priced & ~np.isnan(returns), np.empty((2, *returns.shape))
         between, common = errors
         np.clip(np.divide(returns, now.volatility, out=between), -LARGEST_RETURN, LARGEST_RETURN, out=between)
@@ -47,13 +50,18 @@ class MissedTerms:
         common[...] = means - drift
         for part in errors:
             only(seen, part)
-        sampled = (np.arange(rows) % _STRIDE == 0).view(np.uint8)
-        by_row = [
-            scores_by_row(run.levels, errors[:, run.rows], _DECAYS, sampled[run.rows], self._averages)
-            for run in features.runs()
-        ]
-        scores = np.add.reduceat(np.concatenate(by_row), np.arange(0, rows, _STRIDE))
-        self._sums += [scores.sum(axis=0), (scores**2).sum(axis=0)]
+        self._block, self._by_row = errors, []
+
+    def add(self, run: Run) -> None:
+        """Take the block's next rows."""
+        sampled = (np.arange(run.rows.start, run.rows.stop) % _STRIDE == 0).view(np.uint8)
+        self._by_row.append(
+            scores_by_row(run.levels, self._block[:, run.rows], _DECAYS, sampled, self._averages)
+        )
+        if run.rows.stop == self._block.shape[1]:
+            scores = np.add.reduceat(np.concatenate(self._by_row), np.arange(0, run.rows.stop, _STRIDE))
+            self._sums += [scores.sum(axis=0), (scores**2).sum(axis=0)]
+            self._block = self._block[:, :0].copy()
 
     def advice(self, names: Sequence[str], last: Forecast, found: float, hedged: bool) -> Iterator[str]:
         """`found` is the t-statistic of the book's gross P&L. A `hedged` book cannot time the market."""

@@ -122,12 +122,14 @@ class PooledRegression:
                 own = observed.take(
                     slice(run.rows.start + at, min(run.rows.start + at + step, run.rows.stop))
                 )
-                values = as_the_book_weighs(levels[:, at : at + step], own, whitening)
-                self._clusters.extend(grams(list(values), None, _CLUSTER))
+                self._add_clusters(as_the_book_weighs(levels[:, at : at + step], own, whitening))
             self._transitions.add(features, run)
         self._cluster_ends.append(self.rows + np.minimum(np.arange(0, count, _CLUSTER) + _CLUSTER, count))
         self.rows += count
         self._assets = max(self._assets, int(counts(seen).max()))
+
+    def _add_clusters(self, values: Floats) -> None:
+        self._clusters.extend(grams(list(values), None, _CLUSTER))
 
     def fit(self, given: bool) -> Forecast:
         """Fit on the rows so far. A forecast that is `given` has a weight of exactly 1."""

@@ -108,6 +108,13 @@ class Learner:
             responses=responses,
         )
 
+    def window(self, rows: slice) -> TrainedWindow:
+        """Fit on the rows so far, and then take in these."""
+        training, blocks = self.training(), self.advance(rows.stop)
+        if training.responses is not None:
+            blocks = map(training.responses.applied, blocks)
+        return TrainedWindow(rows, training, list(blocks), self.state)
+
 
 class TrainedWindow(NamedTuple):
     rows: slice
@@ -135,11 +142,7 @@ def trained_windows(
         if only_last and window != windows[-1][0]:
             deque(learner.advance(window.stop), maxlen=0)
         else:
-            training = learner.training()
-            blocks = learner.advance(window.stop)
-            if training.responses is not None:
-                blocks = map(training.responses.applied, blocks)
-            yield TrainedWindow(window, training, list(blocks), learner.state)
+            yield learner.window(window)
 
 
 def _scalings(

@@ -160,7 +160,10 @@ def in_account(
         if tables.rates is None
         else _standing(before.rate, np.where(np.isnan(prices), np.nan, tables.rates))
     )
-    price = quoted = _standing(before.price, prices)
+    # Prices without gaps are not copied, unless something needs the row before them as well.
+    needs_more = contracts.lot.any() or any(x is not None for x in (rates, tables.quoted, tables.fill))
+    first = int(needs_more or np.isnan(prices).any())
+    price = quoted = _standing(before.price, prices) if first else prices
     changes = adjustment = None
     if tables.quoted is not None or (relative and contracts.lot.any()):
         given = prices if tables.quoted is None else tables.quoted
@@ -172,8 +175,8 @@ def in_account(
             np.isnan(given), prices * adjustment[1:] if relative else prices + adjustment[1:], given
         )
         quoted = _standing(before.quoted, np.where(np.isnan(prices), np.nan, known))
-    whole = valuation_at(quoted, rates, contracts, relative)  # its first row is the one before these
-    valuation = Valuation._make(None if table is None else table[1:] for table in whole)
+    whole = valuation_at(quoted, rates, contracts, relative)
+    valuation = Valuation._make(None if table is None else table[first:] for table in whole)
     if adjustment is not None and relative:
         splits = splits_of(adjustment[1:], adjustment[0])
         in_whole_shares = (splits != 1) & (contracts.lot > 0)

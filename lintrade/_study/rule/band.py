@@ -6,7 +6,7 @@ The forecast stands in for the returns, so the choice holds no return noise.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,17 +79,14 @@ def choose_band(
         np.array([x.aim for x in candidates]),
         np.array([widths_at(_GRADED, x.widths) for x in candidates]),
     )
-    totals = np.zeros((len(candidates), 2, BANDS))
     positions = np.zeros((len(candidates), history[0].returns.shape[1], BANDS))
-    free = 0.0
-    for features, returns in zip(history, expected, strict=True):
-        free += float(np.vdot(returns, returns))
-        costs, known = cost_of(features), features.now.known
+
+    def replay(features: Features, returns: Floats) -> Iterator[Floats]:
+        costs, known, growth = cost_of(features), features.now.known, features.growth_of_risk
         costs = np.ascontiguousarray(costs if known.all() else costs * known)
-        growth = features.growth_of_risk
         for run in features.runs():
             check_stop()
-            totals += replay_assets(
+            yield replay_assets(
                 state=run.now,
                 aims=aims,
                 returns=returns[run.rows],
@@ -103,6 +100,9 @@ def choose_band(
                 long_only=long_only,
                 positions=positions,
             )
+
+    totals = np.sum([part for block in map(replay, history, expected) for part in block], axis=0)
+    free = sum(float(np.vdot(table, table)) for table in expected)
     net, squares = totals.swapaxes(0, 1)
     places, ratios = np.transpose([best_of(row) for row in net / np.sqrt(np.maximum(squares, 1e-300))])
     best = int(np.argmax(ratios.round(9)))

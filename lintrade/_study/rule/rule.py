@@ -48,7 +48,8 @@ class PortfolioRule(NamedTuple):
         """Return what keeps the book to its size on rows that more signals reach than it was sized for."""
         return 1.0 if self.coverage is None else self.coverage.scale(features)
 
-    def orders(self, features: Features, constraints: Constraints) -> OrderRule:
+    def orders(self, features: Features, constraints: Constraints, aims: Floats | None = None) -> OrderRule:
+        """`aims` is the state weighted by the `aim`, if the caller has that already."""
         size, cost, sizes, fee = self.size(features), features.cost_per_risk, None, None
         aversion = self.aversion / np.maximum(features.breadth_scale * size, 1e-100)
         if features.fixed_fee is not None:
@@ -56,7 +57,7 @@ class PortfolioRule(NamedTuple):
             cost = sizes.cost
         thresholds = widths = widths_at(cost, self.widths)
         if self.impact_horizons is None:
-            gain, impact = features.weighted_state(self.aim), None
+            gain, impact = features.weighted_states(self.aim)[0] if aims is None else aims, None
         else:
             gain, widths, impact = self.impact_horizons.terms(features, cost, widths, self.aversion)
         if sizes is not None:

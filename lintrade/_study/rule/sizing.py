@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,14 @@ from lintrade._study.fill import trade
 from lintrade._study.forecast.learned import Learned
 from lintrade._study.forecast.regression import Forecast
 from lintrade._study.forecast.training import Training
+from lintrade._study.market.tables import only
 from lintrade._study.order import Objective, OrderRule, optimal_orders
 from lintrade._study.rule.band import choose_band
 from lintrade._study.rule.coverage import Coverage
 from lintrade._study.rule.fees import order_sizes
 from lintrade._study.rule.impact import ImpactHorizons
 from lintrade._study.rule.rule import PortfolioRule
-from lintrade._trading.ledger import settle_sums
+from lintrade._trading.ledger import Fills, settle_sums
 
 # A band leaves a book with less risk than it would have without costs. To restore the target volatility,
 # its aversion is lowered by at most this factor, or as far as a volatility of target * Sharpe / 0.3 allows.
@@ -65,7 +66,6 @@ class _Replay(NamedTuple):
     promise: float
     """The mean net P&L of a row, with the forecast for the returns."""
     costs: float
-    positions: list[Floats]
 
 
 def refit(training: Training, capital: float, volatility: float) -> Refit:
@@ -75,14 +75,12 @@ def refit(training: Training, capital: float, volatility: float) -> Refit:
 
     forecasts = [features.expected(forecast.weights) for features in training.history]
     gains = forecasts[-len(recent) :]
-    expected = [gain * features.now.volatility for features, gain in zip(recent, gains, strict=True)]
 
     def ignoring_costs(features: Features, gain: Floats) -> OrderRule:
         objective = Objective(gain, 0.0, correlations, aversion=1.0)
         return optimal_orders(features, objective, features.constraints.without_caps()._replace(lot=None))
 
-    frictionless = _replay(recent, map(ignoring_costs, recent, gains), expected)
-    baselines = _baseline_sizes(recent, frictionless, target)
+    costless_risk, baselines = _without_costs(recent, map(ignoring_costs, recent, gains), target)
 
     def average_cost(features: Features) -> Floats:
         if features.fixed_fee is None:
@@ -92,18 +90,20 @@ def refit(training: Training, capital: float, volatility: float) -> Refit:
     long_only = not any(features.constraints.low.any() for features in recent)
     band = choose_band(forecast, training.history, forecasts, long_only, average_cost)
 
-    def replay(rule: PortfolioRule, capped: bool = False) -> _Replay:
-        def orders(features: Features) -> OrderRule:
-            return rule.orders(
-                features, rule.constraints(features) if capped else features.constraints.without_caps()
-            )
+    aims = [None if last.costs.impact else features.weighted_states(band.aim)[0] for features in recent]
+    expected = [np.multiply(gain, x.now.volatility, out=gain) for x, gain in zip(recent, gains, strict=True)]
 
-        return _replay(recent, map(orders, recent), expected)
+    def replay(rule: PortfolioRule, capped: bool = False) -> _Replay:
+        def orders(features: Features, aim: Floats | None) -> OrderRule:
+            constraints = rule.constraints(features) if capped else features.constraints.without_caps()
+            return rule.orders(features, constraints, aim)
+
+        return _replay(recent, map(orders, recent, aims), expected)
 
     def excess(own: _Replay, aversion: float) -> float:
         """Return how many times too large the book is."""
         sharpe = max(own.promise, 0.0) / max(own.risk, 1e-300) * math.sqrt(training.periods_per_year)
-        floor = frictionless.risk / _MOST_LEVERAGE / aversion
+        floor = costless_risk / _MOST_LEVERAGE / aversion
         floor = min(floor, own.risk * _FULL_SIZE_SHARPE / sharpe) if sharpe else floor
         return max(own.risk, floor) / target or 1.0
 
@@ -174,55 +174,68 @@ def _sized(
 
 def equal_risk_long(features: Features) -> Floats:
     """Return the positions that hold `breadth_scale` units of risk in every active asset."""
-    return np.asarray(
-        (features.now.known & features.listed) * features.breadth_scale / features.now.volatility
-    )
+    return only(features.now.known & features.listed, features.breadth_scale / features.now.volatility)
 
 
-def _baseline_sizes(recent: Sequence[Features], frictionless: _Replay, target: float) -> BaselineSizes:
-    aversion, long_risk = frictionless.risk / target or 1.0, _risk(recent, map(equal_risk_long, recent))
-    return BaselineSizes(
+def _traded(history: Sequence[Features], orders: Iterable[OrderRule]) -> Iterator[Fills]:
+    """Trade each block by its own `orders`, from a flat start."""
+    held = np.zeros(history[0].returns.shape[1])
+    for rule in orders:
+        fills = trade(rule, held)
+        held = fills.positions[-1].copy()
+        yield fills
+
+
+def _without_costs(
+    history: Sequence[Features], orders: Iterable[OrderRule], target: float
+) -> tuple[float, BaselineSizes]:
+    """Return the risk of the `orders` of a book that ignores costs, and the baselines' sizes."""
+    own, long, sizes, count = _Risk(history), _Risk(history), 0.0, 0
+    for features, fills in zip(history, _traded(history, orders), strict=True):
+        own.add(features, fills.positions)
+        long.add(features, equal_risk_long(features))
+        active = features.now.known & features.priced
+        held = only(active, np.abs(fills.positions, out=fills.positions))
+        sizes += float(
+            np.einsum("ta,ta->t", held, features.now.volatility) @ (1 / features.breadth_scale[:, 0])
+        )
+        count += int(np.count_nonzero(active))
+    aversion, long_risk = own.value / target or 1.0, long.value
+    return own.value, BaselineSizes(
         aversion=aversion,
-        mean_position=_mean_position(recent, frictionless.positions) / aversion,
+        mean_position=sizes / max(count, 1) / aversion,
         long_position=target / long_risk if long_risk else 0.0,
     )
 
 
 def _replay(history: Sequence[Features], orders: Iterable[OrderRule], expected: Sequence[Floats]) -> _Replay:
     """`orders` and the `expected` returns are those of each block."""
-    held, positions, by_row = np.zeros(history[0].returns.shape[1]), [], []
-    for features, rule, returns in zip(history, orders, expected, strict=True):
-        fills = trade(rule, held)
-        held = fills.positions[-1]
-        positions.append(fills.positions)
-        if not features.listed.all():  # a fit promises no cost for a delisting, which it cannot foresee
-            np.multiply(fills.quantities, features.listed, out=fills.quantities)
+    risk, by_row = _Risk(history), []
+    for features, fills, returns in zip(history, _traded(history, orders), expected, strict=True):
+        risk.add(features, fills.positions)
+        # A fit promises no cost for a delisting, which it cannot foresee.
+        only(features.listed, fills.quantities)
         ledger = settle_sums(fills, returns, features.costs).by_row
         by_row.append([ledger.pnl, ledger.costs])
     promise, costs = np.hstack(by_row)[:, _warm_up(history) :].mean(axis=1).tolist()
-    return _Replay(_risk(history, positions), promise, costs, positions)
+    return _Replay(risk.value, promise, costs)
 
 
-def _mean_position(history: Sequence[Features], positions: Iterable[Floats]) -> float:
-    sizes, count = 0.0, 0
-    for features, table in zip(history, positions, strict=True):
-        active = features.now.known & features.priced
-        risks = abs(table) if active.all() else abs(table) * active
-        sizes += float(
-            np.einsum("ta,ta->t", risks, features.now.volatility) @ (1 / features.breadth_scale[:, 0])
-        )
-        count += int(np.count_nonzero(active))
-    return sizes / max(count, 1)
+class _Risk:
+    """The root mean square of what positions earned on a row of a history, with the returns clipped."""
 
+    def __init__(self, history: Sequence[Features]) -> None:
+        self._first, self._held = _warm_up(history), np.zeros(history[0].returns.shape[1])
+        self._earned: list[Floats] = []
 
-def _risk(history: Sequence[Features], positions: Iterable[Floats]) -> float:
-    """Return the root mean square of what these positions earned on a row, with the returns clipped."""
-    held, earned = np.zeros(history[0].returns.shape[1]), []
-    for features, table in zip(history, positions, strict=True):
+    def add(self, features: Features, positions: Floats) -> None:
         returns = features.clipped_returns
-        earned += [[(held * returns[0]).sum()], np.einsum("ta,ta->t", table[:-1], returns[1:])]
-        held = table[-1]
-    return math.sqrt(np.mean(np.concatenate(earned)[_warm_up(history) :] ** 2))
+        self._earned += [returns[:1] @ self._held, np.einsum("ta,ta->t", positions[:-1], returns[1:])]
+        self._held = positions[-1].copy()
+
+    @property
+    def value(self) -> float:
+        return math.sqrt(np.mean(np.concatenate(self._earned)[self._first :] ** 2))
 
 
 def _warm_up(history: Sequence[Features]) -> int:
