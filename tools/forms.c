@@ -381,7 +381,7 @@ static int fill_desk(const lt_form *form, int finite)
         in[5][i] = below(2) ? -in[5][i] : -INFINITY, in[8][i] += 0.5;
         own[9][i] = 0.5 + random_size(), own[10][i] = 0.5 + random_size();
     }
-    desk.terms = (lt_terms){in[0], in[1], in[2], in[3], in[4], in[5], in[6], in[7], in[8], in[9], 1.5};
+    desk.terms = (lt_terms){in[0], in[1], in[2], in[3], in[4], in[5], in[6], in[7], in[8], in[9], 1.5, 0.75};
     desk.assets = (lt_assets){ASSETS, own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8], own[9],
                               own[10], (int)below(2)};
     const int valid = form->take_terms(&desk.assets, &desk.terms, desk.held);
@@ -456,6 +456,22 @@ static void try_in_own_units(const lt_form *form)
     note(desk.x, ASSETS);
 }
 
+static void try_snap_to_lots(const lt_form *form)
+{
+    fill_market(0);
+    form->snap_to_lots(signal, thresholds, costs, STEPS);
+    note(signal, STEPS);
+}
+
+static void try_find_calm(const lt_form *form)
+{
+    fill_desk(form, 1);
+    fill_market(1);
+    const lt_search search = {desk.x, costs, thresholds, costs + ASSETS, 0.5, random_size()};
+    form->find_calm(&desk.assets, &search, positions, pnl);
+    note(positions, ASSETS), note(pnl, ASSETS);
+}
+
 static void try_track_prices(const lt_form *form)
 {
     lt_price_lanes state;
@@ -527,7 +543,7 @@ static const struct {
               CHECK(account), CHECK(take_terms), CHECK(respond), CHECK(compare_trial), CHECK(largest_product),
               CHECK(weighted_size), CHECK(list_outside), CHECK(add_squares), CHECK(remove_dust), CHECK(in_own_units),
               CHECK(track_prices), CHECK(track_signal), CHECK(logarithms), CHECK(powers_of_two), CHECK(book_row),
-              CHECK(add_gram)};
+              CHECK(add_gram), CHECK(snap_to_lots), CHECK(find_calm)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

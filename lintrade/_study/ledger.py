@@ -139,10 +139,10 @@ def in_shares(positions: Floats, unit: Floats, lot: Floats) -> Floats:
     if not lot.any():
         return np.asarray(shares)
     least = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)
-    counts = shares / least
-    whole = np.rint(counts)
-    return np.where(
-        (lot > 0) & (abs(counts - whole) < 1e-6 + 1e-12 * abs(whole)),
-        whole / (1 / least) + 0.0,
-        shares,
-    )
+    table = np.atleast_2d(shares)
+    for rows in row_blocks(slice(0, len(table)), table.shape[1] or 1):
+        counts = table[rows] / least
+        whole = np.rint(counts)
+        near = (lot > 0) & (abs(counts - whole) < 1e-6 + 1e-12 * abs(whole))
+        table[rows] = np.where(near, whole / (1 / least) + 0.0, table[rows])
+    return np.asarray(shares)

@@ -57,21 +57,22 @@ def optimal_orders(features: Features, objective: Objective, constraints: Constr
     low, high = (
         x if allowed.all() else np.where(allowed, x, 0.0) for x in (constraints.low, constraints.high)
     )
-    width = np.broadcast_to(objective.width * scale, volatility.shape)
+    width = np.broadcast_to(objective.width, volatility.shape)
     terms = Terms(
-        forecast=_where_orders_fill(features, objective.gain * scale),
+        forecast=_where_orders_fill(features, objective.gain),
         buy=width,
         sell=width,
         low=low,
         high=high,
         growth=features.growth,
         units=volatility,
+        scale=scale,
     )
     if objective.impact is not None and costs.impact is not None:
-        terms = terms._replace(impact=objective.impact * scale, exponent=costs.impact.exponent)
+        terms = terms._replace(impact=objective.impact, exponent=costs.impact.exponent)
     if objective.weighs_holding_cost and costs.holding is not None:
         short, long = (
-            side / volatility * scale if side.any() else 0.0 for side in _holding_cost(features, objective)
+            side / volatility if side.any() else 0.0 for side in _holding_cost(features, objective)
         )
         terms = terms._replace(short_cost=short, long_cost=long)
     fee = None if objective.fee is None else objective.fee * scale

@@ -35,6 +35,8 @@ class Terms(NamedTuple):
     """How many of the covariance's units one unit of position is. Forecasts and costs are in the former."""
     impact: float | Floats = 0.0
     exponent: float = 2.0
+    scale: float | Floats = 1.0
+    """A multiple of the forecast and of all the costs; a column if it varies."""
 
 
 class Dealing(NamedTuple):

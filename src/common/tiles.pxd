@@ -9,7 +9,7 @@ from tables cimport Table, address, has_contiguous_columns, has_contiguous_rows
 cdef extern from *:
     """
     #if defined(__GNUC__) || defined(__clang__)
-    #define lt_prefetch(address, bytes) __builtin_prefetch((const void *)((size_t)(address) + (size_t)(bytes)))
+    #define lt_prefetch(address, bytes) __builtin_prefetch((void *)((size_t)(address) + (size_t)(bytes)))
     #else
     #define lt_prefetch(address, bytes) (void)0
     #endif

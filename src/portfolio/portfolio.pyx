@@ -18,7 +18,7 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from columns cimport check_interrupt
-from forms cimport LT_LANES, active_form, lt_assets, lt_dust, lt_form, lt_rows, lt_terms, lt_trial
+from forms cimport LT_LANES, active_form, lt_assets, lt_dust, lt_form, lt_rows, lt_search, lt_terms, lt_trial
 from powers cimport balanced_trade, raised
 from tables cimport WRITE, Table, cell, has_contiguous_columns, open_table, table_of, varies_by_row
 from tiles cimport Tile, read_tile, write_tile
@@ -54,8 +54,8 @@ cdef class Optimiser:
     cdef Space space
     cdef double *unused
     # One value for each asset; a "step" is the change that the current Newton direction makes.
-    cdef double *specific
-    cdef double *curvature
+    cdef double *specific  # the stiffness times the variance that is this asset's alone
+    cdef double *curvature  # that, with any proximal weight
     cdef double *inverse_size
     cdef double *x
     cdef double *slope
@@ -134,8 +134,8 @@ cdef class Optimiser:
         self.unused = self.space.doubles(
             (29 + 2 * rows + factors) * n + factors * factors + large + (8 + rows) * rows + 1
         )
-        a.n, a.forecast, a.old, a.buy, a.sell = n, self.cut(n), self.cut(n), self.cut(n), self.cut(n)
-        a.short_cost, a.long_cost, a.impact = self.cut(n), self.cut(n), self.cut(n)
+        a.n, a.old = n, self.cut(n)
+        place_gains(a, self.cut(GAINS * n))
         a.low, a.high, a.size, a.softness = self.cut(n), self.cut(n), self.cut(n), self.cut(n)
         self.specific, self.curvature, self.inverse_size = self.cut(n), self.cut(n), self.cut(n)
         self.x, self.slope, self.gain, self.gain_step = self.cut(n), self.cut(n), self.cut(n), self.cut(n)
@@ -155,15 +155,6 @@ cdef class Optimiser:
     cdef double *cut(self, Py_ssize_t count) noexcept:
         self.unused += count
         return self.unused - count
-
-    cdef inline void read_asset(self, Py_ssize_t i, Asset *out, double scale) noexcept nogil:
-        """Write one asset's terms, with what it earns and costs times `scale`."""
-        cdef const lt_assets *a = &self.assets
-        out.forecast, out.impact, out.power = scale * a.forecast[i], scale * a.impact[i], self.power
-        out.buy, out.sell = scale * a.buy[i], scale * a.sell[i]
-        out.short_cost, out.long_cost = scale * a.short_cost[i], scale * a.long_cost[i]
-        out.old, out.low, out.high, out.size = a.old[i], a.low[i], a.high[i], a.size[i]
-        out.specific, out.curvature, out.softness = self.specific[i], self.curvature[i], a.softness[i]
 
     cdef void set_curvatures(self, double proximal) noexcept nogil:
         cdef Py_ssize_t i
@@ -243,12 +234,12 @@ cdef class Optimiser:
     cdef void sweep_shadow(self) noexcept nogil:
         """Run a few rounds of coordinate descent. Each costs a tenth of a Newton step; they save several."""
         cdef Py_ssize_t i, _round, n = self.n
+        cdef const double *size = self.assets.size
         cdef double gain
         cdef Asset asset
         for _round in range(8):
             for i in range(n):
-                self.read_asset(i, &asset, 1.0)
-                asset.curvature = self.stiffness * asset.size * asset.size
+                asset = asset_of(&self.assets, i, self.power, self.stiffness * size[i] * size[i])
                 asset.softness = 1.0 / asset.curvature
                 gain = asset.forecast - self.stiffness * inner(self.matrix + i * n, self.shadow, n)
                 self.shadow[i] = respond(&asset, gain + asset.curvature * self.shadow[i]).position
@@ -260,7 +251,7 @@ cdef class Optimiser:
         form.respond(&self.assets, gain, x, slope)
         for i in range(self.n if self.has_impact else 0):
             if self.assets.impact[i] > 0.0 and (x[i] != self.assets.old[i] or slope[i] > 0.0):
-                self.read_asset(i, &asset, 1.0)
+                asset = asset_of(&self.assets, i, self.power, self.curvature[i])
                 response = respond_with_impact(&asset, gain[i])
                 x[i], slope[i] = response.position, response.slope
 

@@ -5,14 +5,35 @@ cdef struct Asset:
     double buy, sell, short_cost, long_cost  # what a unit costs to trade, and to hold
     double impact, power  # the marginal cost of a trade d is that much more: impact d^power
     double low, high
-    double size  # the volatility, which makes assets comparable whatever their units
-    double specific  # 2 aversion times the variance that is this asset's alone
-    double curvature, softness  # that, with any proximal weight; and its inverse
+    double curvature, softness  # the second is the inverse of the first
 
 
 cdef struct Response:
     double position
     double slope  # its derivative in the gain: 0 on a kink or a bound
+
+
+cdef enum:
+    GAINS = 6  # the arrays of what assets earn and cost, which lie together from their `forecast` on
+
+
+cdef void place_gains(lt_assets *assets, double *space) noexcept:
+    cdef size_t n = assets.n
+    assets.forecast, assets.buy, assets.sell = space, space + n, space + 2 * n
+    assets.short_cost, assets.long_cost, assets.impact = space + 3 * n, space + 4 * n, space + 5 * n
+
+
+cdef inline void scale_gains(lt_assets *out, const lt_assets *assets, double scale) noexcept nogil:
+    """Write what assets earn and cost, times `scale`. That is the same as dividing the aversion by it."""
+    form.combine_rows(out.forecast, lt_rows(assets.forecast, 0), GAINS * assets.n, &scale, 1)
+
+
+cdef inline Asset asset_of(const lt_assets *a, Py_ssize_t i, double power, double curvature) noexcept nogil:
+    return Asset(
+        forecast=a.forecast[i], old=a.old[i], buy=a.buy[i], sell=a.sell[i], short_cost=a.short_cost[i],
+        long_cost=a.long_cost[i], impact=a.impact[i], power=power, low=a.low[i], high=a.high[i],
+        curvature=curvature, softness=a.softness[i],
+    )
 
 
 cdef inline double ideal(const Asset *asset, double gain) noexcept nogil:
@@ -64,12 +85,19 @@ cdef inline double own_gain(const Asset *asset, double gain, double x) noexcept 
     return x * (gain - 0.5 * asset.curvature * x) - by_sign(x, asset.long_cost, asset.short_cost) - cost
 
 
-cdef inline void scale_gains(Asset *out, const Asset *asset, double scale) noexcept nogil:
-    """Write what `asset` earns and costs, times `scale`. That is the same as dividing the aversion by it."""
-    out.forecast, out.impact = scale * asset.forecast, scale * asset.impact
-    out.buy, out.sell = scale * asset.buy, scale * asset.sell
-    out.short_cost, out.long_cost = scale * asset.short_cost, scale * asset.long_cost
-
-
 cdef inline double clipped(double x, double low, double high) noexcept nogil:
     return min(max(x, low), high)
+
+
+cdef inline void clip_all(double *out, const double *x, const lt_assets *assets) noexcept nogil:
+    cdef const double *low = assets.low
+    cdef const double *high = assets.high
+    cdef size_t i
+    for i in range(assets.n):
+        out[i] = clipped(x[i], low[i], high[i])
+
+
+cdef inline void multiply(double *out, const double *a, const double *b, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = a[i] * b[i]

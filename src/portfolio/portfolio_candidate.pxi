@@ -29,10 +29,10 @@ cdef inline double whole_below(double x) noexcept nogil:
     return whole - (whole > x)
 
 
-cdef inline double on_lot(const Asset *asset, double lot, double lots) noexcept nogil:
-    """Return the position after an order of so many lots, within the bounds."""
-    cdef double x = asset.old + lots * lot
-    return clipped(0.0 if lots != 0.0 and fabs(x) < 1e-7 * lot else x, asset.low, asset.high)
+cdef inline double after_lots(double old, double lot, double lots) noexcept nogil:
+    """Return the position after an order of so many lots."""
+    cdef double x = old + lots * lot
+    return 0.0 if lots != 0.0 and fabs(x) < 1e-7 * lot else x
 
 
 cdef class Candidate:
@@ -42,18 +42,15 @@ cdef class Candidate:
     cdef Limiter limiter
     cdef Space space
     cdef Py_ssize_t n, width, factors, rows
-    cdef bint thorough, tries_pairs
+    cdef bint thorough, tries_pairs, has_prices
     # Each asset's terms: without the limits' prices, with them, and whichever are in use.
-    cdef Asset *plain
-    cdef Asset *with_prices
-    cdef Asset *priced  # which is `plain` if there are no limits
-    cdef Asset *terms
+    cdef lt_assets plain, priced
+    cdef lt_assets *terms
     cdef double *lot  # 0 allows fractions
     cdef double *fee
     cdef double *variances  # times the stiffness
     cdef double *curvatures  # the same, but never zero
     cdef double *softnesses
-    cdef double *inverse_sizes
     cdef double *x
     cdef double *best
     cdef double *continuous
@@ -62,7 +59,6 @@ cdef class Candidate:
     cdef double *calm_low  # this and the next are the pulls between which an asset has no move
     cdef double *calm_high
     cdef double *pulls
-    cdef double *calm_forecasts  # those of the terms that the calm was found for
     cdef double *common_variances
     cdef double *factor_prices
     cdef Py_ssize_t *restless
@@ -82,13 +78,11 @@ cdef class Candidate:
 
     def __cinit__(self, Limiter limiter not None, bint thorough):
         cdef Optimiser optimiser = limiter.optimiser
-        cdef Py_ssize_t i, n = optimiser.n, factors = optimiser.factors, rows = optimiser.rows
+        cdef Py_ssize_t i, n = optimiser.width, factors = optimiser.factors, rows = optimiser.rows
         cdef double least
         cdef Space space = Space()
         self.optimiser, self.limiter, self.space, self.thorough = optimiser, limiter, space, thorough
-        self.n, self.width, self.factors, self.rows = n, optimiser.width, factors, rows
-        self.plain = <Asset *>space.take(n * sizeof(Asset))
-        self.with_prices = <Asset *>space.take(n * sizeof(Asset))
+        self.n, self.width, self.factors, self.rows = optimiser.n, n, factors, rows
         self.moves = <Move *>space.take(n * sizeof(Move))
         self.shortlist = <Move *>space.take(THOROUGH_MOVES * sizeof(Move))
         self.forced = <Move *>space.take(THOROUGH_MOVES * sizeof(Move))
@@ -99,14 +93,15 @@ cdef class Candidate:
         self.widest, self.weights = space.doubles(rows), space.doubles(rows)
         self.calm_low, self.calm_high = space.doubles(n), space.doubles(n)
         self.curvatures, self.softnesses = space.doubles(n), space.doubles(n)
-        self.roundings, self.inverse_sizes = space.doubles(rows), space.doubles(n)
-        self.pulls, self.calm_forecasts = space.doubles(n), space.doubles(n)
+        self.roundings, self.pulls = space.doubles(rows), space.doubles(n)
         self.common_variances, self.factor_prices = space.doubles(n), space.doubles(factors)
         self.restless = <Py_ssize_t *>space.take(n * sizeof(Py_ssize_t))
-        for i in range(n):
+        self.plain, self.priced = own_terms(&optimiser.assets, space), own_terms(&optimiser.assets, space)
+        self.plain.softness = self.priced.softness = self.softnesses
+        self.priced.low, self.priced.high = self.plain.low, self.plain.high
+        for i in range(self.n):
             self.variances[i] = self.common_variances[i] = self.covariance(i, i)
             self.variances[i] += optimiser.specific[i] if optimiser.matrix == NULL else 0.0
-            self.inverse_sizes[i] = 1.0 / optimiser.assets.size[i]
             least = 1e-12 * optimiser.stiffness * optimiser.assets.size[i]**2
             self.curvatures[i] = max(self.variances[i], least)
             self.softnesses[i] = 1.0 / self.curvatures[i]
@@ -115,6 +110,16 @@ cdef class Candidate:
 
     cdef inline const double *loadings(self, Py_ssize_t i) noexcept nogil:
         return self.optimiser.loadings.first + i * self.optimiser.loadings.stride
+
+    cdef inline Asset asset(self, Py_ssize_t i) noexcept nogil:
+        return asset_of(self.terms, i, self.optimiser.power, self.curvatures[i])
+
+    cdef inline double on_lot(self, Py_ssize_t i, double lots) noexcept nogil:
+        cdef double x = after_lots(self.plain.old[i], self.lot[i], lots)
+        return clipped(x, self.plain.low[i], self.plain.high[i])
+
+    cdef inline double fee_scale(self) noexcept nogil:
+        return self.plain_scale if self.terms == &self.plain else self.priced_scale
 
     cdef inline double covariance(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """Return the covariance of two different assets, times the stiffness."""
@@ -127,35 +132,33 @@ cdef class Candidate:
     cdef void take_terms(self, double scale, bint with_prices) noexcept nogil:
         """Take the row's terms, with all gains and costs times `scale`."""
         cdef Py_ssize_t i, k, coarse = 0, free = 0
-        cdef double total = 0.0, price = self.limiter.gross_price(), typical, ratio
+        cdef double total = 0.0, price, typical, ratio
         cdef double softness = 1.0 / self.optimiser.stiffness
-        cdef Asset *asset
-        memcpy(self.plain, self.limiter.stated, self.n * sizeof(Asset))
+        cdef const lt_assets *a = &self.plain
+        cdef const double *inverse_sizes = self.optimiser.inverse_size
+        cdef const double *curvatures = self.curvatures
+        copy_terms(&self.plain, &self.limiter.stated, scale)
         for i in range(self.n):
-            asset = self.plain + i
-            scale_gains(asset, asset, scale)
-            asset.curvature, asset.softness = self.curvatures[i], self.softnesses[i]
-            ratio = asset.forecast * self.inverse_sizes[i]
-            if asset.low < asset.high:  # so that a column for an asset that is not listed yet changes nothing
-                total += asset.curvature * asset.old * asset.old + ratio * ratio * softness
+            if a.low[i] < a.high[i]:  # so that a column for an asset that is not listed yet changes nothing
+                ratio = a.forecast[i] * inverse_sizes[i]
+                total += curvatures[i] * a.old[i] * a.old[i] + ratio * ratio * softness
                 free += 1
         self.plain_scale = self.priced_scale = scale
         typical = total / max(free, 1)
         self.least_gain = typical * (1e-12 if self.thorough else LEAST_GAIN)
         for i in range(self.n):
-            if self.plain[i].low < self.plain[i].high:
-                coarse += self.curvatures[i] * self.lot[i] * self.lot[i] > COARSE * typical
+            coarse += (a.low[i] < a.high[i]) & (curvatures[i] * self.lot[i] * self.lot[i] > COARSE * typical)
         self.tries_pairs = self.thorough or (free > 1 and 4 * coarse > free)
-        self.priced = self.with_prices if with_prices else self.plain
+        self.has_prices = with_prices
         if with_prices:
-            memcpy(self.priced, self.plain, self.n * sizeof(Asset))
-            for i in range(self.n):
-                self.priced[i].short_cost += price * self.limiter.money[i]
-                self.priced[i].long_cost += price * self.limiter.money[i]
+            scale_gains(&self.priced, a, 1.0)
+            self.limiter.charge_gross(&self.priced, self.limiter.gross_price())
             for k in range(self.factors, self.rows):
                 price = self.optimiser.prices[k]
-                for i in range(self.n):
-                    self.priced[i].forecast -= price * self.optimiser.basis[k * self.width + i]
+                form.add_multiple(self.priced.forecast, self.optimiser.basis + k * self.width, self.n, -price)
+
+    cdef inline lt_assets *at_prices(self) noexcept nogil:
+        return &self.priced if self.has_prices else &self.plain
 
     cdef void add_up(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
@@ -169,9 +172,7 @@ cdef class Candidate:
             self.most_risk = self.optimiser.stiffness * self.allowed_volatility**2 * (1 + 1e-11)
 
     cdef void start_from_held(self) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            self.x[i] = clipped(self.plain[i].old, self.plain[i].low, self.plain[i].high)
+        clip_all(self.x, self.plain.old, &self.plain)
         self.add_up()
 
     cdef void start_from_rounded(self) noexcept nogil:
@@ -185,10 +186,9 @@ cdef class Candidate:
         self.add_up()
 
     cdef inline double rounded(self, Py_ssize_t i, double x) noexcept nogil:
-        cdef const Asset *asset = self.plain + i
         if self.lot[i] == 0.0:
-            return clipped(x, asset.low, asset.high)
-        return on_lot(asset, self.lot[i], nearest_whole((x - asset.old) / self.lot[i]))
+            return clipped(x, self.plain.low[i], self.plain.high[i])
+        return self.on_lot(i, nearest_whole((x - self.plain.old[i]) / self.lot[i]))
 
     cdef void move_to(self, Py_ssize_t i, double position) noexcept nogil:
         cdef Py_ssize_t k, n = self.n
@@ -208,7 +208,7 @@ cdef class Candidate:
         """Return an asset's covariance with x, times the stiffness."""
         if self.optimiser.matrix != NULL:
             return self.common[i]
-        return self.plain[i].specific * self.x[i] + self.optimiser.stiffness * inner(
+        return self.optimiser.specific[i] * self.x[i] + self.optimiser.stiffness * inner(
             self.loadings(i), self.exposures, self.factors
         )
 
@@ -217,13 +217,16 @@ cdef class Candidate:
 
     cdef inline double pull(self, Py_ssize_t i) noexcept nogil:
         """Return an asset's forecast, less the marginal risk that the other assets give it."""
-        return self.terms[i].forecast - self.marginal_risk(i) + self.variances[i] * self.x[i]
+        return self.terms.forecast[i] - self.marginal_risk(i) + self.variances[i] * self.x[i]
 
     cdef void find_pulls(self) noexcept nogil:
         """Write every asset's pull."""
         cdef Py_ssize_t i, k
         cdef double *pulls = self.pulls
         cdef const double *common = self.common
+        cdef const double *forecasts = self.terms.forecast
+        cdef const double *variances = self.common_variances
+        cdef const double *x = self.x
         if self.optimiser.matrix == NULL:
             for k in range(self.factors):
                 self.factor_prices[k] = self.optimiser.stiffness * self.exposures[k]
@@ -232,13 +235,11 @@ cdef class Candidate:
             )
             common = pulls
         for i in range(self.n):
-            pulls[i] = self.calm_forecasts[i] - common[i] + self.common_variances[i] * self.x[i]
+            pulls[i] = forecasts[i] - common[i] + variances[i] * x[i]
 
     cdef inline double worth(self, Py_ssize_t i, double pull, double position) noexcept nogil:
-        cdef const Asset *asset = self.terms + i
-        return own_gain(asset, pull, position) - (position != asset.old) * self.fee[i] * (
-            self.plain_scale if self.terms == self.plain else self.priced_scale
-        )
+        cdef Asset asset = self.asset(i)
+        return own_gain(&asset, pull, position) - (position != asset.old) * self.fee[i] * self.fee_scale()
 
     # The limits.
 
@@ -250,10 +251,10 @@ cdef class Candidate:
             total = sizes = 0.0
             for i in range(n):
                 weight = fabs(self.optimiser.basis[k * self.width + i])
-                total += weight * self.inverse_sizes[i]
-                sizes += weight * (fabs(self.plain[i].old) + fabs(self.continuous[i]))
+                total += weight * self.optimiser.inverse_size[i]
+                sizes += weight * (fabs(self.plain.old[i]) + fabs(self.continuous[i]))
             self.roundings[k], self.weights[k] = 1e-11 * sizes, 1.0 / total if total > 0.0 else 0.0
-        total = inner(self.limiter.money, self.inverse_sizes, n)
+        total = inner(self.limiter.money, self.optimiser.inverse_size, n)
         self.gross_weight = 1.0 / total if total > 0.0 else 0.0
         self.take_limits(False)
 
@@ -310,4 +311,4 @@ cdef class Candidate:
                 centre = self.x[i] - self.exposures[k] / weight
                 reach = min(self.widest[k] * (1 - 1e-11), self.allowed[k]) / fabs(weight)
                 position = clipped(position, centre - reach, centre + reach)
-        return clipped(position, self.terms[i].low, self.terms[i].high)
+        return clipped(position, self.terms.low[i], self.terms.high[i])

@@ -16,7 +16,7 @@ cdef Py_ssize_t insert_by_rank(Move *moves, Py_ssize_t count, Py_ssize_t most, M
 
 cdef class Descent(Candidate):
     cdef void start_calm_from_held(self) noexcept nogil:
-        self.terms = self.priced
+        self.terms = self.at_prices()
         self.start_from_held()
         self.find_calm()
 
@@ -35,20 +35,19 @@ cdef class Descent(Candidate):
 
     cdef inline int neighbours(self, Py_ssize_t i, double target, double *out) noexcept nogil:
         """Write the positions that can be held on either side of `target`, and return how many."""
-        cdef const Asset *asset = self.terms + i
-        cdef double lot = self.lot[i], lots
-        if lot == 0.0 or target == asset.old:
+        cdef double lot = self.lot[i], old = self.terms.old[i], lots
+        if lot == 0.0 or target == old:
             out[0] = target
             return 1
-        lots = whole_below((target - asset.old) / lot)
-        out[0], out[1], out[2] = on_lot(asset, lot, lots), on_lot(asset, lot, lots + 1), 0.0
+        lots = whole_below((target - old) / lot)
+        out[0], out[1], out[2] = self.on_lot(i, lots), self.on_lot(i, lots + 1), 0.0
         return 2 + (out[0] < 0.0 < out[1])
 
     cdef inline Move best_move(self, Py_ssize_t i, double pull, bint limited) noexcept nogil:
-        cdef const Asset *asset = self.terms + i
+        cdef Asset asset = self.asset(i)
         cdef Move move = Move(i, self.x[i], 0.0, 0.0)
         cdef double positions[4]
-        cdef double target = respond(asset, pull).position, now, gain
+        cdef double target = respond(&asset, pull).position, now, gain
         cdef int k, count
         if target == self.x[i] == asset.old:
             return move
@@ -66,29 +65,14 @@ cdef class Descent(Candidate):
 
     cdef void find_calm(self) noexcept nogil:
         """Find the pulls within which each asset surely stays at what it holds, if that is where it is."""
-        cdef Py_ssize_t i
-        cdef const Asset *asset
-        cdef double scale = self.plain_scale if self.terms == self.plain else self.priced_scale, reach
-        for i in range(self.n):
-            asset = self.terms + i
-            self.calm_low[i], self.calm_high[i], self.calm_forecasts[i] = INFINITY, -INFINITY, asset.forecast
-            if self.x[i] == asset.old:
-                reach = sqrt(2 * asset.curvature * (scale * self.fee[i] + self.least_gain))
-                if not 0.0 < fabs(asset.old) < 1.999 * self.lot[i]:  # or an odd lot could be closed for less
-                    reach = max(reach, 0.5 * asset.curvature * self.lot[i])
-                self.calm_low[i] = asset.curvature * asset.old - asset.sell - reach
-                self.calm_high[i] = asset.curvature * asset.old + asset.buy + reach
-                if asset.long_cost or asset.short_cost:
-                    self.calm_low[i] += asset.long_cost if asset.old > 0.0 else -asset.short_cost
-                    self.calm_high[i] += asset.long_cost if asset.old >= 0.0 else -asset.short_cost
-            if self.x[i] == asset.low and (asset.low == asset.high or asset.low == asset.old):
-                self.calm_low[i] = -INFINITY
-            if self.x[i] == asset.high and (asset.low == asset.high or asset.high == asset.old):
-                self.calm_high[i] = INFINITY
+        cdef lt_search search = lt_search(
+            self.x, self.curvatures, self.lot, self.fee, self.fee_scale(), self.least_gain
+        )
+        form.find_calm(self.terms, &search, self.calm_low, self.calm_high)
 
     cdef inline void calm_at(self, Py_ssize_t i, double pull) noexcept nogil:
         """Note that an asset is at its best for this pull, so that a pull very near it needs no new look."""
-        cdef double reach = 0.0 if self.thorough else sqrt(2 * self.terms[i].curvature * self.least_gain)
+        cdef double reach = 0.0 if self.thorough else sqrt(2 * self.curvatures[i] * self.least_gain)
         self.calm_low[i], self.calm_high[i] = pull - reach, pull + reach
 
     cdef Py_ssize_t list_restless(self) noexcept nogil:
@@ -108,7 +92,7 @@ cdef class Descent(Candidate):
 
     cdef void descend(self, bint limited) noexcept nogil:
         """Make moves until none gains: within the limits, or else at their prices."""
-        self.terms = self.plain if limited else self.priced
+        self.terms = &self.plain if limited else self.at_prices()
         self.find_calm()
         self.descend_from_calm(limited)
 
@@ -141,14 +125,14 @@ cdef class Descent(Candidate):
     cdef Py_ssize_t list_promising_moves(self) noexcept nogil:
         """List the small steps, and the returns to what is held, that lose least for their size."""
         cdef Py_ssize_t i, count = 0, most = THOROUGH_MOVES if self.thorough else QUICK_MOVES
-        cdef Asset *in_use = self.terms
-        cdef const Asset *asset
+        cdef lt_assets *in_use = self.terms
+        cdef Asset asset
         cdef double positions[3]
         cdef double step, pull, now, rank
         cdef int k
-        self.terms = self.priced
+        self.terms = self.at_prices()
         for i in range(self.n):
-            asset = self.terms + i
+            asset = self.asset(i)
             step = self.lot[i]
             if self.x[i] == asset.old:  # no smaller step could pay its fee
                 step = max(step, sqrt(2 * self.priced_scale * self.fee[i] * asset.softness))
@@ -195,10 +179,10 @@ cdef class Descent(Candidate):
         cdef Py_ssize_t i, attempt, trading = 0
         cdef double excess
         cdef Move best, move
-        self.terms = self.priced
+        self.terms = self.at_prices()
         for i in range(self.n):
             self.restless[trading] = i
-            trading += self.x[i] != self.terms[i].old
+            trading += self.x[i] != self.terms.old[i]
         # A quick search first asks only some of the assets that trade anyway, if there are enough of them.
         trading = 0 if self.thorough or trading < FEW_MOVES else trading
         for attempt in range(2 * self.n + 20):
@@ -230,7 +214,7 @@ cdef class Descent(Candidate):
         count = self.neighbours(i, target, positions)
         if partly:
             count += self.neighbours(i, (2 * self.x[i] + target) / 3, positions + count)
-        positions[count] = clipped(self.terms[i].old, self.terms[i].low, self.terms[i].high)
+        positions[count] = clipped(self.terms.old[i], self.terms.low[i], self.terms.high[i])
         pull = self.pull(i)
         now = self.worth(i, pull, self.x[i])
         for k in range(count + 1):
@@ -244,15 +228,15 @@ cdef class Descent(Candidate):
     cdef void polish(self) noexcept nogil:
         """Solve exactly for the fractional assets that trade, with all others where they are."""
         cdef Py_ssize_t i, free = 0
-        cdef Asset *stated = self.limiter.stated
+        cdef lt_assets *stated = &self.limiter.stated
         for i in range(self.n):
-            self.saved_bounds[2 * i], self.saved_bounds[2 * i + 1] = stated[i].low, stated[i].high
-            if self.lot[i] == 0.0 and (self.x[i] != stated[i].old or self.fee[i] == 0.0):
+            self.saved_bounds[2 * i], self.saved_bounds[2 * i + 1] = stated.low[i], stated.high[i]
+            if self.lot[i] == 0.0 and (self.x[i] != stated.old[i] or self.fee[i] == 0.0):
                 free += 1
             else:
-                stated[i].low = stated[i].high = self.x[i]
+                stated.low[i] = stated.high[i] = self.x[i]
         if free > 0 and self.limiter.solve():
             self.optimiser.tidy(self.x)
             self.add_up()
         for i in range(self.n):
-            stated[i].low, stated[i].high = self.saved_bounds[2 * i], self.saved_bounds[2 * i + 1]
+            stated.low[i], stated.high[i] = self.saved_bounds[2 * i], self.saved_bounds[2 * i + 1]

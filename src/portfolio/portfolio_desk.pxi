@@ -71,8 +71,7 @@ cdef class Desk:
     cdef bint load(self, const lt_terms *row, Py_ssize_t t, double *held) noexcept nogil:
         """Take one row's terms and holdings, and say whether they are valid."""
         cdef Py_ssize_t i
-        cdef double lot, share, count
-        cdef bint valid
+        cdef double share
         self.now = DealingRow(
             lot=row_in(&self.lot, t),
             fee=row_in(&self.fee, t),
@@ -84,60 +83,57 @@ cdef class Desk:
             sells_fill=row_in(&self.sells_fill, t),
         )
         for i in range(self.n):
-            lot, share = self.now.lot[i], self.now.whole_share[i]
+            share = self.now.whole_share[i]
             if share > 0.0:
                 held[i] = copysign(whole_below(whole_count(fabs(held[i]) / share)), held[i]) * share + 0.0
-            if lot > 0.0:
-                count = whole_count(held[i] / lot)
-                # A holding that is right but for its last bits keeps them, unless they could add up.
-                if count == nearest_whole(count) and (row.growth[i] != 1.0 or count == 0.0):
-                    held[i] = count * lot + 0.0
-        valid = self.optimiser.load(row)
-        self.searching = self.charged = False
-        for i in range(self.n if valid else 0):
-            self.load_asset(row, i)
+        form.snap_to_lots(held, self.now.lot, row.growth, self.optimiser.width)
+        if not self.optimiser.load(row):
+            return False
+        self.load_assets(row)
         self.load_limits(row, t)
-        return valid
+        return True
 
-    cdef void load_asset(self, const lt_terms *row, Py_ssize_t i) noexcept nogil:
-        cdef Asset *asset = self.limiter.stated + i
-        cdef double unit = row.units[i], lot = self.now.lot[i] * unit
+    cdef void load_assets(self, const lt_terms *row) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n, width = self.optimiser.width
+        cdef lt_assets *stated = &self.limiter.stated
+        cdef double size = max(self.size, 0.0), reach
+        cdef double *per_unit = self.limiter.per_unit
+        cdef const double *units = row.units
+        copy_terms(stated, &self.optimiser.assets, size)
+        for i in range(n):
+            per_unit[i] = 1.0 / units[i]
+        multiply(self.limiter.money, self.now.money, per_unit, n)
+        multiply(self.search.lot, self.now.lot, units, n)
+        form.combine_rows(self.search.fee, lt_rows(<double *>self.now.fee, 0), n, &size, 1)
+        self.charged = form.largest_product(self.search.fee, stated.size, width) > 0.0
+        self.searching = self.charged or form.largest_product(self.search.lot, stated.size, width) > 0.0
+        for i in range(n):
+            reach = min(self.now.most_bought[i], self.now.most_sold[i])
+            if min(reach, -stated.low[i], stated.high[i]) < INFINITY or size == 0.0:
+                self.find_bounds(i, units[i], closing=size == 0.0 and not isnan(row.forecast[i]))
+
+    cdef void find_bounds(self, Py_ssize_t i, double unit, bint closing) noexcept nogil:
+        """Bring an asset's bounds to positions that it can trade to. Zero is one, even from an odd lot."""
+        cdef lt_assets *stated = &self.limiter.stated
         cdef double bought = self.now.most_bought[i] * unit, sold = self.now.most_sold[i] * unit
-        cdef double size = max(self.size, 0.0), fewest, most
-        cdef bint bounded
-        self.optimiser.read_asset(i, asset, size)
-        asset.curvature = 0.0  # so that `own_gain` is without the risk
-        if size == 0.0 and not isnan(row.forecast[i]):
-            asset.low = asset.high = 0.0
+        cdef double old = stated.old[i], lot = self.search.lot[i], fewest, most
+        cdef double low = 0.0 if closing else stated.low[i], high = 0.0 if closing else stated.high[i]
+        cdef bint may_close
         # What the market allows comes before what the account would like.
-        if bought < INFINITY or sold < INFINITY:
-            asset.low = clipped(asset.low, asset.old - sold, asset.old + bought)
-            asset.high = clipped(asset.high, asset.old - sold, asset.old + bought)
-        bounded = isfinite(asset.low) or isfinite(asset.high)
-        if lot > 0.0 and bounded and not asset.low == asset.high == 0.0:
-            fewest = -whole_below(whole_count((asset.old - asset.low) / lot))
-            most = whole_below(whole_count((asset.high - asset.old) / lot))
-            if fewest <= most or asset.low <= 0.0 <= asset.high:
-                self.narrow_to_lots(asset, lot, fewest, most)
+        low, high = clipped(low, old - sold, old + bought), clipped(high, old - sold, old + bought)
+        if lot > 0.0 and (isfinite(low) or isfinite(high)) and not low == high == 0.0:
+            fewest = -whole_below(whole_count((old - low) / lot))
+            most, may_close = whole_below(whole_count((high - old) / lot)), low <= 0.0 <= high
+            if fewest <= most:
+                low, high = after_lots(old, lot, fewest), after_lots(old, lot, most)
+                low, high = (min(low, 0.0), max(high, 0.0)) if may_close else (low, high)
+            elif may_close:
+                low = high = 0.0
             else:
-                most = nearest_whole(((asset.low + asset.high) / 2 - asset.old) / lot)
+                most = nearest_whole(((low + high) / 2 - old) / lot)
                 most = max(most, -whole_below(whole_count(sold / lot)))
-                most = min(most, whole_below(whole_count(bought / lot)))
-                asset.low, asset.high = -INFINITY, INFINITY
-                asset.low = asset.high = on_lot(asset, lot, most)
-        self.limiter.per_unit[i] = 1.0 / unit
-        self.limiter.money[i] = self.now.money[i] * self.limiter.per_unit[i]
-        self.search.lot[i], self.search.fee[i] = lot, self.now.fee[i] * size
-        self.charged |= self.search.fee[i] > 0.0
-        self.searching |= self.charged or lot > 0.0
-
-    cdef void narrow_to_lots(self, Asset *asset, double lot, double fewest, double most) noexcept nogil:
-        """Bring the bounds in to positions that can be held. Zero is one, even from an odd lot."""
-        cdef bint may_close = asset.low <= 0.0 <= asset.high
-        cdef double low, high
-        asset.low, asset.high = -INFINITY, INFINITY
-        low, high = (on_lot(asset, lot, fewest), on_lot(asset, lot, most)) if fewest <= most else (0.0, 0.0)
-        asset.low, asset.high = (min(low, 0.0), max(high, 0.0)) if may_close else (low, high)
+                low = high = after_lots(old, lot, min(most, whole_below(whole_count(bought / lot))))
+        stated.low[i], stated.high[i] = low, high
 
     cdef void load_limits(self, const lt_terms *row, Py_ssize_t t) noexcept nogil:
         cdef Py_ssize_t i, k, own, n = self.n, factors = self.optimiser.factors
@@ -168,8 +164,9 @@ cdef class Desk:
         cdef Py_ssize_t i, k
         cdef bint solved = self.solve()
         cdef double *x = self.search.best
-        cdef const Asset *asset
-        cdef double lot, lots
+        cdef const lt_assets *stated = &self.limiter.stated
+        cdef size_t *trading = <size_t *>self.search.restless
+        cdef double lot, lots, old
         if not (solved or self.thorough) and self.optimiser.rows > self.optimiser.factors:
             # Limits that can each be met may not be met together. The first ones are given up first.
             for k in range(self.optimiser.factors + self.neutral, self.optimiser.rows):
@@ -177,17 +174,17 @@ cdef class Desk:
                 solved = self.solve()
                 if solved:
                     break
-        for i in range(self.n):
-            asset, lot = self.limiter.stated + i, self.now.lot[i]
-            if solved and lot == 0.0 and fabs(x[i]) < 1e-12 * fabs(asset.old):  # closed, but for rounding
-                x[i] = 0.0
-            x[i] = clipped(x[i] if solved else asset.old, asset.low, asset.high)
-            if x[i] == asset.old:
-                target[i] = held[i]
-            elif x[i] == 0.0:
+        clip_all(x, x if solved else stated.old, stated)
+        memcpy(target, held, self.n * sizeof(double))
+        for k in range(<Py_ssize_t>form.list_outside(x, stated.old, stated.old, self.n, trading)):
+            i = trading[k]
+            old, lot = stated.old[i], self.now.lot[i]
+            if solved and lot == 0.0 and fabs(x[i]) < 1e-12 * fabs(old):  # closed, but for rounding
+                x[i] = clipped(0.0, stated.low[i], stated.high[i])
+            if x[i] == 0.0:
                 target[i] = 0.0
             elif lot > 0.0:
-                lots = nearest_whole((x[i] - asset.old) / self.search.lot[i])
+                lots = nearest_whole((x[i] - old) / self.search.lot[i])
                 target[i] = (whole_count(held[i] / lot) + lots) * lot + 0.0
             elif x[i] == row.low[i] * row.units[i]:
                 target[i] = row.low[i]
@@ -213,5 +210,6 @@ cdef class Desk:
     cdef void cancel_unfilled(self, const double *held, double *target) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(0 if is_number(&self.buys_fill, 1.0) and is_number(&self.sells_fill, 1.0) else self.n):
-            if (self.now.buys_fill if target[i] > held[i] else self.now.sells_fill)[i] == 0.0:
-                target[i] = held[i]
+            if self.now.buys_fill[i] * self.now.sells_fill[i] == 0.0:
+                if (self.now.buys_fill if target[i] > held[i] else self.now.sells_fill)[i] == 0.0:
+                    target[i] = held[i]

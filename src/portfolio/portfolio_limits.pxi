@@ -11,6 +11,20 @@ cdef double TIGHTEST = 1e6  # a limit that this does not meet cannot be met
 cdef double ROOT_TOLERANCE = 1e-12  # as a share of the limit
 
 
+cdef lt_assets own_terms(const lt_assets *assets, Space space) except *:
+    """Return the same assets, with new arrays for what they earn and cost and for their bounds."""
+    cdef lt_assets own = assets[0]
+    place_gains(&own, space.doubles(GAINS * own.n))
+    own.low, own.high = space.doubles(own.n), space.doubles(own.n)
+    return own
+
+
+cdef inline void copy_terms(lt_assets *out, const lt_assets *assets, double scale) noexcept nogil:
+    scale_gains(out, assets, scale)
+    memcpy(out.low, assets.low, assets.n * sizeof(double))
+    memcpy(out.high, assets.high, assets.n * sizeof(double))
+
+
 @cython.final
 cdef class Limiter:
     """Solves a row's continuous problem within its limits. Where they cannot be met, it gets nearest."""
@@ -18,7 +32,7 @@ cdef class Limiter:
     cdef Optimiser optimiser
     cdef Space space
     cdef Py_ssize_t n
-    cdef Asset *stated  # the row's terms, before any price
+    cdef lt_assets stated  # the row's terms, before any price
     cdef double *money  # what one of the covariance's units of each asset counts for in the gross exposure
     cdef double *per_unit  # and how many of the caller's units it is
     cdef double *widest  # for each row of the basis, the largest exposure of either sign
@@ -36,8 +50,8 @@ cdef class Limiter:
         cdef Py_ssize_t n = optimiser.n
         self.optimiser, self.n = optimiser, n
         self.space = Space()
-        self.stated = <Asset *>self.space.take(n * sizeof(Asset))
-        self.money, self.per_unit = self.space.doubles(n), self.space.doubles(n)
+        self.stated = own_terms(&optimiser.assets, self.space)
+        self.money, self.per_unit = self.space.doubles(optimiser.width), self.space.doubles(n)
         self.ends, self.work = self.space.doubles(4 * n), self.space.doubles(n)
         self.widest = self.space.doubles(optimiser.rows)
 
@@ -45,14 +59,14 @@ cdef class Limiter:
         """Leave the solution in the optimiser's `x`."""
         cdef Py_ssize_t i
         cdef double gross = self.limits[<int>GROSS], least = 0.0, stiffness = self.optimiser.stiffness, pull
-        cdef const Asset *own
+        cdef const lt_assets *own = &self.stated
         cdef bint solved
         self.price_unit = 0.0
         for i in range(self.n if gross < INFINITY else 0):
-            own = self.stated + i
-            least += self.money[i] * fabs(clipped(0.0, own.low, own.high))
+            least += self.money[i] * fabs(clipped(0.0, own.low[i], own.high[i]))
             if self.money[i] > 0.0:
-                pull = fabs(own.forecast) + max(own.buy, own.sell) + stiffness * own.size**2 * fabs(own.old)
+                pull = fabs(own.forecast[i]) + max(own.buy[i], own.sell[i])
+                pull += stiffness * own.size[i]**2 * fabs(own.old[i])
                 self.price_unit += pull / self.money[i] / self.n
         self.limits[<int>GROSS] = max(gross, least * (1 + 1e-10))
         self.set_bounds()
@@ -64,12 +78,13 @@ cdef class Limiter:
     cdef void set_bounds(self) noexcept nogil:
         """Add bounds that the gross limit implies, so that no trial price leaves the gain unlimited."""
         cdef Py_ssize_t i
-        cdef double gross = self.limits[<int>GROSS], reach = INFINITY
-        for i in range(self.n):
-            if gross < INFINITY:
-                reach = max(2 * gross / self.money[i], fabs(self.stated[i].old))
-            self.optimiser.assets.low[i] = max(self.stated[i].low, -reach)
-            self.optimiser.assets.high[i] = min(self.stated[i].high, reach)
+        cdef double gross = self.limits[<int>GROSS], reach
+        cdef lt_assets *a = &self.optimiser.assets
+        memcpy(a.low, self.stated.low, self.n * sizeof(double))
+        memcpy(a.high, self.stated.high, self.n * sizeof(double))
+        for i in range(self.n if gross < INFINITY else 0):
+            reach = max(2 * gross / self.money[i], fabs(a.old[i]))
+            a.low[i], a.high[i] = max(a.low[i], -reach), min(a.high[i], reach)
 
     cdef void set_ranges(self) noexcept nogil:
         """Give each exposure its range, widened as far as the assets' own bounds demand."""
@@ -96,17 +111,16 @@ cdef class Limiter:
     cdef inline double gross_price(self) noexcept nogil:
         return self.tightness[<int>GROSS] * self.price_unit
 
+    cdef inline void charge_gross(self, lt_assets *assets, double price) noexcept nogil:
+        if price != 0.0:
+            form.add_multiple(assets.short_cost, self.money, self.n, price)
+            form.add_multiple(assets.long_cost, self.money, self.n, price)
+
     cdef bint solve_at_prices(self) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef const Asset *own
         cdef lt_assets *a = &self.optimiser.assets
-        cdef double scale = self.gain_scale(), price = self.gross_price()
-        for i in range(self.n):
-            own = self.stated + i
-            a.forecast[i], a.impact[i] = scale * own.forecast, scale * own.impact
-            a.buy[i], a.sell[i] = scale * own.buy, scale * own.sell
-            a.short_cost[i] = scale * own.short_cost + price * self.money[i]
-            a.long_cost[i] = scale * own.long_cost + price * self.money[i]
+        cdef double price = self.gross_price()
+        scale_gains(a, &self.stated, self.gain_scale())
+        self.charge_gross(a, price)
         a.has_holding = self.optimiser.has_holding or price > 0.0
         self.warm = (self.warm and self.optimiser.solve(False)) or self.optimiser.solve(True)
         return self.warm
@@ -160,11 +174,7 @@ cdef class Limiter:
         return True
 
     cdef double gross(self, const double *x) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double total = 0.0
-        for i in range(self.n):
-            total += self.money[i] * fabs(x[i])
-        return total
+        return form.weighted_size(self.money, x, self.optimiser.width)
 
     cdef double volatility(self, const double *x) noexcept nogil:
         cdef Py_ssize_t i
@@ -186,7 +196,7 @@ cdef class Limiter:
                 total += x[i] * inner(self.optimiser.matrix + i * n, x, n)
             return total
         for i in range(n):
-            total += self.stated[i].specific * x[i] * x[i]
+            total += self.optimiser.specific[i] * x[i] * x[i]
         total /= self.optimiser.stiffness
         for i in range(self.optimiser.factors):
             total += inner(self.optimiser.basis + i * self.optimiser.width, x, n) ** 2

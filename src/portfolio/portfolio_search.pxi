@@ -14,14 +14,14 @@ cdef class Search(Descent):
     cdef bint keep_if_better(self) noexcept nogil:
         """Keep x if it is nearer the limits than the best so far, or as near and earns more."""
         cdef Py_ssize_t i
-        cdef const Asset *asset
+        cdef Asset asset
         cdef double excess = self.excess() + self.volatility_excess() / self.n, gain
         if excess > self.best_excess:
             return False
         gain = -0.5 * self.optimiser.stiffness * self.limiter.variance(self.x)
         for i in range(self.n):
-            asset = self.limiter.stated + i
-            gain += own_gain(asset, asset.forecast, self.x[i]) - (self.x[i] != asset.old) * self.fee[i]
+            asset = asset_of(&self.limiter.stated, i, self.optimiser.power, 0.0)  # without its risk
+            gain += own_gain(&asset, asset.forecast, self.x[i]) - (self.x[i] != asset.old) * self.fee[i]
         if excess >= self.best_excess * (1 - 1e-9) and gain <= self.best_gain + self.least_gain:
             return False
         memcpy(self.best, self.x, self.n * sizeof(double))
@@ -67,7 +67,7 @@ cdef class Search(Descent):
             else:
                 break
             self.take_terms(scale, True)
-            self.terms = self.priced
+            self.terms = self.at_prices()
             self.find_calm()
         if self.thorough or self.best_excess > 0.0 or self.count_trades(self.best) < FEW_MOVES:
             self.start_from_held()
@@ -92,7 +92,7 @@ cdef class Search(Descent):
             for i in range(self.n):
                 self.x[i] = self.rounded(i, share * self.continuous[i])
                 if share == 0.0:
-                    self.x[i] = clipped(0.0, self.plain[i].low, self.plain[i].high)
+                    self.x[i] = clipped(0.0, self.plain.low[i], self.plain.high[i])
             self.add_up()
             self.repair()
             if self.excess() + self.volatility_excess() == 0.0:
@@ -104,7 +104,7 @@ cdef class Search(Descent):
     cdef Py_ssize_t count_trades(self, const double *x) noexcept nogil:
         cdef Py_ssize_t i, count = 0
         for i in range(self.n):
-            count += x[i] != self.plain[i].old
+            count += x[i] != self.plain.old[i]
         return count
 
     cdef bint run_without_limits(self) noexcept nogil:
@@ -131,8 +131,8 @@ cdef class Search(Descent):
         cdef Py_ssize_t k, i, count, _round
         cdef bint improved = True
         self.take_terms(self.limiter.gain_scale(), True)
-        for i in range(self.n):  # within the limits, moves are judged by the objective itself
-            scale_gains(self.plain + i, self.limiter.stated + i, 1.0)
+        # Within the limits, moves are judged by the objective itself.
+        scale_gains(&self.plain, &self.limiter.stated, 1.0)
         self.plain_scale = 1.0
         self.start_from_held()
         self.search_from_here(limited)
@@ -152,7 +152,7 @@ cdef class Search(Descent):
                 self.descend(False)
                 if limited:
                     self.settle_within_limits(False)
-                self.set_bounds(i, self.limiter.stated[i].low, self.limiter.stated[i].high)
+                self.set_bounds(i, self.limiter.stated.low[i], self.limiter.stated.high[i])
                 improved |= self.keep_if_better()
                 self.search_from_here(limited)
                 improved |= self.keep_if_better()
@@ -160,5 +160,4 @@ cdef class Search(Descent):
                 return
 
     cdef inline void set_bounds(self, Py_ssize_t i, double low, double high) noexcept nogil:
-        self.plain[i].low = self.priced[i].low = low
-        self.plain[i].high = self.priced[i].high = high
+        self.plain.low[i], self.plain.high[i] = low, high  # which the priced terms share

@@ -43,7 +43,7 @@ def trade(
         with nogil:
             while t < end:
                 row = terms_at(&tables, t)
-                mark_to_market(&row, held, n)
+                multiply(held, held, row.growth, n)
                 if desk is None:
                     valid = optimiser.load(&row)
                     # Prices that are far from this row's can be a worse start than none.
@@ -79,12 +79,6 @@ cdef Stage output_of(values, Py_ssize_t rows, Py_ssize_t n, Space space) except 
     if table.rows != rows or table.columns != n:
         raise ValueError("the outputs have the wrong shape")
     return stage_of(table, n, 0.0, space)
-
-
-cdef inline void mark_to_market(const lt_terms *row, double *held, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        held[i] *= row.growth[i]
 
 
 cdef void clip_to_bounds(

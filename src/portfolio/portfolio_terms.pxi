@@ -73,6 +73,7 @@ cdef inline bint is_number(const Stage *stage, double number) noexcept nogil:
 
 cdef struct Terms:
     Stage forecast, buy, sell, short_cost, long_cost, low, high, growth, units, impact
+    Table scale
     double exponent
     bint one_cost  # whether buying and selling share their table
 
@@ -90,6 +91,7 @@ cdef Terms terms_of(terms, Py_ssize_t rows, Py_ssize_t n, Space space) except *:
         growth=input_of(terms.growth, rows, n, 1.0, space),
         units=input_of(terms.units, rows, n, 1.0, space),
         impact=input_of(terms.impact, rows, n, 0.0, space),
+        scale=table_of(terms.scale, rows, 1),
         exponent=terms.exponent,
         one_cost=terms.sell is terms.buy,
     )
@@ -108,4 +110,5 @@ cdef inline lt_terms terms_at(Terms *terms, Py_ssize_t t) noexcept nogil:
         units=row_in(&terms.units, t),
         impact=row_in(&terms.impact, t),
         exponent=terms.exponent,
+        scale=cell(&terms.scale, t, 0),
     )

@@ -28,14 +28,15 @@ static TARGET int take_terms(const lt_assets *assets, const lt_terms *terms, con
 {
     const lt_assets a = *assets;
     const lt_terms in = *terms;
-    const vec zero = v_set(0.0), huge = v_set(INFINITY);
+    const vec zero = v_set(0.0), huge = v_set(INFINITY), scale = v_set(in.scale);
     unsigned valid = ALL_SET;
     EACH_ASSET(a.n) {
         const vec given = AT(in.forecast), unit = AT(in.units), old = v_mul(AT(held), unit);
-        const vec forecast = if_number(given, given, zero);
-        const vec buy = if_number(given, AT(in.buy), zero), sell = if_number(given, AT(in.sell), zero);
-        const vec shorts = if_number(given, AT(in.short_cost), zero), longs = if_number(given, AT(in.long_cost), zero);
-        const vec impact = if_number(given, v_mul(v_set(in.exponent), AT(in.impact)), zero);
+        const vec forecast = if_number(given, v_mul(given, scale), zero);
+        const vec buy = if_number(given, v_mul(AT(in.buy), scale), zero), sell = if_number(given, v_mul(AT(in.sell), scale), zero);
+        const vec shorts = if_number(given, v_mul(AT(in.short_cost), scale), zero);
+        const vec longs = if_number(given, v_mul(AT(in.long_cost), scale), zero);
+        const vec impact = if_number(given, v_mul(v_set(in.exponent), v_mul(AT(in.impact), scale)), zero);
         const vec low = if_number(given, v_mul(AT(in.low), unit), old), high = if_number(given, v_mul(AT(in.high), unit), old);
         const vec holding = v_add(shorts, longs);
         const vec sizes = v_add(v_add(v_add(buy, sell), v_add(holding, impact)), v_add(v_mul(forecast, zero), v_mul(old, zero)));
@@ -166,5 +167,41 @@ static TARGET void in_own_units(const lt_assets *assets, const lt_terms *terms, 
     EACH_ASSET(a.n) {
         const vec position = v_add(v_clip(v_div(AT(x), AT(in.units)), AT(in.low), AT(in.high)), v_set(0.0));
         v_store(x + i, if_zero(v_sub(AT(x), AT(a.old)), AT(held), position));
+    }
+}
+
+static TARGET void snap_to_lots(double *held, const double *lots, const double *growth, size_t n)
+{
+    const vec zero = v_set(0.0), shift = v_set(0x1.8p52); /* a sum of this size has no bits for a fraction */
+    EACH_ASSET(n) {
+        const vec own = AT(held), lot = AT(lots), count = v_div(own, lot);
+        const vec whole = v_if_less(v_abs(count), v_set(2e15), v_sub(v_add(count, shift), shift), count);
+        const vec snapped = v_add(v_mul(whole, lot), zero);
+        const vec wanted = if_zero(v_sub(AT(growth), v_set(1.0)), if_zero(whole, snapped, own), snapped);
+        const vec tolerance = v_mul_add(v_set(1e-13), v_abs(count), v_set(1e-6));
+        v_store(held + i, v_if_less(v_abs(v_sub(count, whole)), tolerance, wanted, own));
+    }
+}
+
+static TARGET void find_calm(const lt_assets *assets, const lt_search *search, double *lows, double *highs)
+{
+    const lt_assets a = *assets;
+    const lt_search in = *search;
+    const vec zero = v_set(0.0), above = v_set(INFINITY), below = v_set(-INFINITY);
+    EACH_ASSET(a.n) {
+        const vec x = AT(in.x), old = AT(a.old), curvature = AT(in.curvature), lot = AT(in.lot);
+        const vec least = v_mul_add(v_set(in.fee_scale), AT(in.fee), v_set(in.least_gain));
+        const vec by_fee = v_sqrt(v_mul(v_add(curvature, curvature), least));
+        const vec by_lot = v_max(by_fee, v_mul(v_mul(v_set(0.5), curvature), lot));
+        /* An odd lot could be closed by a smaller order than a whole one. */
+        const vec reach = if_zero(old, by_lot, v_if_less(v_abs(old), v_mul(v_set(1.999), lot), by_fee, by_lot));
+        const vec centre = v_mul(curvature, old), longs = AT(a.long_cost), shorts = v_sub(zero, AT(a.short_cost));
+        const vec low = v_add(v_sub(v_sub(centre, AT(a.sell)), reach), v_if_less(zero, old, longs, shorts));
+        const vec high = v_add(v_add(v_add(centre, AT(a.buy)), reach), v_if_less(old, zero, shorts, longs));
+        /* No pull moves it across a bound that it holds or is pinned to. These are zero just then. */
+        const vec moved = v_abs(v_sub(x, old)), room = v_min(v_sub(AT(a.high), AT(a.low)), moved);
+        const vec down = v_add(v_abs(v_sub(x, AT(a.low))), room), up = v_add(v_abs(v_sub(x, AT(a.high))), room);
+        v_store(lows + i, if_zero(down, below, if_zero(moved, low, above)));
+        v_store(highs + i, if_zero(up, above, if_zero(moved, high, below)));
     }
 }

@@ -125,10 +125,11 @@ typedef struct {
 /* One row of the Python class `Terms`. */
 typedef struct {
     const double *forecast, *buy, *sell, *short_cost, *long_cost, *low, *high, *growth, *units, *impact;
-    double exponent;
+    double exponent, scale;
 } lt_terms;
 
-/* The fields of portfolio_asset.pxi's Asset, as arrays. n is a multiple of LT_LANES. */
+/* The fields of portfolio_asset.pxi's Asset, as arrays, and the volatility as a size that makes assets comparable
+ * whatever their units. n is a multiple of LT_LANES. */
 typedef struct {
     size_t n;
     double *forecast, *old, *buy, *sell, *short_cost, *long_cost, *impact, *low, *high, *size, *softness;
@@ -147,6 +148,12 @@ typedef struct {
     double any, moving;               /* for any asset; and the further size for one whose slope is not zero */
     double magnified, most_magnified; /* if nothing else trades: a further multiple of softness size^2, up to a limit */
 } lt_dust;
+
+/* What a search in lots knows of each asset besides its terms. */
+typedef struct {
+    const double *x, *curvature, *lot, *fee;
+    double fee_scale, least_gain;
+} lt_search;
 
 #define LT_FAST_SPAN 36 /* prices, in the first of a volatility's two estimates */
 #define LT_SLOW_SPAN 2520
@@ -242,7 +249,7 @@ typedef struct {
     /* These two go over the rows at which both series are finite. The first counts them, and fills two ranges. */
     size_t (*ranges)(const double *x, const double *y, size_t n, lt_range *out);
     lt_products (*products)(const double *x, const double *y, size_t n, const lt_units *);
-    /* In the next nine, each array over the assets is padded to a multiple of LT_LANES.
+    /* In the next eleven, each array over the assets is padded to a multiple of LT_LANES.
      * Fills the assets from a row and the holdings, with those that have no forecast frozen. Says if all is valid. */
     int (*take_terms)(const lt_assets *, const lt_terms *, const double *held);
     /* Each asset's best position for its gain, without impact, and the slope of that. */
@@ -262,6 +269,10 @@ typedef struct {
     int (*remove_dust)(const lt_assets *, const double *x, const double *slopes, const lt_dust *, double *out);
     /* Turns x into the caller's units. An asset that does not trade keeps every bit of what is held. */
     void (*in_own_units)(const lt_assets *, const lt_terms *, const double *held, double *x);
+    /* Makes each holding whole lots if it is that but for rounding errors, which growth could add up. */
+    void (*snap_to_lots)(double *held, const double *lot, const double *growth, size_t n);
+    /* Writes the pulls between which each asset surely stays at what it holds, if that is where it is. */
+    void (*find_calm)(const lt_assets *, const lt_search *, double *low, double *high);
     /* These two are scaling.pyx's `volatility` and `scale`, for up to LT_LANES assets of some rows. */
     void (*track_prices)(lt_price_lanes *, int relative, lt_strip, const double *prices, double *volatilities,
                          double *returns, double *ages);

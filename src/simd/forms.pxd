@@ -125,7 +125,7 @@ cdef extern from "simd/forms.h" nogil:
         const double *growth
         const double *units
         const double *impact
-        double exponent
+        double exponent, scale
 
     ctypedef struct lt_assets:
         size_t n
@@ -152,6 +152,13 @@ cdef extern from "simd/forms.h" nogil:
 
     ctypedef struct lt_dust:
         double any, moving, magnified, most_magnified
+
+    ctypedef struct lt_search:
+        const double *x
+        const double *curvature
+        const double *lot
+        const double *fee
+        double fee_scale, least_gain
 
     const double LT_LAPSE_ROWS
 
@@ -215,6 +222,8 @@ cdef extern from "simd/forms.h" nogil:
             const lt_assets *, const double *, const double *, const lt_dust *, double *
         ) noexcept nogil
         void (*in_own_units)(const lt_assets *, const lt_terms *, const double *, double *) noexcept nogil
+        void (*snap_to_lots)(double *, const double *, const double *, size_t) noexcept nogil
+        void (*find_calm)(const lt_assets *, const lt_search *, double *, double *) noexcept nogil
         void (*track_prices)(
             lt_price_lanes *, int, lt_strip, const double *, double *, double *, double *
         ) noexcept nogil

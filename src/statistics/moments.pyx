@@ -1,4 +1,4 @@
-"""The sums behind a signal's fit, a correlation, a unit-root test and a study's fits. NaN is a missing value."""
+"""The sums behind the fits, a correlation and a unit-root test. NaN is a missing value."""
 
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, fabs, isnan, sqrt

@@ -10,6 +10,7 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._base.display import listed
 from lintrade._study.breaches import breach_warning
+from lintrade._study.market.arrivals import Arrivals
 from lintrade._study.walk import Walk
 
 # An asset is out of reach if a lot is this many times the usual position, and it is held this seldom.
@@ -43,7 +44,11 @@ def unaffordable_assets(walk: Walk) -> list[int]:
         size = walk.book.equity[window.rows] / window.refit.rule.capital
         wanted[window.rows] = window.refit.baselines.mean_position * size
     wanted /= np.sqrt(np.maximum(active.sum(axis=1), 1))
-    too_large = active & (lot * walk.prices.volatility > _LOT_TO_POSITION * wanted[:, np.newaxis])
+    too_large = active.copy()
+    for some in walk.blocks():
+        too_large[some] &= (
+            lot[some] * walk.prices.volatility[some] > _LOT_TO_POSITION * wanted[some, np.newaxis]
+        )
     rows, held = active.sum(axis=0), (active & (walk.book.positions != 0)).sum(axis=0)
     found: list[int] = np.flatnonzero((2 * too_large.sum(axis=0) > rows) & (held < _SELDOM * rows)).tolist()
     return found
@@ -78,16 +83,29 @@ def account_warnings(
                 "orders lapse: fill often has no price for "
                 f"{listed(names[k] for k in np.flatnonzero(unfilled))}"
             )
-        before = arrivals.slippage[1:] * arrivals.open[1:] / walk.prices.volatility[:-1]
-        after = walk.prices.returns[1:] * arrivals.open[1:] / walk.prices.volatility[:-1] - before
-        wild = np.nan_to_num(np.minimum(abs(before), abs(after)) * (before * after < 0))
-        row, asset = (int(x) for x in np.unravel_index(wild.argmax(), wild.shape))
-        if wild[row, asset] > _WILD_FILL:
-            yield (
-                f"suspect fill price: that of {names[asset]!r} at {place(row + 1)} is {wild[row, asset]:.0f} "
-                f"volatilities from the prices on both sides of it, as {(wild > _WILD_FILL).sum()} in all "
-                f"are over {_WILD_FILL:g}; leave a bad one empty"
-            )
+        yield from _wild_fills(walk, arrivals, names, place)
+
+
+def _wild_fills(
+    walk: Walk, arrivals: Arrivals, names: list[Any], place: Callable[[int], str]
+) -> Iterator[str]:
+    found = []
+    for rows in walk.blocks(slice(1, len(arrivals.open))):
+        volatility = walk.prices.volatility[rows.start - 1 : rows.stop - 1]
+        far, assets = np.nonzero(
+            (abs(arrivals.slippage[rows]) > _WILD_FILL * volatility) & arrivals.open[rows]
+        )
+        before = arrivals.slippage[rows][far, assets] / volatility[far, assets]
+        after = walk.prices.returns[rows][far, assets] / volatility[far, assets] - before
+        sizes = np.minimum(abs(before), abs(after)) * (before * after < 0)
+        found += [(sizes[k], rows.start + int(far[k]), assets[k]) for k in np.flatnonzero(sizes > _WILD_FILL)]
+    if found:
+        size, row, asset = max(found, key=lambda fill: fill[0])
+        yield (
+            f"suspect fill price: that of {names[asset]!r} at {place(row)} is {size:.0f} volatilities from "
+            f"the prices on both sides of it, as {len(found)} in all are over {_WILD_FILL:g}; leave a bad "
+            "one empty"
+        )
 
 
 def _mistaken_units(walk: Walk, names: list[Any]) -> Iterator[str]:

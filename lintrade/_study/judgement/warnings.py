@@ -40,12 +40,10 @@ def _with_known_splits(walk: Walk, names: list[Any]) -> set[Any]:
     """Return the assets whose quoted prices differ from their prices, which shows that those are adjusted."""
     if walk.market.changes is None:
         return set()
-    return {
-        names[k]
-        for k in np.flatnonzero(
-            (abs(walk.market.valuation.price / walk.market.prices - 1) > 1e-3).any(axis=0)
-        )
-    }
+    quoted, prices, differs = walk.market.valuation.price, walk.market.prices, np.zeros(len(names), bool)
+    for rows in walk.blocks(slice(0, len(prices))):
+        differs |= (abs(quoted[rows] / prices[rows] - 1) > 1e-3).any(axis=0)
+    return {names[k] for k in np.flatnonzero(differs)}
 
 
 def result_warnings(walk: Walk, book: Outcome[Any], edge: bool) -> Iterator[str]:

@@ -25,7 +25,7 @@ from lintrade._study.market.instruments import (
     valuation_at,
 )
 from lintrade._study.market.market import Market, ShareChanges
-from lintrade._study.market.tables import Grid, forward_filled
+from lintrade._study.market.tables import Grid, forward_filled, nan_as
 
 
 class AccountTables(NamedTuple):
@@ -158,23 +158,24 @@ def in_account(
     rates = (
         None
         if tables.rates is None
-        else _standing(before.rate, np.where(np.isnan(prices), np.nan, tables.rates))
+        else forward_filled(np.where(np.isnan(prices), np.nan, tables.rates), before.rate)
     )
     # Prices without gaps are not copied, unless something needs the row before them as well.
     needs_more = contracts.lot.any() or any(x is not None for x in (rates, tables.quoted, tables.fill))
     first = int(needs_more or np.isnan(prices).any())
-    price = quoted = _standing(before.price, prices) if first else prices
+    price = quoted = forward_filled(prices, before.price) if first else prices
     changes = adjustment = None
-    if tables.quoted is not None or (relative and contracts.lot.any()):
+    in_lots, was_adjusted = relative and contracts.lot.any(), (abs(before.quoted - before.price) > 0).any()
+    if tables.quoted is not None or (in_lots and was_adjusted):
         given = prices if tables.quoted is None else tables.quoted
         apart = np.divide if relative else np.subtract
-        adjustment = _standing(apart(before.quoted, before.price), apart(given, prices))
+        adjustment = forward_filled(apart(given, prices), apart(before.quoted, before.price))
         # Before an asset's first quoted price, its adjustment is that of the first.
         adjustment = forward_filled(adjustment[::-1])[::-1]
         known = np.where(
             np.isnan(given), prices * adjustment[1:] if relative else prices + adjustment[1:], given
         )
-        quoted = _standing(before.quoted, np.where(np.isnan(prices), np.nan, known))
+        quoted = forward_filled(np.where(np.isnan(prices), np.nan, known), before.quoted)
     whole = valuation_at(quoted, rates, contracts, relative)
     valuation = Valuation._make(None if table is None else table[first:] for table in whole)
     if adjustment is not None and relative:
@@ -185,6 +186,9 @@ def in_account(
             growth=splits * (valuation.unit / whole.unit[:-1]),
             whole_share=np.where(in_whole_shares, np.minimum(contracts.lot, 1) * valuation.unit, 0.0),
         )
+    elif in_lots:
+        ones, zeros = (np.broadcast_to(x, prices.shape) for x in (1.0, 0.0))
+        changes = ShareChanges(splits=ones, growth=valuation.unit / whole.unit[:-1], whole_share=zeros)
     market = market._replace(
         valuation=valuation,
         changes=changes,
@@ -213,11 +217,6 @@ def in_account(
     return market, after
 
 
-def _standing(before: Floats, table: Floats) -> Floats:
-    """Return the last known values on the row before a table, and on each of its rows."""
-    return forward_filled(table, before)
-
-
 def _arrivals(
     market: Market,
     tables: AccountTables,
@@ -228,9 +227,10 @@ def _arrivals(
 ) -> Arrivals:
     """`price` and `whole` start on the row before the market's first."""
     assert tables.fill is not None
-    fill, rate = tables.fill, np.ones(price.shape) if whole.rate is None else whole.rate
+    fill = np.ascontiguousarray(tables.fill)
+    rate = np.broadcast_to(1.0, price.shape) if whole.rate is None else whole.rate
     splits = 1.0 if market.changes is None else market.changes.splits
-    last_fill = _standing(np.full(fill.shape[1], np.nan), fill * rate[1:] if relative else fill)[:-1]
+    last_fill = forward_filled(fill * rate[1:] if relative else fill, np.full(fill.shape[1], np.nan))[:-1]
     quoted = fill * (whole.price[1:] / price[1:]) if relative else fill + (whole.price[1:] - price[1:])
     valuation = valuation_at(quoted, None if whole.rate is None else rate[1:], contracts, relative)
     if relative:
@@ -246,4 +246,4 @@ def _arrivals(
         slippage, returns = slippage - market.interest.step, returns - market.interest.accrued
     # Whole shares before a split need not be whole after it, and brokers cancel or restate such orders.
     is_open = ~np.isnan(fill) & ~((splits != 1) & (contracts.lot > 0))
-    return Arrivals(valuation, np.nan_to_num(slippage), is_open, returns)
+    return Arrivals(valuation, nan_as(slippage), is_open, returns)

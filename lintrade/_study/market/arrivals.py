@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._study.market.instruments import Valuation
-from lintrade._study.market.tables import Grid
+from lintrade._study.market.tables import Grid, only, row_blocks
 
 _BASIS_ROWS = 40
 
@@ -60,9 +60,13 @@ def read_fill(fill: Any, prices: Floats, grid: Grid, relative: bool) -> Floats |
 def shifted_fills(fill: Floats, prices: Floats, relative: bool) -> Iterator[str]:
     """Warn if the fills lie between the prices of other rows than their own and the one before."""
     fill, prices = (np.log(fill), np.log(prices)) if relative else (fill, prices)
-    distances = np.array([(fill[2:-1] - prices[k : len(prices) - 3 + k]) ** 2 for k in range(4)])
-    known = ~np.isnan(distances).any(axis=0)
-    totals = np.where(known, distances, 0.0).sum(axis=1)[:, known.sum(axis=0) > 200]
+    totals, counts = np.zeros((4, fill.shape[1])), np.zeros(fill.shape[1])
+    for rows in row_blocks(slice(0, len(fill) - 3), 4 * fill.shape[1]):
+        distances = np.array([fill[2:][rows] - prices[k:][rows] for k in range(4)])
+        known = ~np.isnan(distances).any(axis=0)
+        totals += np.einsum("kta,kta->ka", only(known, distances), distances)
+        counts += known.sum(axis=0)
+    totals = totals[:, counts > 200]
     earlier, own, later = totals[:-1] + totals[1:]
     for words, other in {"before": earlier, "after": later}.items():
         if 2 * (own > 1.2 * other).sum() > len(own):

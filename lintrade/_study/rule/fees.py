@@ -45,8 +45,7 @@ def order_sizes(features: Features, shock: float, aversion: Floats) -> OrderSize
     def best_gap(cost: Floats, fee: Floats) -> Floats:
         """Solve ``(b - a)³ (a + b) = 24 λ s² fee``, with an a + b that is exact for either cost alone."""
         weight = 24 * shock**2 * aversion * fee
-        total = _raised(12 * shock**2 * cost + (weight**0.75 + 1e-300), 1 / 3)
-        return _raised(np.divide(weight, total, out=total), 1 / 3)
+        return np.cbrt(weight) * _raised(12 * shock**2 * cost + (weight**0.75 + 1e-300), -1 / 9)
 
     per_order, minimum = (x[:1] if x.min() == x.max() else x for x in (fees.per_order, fees.minimum))
     gap = best_gap(spread + commission, per_order) if per_order.any() else np.zeros_like(spread)
