@@ -111,15 +111,17 @@ def align(narrow: Collection[str] = (), /, **inputs: Any) -> tuple[list[Floats],
     if names is not None and labels.index is None:
         labels = Labels(names=names)
     return [
-        (_narrow if name in narrow else checks.floats)(name, values) for name, values in tidied.items()
+        (either_precision if name in narrow else checks.floats)(name, values)
+        for name, values in tidied.items()
     ], labels
 
 
-def _narrow(name: str, values: Any) -> Floats:
+def either_precision(name: str, values: Any) -> Floats:
+    """Return floats, and leave those of float32 where they are."""
     if checks.is_pandas(values) and set(values.dtypes if values.ndim == 2 else [values.dtype]) == {_FLOAT32}:
         values = values.to_numpy()
-    if type(values) is np.ndarray and values.dtype == _FLOAT32 and values.flags.aligned:
-        return values
+    if type(values) in (np.ndarray, np.memmap) and values.dtype == _FLOAT32 and values.flags.aligned:
+        return np.asarray(values)
     return checks.floats(name, values)
 
 

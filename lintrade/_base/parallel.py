@@ -7,8 +7,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from dataclasses import is_dataclass
 from itertools import repeat, starmap, takewhile
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from lintrade._base import checks
 
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 # Tasks handed out ahead of the one awaited: enough to fill a cluster, few enough to bound the memory.
 _REMOTE_BACKLOG = 1024
@@ -47,6 +51,16 @@ class Pool(NamedTuple):
             with ThreadPoolExecutor(self.workers, "lintrade") as threads:
                 yield from _in_order(threads, function, tasks, 4 * self.workers)
 
+    def both(self, first: Callable[[], Result], second: Callable[[], Other]) -> tuple[Result, Other]:
+        """Make two calls. With several workers, the second has a thread of its own."""
+        if self.workers == 1:
+            return first(), second()
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(1, "lintrade") as thread:
+            other = thread.submit(second)
+            return first(), _wait(other)
+
     def ahead(self, items: Iterator[Result]) -> Generator[Result, None, None]:
         """Yield the items. With several workers, the next few are made meanwhile on a thread of their own."""
         if self.workers == 1:
@@ -73,12 +87,27 @@ class _Call(Generic[Result]):
     def __call__(self, *task: Any) -> Result:
         outer, worker.stop = worker.stop, self.stop
         try:
-            return self.function(*task)
+            return self.function(*(_aligned(task) if self.stop is None else task))
         finally:
             worker.stop = outer
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Call, (self.function, self.key, None)
+
+
+def _aligned(part: Any) -> Any:
+    """Copy the unaligned arrays in a task. One that has come over a network may start at any byte."""
+    if isinstance(part, np.ndarray):
+        return np.require(part, None, "A")
+    if isinstance(part, tuple) and hasattr(part, "_make"):
+        return part._make(map(_aligned, part))
+    if type(part) in (tuple, list):
+        return type(part)(map(_aligned, part))
+    if type(part) is dict:
+        return {key: _aligned(value) for key, value in part.items()}
+    if is_dataclass(part) and not isinstance(part, type) and hasattr(part, "__dict__"):
+        vars(part).update(_aligned(vars(part)))
+    return part
 
 
 SERIAL = Pool()

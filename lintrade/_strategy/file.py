@@ -130,8 +130,6 @@ def strategy_of(keys: Mapping[str, Any], path: str) -> StrategyFile:
     symbols, upload = ({k: _text(k, x) for k, x in tables[name].items()} for name in ("symbols", "upload"))
     if blank := [asset for asset, symbol in symbols.items() if not symbol.strip()]:
         raise ValueError(f"{blank[0]} has an empty symbol under [symbols]")
-    if len({symbol.casefold() for symbol in symbols.values()}) < len(symbols):
-        raise ValueError("two assets have the same symbol under [symbols]")
     if twice := [name for name in upload if name.casefold() in map(str.casefold, UPLOAD_COLUMNS)]:
         raise ValueError(f"{twice[0]} is a column of the orders already, so it cannot be under [upload]")
     own = {name: [x for x in args.read or [] if x[0] == name] for name in _BROKER_FILES}

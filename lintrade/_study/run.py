@@ -14,6 +14,7 @@ from lintrade._study.arguments import StudyInputs, read_inputs
 from lintrade._study.book.book import Book
 from lintrade._study.judgement.judge import judge_study
 from lintrade._study.judgement.result import StudyResult
+from lintrade._study.judgement.warnings import data_warnings
 from lintrade._study.walk import walk_forward
 from lintrade._trading.ledger import Fills
 
@@ -141,23 +142,30 @@ def study(
     """
     options = dict(locals())
     pool, inputs = make_pool(workers, executor), read_inputs(options)
-    walk, features = walk_forward(inputs.market, inputs.after.contracts.lot, inputs.settings, pool, progress)
+    market, settings = inputs.market, inputs.settings
+    walked, cautions = pool.both(
+        lambda: walk_forward(market, inputs.after.contracts.lot, settings, pool, progress),
+        lambda: data_warnings(market, settings, inputs.grid),
+    )
+    walk, features = walked
     window, book = walk.windows[-1], walk.book
     state = inputs.book_state(
         features,
         window.refit.rule,
         window.rows,
         Fills(book.last_orders, book.in_money.positions[-1].copy()),
-        equity=float(book.equity[-2]) if inputs.settings.compound else None,
+        equity=float(book.equity[-2]) if settings.compound else None,
     )
     return judge_study(
         walk,
         inputs.grid.labels,
         book=Book(state),
         notes=inputs.notes,
+        cautions=cautions,
         unchecked=inputs.unchecked,
         rerun=_rerun(options, inputs),
         rng=rng,
+        pool=pool,
     )
 
 

@@ -114,9 +114,6 @@ def _empty_record(panel: Panel, rule: Rule) -> Floats:
 def _run_group(
     panel: Panel, rule: Rule, start: Floats, out: Floats | None, record: bool
 ) -> tuple[Totals | None, Floats | None]:
-    # Arrays that have come over a network may be unaligned.
-    panel = Panel._make(np.require(x, None, "A") if isinstance(x, np.ndarray) else x for x in panel)
-    start = np.require(start, None, "A")
     if record and out is None:
         out = _empty_record(panel, rule)
     if _runs_as_panel(panel, rule):

@@ -144,7 +144,6 @@ def _grid(problem: Problem, cost: float) -> Floats:
 
 
 def _replica(model: Model, expected_return: Any, cost: float, grid: Floats, steps: int, seed: Any) -> Floats:
-    grid = checks.floats("thresholds", grid)  # an array that has come over a network may be unaligned
     problem, state = Problem(model, expected_return), staircase.Sweep(staircase.Ladder(grid))
     for piece in stream_path(problem.law, np.random.default_rng(seed), steps):
         if not state.feed(piece, problem.source(piece), worker.stop):

@@ -174,7 +174,7 @@ def sweep(
 
 def _breakpoints(signal: Floats) -> Floats:
     """Return the thresholds at which one column's backtest changes, and one that never trades."""
-    signal = checks.floats("signal", signal)  # an array that has come over a network may be unaligned
+    signal = checks.floats("signal", signal)
     sizes = np.unique(staircase.record_sizes(signal))
     if not len(sizes):
         return np.zeros(1)
@@ -184,13 +184,12 @@ def _breakpoints(signal: Floats) -> Floats:
 
 
 def _sweep_tile(tile: Panel, levels: Floats, caps: tuple[float, float]) -> SweepTotals | None:
-    def table(values: Floats) -> Floats:  # an array that has come over a network may be unaligned
+    def table(values: Floats) -> Floats:
         return checks.floats("a tile", values).reshape(len(values), -1)
 
     signal, returns = table(tile.signal), table(tile.returns)
     costs = None if isinstance(tile.cost, float) else table(tile.cost)
-    ladder = staircase.Ladder(checks.floats("thresholds", levels))
-    return staircase.sweep(ladder, signal, returns, costs, *caps, worker.stop)
+    return staircase.sweep(staircase.Ladder(levels), signal, returns, costs, *caps, worker.stop)
 
 
 def _sweep_columns(panel: Panel, levels: Floats, caps: tuple[float, float], pool: Pool) -> tuple[Floats, Any]:

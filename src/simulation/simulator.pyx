@@ -21,12 +21,10 @@ cdef enum:
 PATHS_ABREAST = GROUP
 
 
-cdef void seed_lanes(lt_generator *state, const void *seed) noexcept nogil:
+cdef void seed_lanes(lt_generator *state, const uint64_t *words) noexcept nogil:
     # The seeding of numpy.random.SFC64: counter 1, then twelve outputs thrown away.
     cdef uint64_t discarded[12 * LT_LANES]
-    cdef uint64_t words[3 * LT_LANES]
     cdef int lane
-    memcpy(words, seed, sizeof(words))  # a seed that has come over a network may be unaligned
     for lane in range(LT_LANES):
         state.a[lane] = words[3 * lane]
         state.b[lane] = words[3 * lane + 1]

@@ -8,6 +8,8 @@ import pytest
 from support import planted, python
 
 import lintrade as lt
+from lintrade._base.parallel import _Call
+from lintrade._trading.ledger import Fills
 
 MODEL = lt.OU(0.01, 0.01)
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
@@ -28,6 +30,7 @@ def everything(**where):
             wide, None, lt.solve_band(MODEL, 1, lt.PowerRisk(1)), cost=1, record=False, **where
         ).utility,
         lt.walk_forward(signal, returns, 1e-4, train=200, **where).pnl,
+        lt.study(np.exp(0.01 * wide[:700].cumsum(axis=0)), cost=1e-4, train=300, **where).positions,
         np.array([found.threshold, found.stderr]),
     ]
     return [hash(result.tobytes()) for result in results]
@@ -53,6 +56,15 @@ def test_an_error_in_a_worker_reaches_the_caller():
     signal[7, 20] = np.inf
     with pytest.raises(ValueError, match="row 7, column 20"):
         lt.backtest(signal, None, 1, cost=1, workers=2)
+
+
+def test_a_task_that_arrives_unaligned_is_aligned():
+    unaligned = np.frombuffer(b"." + np.arange(3.0).tobytes(), offset=1)
+    call = pickle.loads(pickle.dumps(_Call(tuple, b"", None)))
+    fills, (table,), named = call((Fills(unaligned, None), [unaligned], {"x": unaligned}))
+    assert not unaligned.flags.aligned
+    for found in (fills.quantities, table, named["x"]):
+        assert (found.flags.aligned, found.tolist()) == (True, [0, 1, 2])
 
 
 @pytest.fixture(scope="module")

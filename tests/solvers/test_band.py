@@ -295,3 +295,12 @@ def test_rates_that_the_rarest_values_decide_are_refused():
     band = lt.solve_band(lt.OU(0.6, 0.3, stats.t(8)), 2, lt.PowerRisk(0.3, 1.15))
     with pytest.raises(RuntimeError, match="rarest values"):
         _ = band.utility_rate
+
+
+@pytest.mark.parametrize("method", ["exact", "symmetric"])
+def test_infinite_rates_are_refused_and_a_cap_makes_them_finite(method):
+    """The penalty goes as p^(1.15 / 0.15), and t(7) has no moment of that order."""
+    problem = lt.OU(0.01, 0.3, stats.t(7)), 20, lt.PowerRisk(0.3, 1.15)
+    with pytest.raises(ValueError, match="too heavy"):
+        _ = lt.solve_band(*problem, method=method).utility_rate
+    assert 0 < lt.solve_band(*problem, method=method, max_position=1e3).utility_rate < 1e3 * problem[0].std

@@ -13,7 +13,7 @@ import numpy as np
 
 from lintrade._base.checks import ArrayFunction, Floats
 from lintrade._kernels import gaussian
-from lintrade._models.laws import Law
+from lintrade._models.laws import Law, LinearLaw
 from lintrade._solvers.operator.channel import Channel
 from lintrade._solvers.operator.mesh import Mesh, approximate, refine, require_resolved
 from lintrade._solvers.operator.stationary import has_heavy_tails, means_beyond, reach
@@ -21,6 +21,7 @@ from lintrade._solvers.problem import Problem, invert
 
 _SPREADS = np.array([0, 1, 2.5, 5, 16, 64, 256, 1024])
 _FAR_SPREADS = 1024 * 4 ** np.arange(1, 5)
+_TOO_HEAVY = "this predictor's tails are too heavy for this band to have finite long-run rates"
 
 
 def layer_rates(
@@ -77,11 +78,21 @@ def layer_rates(
         )
         ratio = np.where(last > tolerance * total, last / np.maximum(before, 1e-300), 0.0)
         if ratio.max() > 0.9:
-            raise ValueError(
-                "this predictor's tails are too heavy for this band to have finite long-run rates"
-            )
+            raise ValueError(_TOO_HEAVY)
         total += last * ratio / (1 - ratio)
     return total
+
+
+def check_finite(law: Law, edges: Callable[[Floats], Floats], risk: ArrayFunction, threshold: float) -> None:
+    """Refuse a band for which ever rarer shocks of an OU add as much to the mean penalty as commoner ones."""
+    if not isinstance(law, LinearLaw):
+        return
+    shocks = (law.noise.spread + threshold / law.beta) * np.array([1e3, 1e4])
+    if (chances := shocks * law.noise.pdf(shocks)).all():
+        p = law.beta * shocks
+        near, far = chances * (risk(edges(p)[:, 0]) + risk(edges(-p)[:, 1]))
+        if far > 0.9 * near:
+            raise ValueError(_TOO_HEAVY)
 
 
 def _range(law: Law) -> float:

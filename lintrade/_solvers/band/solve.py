@@ -20,7 +20,7 @@ from lintrade._kernels import band as kernel
 from lintrade._models.predictors import OU, Model
 from lintrade._models.risks import PowerRisk, Risk, as_risk
 from lintrade._solvers.band.marginal import exact_marginal
-from lintrade._solvers.band.rates import layer_rates
+from lintrade._solvers.band.rates import check_finite, layer_rates
 from lintrade._solvers.band.sizing import TOO_FLAT, sizing_for
 from lintrade._solvers.band.table import EdgeTable, Tabled, tabulate
 from lintrade._solvers.problem import Problem
@@ -124,6 +124,8 @@ class Band(Tabled):
     def _rates(self) -> tuple[float, float, float]:
         problem, marginal = self._shape.problem, self._shape.sizing.marginal
         base = float(np.clip(0.0, *self._edges(np.zeros(1))[0]))
+        if problem.gaussian is None:
+            check_finite(problem.law, self._edges, self.risk, self.threshold)
         total = layer_rates(problem, self._edges, marginal, base)
         if isinstance(self.risk, PowerRisk) and len(set(self.max_position or (0,))) == 1:
             total *= 2

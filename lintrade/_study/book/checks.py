@@ -38,6 +38,8 @@ class Finding(NamedTuple):
     """The name by which it is overridden."""
     text: str
     gravity: Gravity = Gravity.DOUBT
+    of_a_quote: bool = False
+    """Whether it doubts a quoted price or an exchange rate, by which holdings are valued."""
 
 
 class FindingWarning(UserWarning):
@@ -144,6 +146,7 @@ def rate_findings(rates: Floats, currencies: Sequence[str]) -> Iterator[Finding]
             f"extreme exchange rate: {currencies[asset]} went from {rates[row, asset]:.5g} to "
             f"{rates[row + 1, asset]:.5g}; is it inverted, or in other units?",
             Gravity.ABSURD if moves.max() > _ABSURD_RATE else Gravity.FAULT,
+            of_a_quote=True,
         )
 
 

@@ -117,9 +117,7 @@ class Step:
         last = None
         if dates is not None and before.time is not None:
             doubts = tuple(x.check for x in found if x.check in ("dates", "move", "forecast"))
-            doubts += ("quote",) * any(
-                x.text.startswith(("split or bad quote", "extreme exchange rate")) for x in found
-            )
+            doubts += ("quote",) * any(x.of_a_quote for x in found)
             last = LastUpdate(before._replace(recent=None, last_update=None), count, doubts)
         return traded._replace(state=state._replace(last_update=last))
 
@@ -183,7 +181,7 @@ class Step:
             if (jumped := (jumps := abs(np.log(new / old))) > SPLIT_STEP).any():
                 text = f"split or bad quote: the quoted price of {self.listed(jumped)} has jumped alone"
                 absurd = (jumps > np.log(_LARGEST_SPLIT)).any()
-                yield Finding("move", text, Gravity.ABSURD if absurd else Gravity.DOUBT)
+                yield Finding("move", text, Gravity.ABSURD if absurd else Gravity.DOUBT, of_a_quote=True)
         if self.tables.rates is not None:
             known = before.as_account.market
             yield from rate_findings(

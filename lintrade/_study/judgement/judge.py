@@ -12,6 +12,7 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._base.labels import Labels
+from lintrade._base.parallel import Pool
 from lintrade._kernels.ledger import count_flips
 from lintrade._research.outcome import Outcome
 from lintrade._research.verdict import Bootstrap, Resamples
@@ -24,7 +25,7 @@ from lintrade._study.judgement.responses import responses_of
 from lintrade._study.judgement.result import StudyResult
 from lintrade._study.judgement.summary import row_name, table_of
 from lintrade._study.judgement.verdict import verdict_of
-from lintrade._study.judgement.warnings import data_warnings, result_warnings
+from lintrade._study.judgement.warnings import result_warnings
 from lintrade._study.ledger import Totals, in_shares
 from lintrade._study.market.tables import only
 from lintrade._study.walk import Walk
@@ -38,27 +39,35 @@ def judge_study(
     *,
     book: Book,
     notes: list[str],
+    cautions: list[str],
     unchecked: tuple[str, ...],
     rerun: partial[Any] | None,
     rng: Any,
+    pool: Pool,
 ) -> StudyResult:
     """Judge the tested rows.
 
-    `notes` are warnings about the inputs, `unchecked` names the signals that were given as tables, and
-    `rerun` repeats a study in which size matters.
+    `notes` are warnings about the arguments, and `cautions` about the data. `unchecked` names the signals
+    that were given as tables, and `rerun` repeats a study in which size matters.
     """
     settings, tested = walk.settings, walk.tested
     year, names = walk.periods_per_year, tuple(spec.name for spec in settings.specs)
     bootstrap = Bootstrap(tested.stop - tested.start, settings.level, rng)
     own, own_resamples = _outcome(walk, walk.book, labels, bootstrap)
-    baselines, leads = {}, {}
-    for name, account in walk.baselines.items():
-        baselines[name], resamples = _outcome(walk, account, labels, bootstrap)
-        differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(year)
-        leads[name] = own.sharpe() - baselines[name].sharpe(), *bootstrap.interval(differences)
     assets, place = list(book.assets), partial(row_name, labels.index)
-    edge, verdict, doubts = verdict_of(walk, own.net_interval, Doubts(walk, bootstrap, assets, place))
-    exposure = exposure_of(walk)
+
+    def compare() -> tuple[bool, str, list[str]]:
+        for name, account in walk.baselines.items():
+            baselines[name], resamples = _outcome(walk, account, labels, bootstrap)
+            differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(year)
+            leads[name] = own.sharpe() - baselines[name].sharpe(), *bootstrap.interval(differences)
+        return verdict_of(walk, own.net_interval, Doubts(walk, bootstrap, assets, place))
+
+    baselines: dict[str, Outcome[Any]] = {}
+    leads: dict[str, tuple[float, float, float]] = {}
+    (edge, verdict, doubts), (exposure, by_asset) = pool.both(
+        compare, lambda: (exposure_of(walk), _by_asset(walk, walk.book, labels.columns))
+    )
     outlook = outlook_of(walk, exposure.risk)
     sizes = SizeWarnings(walk, exposure, assets, place).all()
     promise, promised_interval = _promise(walk)
@@ -75,7 +84,7 @@ def judge_study(
             *notes,
             *result_warnings(walk, own, edge),
             *sizes,
-            *data_warnings(walk, labels, assets, place),
+            *cautions,
         ),
         forecast=labels.over_time(walk.forecasts),
         promised=float(promise.sum()),
@@ -87,7 +96,7 @@ def judge_study(
         contributions=by_signal.over_columns(walk.contributions),
         responses=learned and dict(zip(names, responses_of(learned, settings.level), strict=True)),
         refits=_refits(walk, names, labels.index),
-        by_asset=_by_asset(walk, walk.book, labels.columns),
+        by_asset=by_asset,
         book=book,
         start=tested.start,
         capital=settings.capital,

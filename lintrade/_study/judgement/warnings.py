@@ -2,47 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lintrade._base.dates import dates_of
-from lintrade._base.labels import Labels
 from lintrade._research.cautions import PriceData, ended_signals, price_cautions
 from lintrade._research.outcome import Outcome
+from lintrade._study.judgement.summary import row_name
+from lintrade._study.market.market import Market
+from lintrade._study.market.tables import Grid, row_blocks
+from lintrade._study.settings import StudySettings
 from lintrade._study.walk import Walk
 
 _BEST_CREDIBLE_SHARPE = 3.0
 
 
-def data_warnings(walk: Walk, labels: Labels, names: list[Any], place: Callable[[int], str]) -> Iterator[str]:
-    for name, last in ended_signals(walk.market.signals).items():
-        yield (
-            f"signal ended: {name} has no value after {place(last)}; the last stands for 65 rows, and is "
-            "then zero"
-        )
-    yield from price_cautions(
-        PriceData(
-            prices=walk.market.prices,
-            cost=walk.market.costs.linear,
-            relative=walk.settings.relative,
-            names=names,
-            place=place,
-            dates=dates_of(labels.index),
-            adjusted=walk.market.adjusted | _with_known_splits(walk, names),
-            delist_after=walk.settings.schedule.delist_after,
-        )
+def data_warnings(market: Market, settings: StudySettings, grid: Grid) -> list[str]:
+    """Return the warnings that need no result."""
+    place, names = (
+        partial(row_name, grid.times),
+        list(range(grid.assets.count) if grid.assets.names is None else grid.assets.names.tolist()),
     )
+    ended = [
+        f"signal ended: {name} has no value after {place(last)}; the last stands for 65 rows, and is then zero"
+        for name, last in ended_signals(market.signals).items()
+    ]
+    data = PriceData(
+        prices=market.prices,
+        cost=market.costs.linear,
+        relative=settings.relative,
+        names=names,
+        place=place,
+        dates=dates_of(grid.times),
+        adjusted=market.adjusted | _with_known_splits(market, names),
+        delist_after=settings.schedule.delist_after,
+    )
+    return [*ended, *price_cautions(data)]
 
 
-def _with_known_splits(walk: Walk, names: list[Any]) -> set[Any]:
+def _with_known_splits(market: Market, names: list[Any]) -> set[Any]:
     """Return the assets whose quoted prices differ from their prices, which shows that those are adjusted."""
-    if walk.market.changes is None:
-        return set()
-    quoted, prices, differs = walk.market.valuation.price, walk.market.prices, np.zeros(len(names), bool)
-    for rows in walk.blocks(slice(0, len(prices))):
-        differs |= (abs(quoted[rows] / prices[rows] - 1) > 1e-3).any(axis=0)
+    differs = np.zeros(len(names), bool)
+    for rows in row_blocks(slice(0, 0 if market.changes is None else len(market.prices)), len(names)):
+        differs |= (abs(market.valuation.price[rows] / market.prices[rows] - 1) > 1e-3).any(axis=0)
     return {names[k] for k in np.flatnonzero(differs)}
 
 

@@ -14,7 +14,7 @@ from lintrade._base.checks import Floats
 from lintrade._base.dates import check_order, dates_of
 from lintrade._base.display import listed
 from lintrade._base.frames import own_column, with_columns
-from lintrade._base.labels import Labels, matched
+from lintrade._base.labels import Labels, either_precision, matched
 from lintrade._kernels import scaling
 from lintrade._research.cautions import rows_with_values
 
@@ -59,7 +59,7 @@ class Grid(NamedTuple):
                 values = self._on_assets(name, values, [] if notes is None else notes)
             if self.times is not None:
                 values = self._on_rows(name, values)
-        array = np.asarray(values) if narrow and _is_float32(values) else checks.floats(name, values)
+        array = (either_precision if narrow else checks.floats)(name, values)
         array = array[:, np.newaxis] if array.ndim == 1 else array
         if array.ndim != 2 or len(array) != self.rows or array.shape[1] not in (1, self.assets.count):
             raise ValueError(
@@ -217,14 +217,6 @@ class Grid(NamedTuple):
         )
         places = np.searchsorted(rows.as_unit("ns").asi8, own.as_unit("ns").asi8)
         return values.groupby(places).last().reindex(range(len(rows)))
-
-
-def _is_float32(values: Any) -> bool:
-    if checks.is_pandas(values):
-        return all(
-            dtype == np.float32 for dtype in (set(values.dtypes) if values.ndim == 2 else [values.dtype])
-        )
-    return type(values) in (np.ndarray, np.memmap) and values.dtype == np.float32 and values.flags.aligned
 
 
 def rows_of(parts: Parts, rows: int | slice) -> Parts:
