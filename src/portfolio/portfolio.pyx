@@ -20,7 +20,10 @@ from libc.string cimport memcpy, memset
 from columns cimport check_interrupt
 from forms cimport LT_LANES, active_form, lt_assets, lt_dust, lt_form, lt_rows, lt_search, lt_terms, lt_trial
 from powers cimport balanced_trade, raised
-from tables cimport WRITE, Table, cell, has_contiguous_columns, open_table, table_of, varies_by_row
+from tables cimport (
+    WRITE, Table, address, cell, has_contiguous_columns, has_contiguous_rows, open_table, table_of,
+    varies_by_row,
+)
 from tiles cimport Tile, read_tile, write_tile
 
 from lintrade._kernels.totals import Stop

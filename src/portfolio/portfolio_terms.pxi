@@ -56,6 +56,9 @@ cdef inline const double *row_in(Stage *stage, Py_ssize_t t) noexcept nogil:
 
 
 cdef inline double *next_row_out(Stage *stage) noexcept nogil:
+    if has_contiguous_rows(&stage.table):  # which are written in place
+        stage.first = stage.end = stage.end + 1
+        return <double *>address(&stage.table, stage.end - 1, 0)
     if stage.end - stage.first == stage.depth:
         flush(stage)
     stage.end += 1

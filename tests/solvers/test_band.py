@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from support import agrees, mean_and_error
 
 import lintrade as lt
@@ -304,3 +304,16 @@ def test_infinite_rates_are_refused_and_a_cap_makes_them_finite(method):
     with pytest.raises(ValueError, match="too heavy"):
         _ = lt.solve_band(*problem, method=method).utility_rate
     assert 0 < lt.solve_band(*problem, method=method, max_position=1e3).utility_rate < 1e3 * problem[0].std
+
+
+@pytest.mark.slow
+def test_the_rates_of_a_remote_band_are_those_of_single_jumps_that_decay():
+    """The threshold is 75 standard deviations away, so the noise after a jump hardly matters."""
+    band = lt.solve_band(lt.OU(0.5, 0.1, stats.t(3)), 30, lt.PowerRisk(0.3))
+    jumps = np.geomspace(band.threshold / 2, 1e7, 20_000)
+    held, pnl = np.zeros((2, len(jumps)))
+    for p in jumps * 0.5 ** np.arange(60)[:, np.newaxis]:
+        position = np.clip(held, *band.bounds(p))
+        held, pnl = position, pnl + position * p - 30 * abs(position - held)
+    expected = integrate.trapezoid(2 * stats.t(3, scale=0.1).pdf(jumps) * pnl, jumps)
+    assert band.pnl_rate == pytest.approx(expected, rel=5e-3)
