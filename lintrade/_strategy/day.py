@@ -26,8 +26,8 @@ from lintrade._study.arguments import read_inputs
 from lintrade._study.book.account import read_held
 from lintrade._study.last_row import LastRow
 from lintrade._study.ledger import in_shares
+from lintrade._study.market.arrays import forward_filled
 from lintrade._study.market.instruments import splits_of
-from lintrade._study.market.tables import forward_filled
 from lintrade._study.run import study
 from lintrade._trading.ledger import Fills, Ledger, settle
 from lintrade._trading.limits import Breach

@@ -14,6 +14,7 @@
 | `judgement` | each `Account`, and the book's `liquidity` | `StudyResult` |
 
 `arguments` makes the market and `settings`, and `walk` takes the rows through the stages, window by window.
-`baselines` are other rules on the same path, `breaches` finds the limits that could not be met, and `book`
-goes on from the last row. `last_row` trades only that row, from real holdings, for a strategy's daily orders.
+`baselines` are other rules on the same path, `breaches` finds the limits that could not be met, and
+`attribution` credits the signals. `book` goes on from the last row, and `last_row` trades only that row, from
+real holdings, for a strategy's daily orders.
 """

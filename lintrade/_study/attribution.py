@@ -6,7 +6,7 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._study.features.features import Features, Run, products
-from lintrade._study.market.tables import nan_as
+from lintrade._study.market.arrays import nan_as
 
 
 class Attribution:

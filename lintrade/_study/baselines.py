@@ -9,8 +9,8 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
+from lintrade._study.market.arrays import forward_filled
 from lintrade._study.market.constraints import Constraints
-from lintrade._study.market.tables import forward_filled
 from lintrade._study.order import Objective, OrderRule, optimal_orders, orders_to_targets
 from lintrade._study.rule.sizing import Refit, equal_risk_long
 

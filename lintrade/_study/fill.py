@@ -15,9 +15,9 @@ from lintrade._base.checks import Floats
 from lintrade._base.parallel import worker
 from lintrade._kernels import portfolio
 from lintrade._models.costs import Costs
+from lintrade._study.market.arrays import rows_of
 from lintrade._study.market.instruments import Valuation
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import rows_of
 from lintrade._study.order import OrderRule
 from lintrade._trading.ledger import Fills, Ledger, Sums, settle, settle_sums
 from lintrade._trading.limits import NetLimits

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._study.fill import Compounding, Execution, trade
-from lintrade._study.market.tables import nan_as, row_blocks
+from lintrade._study.market.arrays import nan_as, row_blocks
 from lintrade._study.order import OrderRule
 from lintrade._trading.ledger import Fills, Ledger, Sums
 

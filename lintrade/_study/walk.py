@@ -24,9 +24,9 @@ from lintrade._study.forecast.missed import MissedTerms
 from lintrade._study.forecast.training import TrainedWindow, trained_windows
 from lintrade._study.ledger import Account, Block, Traded, TradeLog
 from lintrade._study.liquidity import Liquidity
+from lintrade._study.market.arrays import nan_as, only, row_blocks
 from lintrade._study.market.market import Market
 from lintrade._study.market.returns import Returns
-from lintrade._study.market.tables import nan_as, only, row_blocks
 from lintrade._study.order import OrderRule
 from lintrade._study.rule.rule import PortfolioRule
 from lintrade._study.rule.sizing import Refit, refit

@@ -19,10 +19,11 @@ from lintrade._study.book.state import BookState
 from lintrade._study.fill import Compounding, Execution
 from lintrade._study.ledger import in_shares
 from lintrade._study.market.account import AccountTables, read_account_tables
+from lintrade._study.market.arrays import forward_filled
 from lintrade._study.market.constraints import Constraints, read_caps, read_exposures, read_flags
 from lintrade._study.market.financing import read_holding_cost
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import Grid, forward_filled
+from lintrade._study.market.tables import Grid
 from lintrade._trading.ledger import Fills
 
 _WILD_FILL = 10.0  # volatilities

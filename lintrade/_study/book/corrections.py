@@ -14,7 +14,7 @@ from lintrade._study.book.recent import Changes, RecentRows
 from lintrade._study.book.rows import TradedRows
 from lintrade._study.book.state import BookState, LastUpdate
 from lintrade._study.book.step import Step
-from lintrade._study.market.tables import forward_filled
+from lintrade._study.market.arrays import forward_filled
 
 
 class Corrections(NamedTuple):

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._base.extras import require
 from lintrade._study.book.checks import SUDDEN, Spacing
+from lintrade._study.market.arrays import forward_filled
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import forward_filled
 
 _ROWS = 10
 _ROUNDING = 1e-5  # of a price

@@ -15,11 +15,11 @@ from lintrade._study.book.recent import RecentRows
 from lintrade._study.features.state import FeatureState
 from lintrade._study.ledger import in_shares
 from lintrade._study.market.account import MarketState
+from lintrade._study.market.arrays import forward_filled, rows_of
 from lintrade._study.market.constraints import Constraints
 from lintrade._study.market.costs import standing_costs
 from lintrade._study.market.instruments import Contracts
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import forward_filled, rows_of
 from lintrade._study.rule.rule import PortfolioRule
 
 

@@ -29,9 +29,9 @@ from lintrade._study.book.recent import RecentRows
 from lintrade._study.book.rows import TradedRows, trade_last_row, trade_new_rows
 from lintrade._study.book.state import BookState, LastUpdate, dated_inputs
 from lintrade._study.features.features import Features
+from lintrade._study.market.arrays import forward_filled, rows_of
 from lintrade._study.market.financing import elapsed_years
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import forward_filled, rows_of
 
 _LARGEST_SPLIT = 21
 

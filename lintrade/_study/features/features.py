@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._kernels import moments
 from lintrade._models.costs import Costs, HoldingCost
+from lintrade._study.market.arrays import counts, nan_as, only
 from lintrade._study.market.constraints import Constraints
-from lintrade._study.market.tables import counts, nan_as, only
 
 LARGEST_RETURN = 6.0
 """In a fit or a signal, a return counts for at most this many volatilities."""

@@ -17,8 +17,8 @@ from lintrade._research.volatility import PriceHistory
 from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimates, Features, Run
 from lintrade._study.features.specs import SignalSpec
 from lintrade._study.features.terms import HALF_LIVES, last_averages
+from lintrade._study.market.arrays import counts, nan_as, rows_of
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import counts, nan_as, rows_of
 
 RUN_ROWS = 21
 """The rows of a state that is computed again at a time."""

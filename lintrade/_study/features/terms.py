@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._kernels import moments, scaling
 from lintrade._study.features.features import Estimates, Features
-from lintrade._study.market.tables import counts, only
+from lintrade._study.market.arrays import counts, only
 
 HALF_LIVES = (4, 16, 64, 256)
 DECAYS = 0.5 ** (1 / np.array(HALF_LIVES, float))

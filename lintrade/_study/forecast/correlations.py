@@ -14,7 +14,7 @@ from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel, risk_model_of
 from lintrade._study.features.features import Features
-from lintrade._study.market.tables import row_blocks
+from lintrade._study.market.arrays import row_blocks
 
 _WINDOW_PERIODS = 260
 _MOST_FACTORS = 10

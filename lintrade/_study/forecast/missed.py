@@ -16,7 +16,7 @@ from lintrade._base.display import listed
 from lintrade._kernels.moments import scores_by_row
 from lintrade._study.features.features import LARGEST_RETURN, Features, Run
 from lintrade._study.forecast.regression import Forecast
-from lintrade._study.market.tables import counts, only
+from lintrade._study.market.arrays import counts, only
 
 _STRIDE, _DECAYS = 12, 0.5 ** (1 / np.array([8.0, 48.0]))
 _FALSE_ALARMS = 0.005  # of studies whose direct fit is right

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._study.features.features import LARGEST_RETURN, Features
+from lintrade._study.market.arrays import only
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import only
 
 
 class Observations(NamedTuple):

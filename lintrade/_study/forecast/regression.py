@@ -14,7 +14,7 @@ from lintrade._study.features.features import Features, Run, products
 from lintrade._study.features.state import RUN_ROWS
 from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.forecast.observations import Observations, Observer
-from lintrade._study.market.tables import counts, only
+from lintrade._study.market.arrays import counts, only
 
 _CLUSTER = RUN_ROWS  # rows whose errors may be correlated, across all assets; no run ends within one
 _CACHED = 100_000  # values that are weighed at a time

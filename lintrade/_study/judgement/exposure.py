@@ -10,7 +10,7 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._study.features.features import RISK_HALF_LIFE, RISK_ROWS
-from lintrade._study.market.tables import nan_as
+from lintrade._study.market.arrays import nan_as
 from lintrade._study.walk import Walk
 
 # In multiples of the target volatility: the risk of one row, and its root mean square over a year.

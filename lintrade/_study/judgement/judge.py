@@ -27,7 +27,7 @@ from lintrade._study.judgement.summary import row_name, table_of
 from lintrade._study.judgement.verdict import verdict_of
 from lintrade._study.judgement.warnings import result_warnings
 from lintrade._study.ledger import Totals, in_shares
-from lintrade._study.market.tables import only
+from lintrade._study.market.arrays import only
 from lintrade._study.walk import Walk
 
 _TRADING_DAYS = 252

@@ -10,7 +10,7 @@ from lintrade._research.verdict import Finding, cross_examine, is_fleeting, judg
 from lintrade._study.features.features import LARGEST_RETURN
 from lintrade._study.judgement.account import wiped_out_row
 from lintrade._study.judgement.doubts import Doubts
-from lintrade._study.market.tables import nan_as, only
+from lintrade._study.market.arrays import nan_as, only
 from lintrade._study.walk import Walk
 from lintrade._trading.performance import sharpe_ratio
 

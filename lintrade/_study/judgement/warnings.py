@@ -12,8 +12,9 @@ from lintrade._base.dates import dates_of
 from lintrade._research.cautions import PriceData, ended_signals, price_cautions
 from lintrade._research.outcome import Outcome
 from lintrade._study.judgement.summary import row_name
+from lintrade._study.market.arrays import row_blocks
 from lintrade._study.market.market import Market
-from lintrade._study.market.tables import Grid, row_blocks
+from lintrade._study.market.tables import Grid
 from lintrade._study.settings import StudySettings
 from lintrade._study.walk import Walk
 
@@ -27,7 +28,8 @@ def data_warnings(market: Market, settings: StudySettings, grid: Grid) -> list[s
         list(range(grid.assets.count) if grid.assets.names is None else grid.assets.names.tolist()),
     )
     ended = [
-        f"signal ended: {name} has no value after {place(last)}; the last stands for 65 rows, and is then zero"
+        f"signal ended: {name} has no value after {place(last)}; the last stands for 65 rows, and is then "
+        "zero"
         for name, last in ended_signals(market.signals).items()
     ]
     data = PriceData(

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._models.costs import HoldingCost
+from lintrade._study.market.arrays import forward_filled, nan_as
 from lintrade._study.market.arrivals import Arrivals, read_fill, shifted_fills
 from lintrade._study.market.financing import elapsed_years, interest_of, read_cash_rate, usual_holding_cost
 from lintrade._study.market.instruments import (
@@ -25,7 +26,7 @@ from lintrade._study.market.instruments import (
     valuation_at,
 )
 from lintrade._study.market.market import Market, ShareChanges
-from lintrade._study.market.tables import Grid, forward_filled, nan_as
+from lintrade._study.market.tables import Grid
 
 
 class AccountTables(NamedTuple):

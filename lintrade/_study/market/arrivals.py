@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
+from lintrade._study.market.arrays import only, row_blocks
 from lintrade._study.market.instruments import Valuation
-from lintrade._study.market.tables import Grid, only, row_blocks
+from lintrade._study.market.tables import Grid
 
 _BASIS_ROWS = 40
 

@@ -16,7 +16,8 @@ from lintrade._base.dates import dates_of
 from lintrade._base.display import listed
 from lintrade._base.frames import with_columns
 from lintrade._models.account import Limits
-from lintrade._study.market.tables import Grid, forward_filled, rows_of
+from lintrade._study.market.arrays import forward_filled, rows_of
+from lintrade._study.market.tables import Grid
 from lintrade._trading.limits import NetLimits, read_net_limits, upper_limit
 from lintrade._trading.optimiser import exposures_of
 

@@ -14,7 +14,8 @@ from lintrade._base.display import listed
 from lintrade._models.account import Fees
 from lintrade._models.costs import FeeCost, ImpactCost
 from lintrade._models.impact import coefficient_of
-from lintrade._study.market.tables import Grid, forward_filled
+from lintrade._study.market.arrays import forward_filled
+from lintrade._study.market.tables import Grid
 
 
 def refuse_two_sides(cost: Any, assets: Assets) -> None:

@@ -13,7 +13,8 @@ from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
 from lintrade._base.frames import with_columns
 from lintrade._models.costs import HoldingCost
-from lintrade._study.market.tables import Grid, forward_filled
+from lintrade._study.market.arrays import forward_filled
+from lintrade._study.market.tables import Grid
 
 _USUAL_WEIGHT = 1 - 0.5 ** (1 / 4)  # the usual holding cost is an average with a half-life of four rows
 

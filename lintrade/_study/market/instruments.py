@@ -14,7 +14,8 @@ from lintrade._base.display import listed
 from lintrade._base.frames import with_columns
 from lintrade._models.account import Instruments
 from lintrade._models.costs import Costs, HoldingCost
-from lintrade._study.market.tables import Grid, forward_filled, nan_as
+from lintrade._study.market.arrays import forward_filled, nan_as
+from lintrade._study.market.tables import Grid
 
 # Below 3 for 2, a jump in the adjustment is more often a spin-off or a large dividend, so it must be exact.
 _SMALL_SPLITS, _SMALL_SPLIT_TOLERANCE, _SPLIT_TOLERANCE = np.array([5 / 4, 4 / 3]), 0.002, 0.02

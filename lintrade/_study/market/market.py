@@ -18,11 +18,12 @@ from lintrade._models.costs import Costs, HoldingCost
 from lintrade._research.cautions import rows_with_values
 from lintrade._research.signals import check_prices
 from lintrade._research.volatility import PriceHistory, price_history
+from lintrade._study.market.arrays import rows_of
 from lintrade._study.market.arrivals import Arrivals
 from lintrade._study.market.constraints import Constraints
 from lintrade._study.market.financing import Interest
 from lintrade._study.market.instruments import Valuation
-from lintrade._study.market.tables import Grid, rows_of
+from lintrade._study.market.tables import Grid
 
 _SEARCHED_ROWS = 256  # at a time
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,10 @@ from lintrade._base.dates import check_order, dates_of
 from lintrade._base.display import listed
 from lintrade._base.frames import own_column, with_columns
 from lintrade._base.labels import Labels, either_precision, matched
-from lintrade._kernels import scaling
 from lintrade._research.cautions import rows_with_values
+from lintrade._study.market.arrays import forward_filled
 
-Parts = TypeVar("Parts", bound=tuple[Any, ...])
 _LONGEST_GAP_DAYS, _LONGEST_GAP_ROWS = 35, 25
-_CACHED_CELLS = 40_000
 
 
 class Grid(NamedTuple):
@@ -217,48 +215,3 @@ class Grid(NamedTuple):
         )
         places = np.searchsorted(rows.as_unit("ns").asi8, own.as_unit("ns").asi8)
         return values.groupby(places).last().reindex(range(len(rows)))
-
-
-def rows_of(parts: Parts, rows: int | slice) -> Parts:
-    """Return a named tuple with some rows of each table in it, and of each such tuple in it."""
-
-    def taken(part: Any) -> Any:
-        if hasattr(part, "_fields"):
-            return rows_of(part, rows)
-        return part[rows] if isinstance(part, np.ndarray) and part.ndim == 2 else part
-
-    return type(parts)(*map(taken, parts))
-
-
-def row_blocks(rows: slice, assets: int) -> Iterator[slice]:
-    """Cut rows into blocks whose tables fit the cache."""
-    step = max(_CACHED_CELLS // assets, 1)
-    return (slice(at, min(at + step, rows.stop)) for at in range(rows.start, rows.stop, step))
-
-
-def forward_filled(table: Floats, before: Floats | None = None) -> Floats:
-    """Replace each NaN by the last value above it, if there is one. A row `before` comes first."""
-    filled = np.empty((len(table) + (before is not None), table.shape[1]))
-    filled[len(filled) - len(table) :] = table
-    if before is not None:
-        filled[0] = before
-    scaling.fill_forward(filled)
-    return filled
-
-
-def only(flags: NDArray[np.bool_], table: Floats, other: float = 0.0) -> Floats:
-    """Put `other` in a table wherever a flag is false, in place."""
-    if not flags.all():
-        np.copyto(table, other, where=~flags)
-    return table
-
-
-def counts(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Count the assets on each row. Testing for all of them is many times quicker than counting."""
-    return np.full(len(flags), flags.shape[1]) if flags.all() else np.count_nonzero(flags, axis=1)
-
-
-def nan_as(table: Floats, value: float = 0.0) -> Floats:
-    """Replace each NaN by a value. A table without any is not copied, so the result is only to be read."""
-    missing = np.isnan(table)
-    return np.where(missing, value, table) if missing.any() else table

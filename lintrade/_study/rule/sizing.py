@@ -14,7 +14,7 @@ from lintrade._study.fill import trade
 from lintrade._study.forecast.learned import Learned
 from lintrade._study.forecast.regression import Forecast
 from lintrade._study.forecast.training import Training
-from lintrade._study.market.tables import only
+from lintrade._study.market.arrays import only
 from lintrade._study.order import Objective, OrderRule, optimal_orders
 from lintrade._study.rule.band import choose_band
 from lintrade._study.rule.coverage import Coverage
