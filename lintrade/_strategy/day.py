@@ -52,15 +52,13 @@ class Data:
         self.market, self.dates = self.inputs.market, self.inputs.grid.times
         self.assets: list[str] = list(map(str, self.inputs.grid.assets.names))
         self.relative = self.inputs.settings.relative
-        self.symbols = {asset: strategy.symbols.get(asset, asset) for asset in self.assets}
-        for asset, symbol in strategy.symbols.items():
+        self.symbols = strategy.symbols_of(self.assets)
+        for asset in strategy.symbols:
             if asset not in self.symbols:
                 nearest = difflib.get_close_matches(asset, self.assets, 1, 0.0)[0]
                 raise ValueError(
                     f"{asset!r}, under [symbols], is not in the prices; the nearest is {nearest!r}"
                 )
-            if any(own.casefold() == symbol.casefold() for x, own in self.symbols.items() if x != asset):
-                raise ValueError(f"{symbol!r}, under [symbols], is the symbol of another asset")
         self.resolve = Symbols(self.symbols)
 
     @cached_property

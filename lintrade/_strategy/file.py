@@ -37,6 +37,14 @@ class StrategyFile(NamedTuple):
     """The reader's options for "held" and for "fills", as in `args.read`."""
     keys: dict[str, Any]
 
+    def symbols_of(self, assets: list[str]) -> dict[str, str]:
+        """Return the broker's symbol for each asset, and refuse one that two assets would share."""
+        symbols = {asset: self.symbols.get(asset, asset) for asset in assets}
+        for asset, symbol in self.symbols.items():
+            if any(own.casefold() == symbol.casefold() for x, own in symbols.items() if x != asset):
+                raise ValueError(f"{symbol!r}, under [symbols], is the symbol of another asset")
+        return symbols
+
     def reader(self, name: str) -> argparse.Namespace:
         """Return the arguments by which the broker's file of that name is read."""
         return argparse.Namespace(**vars(self.args) | {"read": self.read[name]})

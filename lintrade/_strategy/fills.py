@@ -35,7 +35,7 @@ def import_fills(strategy: StrategyFile, path: str, remove: bool = False) -> Imp
             )
         orders = journal.orders()
         assets = {*journal.fingerprint()["sums"]["the prices"], *(order.asset for order in orders)}
-        symbols = Symbols({asset: strategy.symbols.get(asset, asset) for asset in assets})
+        symbols = Symbols(strategy.symbols_of(sorted(assets)))
         with advising_for_broker("fills"):
             found = read_fills(path, universe.options_for(strategy.reader("fills"), path, "fills"), symbols)
         by_id, first_day = {order.id: order for order in orders}, min(run.row_time for run in runs)[:10]

@@ -51,9 +51,9 @@ class Walk:
     market: Market
     settings: StudySettings
     prices: Returns
-    """No fit sees their forward returns."""
+    """The volatilities and returns of all rows. They include later ones, so no fit is given them."""
     own_volatility: Floats
-    """For a future, that in its own currency."""
+    """The same volatilities, but a future's are in its own currency."""
     lot: Floats
     book: Account
     baselines: dict[str, Account]
@@ -79,7 +79,7 @@ class Walk:
         return slice(self.windows[0].rows.start, len(self.forecasts))
 
     def blocks(self, rows: slice | None = None) -> Iterator[slice]:
-        """Cut rows, by default the tested ones, into blocks. No temporary need then be a whole table."""
+        """Cut rows, by default the tested ones, into blocks whose temporaries fit the cache."""
         return row_blocks(rows or self.tested, len(self.lot))
 
     @property

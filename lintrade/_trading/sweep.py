@@ -174,7 +174,7 @@ def sweep(
 
 def _breakpoints(signal: Floats) -> Floats:
     """Return the thresholds at which one column's backtest changes, and one that never trades."""
-    signal = checks.floats("signal", signal)
+    signal = np.asarray(signal, np.float64)
     sizes = np.unique(staircase.record_sizes(signal))
     if not len(sizes):
         return np.zeros(1)
@@ -185,7 +185,7 @@ def _breakpoints(signal: Floats) -> Floats:
 
 def _sweep_tile(tile: Panel, levels: Floats, caps: tuple[float, float]) -> SweepTotals | None:
     def table(values: Floats) -> Floats:
-        return checks.floats("a tile", values).reshape(len(values), -1)
+        return np.asarray(values, np.float64).reshape(len(values), -1)
 
     signal, returns = table(tile.signal), table(tile.returns)
     costs = None if isinstance(tile.cost, float) else table(tile.cost)

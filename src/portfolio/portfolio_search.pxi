@@ -16,7 +16,7 @@ cdef class Search(Descent):
         cdef Py_ssize_t i
         cdef Asset asset
         cdef double excess = self.excess() + self.volatility_excess() / self.n, gain
-        if excess > self.best_excess:
+        if excess > self.best_excess * (1 + 1e-9):  # or rounding would choose between equal excesses
             return False
         gain = -0.5 * self.optimiser.stiffness * self.limiter.variance(self.x)
         for i in range(self.n):

@@ -198,7 +198,7 @@ static TARGET void find_calm(const lt_assets *assets, const lt_search *search, d
         const vec centre = v_mul(curvature, old), longs = AT(a.long_cost), shorts = v_sub(zero, AT(a.short_cost));
         const vec low = v_add(v_sub(v_sub(centre, AT(a.sell)), reach), v_if_less(zero, old, longs, shorts));
         const vec high = v_add(v_add(v_add(centre, AT(a.buy)), reach), v_if_less(old, zero, shorts, longs));
-        /* No pull moves it across a bound that it holds or is pinned to. These are zero just then. */
+        /* No pull moves it across a bound that it holds or is pinned to; `down` or `up` is zero at such a bound. */
         const vec moved = v_abs(v_sub(x, old)), room = v_min(v_sub(AT(a.high), AT(a.low)), moved);
         const vec down = v_add(v_abs(v_sub(x, AT(a.low))), room), up = v_add(v_abs(v_sub(x, AT(a.high))), room);
         v_store(lows + i, if_zero(down, below, if_zero(moved, low, above)));

@@ -27,7 +27,7 @@ cdef lt_rows stack_of(const double[:, :, :] tables) except *:
 
 
 def combine(const double[:, :, :] tables not None, const double[::1] weights not None, out):
-    """Write the weighted sum of the tables. It is summed term by term, whatever their shape."""
+    """Write the weighted sum of the tables. No cell's bits depend on the size of the tables."""
     cdef lt_rows stack = stack_of(tables)
     cdef double[:, ::1] totals = out
     cells_of(out, tables.shape[1], tables.shape[2])

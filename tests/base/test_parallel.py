@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import pickle
 import tracemalloc
@@ -61,9 +62,10 @@ def test_an_error_in_a_worker_reaches_the_caller():
 def test_a_task_that_arrives_unaligned_is_aligned():
     unaligned = np.frombuffer(b"." + np.arange(3.0).tobytes(), offset=1)
     call = pickle.loads(pickle.dumps(_Call(tuple, b"", None)))
-    fills, (table,), named = call((Fills(unaligned, None), [unaligned], {"x": unaligned}))
+    record = dataclasses.make_dataclass("Record", ["table"], frozen=True)(unaligned)
+    fills, (table,), named, record = call((Fills(unaligned, None), [unaligned], {"x": unaligned}, record))
     assert not unaligned.flags.aligned
-    for found in (fills.quantities, table, named["x"]):
+    for found in (fills.quantities, table, named["x"], record.table):
         assert (found.flags.aligned, found.tolist()) == (True, [0, 1, 2])
 
 

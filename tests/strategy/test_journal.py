@@ -195,3 +195,11 @@ def test_the_status_agrees_with_the_cash_for_foreign_stocks_filled_at_the_open_a
     desk.write(opens=MARKET.opens, fx=MARKET.fx)
     worth = cash + sum(x * (MARKET.closes * rates).loc[desk.day, asset] for asset, x in desk.held.items())
     assert desk.strategy.status().pnl["real"].sum() == pytest.approx(worth)
+
+
+@pytest.mark.parametrize("symbols", ["s1 = 's2'", "s1 = 'X'\ns2 = 'x'"])
+def test_no_fill_is_taken_while_two_assets_share_a_symbol(desk, symbols):
+    desk.trade()
+    desk.path.write_text(f"{desk.path.read_text()}[symbols]\n{symbols}\n")
+    with pytest.raises(ValueError, match="the symbol of another asset"):
+        take(desk, f"{desk.day:%Y-%m-%d},s2,5,50")

@@ -203,3 +203,19 @@ def test_a_covariance_matrix_learns_what_its_factors_do_in_any_order_and_with_an
     expected = forecast(factors)
     for order in (slice(None), slice(None, None, -1)):
         np.testing.assert_allclose(forecast(factors.matrix(), order), expected, rtol=1e-6, atol=1e-12)
+
+
+def test_an_asset_that_lists_late_leaves_no_room_for_rounding():
+    rng, assets = np.random.default_rng(0), 12
+    signal = lt.simulate(lt.OU.from_half_life(20, std=1), 800, paths=assets, rng=rng)
+    noise = rng.standard_normal(signal.shape) + rng.standard_normal((800, 1))
+    moves = 0.01 * (0.04 * signal + noise)
+    prices = np.cumprod(1 + np.roll(moves, 1, axis=0), axis=0)
+    prices[:700, :3] = np.nan
+    loadings = rng.normal(size=(assets, 3))
+
+    def forecast(order):
+        options = {"response": "learned", "covariance": lt.FactorCovariance(loadings[order], 1.0)}
+        return lt.study(prices[:, order], signal[:, order], cost=5e-4, **options).forecast[:, order]
+
+    np.testing.assert_allclose(forecast(slice(None, None, -1)), forecast(slice(None)), atol=1e-13)

@@ -9,6 +9,8 @@ import lintrade as lt
 from lintrade._kernels import moments
 from lintrade._research.volatility import price_history
 from lintrade._study.forecast import training
+from lintrade._study.forecast.missed import MissedTerms
+from lintrade._study.forecast.sums import TermSums
 from lintrade._study.market.returns import Returns
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -69,6 +71,8 @@ def test_each_assets_sharpe_ratio_is_over_its_own_rows():
 )
 def test_signals_that_are_scaled_again_give_the_same_study(options, monkeypatch):
     arguments = {"prices": PRICES, "signals": WORLD.signals, "cost": 5e-4, "train": 300} | options
+    scores = []
+    monkeypatch.setattr(MissedTerms, "advice", lambda self, *_, **__: scores.append(self._sums) or ())
     kept = lt.study(**arguments)
     monkeypatch.setattr(training, "_MOST_KEPT", 0)
     again, threaded = lt.study(**arguments), lt.study(**arguments, workers=2)
@@ -77,3 +81,38 @@ def test_signals_that_are_scaled_again_give_the_same_study(options, monkeypatch)
         np.testing.assert_allclose(getattr(again, name), expected, atol=1e-9 * np.nanmax(abs(expected)))
         np.testing.assert_array_equal(getattr(threaded, name), getattr(again, name))
     assert again.warnings == kept.warnings
+    np.testing.assert_allclose(scores[1], scores[0], atol=1e-12 * abs(scores[0]).max())
+
+
+def test_the_order_and_layout_of_many_assets_do_not_matter():
+    """The kernels take assets in strips, and these fill several."""
+    wide = universe(1, rows=330, assets=131)
+    prices, signal = wide.prices.to_numpy(), wide.signals["true 3"].to_numpy(np.float32)
+    order = np.random.default_rng(0).permutation(131)
+    expected = lt.study(np.asfortranarray(prices), np.asfortranarray(signal), cost=2e-4, train=250).positions
+    shuffled = [np.ascontiguousarray(table[:, order]) for table in (prices, signal)]
+    found = lt.study(*shuffled, cost=2e-4, train=250).positions
+    assert np.count_nonzero(expected[-1]) > 100
+    np.testing.assert_allclose(found, expected[:, order], atol=1e-9 * abs(expected).max())
+
+
+def test_an_exposure_that_the_others_imply_changes_nothing():
+    exposure = np.linspace(0.5, 1.5, 9)
+    once, twice = (
+        lt.study(PRICES, WORLD.signals, cost=5e-4, train=300, neutral=np.outer(exposure, sizes)).forecast
+        for sizes in ([1], [1, 3])
+    )
+    np.testing.assert_allclose(twice, once, rtol=1e-9)
+
+
+def test_the_move_across_a_delisting_teaches_nothing(monkeypatch):
+    found, add = [], TermSums.add
+    monkeypatch.setattr(
+        TermSums, "add", lambda self, *given: add(self, *given) or found.append(self.scores.copy())
+    )
+    for jump in (0.9, 1.1):
+        prices = PRICES[:301].copy()
+        prices.iloc[200:300, 0], prices.iloc[300, 0] = np.nan, jump * prices.iloc[:200, 0].dropna().iloc[-1]
+        options = {"cost": 5e-4, "train": 290, "covariance": WORLD.covariance, "response": "learned"}
+        lt.study(prices, FAST[:301], **options)
+    np.testing.assert_array_equal(found[len(found) // 2 - 1], found[-1])

@@ -37,6 +37,8 @@ class _Cached(Generic[Value]):
         self._compute = compute
 
     def __get__(self, features: Features, owner: type) -> Value:
+        if features is None:  # it is looked up on the class
+            return self
         value = self._compute(features)
         if features.rescaled is None:
             vars(features)[self._compute.__name__] = value
@@ -217,7 +219,10 @@ class Features:
         return only(self.listed & self.before.known, growth)
 
     def weighted_states(self, *weights: Floats) -> list[Floats]:
-        """Return the sum of the state's first tables times each of the `weights`, whatever the other rows."""
+        """Return a table ``Σ_k w[k] state[k]`` for each vector w of `weights`.
+
+        It is summed term by term, so that a row's result does not depend on how many rows there are.
+        """
         tables = [np.empty(self.returns.shape) for _ in weights]
         for run in self.runs():
             for table, own in zip(tables, weights, strict=True):

@@ -118,7 +118,10 @@ class FeatureState:
         )
 
     def advance(self, market: Market, keep: bool = True) -> Features:
-        """Take the next rows in, and return their features. Unless told to `keep` it, they lack the state."""
+        """Take the next rows in, and return their features.
+
+        With ``keep=False`` these hold no scaled signals, but compute them again at each use.
+        """
         (rows, assets), kept = market.prices.shape, len(self.recent.volatility)
         rescaled = None if keep else Rescaled(copy.deepcopy(self), market)
         own, history, in_signals_units = self._histories(market)

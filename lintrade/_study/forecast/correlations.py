@@ -110,9 +110,10 @@ def _leading(table: Floats) -> tuple[Floats, Floats]:
 
 
 class Whitening(NamedTuple):
-    """C^(-1/2), for the correlations C of some of the assets: `scales`, and then less of each of the `axes`.
+    """A root of the inverse of the correlations between some of the assets.
 
-    The root is the symmetric one, so each asset keeps its place and their order does not matter.
+    It takes a row x to ``y - y @ axes @ shrunk``, where ``y = x * scales``.
+    Unlike a Cholesky root, it keeps each asset in its place, and their order does not matter.
     """
 
     scales: Floats

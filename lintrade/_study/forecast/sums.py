@@ -17,6 +17,7 @@ from lintrade._study.features.terms import LEVEL, TERMS, counted, market_means, 
 from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.forecast.observations import Observations, Observer
 from lintrade._study.forecast.regression import as_the_book_weighs
+from lintrade._study.market.arrays import only
 
 _PERIOD = 91  # rows
 
@@ -70,7 +71,9 @@ class TermSums:
         flat = terms.reshape(-1, *assets.shape)
         estimates = features.estimates._replace(state=flat, known=assets)
         observed, before = observer.observe(rows, features), observer.when_placed("terms", flat[:, :-1])
-        observed = observed._replace(known=observer.when_placed("counted", assets[:-1]))
+        # The move across a delisting has no terms to go with.
+        known = observer.when_placed("counted", assets[:-1])
+        observed = observed._replace(returns=only(known, observed.returns, np.nan), known=known)
         for start in range(0, len(features), _PERIOD):
             period = slice(start, start + _PERIOD)
             fading = self._decay ** len(observed.returns[period])

@@ -89,7 +89,9 @@ def slopes_by_asset(
     scores, squares, noise = sums.by_asset
     total = np.maximum(squares.sum(axis=1, keepdims=True), 1e-300)
     misses = scores - squares * scores.sum(axis=1, keepdims=True) / total
-    precision = np.divide(squares, noise, out=np.zeros(noise.shape), where=noise > 0)
+    # An asset that has had no returns has only the rounding errors of the whitening, which are no evidence.
+    seen = noise > 1e-20 * noise.max(axis=1, keepdims=True)
+    precision = np.divide(squares, noise, out=np.zeros(noise.shape), where=seen)
     pulls, known = misses * precision, squares * precision * (1 - squares / total)
     priors = (_SPREADS**2 * sums.rows / year / total)[..., np.newaxis]
     widening = 1 + priors * known[:, np.newaxis]

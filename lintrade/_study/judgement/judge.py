@@ -56,18 +56,14 @@ def judge_study(
     own, own_resamples = _outcome(walk, walk.book, labels, bootstrap)
     assets, place = list(book.assets), partial(row_name, labels.index)
 
-    def compare() -> tuple[bool, str, list[str]]:
-        for name, account in walk.baselines.items():
-            baselines[name], resamples = _outcome(walk, account, labels, bootstrap)
-            differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(year)
-            leads[name] = own.sharpe() - baselines[name].sharpe(), *bootstrap.interval(differences)
-        return verdict_of(walk, own.net_interval, Doubts(walk, bootstrap, assets, place))
-
-    baselines: dict[str, Outcome[Any]] = {}
-    leads: dict[str, tuple[float, float, float]] = {}
-    (edge, verdict, doubts), (exposure, by_asset) = pool.both(
-        compare, lambda: (exposure_of(walk), _by_asset(walk, walk.book, labels.columns))
+    judged, measured = pool.both(
+        lambda: (
+            _baselines(walk, own, own_resamples, labels, bootstrap),
+            verdict_of(walk, own.net_interval, Doubts(walk, bootstrap, assets, place)),
+        ),
+        lambda: (exposure_of(walk), _by_asset(walk, walk.book, labels.columns)),
     )
+    ((baselines, leads), (edge, verdict, doubts)), (exposure, by_asset) = judged, measured
     outlook = outlook_of(walk, exposure.risk)
     sizes = SizeWarnings(walk, exposure, assets, place).all()
     promise, promised_interval = _promise(walk)
@@ -123,6 +119,20 @@ def judge_study(
         _breaches=tuple(map(tuple, walk.breaches)),
     )
     return _compounded(result, walk, labels, bootstrap) if settings.compound else result
+
+
+def _baselines(
+    walk: Walk, own: Outcome[Any], own_resamples: Resamples, labels: Labels, bootstrap: Bootstrap
+) -> tuple[dict[str, Outcome[Any]], dict[str, tuple[float, float, float]]]:
+    """Return each baseline's outcome, and the book's lead over it with its interval."""
+    outcomes, leads = {}, {}
+    for name, account in walk.baselines.items():
+        outcomes[name], resamples = _outcome(walk, account, labels, bootstrap)
+        differences = (own_resamples.sharpe_ratios - resamples.sharpe_ratios) * math.sqrt(
+            walk.periods_per_year
+        )
+        leads[name] = own.sharpe() - outcomes[name].sharpe(), *bootstrap.interval(differences)
+    return outcomes, leads
 
 
 def _compounded(constant: StudyResult, walk: Walk, labels: Labels, bootstrap: Bootstrap) -> StudyResult:
@@ -209,7 +219,7 @@ def _by_asset(walk: Walk, book: Totals, names: Any) -> Any:
 
 
 def _sharpe_ratios(walk: Walk) -> Floats:
-    """Return each asset's, over the rows from its first forecast to its last."""
+    """Return each asset's Sharpe ratio, over the rows from its first forecast to its last."""
     known = ~np.isnan(walk.forecasts)
     first, ends = known.argmax(axis=0), (len(known) - known[::-1].argmax(axis=0)) * known.any(axis=0)
     counts, origin = ends - first, walk.asset_pnl[first, np.arange(len(first))]
