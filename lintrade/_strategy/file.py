@@ -41,7 +41,8 @@ class StrategyFile(NamedTuple):
         """Return the broker's symbol for each asset, and refuse one that two assets would share."""
         symbols = {asset: self.symbols.get(asset, asset) for asset in assets}
         for asset, symbol in self.symbols.items():
-            if any(own.casefold() == symbol.casefold() for x, own in symbols.items() if x != asset):
+            wanted = symbol.strip().casefold()
+            if any(own.strip().casefold() == wanted for x, own in symbols.items() if x != asset):
                 raise ValueError(f"{symbol!r}, under [symbols], is the symbol of another asset")
         return symbols
 

@@ -109,7 +109,7 @@ cdef (double, double, double) residual_sums(
 
 
 def correlation(x, y):
-    """Return the correlation over the rows that have both, and its heteroskedasticity-score_squares error."""
+    """Return the correlation over the rows that have both, and its robust standard error."""
     cdef const double[::1] xs = np.ascontiguousarray(x), ys = np.ascontiguousarray(y)
     cdef Py_ssize_t count = 0, n = shared_length(xs, ys)
     cdef lt_range seen[2]

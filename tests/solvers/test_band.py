@@ -317,3 +317,10 @@ def test_the_rates_of_a_remote_band_are_those_of_single_jumps_that_decay():
         held, pnl = position, pnl + position * p - 30 * abs(position - held)
     expected = integrate.trapezoid(2 * stats.t(3, scale=0.1).pdf(jumps) * pnl, jumps)
     assert band.pnl_rate == pytest.approx(expected, rel=5e-3)
+
+
+@pytest.mark.parametrize(("noise", "cap"), [(stats.t(1.8), 2e4), (lt.JumpNoise(1e-4, 1e4), None)])
+def test_a_far_cap_or_a_huge_normal_jump_leaves_the_rates_finite(noise, cap):
+    assert (
+        0 < lt.solve_band(lt.OU(0.2, 0.3, noise), 0.5, lt.PowerRisk(0.3), max_position=cap).utility_rate < 1e4
+    )

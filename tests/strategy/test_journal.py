@@ -197,7 +197,7 @@ def test_the_status_agrees_with_the_cash_for_foreign_stocks_filled_at_the_open_a
     assert desk.strategy.status().pnl["real"].sum() == pytest.approx(worth)
 
 
-@pytest.mark.parametrize("symbols", ["s1 = 's2'", "s1 = 'X'\ns2 = 'x'"])
+@pytest.mark.parametrize("symbols", ["s1 = 's2'", "s1 = 'X'\ns2 = 'x '"])
 def test_no_fill_is_taken_while_two_assets_share_a_symbol(desk, symbols):
     desk.trade()
     desk.path.write_text(f"{desk.path.read_text()}[symbols]\n{symbols}\n")

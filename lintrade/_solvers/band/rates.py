@@ -88,8 +88,8 @@ def check_finite(law: Law, edges: Callable[[Floats], Floats], risk: ArrayFunctio
     if not isinstance(law, LinearLaw):
         return
     shocks = (law.noise.spread + threshold / law.beta) * np.array([1e3, 1e4])
-    if (chances := shocks * law.noise.pdf(shocks)).all():
-        p = law.beta * shocks
+    if law.noise.pdf(1e8 * shocks).all():  # only a power law reaches that far; rare normal jumps do not
+        p, chances = law.beta * shocks, shocks * law.noise.pdf(shocks)
         near, far = chances * (risk(edges(p)[:, 0]) + risk(edges(-p)[:, 1]))
         if far > 0.9 * near:
             raise ValueError(_TOO_HEAVY)

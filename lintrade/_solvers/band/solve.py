@@ -124,7 +124,7 @@ class Band(Tabled):
     def _rates(self) -> tuple[float, float, float]:
         problem, marginal = self._shape.problem, self._shape.sizing.marginal
         base = float(np.clip(0.0, *self._edges(np.zeros(1))[0]))
-        if problem.gaussian is None:
+        if problem.gaussian is None and np.isinf(self.max_position or np.inf).any():
             check_finite(problem.law, self._edges, self.risk, self.threshold)
         total = layer_rates(problem, self._edges, marginal, base)
         if isinstance(self.risk, PowerRisk) and len(set(self.max_position or (0,))) == 1:

@@ -6,7 +6,7 @@ Each is tested so as to be raised by chance on about one true and stable edge in
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -14,10 +14,10 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._base.display import listed
-from lintrade._kernels.moments import correlation
 from lintrade._research.suspects import Suspect
 from lintrade._research.verdict import Bootstrap
-from lintrade._study.features.features import LARGEST_RETURN
+from lintrade._study.features.features import LARGEST_RETURN, products
+from lintrade._study.market.arrays import nan_as
 from lintrade._study.walk import Walk
 from lintrade._trading.performance import sharpe_ratio
 
@@ -111,22 +111,23 @@ class Doubts(NamedTuple):
         if self.bootstrap.total(pnl / 2 - late)[0] > 0:
             yield f"short-lived edge: trading one row late loses {1 - late.sum() / pnl.sum():.0%} of it"
 
+    def _moves(self) -> Iterator[_Moves]:
+        walk = self.walk
+        for rows in walk.blocks():
+            yield _Moves._make(
+                np.clip(table / walk.prices.volatility[rows], -LARGEST_RETURN, LARGEST_RETURN)
+                for table in (walk.forecasts[rows], walk.prices.forward(rows), walk.prices.returns[rows])
+            )
+
     def artefacts(self) -> Iterator[Suspect]:
         """Name what a short-lived edge feeds on, if that is the row before's own return or the others' mean.
 
         Across a panel, a correlation far too small to see in one asset makes a large Sharpe ratio.
         """
-        walk, tested = self.walk, self.walk.tested
-        volatility = walk.prices.volatility[tested]
-        forecasts, ahead, last = (
-            np.clip(table / volatility, -LARGEST_RETURN, LARGEST_RETURN)
-            for table in (walk.forecasts[tested], walk.prices.forward(tested), walk.prices.returns[tested])
-        )
-        others = np.nansum(last, axis=1, keepdims=True) - np.nan_to_num(last)
-        own, across = (_lean(forecasts, ahead, past) for past in (last, others))
+        own, across = _lean(self._moves()), _lean(map(_Moves.with_others, self._moves()))
         follows_others = across.counts and across.correlation > 0 and across.loading > own.loading
         if not (own.counts or follows_others):  # the market's own moves may hide each asset's
-            own = _lean(*map(_less_row_means, (forecasts, ahead, last)))
+            own = _lean(_Moves._make(map(_less_row_means, block)) for block in self._moves())
         if own.counts and own.correlation < 0:
             yield Suspect(
                 f"bid-ask bounce suspected: the forecast bets against each asset's last return, which has a "
@@ -153,6 +154,19 @@ def _less_row_means(table: Floats) -> Floats:
     return np.asarray(table - np.nansum(table, axis=1, keepdims=True) / counts)
 
 
+class _Moves(NamedTuple):
+    """Some rows' forecasts and returns, in units of risk and clipped."""
+
+    forecasts: Floats
+    ahead: Floats
+    past: Floats
+
+    def with_others(self) -> _Moves:
+        """Replace each asset's past return by the sum of the others'."""
+        past = nan_as(self.past)
+        return self._replace(past=past.sum(axis=1, keepdims=True) - past)
+
+
 class _Lean(NamedTuple):
     correlation: float
     """That of a past return with the next one."""
@@ -161,9 +175,23 @@ class _Lean(NamedTuple):
     counts: bool
 
 
-def _lean(forecasts: Floats, ahead: Floats, past: Floats) -> _Lean:
-    found, loading = (correlation(past.ravel(), table.ravel())[0] for table in (ahead, forecasts))
+def _lean(blocks: Iterable[_Moves]) -> _Lean:
+    sums, by_row = np.zeros((2, 3, 3)), []
+    for forecasts, ahead, past in blocks:
+        for own, table in zip(sums, (ahead, forecasts), strict=True):
+            tables = [np.ones(past.shape), nan_as(past), nan_as(table)]
+            own += products(tables, ~np.isnan(past) & ~np.isnan(table))
+        by_row.append(np.nansum(past * ahead, axis=1))
+    found, loading = map(_correlation, sums)
     # The assets of one row move together, so the t is that of the rows' sums.
-    products = np.nansum(past * ahead, axis=1)
-    t = abs(products.sum()) / max(float(np.linalg.norm(products)), 1e-300)
+    scores = np.concatenate(by_row)
+    t = abs(scores.sum()) / max(float(np.linalg.norm(scores)), 1e-300)
     return _Lean(found, loading * np.sign(found), bool(t > 2.5 and loading * np.sign(found) > 0.25))
+
+
+def _correlation(sums: Floats) -> float:
+    """Return the correlation of x and y, from the sums of the products of 1, x and y."""
+    covariance = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / max(sums[0, 0], 1.0)
+    if (covariance.diagonal() <= 1e-12 * sums.diagonal()[1:]).any():
+        return 0.0
+    return float(covariance[0, 1] / math.sqrt(covariance[0, 0] * covariance[1, 1]))
