@@ -87,7 +87,7 @@ class _Call(Generic[Result]):
     def __call__(self, *task: Any) -> Result:
         outer, worker.stop = worker.stop, self.stop
         try:
-            return self.function(*(_aligned(task) if self.stop is None else task))
+            return self.function(*_aligned(task))
         finally:
             worker.stop = outer
 
@@ -96,18 +96,24 @@ class _Call(Generic[Result]):
 
 
 def _aligned(part: Any) -> Any:
-    """Copy the unaligned arrays in a task. One that has come over a network may start at any byte."""
+    """Return a task, or a part of one, with copies of any unaligned arrays, such as a network may deliver.
+
+    A part without any is returned as it is, since other threads may be using it.
+    """
     if isinstance(part, np.ndarray):
-        return np.require(part, None, "A")
-    if isinstance(part, tuple) and hasattr(part, "_make"):
-        return part._make(map(_aligned, part))
-    if type(part) in (tuple, list):
-        return type(part)(map(_aligned, part))
-    if type(part) is dict:
-        return {key: _aligned(value) for key, value in part.items()}
-    if is_dataclass(part) and not isinstance(part, type) and hasattr(part, "__dict__"):
-        vars(part).update(_aligned(vars(part)))
-    return part
+        return part if part.flags.aligned else part.copy("K")
+    is_record = is_dataclass(part) and not isinstance(part, type) and hasattr(part, "__dict__")
+    if not (is_record or type(part) in (tuple, list, dict) or hasattr(type(part), "_make")):
+        return part
+    named = dict(vars(part) if is_record else part if type(part) is dict else enumerate(part))
+    copies = {key: found for key, value in named.items() if (found := _aligned(value)) is not value}
+    if not copies:
+        return part
+    if is_record:
+        vars(part).update(copies)
+        return part
+    named |= copies
+    return named if type(part) is dict else getattr(part, "_make", type(part))(named.values())
 
 
 SERIAL = Pool()
