@@ -21,7 +21,7 @@ from lintrade._solvers.problem import Problem, invert
 
 _SPREADS = np.array([0, 1, 2.5, 5, 16, 64, 256, 1024])
 _FAR_SPREADS = 1024 * 4 ** np.arange(1, 5)
-_TOO_HEAVY = "this predictor's tails are too heavy for this band to have finite long-run rates"
+_TOO_HEAVY = "this predictor's tails are too heavy: this band's long-run rates are infinite, or too nearly so"
 
 
 def layer_rates(
