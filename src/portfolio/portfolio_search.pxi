@@ -88,7 +88,8 @@ cdef class Search(Descent):
         """
         cdef Py_ssize_t i
         cdef double share
-        for share in (0.95, 0.9, 0.8, 0.7, 0.5, 0.25, 0.0):
+        cdef double[7] shares = [0.95, 0.9, 0.8, 0.7, 0.5, 0.25, 0.0]
+        for share in shares:
             for i in range(self.n):
                 self.x[i] = self.rounded(i, share * self.continuous[i])
                 if share == 0.0:
