@@ -175,11 +175,11 @@ def _trade_block(
         return walk.baselines[name].trade(orders, block)
 
     others = baselines.Baselines(features, forecast, fitted)
-    size, targets = (
-        run("frictionless", others.frictionless()).size,
-        walk.baselines["frictionless"].in_money.positions[block.rows],
-    )
-    run("buffer", others.buffer(targets / np.maximum(size, 1e-100) if walk.settings.compound else targets))
+    free = run("frictionless", others.frictionless())
+    targets = free.fills.positions
+    if walk.settings.compound:
+        targets = targets / np.maximum(free.size, 1e-100)
+    run("buffer", others.buffer(targets))
     run("myopic", others.myopic())
     run("delayed", delayed.orders(features, walk.book.in_money.positions[block.rows]))
     run("long", others.long())

@@ -93,7 +93,7 @@ def _refuse_unknown(state: BookState, options: Mapping[str, Any]) -> None:
 def _refuse_other_basis(state: BookState, fill: Floats, new: NewPrices) -> None:
     """Refuse a fill that is far from the prices on both sides of it. A few rows give no other sign."""
     market, features, dates = state.as_account.market, state.features, dates_of(new.grid.times)
-    before = forward_filled(np.vstack([market.price, new.table]))[:-1]
+    before = forward_filled(new.table, market.price)[:-1]
     volatility = features.recent.volatility[-1] / (
         1.0 if features.relative else np.nan_to_num(market.rate, nan=1)
     )
@@ -173,7 +173,7 @@ def _volumes(standing: Floats, given: Any, grid: Grid) -> Floats:
         table = grid.table("volume", given)
     else:
         table = np.broadcast_to(grid.assets.each("volume", given, absent=np.nan), grid.shape)
-    filled = forward_filled(np.vstack([standing, np.where(table > 0, table, np.nan)]))[1:]
+    filled = forward_filled(np.where(table > 0, table, np.nan), standing)[1:]
     return np.where(table == 0, 0.0, filled)
 
 

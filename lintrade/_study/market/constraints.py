@@ -159,7 +159,7 @@ def read_flags(
         if before is None and not stated.any():
             raise ValueError("members has no value on the prices' rows and assets")
         first = np.broadcast_to(0.0 if before is None else before, grid.assets.count)
-        flags = forward_filled(np.vstack([first, np.where(stated, np.nan_to_num(flags), np.nan)]))[1:]
+        flags = forward_filled(np.where(stated, np.nan_to_num(flags), np.nan), first)[1:]
     else:
         flags = grid.table(name, values)
         if before is None:

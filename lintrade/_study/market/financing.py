@@ -68,7 +68,7 @@ def interest_of(
     """Return the interest, and what has accrued since each last price. `rate` and `accrued` came before."""
     step = np.vstack([[rate], rates[:-1]]) * years
     total = np.cumsum(step, axis=0)
-    at_prices = forward_filled(np.vstack([-accrued, np.where(np.isnan(prices), np.nan, total)]))
+    at_prices = forward_filled(np.where(np.isnan(prices), np.nan, total), -accrued)
     return Interest(rates / periods_per_year, step, total - at_prices[:-1]), total[-1] - at_prices[-1]
 
 

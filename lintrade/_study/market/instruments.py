@@ -163,7 +163,7 @@ def read_rates(fx: Any, contracts: Contracts, prices: Floats, grid: Grid, before
             raise ValueError(f"fx has no rate for {currency!r}, the currency of {grid.assets.listed(own)}")
         given = np.full(grid.rows, np.nan) if fx is None else grid.series(name, columns[currency])
         checks.refuse(name, given, lambda x: x <= 0, "be positive", grid.labels)
-        rates[:, own] = forward_filled(np.vstack([before[own], np.repeat(given[:, None], len(own), 1)]))[1:]
+        rates[:, own] = forward_filled(np.repeat(given[:, None], len(own), 1), before[own])[1:]
         if len(never := own[priced.any(axis=0) & ~(priced & (rates[:, own] > 0)).any(axis=0)]):
             raise ValueError(f"{name} has no value on the rows of {grid.assets.listed(never)}")
         if (
