@@ -10,6 +10,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from skfolio.datasets import load_sp500_dataset
 
@@ -35,11 +36,20 @@ def futures(folder):
     }
 
 
+def at_myopic_risk(result):
+    """Return the book's Sharpe ratio, with each year scaled to the volatility of the baseline myopic."""
+    book, myopic = (x.pnl[result.start :] for x in (result, result.baselines["myopic"]))
+    years = np.arange(len(book)) // 252
+    pnl = book / book.groupby(years).transform("std") * myopic.groupby(years).transform("std")
+    return pnl.mean() / pnl.std() * result.periods_per_year**0.5
+
+
 def figures(result):
     share = 100 / result.capital / result.years
     return {
         "book": result.sharpe(),
         **{name: outcome.sharpe() for name, outcome in result.baselines.items()},
+        "at myopic's risk": at_myopic_risk(result),
         "volatility": 100 * result.volatility,
         "worst year": 100 * result.by_year["volatility"].max(),
         "promised": share * result.promised,

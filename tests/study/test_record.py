@@ -70,7 +70,7 @@ def test_the_blend_goes_to_the_better_forecast(world, low, high):
     blend, *others = (
         lt.study(prices, signals, cost=5e-4, response=x) for x in ("blend", "direct", "learned")
     )
-    assert blend.record["blend"].iloc[blend.start] == pytest.approx(0.5)
+    assert blend.record["blend"].iloc[blend.start] == pytest.approx(2 / 3, abs=1e-3)
     assert low < blend.record["blend"].iloc[-1] < high
     assert blend.sharpe() > 0.93 * max(x.sharpe() for x in others)
     assert [x.record["blend"].iloc[-1] for x in others] == [0, 1]

@@ -16,8 +16,9 @@ from lintrade._study.market.arrays import only
 from lintrade._study.order import Objective, optimal_orders
 from lintrade._study.record.kept import KeptShare
 
-# Before there is a record these shares are equally likely. They crowd the ends, since one fit is often right.
-_SHARES = np.sin(np.linspace(0.025, 0.975, 20) * np.pi / 2) ** 2
+# Before there is a record these shares are equally likely. They are quantiles of a beta(1, 1/2) law, whose
+# mean is 2/3: the learned fit contains the direct one, so it is little behind at worst, and often far ahead.
+_SHARES = 1 - np.linspace(0.975, 0.025, 20) ** 2
 _MIXES = np.column_stack([1 - _SHARES, _SHARES])
 _HALF_LIFE_YEARS = 10
 
