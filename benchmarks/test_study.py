@@ -112,3 +112,17 @@ def test_orders_against_reading_the_files(report, tmp_path):
     orders = "-m", "lintrade", "orders", "strategy.toml", "--as-of", "2020-01-31", "--allow", "holdings"
     ours, theirs = np.min([(python(*orders), python("-c", read)) for _ in range(5)], axis=0)
     report(f"lintrade orders, 100 assets: {ours:.2f} s, or {ours / theirs:.1f} times a script of read_csv")
+
+
+@pytest.mark.parametrize("assets", [20, 500])
+def test_variants(report, assets):
+    prices, signals, _, _ = world(assets)
+    call = partial(lt.study, prices, signals, cost=COST)
+    result, names = call(), [f"signal {k + 1}" for k in range(SIGNALS)]
+    grid = {"cost": [2e-4, 5e-4, 1e-3], "signals": [names, names[:3], names[1:], names[::2]]}
+    calls = call, result.signal_worth, partial(lt.compare, result, grid=grid)
+    one, worth, twelve = np.min([list(map(seconds, calls)) for _ in range(2)], axis=0)
+    report(
+        f"{assets} assets: signal_worth takes {worth / one:.1f} studies, and twelve variants "
+        f"{twelve / one:.1f}"
+    )

@@ -25,6 +25,7 @@ from lintrade._models.risks import PowerRisk as PowerRisk
 from lintrade._models.trading_terms import Fees as Fees
 from lintrade._models.trading_terms import Instruments as Instruments
 from lintrade._models.trading_terms import Limits as Limits
+from lintrade._settings.compare import compare as compare
 from lintrade._signal.by_column import ByColumn as ByColumn
 from lintrade._signal.calibrate import Calibration as Calibration
 from lintrade._signal.calibrate import Calibrations as Calibrations
@@ -50,6 +51,7 @@ from lintrade._solvers.threshold.solve import Solution as Solution
 from lintrade._solvers.threshold.solve import solve as solve
 from lintrade._study.book.book import Book as Book
 from lintrade._study.judgement.capacity import Capacity as Capacity
+from lintrade._study.judgement.comparison import Comparison as Comparison
 from lintrade._study.judgement.responses import Response as Response
 from lintrade._study.judgement.result import StudyResult as StudyResult
 from lintrade._study.run import study as study

@@ -6,6 +6,8 @@ Each function draws on `ax`, or on a new figure if there is none, and returns th
 from __future__ import annotations
 
 import itertools
+import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from lintrade import analytic
 from lintrade._base import checks
 from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
+from lintrade._base.display import figure_text
 from lintrade._base.extras import require
 from lintrade._base.frames import tidy
 from lintrade._base.labels import align, labels_of
@@ -23,6 +26,7 @@ from lintrade._solvers.band.solve import Band, solve_band
 from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.evaluate import evaluate
 from lintrade._solvers.threshold.solve import Solution, solve
+from lintrade._study.judgement.comparison import Comparison, ranking
 from lintrade._study.judgement.summary import at_constant_capital, depths_of, likeliest_signals
 from lintrade._trading.backtest import backtest
 from lintrade._trading.rules import rule_of
@@ -37,6 +41,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "band",
+    "comparison",
     "cost_curve",
     "drawdown",
     "equity",
@@ -57,6 +62,7 @@ __all__ = [
 ]
 
 _EXACT, _PAPER, _SAMPLE, _GUIDE = "#0b5394", "#d55e00", "#1b7837", "#777777"
+_OTHERS = "#cc79a7", _PAPER, _SAMPLE, "black", "#56b4e9", "#e6ab02"
 _MOST_POINTS = 4000
 _PERCENT = "summed net P&L, % of capital"
 
@@ -212,17 +218,48 @@ def trades(policy: ImpactPolicy, *, ax: Axes | None = None) -> Axes:
     return _finish(ax, "position", "trade")
 
 
-def equity(result: WalkForwardResult | StudyResult, *, ax: Axes | None = None) -> Axes:
-    """Draw the cumulative net P&L out of sample, and the baselines'; for a study, in percent of capital."""
+def equity(
+    result: WalkForwardResult | StudyResult, baselines: Sequence[str] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the cumulative net P&L out of sample, for a study in percent of capital.
+
+    The `baselines` that are named are drawn too; by default all of them.
+    """
+    names = tuple(result.baselines)
+    others = {
+        x: result.baselines[checks.choice("baselines", x, names)]
+        for x in (names if baselines is None else baselines)
+    }
     ax, time = _axes(ax), _times(result.pnl)[result.start :]
     capital = getattr(result, "capital", None)
-    colours = itertools.cycle(("#999999", "#cc79a7", _PAPER, _SAMPLE, "black", "#56b4e9", "#e6ab02"))
-    for name, one in {**result.baselines, "book" if capital else "optimal": result}.items():
+    colours = itertools.cycle(("#999999", *_OTHERS))
+    for name, one in {**others, "book" if capital else "optimal": result}.items():
         curve = np.cumsum(np.asarray(one.pnl)[result.start :]) * (100 / capital if capital else 1)
         shown, colour = _outline(curve), _EXACT if one is result else next(colours)
         ax.plot(time[shown], curve[shown], color=colour, linewidth=2 if one is result else 0.8, label=name)
     ax.axhline(0, color=_GUIDE, linewidth=0.7)
     return _finish(ax, _time_label(result.pnl), _PERCENT if capital else "summed net P&L")
+
+
+def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Draw the cumulative net P&L of the compared studies together. All but the best seven are grey."""
+    ax, time, names = _axes(ax), _times(result.pnl[result.best]), ranking(result)
+    colours = _EXACT, *_OTHERS
+    for rank, name in enumerate(names):
+        curve = 100 * np.cumsum(np.asarray(result.pnl[name]))
+        shown, named = _outline(curve), rank < len(colours)
+        # Matplotlib reads dollar signs as a formula, and hides a label that starts with an underscore.
+        label = " " + textwrap.shorten(name, 80).replace("$", r"\$") if named else None
+        ax.plot(
+            time[shown],
+            curve[shown],
+            color=colours[rank] if named else "#cccccc",
+            linewidth=0.8 if rank else 2,
+            zorder=2 + 1 / (rank + 1),
+            label=f" {len(names) - rank} more" if rank == len(colours) else label,
+        )
+    ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    return _finish(ax, _time_label(result.pnl[result.best]), _PERCENT)
 
 
 def growth(result: StudyResult, *, ax: Axes | None = None) -> Axes:
@@ -232,6 +269,10 @@ def growth(result: StudyResult, *, ax: Axes | None = None) -> Axes:
     ax, curve = _axes(ax), np.asarray(result.equity)[result.start :]
     _over_time(ax, result, curve, color=_EXACT, label="equity")
     ax.set_yscale("log" if curve.min() > 0 and curve.max() > 3 * curve.min() else "linear")
+    for set_labels in (ax.yaxis.set_major_formatter, ax.yaxis.set_minor_formatter):
+        set_labels(
+            lambda x, _: figure_text(x, 6) if ax.get_yscale() == "linear" or f"{x:e}"[0] in "125" else ""
+        )
     return _finish(ax, _time_label(result.pnl), "money")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,13 @@ def _templates() -> Any:
     )
 
 
+def figure_text(value: float, digits: int = 3) -> str:
+    """Word an amount to some significant digits, with an exponent only if it is beyond any sum of money."""
+    if not 1e-9 <= abs(value) < 1e18:
+        return f"{value + 0.0:.{digits}g}"
+    return f"{Decimal(f'{value:.{digits}g}'):,f}"
+
+
 def quantity_text(value: float) -> str:
     """Word an order's size, with every digit of one that is in whole lots."""
     return f"{value:,.12g}" if value == round(value, 8) else amount_text(value)
@@ -77,4 +85,4 @@ def quantity_text(value: float) -> str:
 
 def amount_text(value: float) -> str:
     """Word an amount with two decimals, or four digits if it is under 10. NaN is a dash."""
-    return "-" if np.isnan(value) else f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"
+    return "-" if np.isnan(value) else f"{value:,.2f}" if abs(value) >= 10 else figure_text(value, 4)

@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 import lintrade as lt
 
-VERSION = 9
+VERSION = 10
 
 State: TypeAlias = dict[str, Any]
 Step: TypeAlias = Callable[[State], State]
@@ -78,6 +78,12 @@ def _with_spec(state: State) -> State:
     return state | {"_spec": keywords, "_workers": again.keywords.get("workers", 1)}
 
 
+def _with_variants(state: State) -> State:
+    """Add what a result now keeps for its variants and its report. It had a spec only if size mattered."""
+    lacking = "cost_contributions", "by_side", "_checksum", "_timing", "_market", "_cash"
+    return state | dict.fromkeys(lacking) | {"_size_matters": state["_spec"] is not None}
+
+
 # For each version, the step that brings each type to it from the version before. A figure that an earlier
 # release did not compute becomes None or NaN.
 _STEPS: dict[int, dict[str, Step]] = {
@@ -132,6 +138,7 @@ _STEPS: dict[int, dict[str, Step]] = {
             _with_spec(_with_findings(state)) | {"roll_costs": None, "_roll_sentence": None, "record": None}
         ),
     },
+    10: {"StudyResult": _with_variants},
 }
 _MERGED_IN_9 = {"VolumeImpact": "Impact", "ImpactRule": "Rule"} | dict.fromkeys(
     ("ImpactBook", "CoverageBook", "AccountBook", "DatedBook", "LearnedBook"), "Book"

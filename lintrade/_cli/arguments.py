@@ -51,6 +51,19 @@ def _make_parser(chosen: str | None) -> argparse.ArgumentParser:
     init = command("init", "write a commented strategy file for some prices, with cautious limits")
     init.add_argument("--output", metavar="TOML", default="strategy.toml", help="default: strategy.toml")
     command("study", "fit, trade and judge a book, from a file of prices or a strategy.toml")
+    compare = command("compare", "set strategies side by side, and judge the best for the number tried")
+    compare.add_argument(
+        "strategies", nargs="+", metavar="strategy", help="strategy files; with --grid, one will do"
+    )
+    compare.add_argument(
+        "--grid",
+        metavar="KEY=A,B",
+        action="append",
+        help="values of a key to try, as in cost=5bp,10bp or signals.value=value.csv,default, where default "
+        "leaves the key out; repeat it to try every combination",
+    )
+    compare.add_argument("--report", metavar="HTML", help="write a self-contained report")
+    compare.add_argument("--workers", metavar="N", type=int, default=1, help="threads; -1 for one per core")
     orders = command("orders", "check a strategy's data, and print today's orders")
     fills = command("fills", "take the broker's fills into a strategy's journal")
     status = command("status", "set a strategy's real P&L and costs beside the study's")

@@ -10,8 +10,10 @@ from typing import Any
 
 import lintrade as lt
 from lintrade._base.messages import Spelling
+from lintrade._base.progress import can_show
 from lintrade._cli.flags import flags_given
 from lintrade._cli.outputs import as_csv, as_saved, check_outputs, inert, publish
+from lintrade._report.funding import Funding
 from lintrade._report.study import study_report
 from lintrade._report.study_figures import study_figures
 from lintrade._settings.file import own_files, read_strategy
@@ -35,8 +37,9 @@ def run(args: argparse.Namespace, spell: Spelling) -> tuple[dict[str, Any], str]
         save=settings.save,
     )
     study = load_study(settings)
+    benchmark = study.benchmark()
     result = worded_result(study.run(), spell)
-    capacity = None if result._spec is None or settings.report is None else result.capacity()
+    funding = Funding.of(result, study, benchmark, can_show())
     files = {} if settings.save is None else _copy_of_traded_book(settings.save)
     if settings.positions is not None:
         files[settings.positions] = as_csv(result.positions.rename(columns=inert), "time")
@@ -44,7 +47,7 @@ def run(args: argparse.Namespace, spell: Spelling) -> tuple[dict[str, Any], str]
         files[settings.trades] = as_csv(result.trades.assign(asset=lambda x: x["asset"].map(inert)), None)
     if settings.save is not None:
         files[settings.save] = as_saved(result.book)
-    figures, report = study_figures(result, study, capacity), study_report(result, study, capacity, spell)
+    figures, report = study_figures(result, study, funding), study_report(result, study, funding, spell)
     return figures, publish(report, settings.prices, settings.report, files)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from lintrade._base.dates import when
+from lintrade._base.display import figure_text
 from lintrade._report.blocks import Report, Table
 from lintrade._report.data import data_sentences
 from lintrade._report.run_page import page
@@ -35,13 +36,13 @@ def _sentences(analysis: Analysis, figures: dict[str, Any]) -> dict[str, list[st
     )
     failed = "".join(f"; {count} failed because {cause}" for cause, count in test.failures.items())
     past = (
-        f"The model promised {inside['promised']:.3g} on the rows it was fitted to, and got "
-        f"{inside['net']:.3g}."
+        f"The model promised {figure_text(inside['promised'])} on the rows it was fitted to, and got "
+        f"{figure_text(inside['net'])}."
     )
     if inside["best_net"] is not None:
         past += (
             f" With hindsight the best threshold was {inside['best_threshold']:.4g}, for "
-            f"{inside['best_net']:.3g}."
+            f"{figure_text(inside['best_net'])}."
         )
     return {
         "Rule": _rule(analysis, figures),
@@ -59,7 +60,7 @@ def _sentences(analysis: Analysis, figures: dict[str, Any]) -> dict[str, list[st
         "In sample": [past],
         "Out of sample": [
             f"The models promised {promise_text(test.promised)} from "
-            f"{when(data.prices.index[test.start])} on, and got {test.net:.3g}.",
+            f"{when(data.prices.index[test.start])} on, and got {figure_text(test.net)}.",
             f"{test.refits} refits on past rows only ({settings.window} window){failed}. Sharpe ratios take "
             f"{test.periods_per_year or 1:.0f} rows a year.",
         ],

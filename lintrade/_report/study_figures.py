@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from lintrade._report.figures import judgement, origin, pnl_figures
+from lintrade._report.funding import Funding
 from lintrade._settings.study import LoadedStudy
-from lintrade._study.judgement.capacity import Capacity
 from lintrade._study.judgement.result import StudyResult
 
 
-def study_figures(result: StudyResult, study: LoadedStudy, capacity: Capacity | None) -> dict[str, Any]:
+def study_figures(result: StudyResult, study: LoadedStudy, funding: Funding) -> dict[str, Any]:
+    capacity, tables = funding.capacity, {"by_group": funding.by_group, "signal_worth": funding.worth}
     leads = {
         name: {"sharpe_lead": lead, "sharpe_lead_interval": ends}
         for name, (lead, *ends) in result.leads.items()
@@ -43,6 +44,10 @@ def study_figures(result: StudyResult, study: LoadedStudy, capacity: Capacity | 
         "weights": result.weights.to_dict(),
         "responses": result.responses and {signal: _lists(one) for signal, one in result.responses.items()},
         "contributions": result.contributions.to_dict(),
+        "cost_contributions": result.cost_contributions.to_dict(),
+        "alpha_beta": funding.alpha_beta | {"benchmark": funding.benchmark},
+        "by_side": result.by_side.to_dict("index"),
+        **{name: table.to_dict("index") for name, table in tables.items() if table is not None},
         "by_asset": result.by_asset.to_dict("index"),
         "positions": result.book.positions.to_dict(),
         "quantities": result.book.quantities.to_dict(),

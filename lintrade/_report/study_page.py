@@ -7,12 +7,24 @@ from typing import Any
 
 import lintrade as lt  # whose `plot` is loaded only if a page is drawn
 from lintrade._report.blocks import Bullets, Chart, Note, Page, Table
-from lintrade._study.judgement.capacity import Capacity, capacity_rows
+from lintrade._report.funding import (
+    Funding,
+    alpha_sentence,
+    correlation_rows,
+    holding_rows,
+    holdings_sentence,
+    pnl_rows,
+    worth_rows,
+)
+from lintrade._study.judgement.capacity import capacity_rows
 from lintrade._study.judgement.result import StudyResult
 from lintrade._study.judgement.summary import (
     LIKELY,
+    RIVALS,
+    WEAKER_RULES,
     account_sentences,
     asset_rows,
+    at_constant_capital,
     book_rows,
     distribution_sentence,
     drawdown_rows,
@@ -26,12 +38,18 @@ from lintrade._study.judgement.summary import (
     unchecked_sentence,
 )
 
-_ASSETS_SHOWN, _RESPONSES_SHOWN = 40, 6
-_BASELINES = (
-    "The first four trade the same forecast. buffer stays within a tenth of the usual position; myopic "
-    "weighs one row's forecast against the whole cost; frictionless ignores costs, and pays them; delayed is "
-    "the book, a row late. long holds equal risk in every asset. The lead is the book's Sharpe ratio less "
-    "the baseline's, with its 95% interval by block bootstrap."
+_ASSETS_SHOWN, _HOLDINGS_SHOWN, _RESPONSES_SHOWN = 40, 20, 6
+_RIVALS = (
+    "long holds equal risk in every asset, and delayed is the book, a row late. The lead is the book's "
+    "Sharpe ratio less the baseline's, with its 95% interval by block bootstrap."
+)
+_WEAKER_RULES = (
+    "myopic weighs one row's forecast against the whole cost. frictionless ignores costs, and pays them. "
+    "buffer stays within a tenth of the usual position of frictionless."
+)
+_WORTH = (
+    "A signal's worth is the book's net Sharpe ratio less that of the book refitted without it, with its "
+    "paired 95% interval. Near copies are each worth little, since either can stand in for the other."
 )
 _OUTLOOK = (
     "The promise allows for the book's record up to each refit, and the outlook for that up to each row. The "
@@ -50,8 +68,10 @@ _NOTIONAL = "The exposure is units times prices, which is no notional for a spre
 _CAPACITY = "The study is run again at each size. Impact here is temporary: it does not move later prices."
 _SIGNALS = (
     "A weight is the latest fit's expected return for a signal of typical size. Each signal is credited with "
-    "what the part of the positions that goes with it earned; similar signals share the credit loosely."
+    "what its part of the positions earned, and charged for its share of the trades, so the columns add up "
+    "to the book's."
 )
+_LEARNED = " The last three are explained under Responses."
 _RESPONSES = (
     "The chance is that the signal counts at all. The half-life is that of its response, from the peak. "
     "Market is the share of its forecast's variance that is common to all assets; the rest ranks them. "
@@ -77,25 +97,43 @@ def _draw_response(result: StudyResult, name: str, ax: Any) -> Any:
     return lt.plot.response(result, name, ax=ax)
 
 
-def page(result: StudyResult, sentences: dict[str, list[str]], capacity: Capacity | None) -> Page:
-    compounds = result._constant is not None
+def page(result: StudyResult, sentences: dict[str, list[str]], funding: Funding) -> Page:
+    """Return the page, which starts with what decides whether to fund the book."""
+    compounds, capacity = result._constant is not None, funding.capacity
     return {
-        "Outlook": [
+        "": [
             outlook_sentence(result),
+            alpha_sentence(result, funding),
             Chart(
-                "The outlook, the promise and what was then earned", lambda ax: lt.plot.outlook(result, ax=ax)
+                "Summed net P&L of the book and its rivals", lambda ax: lt.plot.equity(result, RIVALS, ax=ax)
             ),
-            Note(_OUTLOOK),
+            Table(book_rows(result, RIVALS), stress_first=True),
+            Note(_RIVALS),
         ],
         "Warnings": [Bullets([*result.warnings, unchecked_sentence(result)])],
-        "Promised and earned": [
-            promise_sentence(result),
-            Chart("Summed net P&L, promised and earned", lambda ax: lt.plot.promise(result, ax=ax)),
+        "Signals": [
+            Table(signal_rows(result)),
+            Note(_SIGNALS + _LEARNED * bool(result.responses)),
+            *_worth(funding),
         ],
-        "Learned from the record": [
-            record_sentence(result),
-            Chart("The blend, the band's multiple and the size", lambda ax: lt.plot.record(result, ax=ax)),
-            Note(_RECORD),
+        "Sides and groups": [
+            Table(pnl_rows(result, "side", at_constant_capital(result).by_side)),
+            _groups(result, funding),
+        ],
+        "Holdings": [
+            holdings_sentence(result),
+            *_holdings(result),
+        ],
+        "Costs": [
+            *sentences["Costs"],
+            Chart(
+                "The Sharpe ratio against the costs", lambda ax: lt.plot.cost_curve(result, ax=ax), height=3
+            ),
+            Note("A study given higher costs would trade less, and do better than this line."),
+        ],
+        "Capacity": [
+            *sentences["Capacity"],
+            *([] if capacity is None else [Table(capacity_rows(capacity)), Note(_CAPACITY)]),
         ],
         "Account": [
             *account_sentences(result),
@@ -120,21 +158,44 @@ def page(result: StudyResult, sentences: dict[str, list[str]], capacity: Capacit
             Chart("Gross and net exposure", lambda ax: lt.plot.exposure(result, ax=ax), height=2.6),
             Note(_RISK + _NOTIONAL * (result.book.kind != "simple")),
         ],
-        "Baselines": [
-            Table(book_rows(result), stress_first=True),
-            Note(_BASELINES),
-            Chart("Summed net P&L of the book and the baselines", lambda ax: lt.plot.equity(result, ax=ax)),
-        ],
-        "Signals": [Table(signal_rows(result)), Note(_SIGNALS), *_responses(result)],
         "Assets": [Table(asset_rows(result), most=_ASSETS_SHOWN)],
-        "Costs": [
-            *sentences["Costs"],
+        "Outlook and promise": [
+            promise_sentence(result),
             Chart(
-                "The Sharpe ratio against the costs", lambda ax: lt.plot.cost_curve(result, ax=ax), height=3
+                "The outlook, the promise and what was then earned", lambda ax: lt.plot.outlook(result, ax=ax)
             ),
-            Note("A study given higher costs would trade less, and do better than this line."),
+            Note(_OUTLOOK),
+            Chart("Summed net P&L, promised and earned", lambda ax: lt.plot.promise(result, ax=ax)),
         ],
-        "Capacity": []
-        if capacity is None
-        else [*sentences["Capacity"], Table(capacity_rows(capacity)), Note(_CAPACITY)],
+        "Learned from the record": [
+            record_sentence(result),
+            Chart("The blend, the band's multiple and the size", lambda ax: lt.plot.record(result, ax=ax)),
+            Note(_RECORD),
+        ],
+        "Responses": _responses(result),
+        "Simpler ways to trade the forecast": [
+            Table(book_rows(result, WEAKER_RULES), stress_first=True),
+            Note(_WEAKER_RULES),
+            Chart(
+                "Summed net P&L of the book and these rules",
+                lambda ax: lt.plot.equity(result, WEAKER_RULES, ax=ax),
+            ),
+        ],
     }
+
+
+def _holdings(result: StudyResult) -> list[Table]:
+    rows = holding_rows(result)
+    return [Table(rows, most=_HOLDINGS_SHOWN)] if len(rows) > 1 else []
+
+
+def _groups(result: StudyResult, funding: Funding) -> Table | Note:
+    if funding.by_group is None:
+        return Note("For the P&L by group, give a list of instruments with a column named group.")
+    return Table(pnl_rows(result, "group", funding.by_group), most=_ASSETS_SHOWN)
+
+
+def _worth(funding: Funding) -> list[Table | Note]:
+    if funding.worth is None:
+        return [Note("To see which signals earn their place, pass --signal-worth.")]
+    return [Table(worth_rows(funding.worth)), Note(_WORTH), Table(correlation_rows(funding.worth))]

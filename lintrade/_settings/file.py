@@ -34,6 +34,7 @@ TABLES = {
         "Without any, moving averages of the returns.",
         {"alpha": "alpha.csv"},
     ),
+    "signs": Table("The only direction in which a signal may count: 1 or -1.", {"alpha": 1}),
     "symbols": Table("The broker's symbol for an asset, where it differs.", {"SP500": "ESZ6"}),
     "renames": Table("An asset's old name, and its new one.", {"FB": "META"}),
     "upload": Table(
@@ -130,10 +131,16 @@ def read_strategy(path: str) -> StrategyFile:
 def strategy_of(keys: Mapping[str, Any], path: str) -> StrategyFile:
     """Check the keys and tables of the strategy file at `path`, and convert them."""
     folder = os.path.dirname(path)
-    tables = {name: _table(name, keys.get(name, {})) for name in TABLES}
+    named = _mapping("signals", keys.get("signals", {}))
+    tables = {name: _table(name, keys.get(name, {}), named) for name in TABLES}
     values = _values(keys, folder)
     signals = [f"{name}={_located(_text(name, x), folder)}" for name, x in tables["signals"].items()]
     values["signal"] = (*values.get("signal", ()), *signals)
+    signs = (f"{name}={_text(name, x)}" for name, x in tables["signs"].items())
+    values["sign"] = (
+        *values.get("sign", ()),
+        *(_one("each of [signs]", x, KEYS["sign"].type, folder) for x in signs),
+    )
     if values["signal"] and "forecast" in values:
         raise ValueError("a forecast is used as given, so it cannot go with signals")
     read = [
@@ -223,10 +230,11 @@ def _mapping(name: str, value: Any) -> dict[str, Any]:
     return value
 
 
-def _table(name: str, value: Any) -> dict[str, Any]:
+def _table(name: str, value: Any, signals: Collection[str]) -> dict[str, Any]:
     # In TOML, a key that is added at the end of the file belongs to the last table.
     for key, entry in (table := _mapping(name, value)).items():
         is_signal = name == "signals" and isinstance(entry, str) and key not in ("cost", "prices")
+        is_signal |= name == "signs" and key in signals
         if key in KEYS and not (is_signal or (name == "read" and isinstance(entry, dict))):
             raise ValueError(f"{key} is under [{name}]; move it above the first line in brackets")
     return table

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lintrade._base.messages import Message, Option
+from lintrade._base.shared import Shared
 from lintrade._checks.findings import Finding
 from lintrade._io.prices.errors import PriceFileError
 from lintrade._io.prices.folder import read_fields
@@ -65,12 +66,16 @@ class Data(NamedTuple):
         return self.file.prices
 
 
-def load_data(settings: CommonSettings) -> Data:
-    """Read all that the settings name. A source is a file if one has that name, and else a column."""
+def load_data(settings: CommonSettings, shared: Shared | None = None) -> Data:
+    """Read all that the settings name. A source is a file if one has that name, and else a column.
+
+    Variants pass the same `shared`, so that each file is read once.
+    """
+    shared = shared or Shared()
     signals, others = signal_sources(settings), table_sources(settings)
     _check_options(settings, signals, others)
     cost, kind = read_cost(settings)
-    functions = {name: found for name, source in signals.items() if (found := function_of(source))}
+    functions = {name: found for name, source in signals.items() if (found := shared(function_of, source))}
     asked = [pair for function in functions.values() for pair in fields_wanted(function).items()]
     fields = {name: name for name, required in asked if required}
     fields |= {x.name: x.value for x in others if x.name == "volume" and x.name in dict(asked)}
@@ -81,8 +86,8 @@ def load_data(settings: CommonSettings) -> Data:
         if isinstance(settings, RunSettings):
             file = _read_series(settings.prices, options, columns, kind)
         else:
-            file = _read_panel(
-                settings.prices, options, columns, kind, any(x.name == "volume" for x in others)
+            file = shared(
+                _read_panel, settings.prices, options, columns, kind, any(x.name == "volume" for x in others)
             )
 
     @functools.cache
@@ -90,7 +95,7 @@ def load_data(settings: CommonSettings) -> Data:
         if source in file.columns:
             return file.columns[source]
         with reading(settings, source, name) as options:
-            return _serving_all(read_fields(source, options)[0], file.prices)
+            return _serving_all(shared(read_fields, source, options)[0], file.prices)
 
     def table(option: Option) -> Any:
         shares, is_column = option.name in _IN_SHARES, option.value in file.columns

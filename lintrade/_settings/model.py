@@ -10,6 +10,7 @@ from typing import Annotated, ClassVar, NamedTuple, get_args
 
 from lintrade._base.messages import Option
 from lintrade._settings.values import (
+    BENCHMARK,
     COLUMN,
     CONTRACTS,
     COST,
@@ -24,6 +25,7 @@ from lintrade._settings.values import (
     ROWS,
     SHARE,
     SHARE_OR_FILE,
+    SIGN,
     SIGNAL,
     SOURCE,
     SWITCH,
@@ -41,7 +43,7 @@ from lintrade._settings.values import (
 # The headings under which the help and a new strategy file list the options, in their order.
 SECTIONS = (
     DATA := "the data",
-    OUTPUTS := "the files to write",
+    OUTPUTS := "the files to write, and what to report",
     BOOK := "the book",
     TEST := "the out-of-sample test",
     IMPACT := "impact, by the square-root law",
@@ -187,6 +189,10 @@ class Settings(CommonSettings):
             "give it once for each signal",
         ),
     ] = ()
+    sign: Annotated[
+        tuple[str, ...],
+        Key(DATA, several(SIGN), "the only direction in which a signal may count; once for each such signal"),
+    ] = ()
     forecast: Annotated[
         str | None, Key(DATA, SIGNAL, "expected returns over the next row, used as given")
     ] = None
@@ -201,6 +207,17 @@ class Settings(CommonSettings):
     ] = ()
     trades: Annotated[str | None, Key(OUTPUTS, output("CSV"), "write the fills")] = None
     save: Annotated[str | None, Key(OUTPUTS, output("JSON"), "write the book, for lintrade.load")] = None
+    benchmark: Annotated[
+        str | None,
+        Key(
+            OUTPUTS, BENCHMARK, "one of the assets, or a file of prices, for the beta and alpha", "the market"
+        ),
+    ] = None
+    signal_worth: Annotated[bool, Key(OUTPUTS, SWITCH, "study the book again without each signal")] = False
+    capacity: Annotated[
+        bool,
+        Key(OUTPUTS, SWITCH, "study the book again at other capitals, which takes ten times as long or more"),
+    ] = False
 
     capital: Annotated[
         float | None, Key(BOOK, NUMBER.named("MONEY"), "the account's money", f"{NOMINAL_CAPITAL:,.0f}")

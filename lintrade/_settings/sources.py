@@ -57,7 +57,7 @@ def input_files(settings: CommonSettings) -> dict[str, str]:
         _FILE_WORDS.get(option.name) or Message("the file of ", option): option.value
         for option in options_set(settings)
         if keys[option.name].type.path != "never"
-        and keys[option.name].section != OUTPUTS
+        and (keys[option.name].section != OUTPUTS or option.name == "benchmark")
         and option.name not in ("signal", "forecast")
     }
     files |= {f"the signal {name}": file_of(source) for name, source in signal_sources(settings).items()}

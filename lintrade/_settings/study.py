@@ -6,17 +6,21 @@ import dataclasses
 import os
 from typing import Any, NamedTuple
 
+from lintrade._base.messages import Message, Option
 from lintrade._base.progress import can_show
+from lintrade._base.shared import Shared
 from lintrade._checks.findings import Finding
 from lintrade._checks.overrides import Allowed, admitted
 from lintrade._io.prices.actions import read_action_list
 from lintrade._io.prices.contracts import read_contract_list
+from lintrade._io.prices.folder import read_fields
 from lintrade._settings import constraints, costs
 from lintrade._settings.impact import impact_of
 from lintrade._settings.instruments import instrument_columns, instruments_from
 from lintrade._settings.loader import Data, load_data
 from lintrade._settings.model import NOMINAL_CAPITAL, Settings
 from lintrade._settings.reading import reading
+from lintrade._settings.values import parse_sign
 from lintrade._study.judgement.result import StudyResult
 from lintrade._study.market.rolls import REGULAR_ROLLS, unknown_contracts
 from lintrade._study.run import run_study
@@ -37,15 +41,36 @@ class LoadedStudy(NamedTuple):
     settings: Settings
     data: Data
     spec: StudySpec
+    groups: Any
+    """Each asset's group, if the list of instruments has any."""
 
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What was found in the files and the options, before the study's own checks."""
         return self.data.findings
 
+    def admitted_findings(self) -> tuple[Finding, ...]:
+        """Return the findings, or raise those that are refused."""
+        return tuple(admitted(self.findings, Allowed.of(self.settings.allow)))
+
+    def benchmark(self) -> Any:
+        """Read the prices of the benchmark, if there is one."""
+        source, prices = self.settings.benchmark, self.data.prices
+        if source is None or (source in prices.columns and not os.path.exists(source)):
+            return source and prices[source]
+        if not os.path.exists(source):
+            raise ValueError(Message(Option("benchmark", source), " is neither a file nor one of the assets"))
+        with reading(self.settings, source) as options:
+            table = read_fields(source, options)[0]
+        if table.shape[1] > 1:
+            raise ValueError(
+                Message(Option("benchmark", source), f" has {table.shape[1]} assets; give a file of one")
+            )
+        return table.iloc[:, 0]
+
     def run(self) -> StudyResult:
         """Run the study. The result's findings start with those on the files."""
-        findings = admitted(self.findings, Allowed.of(self.settings.allow))
+        findings = self.admitted_findings()
         result = run_study(self.spec, progress=can_show(), workers=self.settings.workers)
         return dataclasses.replace(result, findings=(*findings, *result.findings))
 
@@ -67,9 +92,9 @@ def contracts_of(settings: Settings) -> Any:
         return read_contract_list(settings.contracts, options)
 
 
-def load_study(settings: Settings) -> LoadedStudy:
+def load_study(settings: Settings, shared: Shared | None = None) -> LoadedStudy:
     """Read the files that the settings name, and put them and the other options into a spec."""
-    data, columns = load_data(settings), instrument_columns(settings)
+    data, columns = load_data(settings, shared), instrument_columns(settings)
     instruments = instruments_from(settings, data, columns)
     spec = StudySpec(
         data=DataSpec(
@@ -85,6 +110,7 @@ def load_study(settings: Settings) -> LoadedStudy:
             forecast=None if settings.forecast is None else data.signals["forecast"],
             response=settings.response,
             drift=settings.drift,
+            signs=dict(map(parse_sign, settings.sign)) or None,
         ),
         costs=CostSpec(
             cost=data.cost,
@@ -125,4 +151,4 @@ def load_study(settings: Settings) -> LoadedStudy:
             check_volume=settings.check_volume,
         ),
     )
-    return LoadedStudy(settings, data, spec)
+    return LoadedStudy(settings, data, spec, columns.get("group"))

@@ -24,6 +24,7 @@ from lintrade._settings.model import SECTIONS, Key, Settings
 from lintrade._settings.reading import reading_prices
 from lintrade._settings.sources import file_of, signal_sources
 from lintrade._settings.spelling import path_from, toml_line
+from lintrade._settings.values import parse_sign
 from lintrade._study.settings import read_capital
 
 _GUESSED_COST, _GUESSED_CAPITAL = "10bp", 100_000
@@ -74,10 +75,11 @@ def write_strategy(path: str, given: Mapping[str, Any]) -> None:
     choices = chosen | {
         name: Choice(value if KEYS[name].type.path == "never" else _moved(value, path))
         for name, value in given.items()
-        if name in KEYS and name != "signal"
+        if name in KEYS and name not in ("signal", "sign")
     }
     tables = {name: given.get(name, {}) for name in TABLES}
     tables["read"] = {_moved(source, path): options for source, options in tables["read"].items()}
+    tables["signs"] = dict(map(parse_sign, settings.sign))
     if settings.forecast is None:
         tables["signals"] = {name: _moved(x, path) for name, x in signal_sources(settings).items()}
     files[path] = "\n".join(_lines(choices, tables, data.prices)) + "\n"
@@ -191,7 +193,7 @@ def _lines(choices: Mapping[str, Choice], tables: Mapping[str, Any], prices: Any
             yield f"{toml_line(name, choices[name].value)}\n"
     for section in SECTIONS:
         if unset := [
-            x for x, key in KEYS.items() if key.section == section and x not in (*choices, "signal")
+            x for x, key in KEYS.items() if key.section == section and x not in (*choices, "signal", "sign")
         ]:
             yield from [f"# --- Not set: {section}", *(_example(name, KEYS[name]) for name in unset), ""]
     for name, table in TABLES.items():

@@ -36,6 +36,19 @@ def _plain(text: str) -> float:
     return number.value
 
 
+def parse_sign(text: str) -> tuple[str, int]:
+    """Read NAME=+1 or NAME=-1, in which the 1 may be left out. Any other text is a `ValueError`."""
+    name, _, sign = (part.strip() for part in text.rpartition("="))
+    if not name or not re.fullmatch(r"[-+]|[-+]?1(\.0*)?", sign):
+        raise ValueError(f"{text!r} gives no sign")
+    return name, -1 if sign[0] == "-" else 1
+
+
+def _checked_sign(text: str) -> str:
+    parse_sign(text)
+    return text
+
+
 class ReadOption(NamedTuple):
     """One of the reader's options, for one file other than the prices'."""
 
@@ -99,6 +112,9 @@ COST = ValueType(
     "a cost: write 5bp or 0.05% of the price, or a number in price units, not negative",
 )
 FILE = ValueType("FILE", path="always")
+SIGN = ValueType(
+    "NAME=+1|-1", _checked_sign, "a signal's name and its sign, such as value=+1 or value=-1", "value=+1"
+)
 READ_OPTIONS = ValueType(None, form="by file")
 
 # These stay text until the files are read, since a file of that name comes before any other reading.
@@ -106,6 +122,7 @@ SOURCE = ValueType("SOURCE", path="maybe", is_table=True)
 """A table by asset or by date: a file, or a column beside the prices."""
 SIGNAL = ValueType("SOURCE", path="maybe")
 """A source, or a function as FILE.py:NAME."""
+BENCHMARK = ValueType("ASSET|FILE", example="SPY", path="maybe")
 CONTRACTS = ValueType("FILE", example="contracts.csv", path="maybe")
 """A file, or a word for regular rolls."""
 COST_OR_FILE = ValueType("COST", path="maybe")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lintrade._base.display import table
+from lintrade._base.display import figure_text, table
 from lintrade._base.public import public
 from lintrade._base.types import Values
 from lintrade._checks.findings import Finding, HasFindings
@@ -96,7 +96,9 @@ class WalkForwardResult(Outcome[Values], HasFindings):
 
 
 def promise_text(promised: float) -> str:
-    return "an unknown amount (a band's rates did not converge)" if np.isnan(promised) else f"{promised:.3g}"
+    return (
+        "an unknown amount (a band's rates did not converge)" if np.isnan(promised) else figure_text(promised)
+    )
 
 
 def summary_rows(result: WalkForwardResult) -> list[list[str]]:
@@ -104,16 +106,16 @@ def summary_rows(result: WalkForwardResult) -> list[list[str]]:
     sharpe = "Sharpe" if result.periods_per_year else "Sharpe/step"
     rows = [["rule", "gross", "costs", "net", "net interval", "turnover", sharpe, "drawdown"]]
     for name, one in {"optimal": result, **result.baselines}.items():
-        figures = [f"{value:.4g}" for value in (one.gross, one.costs, one.net)]
-        interval = "{:.3g} to {:.3g}".format(*one.net_interval)
+        figures = [figure_text(value, 4) for value in (one.gross, one.costs, one.net)]
+        interval = " to ".join(map(figure_text, one.net_interval))
         rows.append(
             [
                 name,
                 *figures,
                 interval,
-                f"{one.turnover:.6g}",
+                figure_text(one.turnover, 6),
                 f"{one.sharpe():.2f}",
-                f"{one.max_drawdown:.3g}",
+                figure_text(one.max_drawdown),
             ]
         )
     return rows

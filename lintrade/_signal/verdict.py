@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._base.display import figure_text
 from lintrade._base.messages import Message
 from lintrade._checks.false_edges import FalseEdge
 from lintrade._checks.findings import Finding, noted
@@ -22,7 +23,7 @@ NO_EDGE = "No evidence of an edge after costs"
 
 _RESAMPLES = 2000
 _MOST_BLOCKS = 1000
-_FEWEST_STEPS = 50
+FEWEST_STEPS = 50
 
 
 class Resamples(NamedTuple):
@@ -54,7 +55,7 @@ class Bootstrap:
     def interval(self, draws: Floats) -> tuple[float, float]:
         """Return the percentile interval of a figure that was found for each resample."""
         draws = draws[~np.isnan(draws)]
-        if self.steps < _FEWEST_STEPS or not len(draws):
+        if self.steps < FEWEST_STEPS or not len(draws):
             return math.nan, math.nan
         # `np.quantile`, in a tenth of its time.
         places = (len(draws) - 1) * np.array([1 - self.level, 1 + self.level]) / 2
@@ -105,10 +106,11 @@ def judge(
     rule that happened to stay long in a rising market would pass. `held` describes the position that earned
     the drift, and `figures` words the P&L, given the ends of the interval.
     """
-    if len(pnl) < _FEWEST_STEPS:
+    if len(pnl) < FEWEST_STEPS:
         return Verdict(False, f"{len(pnl)} out-of-sample rows are too few to tell")
     low, high = interval
-    net = f"net {pnl.sum():.3g} out of sample ({100 * bootstrap.level:g}% interval {low:.3g} to {high:.3g})"
+    ends = " to ".join(map(figure_text, interval))
+    net = f"net {figure_text(pnl.sum())} out of sample ({100 * bootstrap.level:g}% interval {ends})"
     if figures is not None:
         net = figures(low, high)
     if high < 0:

@@ -19,7 +19,8 @@
 it.
 `plan` takes the rows as far as the record, window by window, and `walk` trades them.
 `baselines` are other rules on the same path, `breaches` finds the limits that could not be met, and
-`attribution` credits the signals. `book` goes on from the last row, and `last_row` trades only that row, from
-real holdings, for a strategy's daily orders. `paper_book` walks the book alone for them, and `faults` finds
-what would void the edge of those orders.
+`attribution` credits the signals, and `timing` the average positions. `book` goes on from the last row, and
+`last_row` trades only that row, from real holdings, for a strategy's daily orders. `paper_book` walks the
+book alone for them, and `faults` finds what would void the edge of those orders. `variants` runs several
+books on shared work, for `worth`, which leaves out each signal in turn, and for `compare`.
 """

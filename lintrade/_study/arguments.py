@@ -12,22 +12,19 @@ from numpy.typing import NDArray
 from lintrade._base import checks
 from lintrade._base.dates import dates_of
 from lintrade._base.messages import Message, keyword
-from lintrade._checks.bad_prices import screen_prices
-from lintrade._checks.calendars import Calendars, on_calendar, read_calendars
+from lintrade._base.shared import Shared
+from lintrade._checks.calendars import Calendars
 from lintrade._checks.findings import Finding, refused
-from lintrade._checks.overrides import GATE_CHECKS, Allowed
-from lintrade._checks.prices import check_prices, misread_prices
-from lintrade._checks.spacing import spacing_findings
-from lintrade._checks.splits import Suspect, other_reading, suspect_moves
+from lintrade._checks.overrides import Allowed
+from lintrade._checks.splits import Suspect, suspect_moves
 from lintrade._checks.units import Scales, returns_in_other_unit
 from lintrade._models.costs import Costs
 from lintrade._signal.calibrate import confidence_level
 from lintrade._study.book.recent import RecentRows
 from lintrade._study.book.state import BookState, last_costs, last_volume
-from lintrade._study.features.specs import read_specs
+from lintrade._study.features.specs import read_signs, read_specs
 from lintrade._study.features.state import FeatureState
 from lintrade._study.forecast.correlations import read_correlations
-from lintrade._study.market.adjustment import with_actions
 from lintrade._study.market.consistency import check_account_tables, refuse_conflicts
 from lintrade._study.market.constraints import read_constraints
 from lintrade._study.market.conversion import (
@@ -39,9 +36,9 @@ from lintrade._study.market.conversion import (
 from lintrade._study.market.costs import read_fees, read_impact, read_linear_cost, read_volume
 from lintrade._study.market.ended import ended_tables
 from lintrade._study.market.financing import read_holding_cost, sparse_funding
-from lintrade._study.market.functions import SignalFunctions
+from lintrade._study.market.gate import gate_prices, read_signal, restarted_signal, signal_functions
 from lintrade._study.market.instruments import read_contracts
-from lintrade._study.market.market import Market, adjusted_assets, read_prices
+from lintrade._study.market.market import Market, adjusted_assets
 from lintrade._study.market.price_basis import AS_TRADED
 from lintrade._study.market.rolls import Rolls, read_rolls
 from lintrade._study.market.screening import screened_tables, with_known_splits
@@ -84,6 +81,14 @@ class StudyInputs(NamedTuple):
     rolls: Rolls | None
     screened: ScreenedSignals
 
+    @property
+    def checksum(self) -> int:
+        """A number that changes with any price, signal or linear cost."""
+        tables = self.market.prices, *self.market.signals.values(), self.market.costs.linear
+        # A table that only repeats a row or a column is read once.
+        own = [x[tuple(slice(None if step else 1) for step in x.strides)] for x in tables]
+        return hash(tuple(int(x.view(f"u{x.itemsize}").sum(dtype=np.uint64)) for x in own))
+
     def book_state(
         self,
         features: FeatureState,
@@ -125,56 +130,39 @@ class StudyInputs(NamedTuple):
         )
 
 
-def read_inputs(spec: StudySpec, as_splits: Sequence[Suspect] = ()) -> StudyInputs:
+def read_inputs(
+    spec: StudySpec, as_splits: Sequence[Suspect] = (), shared: Shared | None = None
+) -> StudyInputs:
     """Check every field of a spec, and put its tables on the rows and assets of its prices.
 
-    For the other reading of some suspect moves, the prices are adjusted for them `as_splits`.
+    For the other reading of some suspect moves, the prices are adjusted for them `as_splits`. Variants
+    pass the same `shared`, so that their common tables go through the gate once.
     """
     data, forecast, costs, account = spec.data, spec.forecast, spec.costs, spec.account
     kind = checks.choice("kind", data.kind, ("simple", "difference"))
-    table, grid = read_prices(data.prices)
-    allowed = Allowed.of(data.allow, GATE_CHECKS)
-    allowed.refuse_unknown(grid.places.names)
-    calendars = read_calendars(data.calendar, table, grid.times)
-    table, findings = on_calendar(table, calendars, grid.places)
-    findings += spacing_findings(grid.places, table, calendars)
-    adjusted = with_actions(
-        data.actions,
-        data.prices,
-        table,
-        grid,
-        findings,
-        relative=kind == "simple",
-        instruments=account.instruments,
-        fill=account.fill,
+    shared = shared or Shared()
+    prices = shared(gate_prices, data, account.instruments, account.fill, as_splits)
+    table, grid, allowed, adjusted, screened = (
+        prices.table,
+        prices.grid,
+        prices.allowed,
+        prices.adjusted,
+        prices.screened,
     )
-    as_given, table = table, adjusted.prices
     specs, given = read_specs(forecast.signals, forecast.forecast, forecast.drift)
     response = checks.choice("response", forecast.response, ("blend", "direct", "learned"))
     if response == "learned" and forecast.forecast is not None:
         raise ValueError("a forecast is used as given, so it has no response to learn; pass it as a signal")
-    unscreened = table
-    screened = screen_prices(table, kind == "simple", grid.places, allowed, stated=adjusted.stated)
-    check_prices(screened.prices, kind, grid.labels)
-    findings += [*screened.findings, *misread_prices(screened.prices, kind == "simple", grid.places)]
-    factors = other_reading(as_splits, table.shape) if as_splits else None
-    table = screened.prices if factors is None else screened.prices * factors
-    functions = SignalFunctions(table, grid, data.fields, findings)
-    if adjusted.restate is not None or factors is not None:
-        functions.adjust_fields(as_given, kind == "simple")
-    called = {name: x for name, x in given.items() if callable(x)}
-    tables = {name for name, values in given.items() if not callable(values)}
-    given = {
-        name: grid.labels.over_time(functions.checked(name, x)) if callable(x) else x
-        for name, x in given.items()
-    }
+    functions, on_fields = shared(signal_functions, prices, data.fields, kind == "simple")
+    signals = {name: shared(read_signal, name, x, functions, grid) for name, x in given.items()}
+    findings = [*prices.findings, *on_fields, *(x for signal in signals.values() for x in signal.findings)]
     market = Market(
         prices=table,
-        unscreened=unscreened if screened.findings else None,
+        unscreened=adjusted.prices if screened.findings else None,
         adjusted=adjusted_assets(data.prices),
         stated=adjusted.stated,
         stated_splits=adjusted.stated_splits,
-        signals={name: grid.history(name, values, findings, narrow=True) for name, values in given.items()},
+        signals={name: signal.table for name, signal in signals.items()},
         costs=Costs(
             linear=read_linear_cost(costs.cost, table, grid),
             impact=read_impact(costs.impact, table, grid, findings),
@@ -198,14 +186,22 @@ def read_inputs(spec: StudySpec, as_splits: Sequence[Suspect] = ()) -> StudyInpu
         correlations=read_correlations(spec.risk.covariance, grid.assets),
         compound=bool(account.compound),
         response=response if forecast.forecast is None else "direct",
+        signs=read_signs(forecast.signs, specs),
     )
     start = MarketState.initial(read_contracts(account.instruments, grid.assets, findings))
     start = start._replace(basis=adjusted.basis)
-    for name, function in called.items():
-        values = functions.afresh(name, function, market.signals[name], settings.schedule.delist_after)
-        if values is not market.signals[name]:
-            market.signals[name], given[name] = values, grid.labels.over_time(values)
-    unchecked = tuple(name for name in given if name in tables | functions.unchecked)
+    for name in (name for name in given if callable(given[name])):
+        signals[name] = shared(
+            restarted_signal,
+            name,
+            given[name],
+            signals[name],
+            functions,
+            grid,
+            settings.schedule.delist_after,
+        )
+        market.signals[name] = signals[name].table
+    unchecked = tuple(name for name, signal in signals.items() if not signal.is_checked)
     screened_signals = screen_signals(
         market,
         grid.places,
@@ -214,6 +210,7 @@ def read_inputs(spec: StudySpec, as_splits: Sequence[Suspect] = ()) -> StudyInpu
         is_forecast=forecast.forecast is not None,
         unchecked=unchecked,
         lag=settings.schedule.delay + (account.fill is not None),
+        shared=shared,
     )
     market = market._replace(signals=screened_signals.tables)
     findings += screened_signals.findings
@@ -230,7 +227,7 @@ def read_inputs(spec: StudySpec, as_splits: Sequence[Suspect] = ()) -> StudyInpu
         allowed=allowed,
     )
     account_tables, set_aside = screened_tables(account_tables, screened.prices, grid, relative, allowed)
-    account_tables = account_tables if factors is None else account_tables.adjusted_by(factors)
+    account_tables = account_tables if prices.factors is None else account_tables.adjusted_by(prices.factors)
     findings += [*account_tables.findings, *set_aside]
     findings += sparse_funding(costs.holding_cost, grid)
     standing = {x: getattr(spec.constraints, x) for x in ("members", "max_position", "neutral")}
@@ -254,21 +251,23 @@ def read_inputs(spec: StudySpec, as_splits: Sequence[Suspect] = ()) -> StudyInpu
         # Prices as traded differ from their quotes once adjusted, yet may have a split that nothing states.
         as_traded = {names[k] for k in np.flatnonzero(adjusted.basis == AS_TRADED).tolist()}
         known |= with_known_splits(market, names) - as_traded
-    suspects = suspect_moves(screened.prices, screened.scan, relative, names, allowed, known, gone_after)
+    suspects = shared(
+        suspect_moves, screened.prices, screened.scan, relative, names, allowed, known, gone_after
+    )
     return StudyInputs(
         market,
         grid,
         settings,
         last,
         dated,
-        given,
+        {name: signal.values for name, signal in signals.items()},
         unchecked,
         findings,
         account_tables.unquoted(table),
         spec.checks,
         allowed,
         [] if as_splits else suspects,
-        calendars,
+        prices.calendars,
         rolls,
         screened_signals,
     )

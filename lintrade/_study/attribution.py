@@ -1,52 +1,76 @@
-"""What each signal contributed to the book's P&L."""
+"""What each signal, and each side of the book, contributed to the gross P&L and to the costs.
+
+Each signal owns a part of each position, and the parts add up to the position. A signal's *target* is what it
+alone would have the book hold without costs. A trade that closes some fraction of the gap between the
+position and the sum of the targets moves every part by that fraction of its own gap. Whatever else is traded,
+for a hedge or a limit, is shared by the squared sizes of the targets and the parts. A signal earns what its
+parts earn, and pays for its share of each trade. That share is negative where it opposes the trade.
+"""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._study.features.features import Features, Run, products
-from lintrade._study.market.arrays import nan_as
-
-
-class _Others(NamedTuple):
-    """What the signals are multiplied by, in units of risk; or the sums of those products.
-
-    The sums weigh both factors by the row's `breadth_scale` s, so each table is divided by s or by s².
-    """
-
-    positions: Floats
-    """The positions over s, which are regressed on the signals."""
-    returns: Floats
-    """The returns over s, whose sum is what holding s times a signal would have earned."""
-    exposures: Floats
-    """The positions over s², whose sum is the plain one of the positions times a signal."""
+from lintrade._kernels.attribution import attribute
+from lintrade._study.features.features import Features, Run
+from lintrade._study.forecast.correlations import Whitening
+from lintrade._study.ledger import Block, Traded
+from lintrade._study.market.arrays import only, row_blocks
+from lintrade._study.rule.rule import PortfolioRule
 
 
 class Attribution:
-    """A regression of some rows' positions on the signals, both in units of risk."""
+    """The gross P&L and the costs, for each signal and then for the long and the short side."""
 
-    def __init__(self, features: Features, positions: Floats, returns: Floats) -> None:
-        volatility, self._scale = features.now.volatility, features.breadth_scale
-        self._priced = features.priced
-        risks = positions * volatility
-        self._others = _Others(
-            positions=risks / self._scale,
-            returns=nan_as(returns) / volatility / self._scale,
-            exposures=risks / self._scale**2,
+    def __init__(self, signals: int, assets: int) -> None:
+        self.in_money, self.at_constant_capital = np.zeros((2, 2, signals + 2))
+        self._parts = np.zeros((assets, signals))
+
+    def add(self, features: Features, rule: PortfolioRule, size: Floats, block: Block, book: Traded) -> None:
+        """Take in the next rows, which the book traded at the `size` that its record gave."""
+        ledger, signals = book.settled.entries, self._parts.shape[1]
+        assert ledger is not None
+        carry = ledger.costs - ledger.trading_costs
+        if ledger.rolls is not None:
+            carry += ledger.rolls
+        positions, trades, returns = book.fills.positions, book.fills.quantities, block.forward_returns
+        tables = positions, trades, features.growth, returns, ledger.gross, ledger.costs, carry
+        places = np.arange(signals)
+        if rule.responses is not None:
+            places = np.full(signals, -1)
+            places[list(rule.responses.signals)] = range(len(rule.responses.signals))
+        targets = _Targets(features, rule, size * book.size)
+        to_constant = np.broadcast_to(book.to_constant, size.shape)[:, 0]
+        for run in features.runs():
+            for rows in row_blocks(run.rows, len(rule.aim) // 2 * len(self._parts)):
+                cells = [np.ascontiguousarray(table[rows]) for table in tables]
+                by_row = attribute(cells, targets.on(run, rows), places, self._parts)
+                self.in_money += by_row.sum(axis=0)
+                self.at_constant_capital += np.tensordot(to_constant[rows], by_row, 1)
+
+
+class _Targets:
+    """Each signal's term of the aim z, as the positions ``s C⁻¹ z / 2λ`` that are neutral where asked."""
+
+    def __init__(self, features: Features, rule: PortfolioRule, size: Floats) -> None:
+        self._features, self._weights = features, rule.aim.reshape(2, -1, 1, 1)
+        self._held = features.now.known & features.listed
+        self._whitening = Whitening.of(rule.correlations, np.asarray(self._held.any(axis=0)))
+        self._scale = size * rule.size(features) * features.breadth_scale / (2 * rule.aversion)
+
+    def on(self, run: Run, rows: slice) -> Floats:
+        state = run.now[:, rows.start - run.rows.start : rows.stop - run.rows.start]
+        levels, changes = np.split(state, 2)
+        aims = self._weights[0] * levels
+        aims += self._weights[1] * changes
+        held, volatility = self._held[rows], self._features.now.volatility[rows]
+        exposures = self._features.constraints.exposures
+        if exposures is not None:
+            exposures = exposures[:, np.newaxis] if exposures.ndim == 2 else exposures[rows].swapaxes(0, 1)
+        hedged = self._whitening.hedged(
+            [*aims], held, [] if exposures is None else [*(exposures / volatility)]
         )
-        self._sums: Floats | float = 0.0
-
-    def add(self, run: Run) -> None:
-        tables = [*run.levels, *(table[run.rows] for table in self._others)]
-        self._sums = self._sums + products(tables, self._priced[run.rows] * self._scale[run.rows])
-
-    def result(self) -> tuple[Floats, Floats]:
-        """Return the exposure to each signal, and what the part of the positions that goes with it made."""
-        sums = np.asarray(self._sums)
-        signals = len(sums) - len(self._others)
-        with_signals = _Others(*sums[:signals, signals:].T)
-        loadings = np.linalg.lstsq(sums[:signals, :signals], with_signals.positions, rcond=1e-10)[0]
-        return with_signals.exposures, loadings * with_signals.returns
+        self._whitening.shrink(hedged)
+        hedged *= only(held, self._scale[rows] * self._whitening.scales / volatility)
+        return hedged

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._base.display import figure_text
 from lintrade._study.features.features import Features
 from lintrade._study.order import OrderRule
 from lintrade._study.rule.rule import PortfolioRule
@@ -62,8 +63,8 @@ def breach_warning(breaches: Sequence[Breach], names: Sequence[Any], place: Call
         )
         asset = "" if worst.asset is None else f" for {names[worst.asset]!r}"
         parts.append(
-            f"{limit} on {rows} row{'s' * (rows > 1)}, at worst {worst.value:.4g} against {worst.allowed:.4g}"
-            f"{asset} at {place(worst.row)}"
+            f"{limit} on {rows} row{'s' * (rows > 1)}, at worst {figure_text(worst.value, 4)} against "
+            f"{figure_text(worst.allowed, 4)}{asset} at {place(worst.row)}"
         )
     return (
         f"broken limit: {'; '.join(parts)}. No way to meet it was found, given missing prices, "

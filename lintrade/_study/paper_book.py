@@ -1,7 +1,8 @@
-"""The study's book alone, without its baselines or its judgement, as a strategy needs it each day."""
+"""The study's book alone, without its baselines or its judgement, as daily orders and variants need it."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from lintrade._base.checks import Floats
 from lintrade._base.parallel import SERIAL
 from lintrade._checks.volatility import PriceHistory
 from lintrade._study.features.features import RISK_ROWS, PastReturns
+from lintrade._study.forecast.evidence import Evidence, evidence_by_window
 from lintrade._study.ledger import Account, Block
 from lintrade._study.market.market import Market
 from lintrade._study.market.returns import Returns
@@ -35,11 +37,20 @@ def paper_book(market: Market, history: PriceHistory, settings: StudySettings) -
     """Walk the book to its last row. The record sets that row's rule and size, so no window is skipped."""
     prices = Returns.of(market.earned(history, settings.relative))
     account = Account(market.prices.shape, settings.capital, settings.compound)
-    for window in planned_windows(market, history.volatility, settings, SERIAL, account.equity):
+    evidence = evidence_by_window(market, history.volatility, settings)
+    for window in traded_windows(market, prices, evidence, settings, account):
+        if window.trained.rows.stop == len(market.prices):  # a refit that falls due next is not needed
+            break
+    return PaperBook(account, window, PastReturns(prices.returns[1:], prices.volatility[1:]).last(RISK_ROWS))
+
+
+def traded_windows(
+    market: Market, prices: Returns, evidence: Iterator[Evidence], settings: StudySettings, account: Account
+) -> Iterator[PlannedWindow]:
+    """Plan each window as its evidence comes, and yield it once the `account` has traded it."""
+    for window in planned_windows(market, evidence, settings, SERIAL, account.equity):
         rule = window.refit.rule
         for plan in window.blocks:
             orders = rule.orders(plan.features, rule.constraints(plan.features), plan.aims, plan.size)
             account.trade(orders, Block.of(market, prices, plan.rows, plan.features.listed, rule.capital))
-        if window.trained.rows.stop == len(market.prices):  # a refit that falls due next is not needed
-            break
-    return PaperBook(account, window, PastReturns(prices.returns[1:], prices.volatility[1:]).last(RISK_ROWS))
+        yield window

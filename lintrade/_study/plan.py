@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from lintrade._base.checks import Floats
 from lintrade._base.parallel import Pool
 from lintrade._study.features.features import Features
-from lintrade._study.forecast.training import TrainedWindow, trained_windows
+from lintrade._study.forecast.evidence import Evidence
+from lintrade._study.forecast.training import TrainedWindow, trained_window
 from lintrade._study.market.market import Market
 from lintrade._study.record.blend import BlendRecord
 from lintrade._study.record.full_size import FullSizeBook
@@ -43,7 +44,7 @@ class PlannedWindow(NamedTuple):
 
 def planned_windows(
     market: Market,
-    volatility: Floats,
+    evidence: Iterator[Evidence],
     settings: StudySettings,
     pool: Pool,
     equity: Floats,
@@ -62,7 +63,7 @@ def planned_windows(
     assets, delay = market.prices.shape[1], settings.schedule.delay
     record = TrackRecord(FullSizeBook.initial(assets, settings.capital, settings.volatility, delay))
     with (
-        closing(pool.ahead(_blended_windows(market, volatility, settings))) as windows,
+        closing(pool.ahead(_blended_windows(market, evidence, settings))) as windows,
         closing(pool.map(draft_rule, map(task, windows))) as drafts,
     ):
         for draft in drafts:
@@ -74,10 +75,12 @@ def planned_windows(
             del planned  # and its history with it, before the next fit
 
 
-def _blended_windows(market: Market, volatility: Floats, settings: StudySettings) -> Iterator[TrainedWindow]:
+def _blended_windows(
+    market: Market, evidence: Iterator[Evidence], settings: StudySettings
+) -> Iterator[TrainedWindow]:
     """Yield each window's fit, with the blend that the windows before it have earned."""
     record = BlendRecord(market.prices.shape[1], settings.schedule.initial_periods_per_year)
-    for window in trained_windows(market, volatility, settings, record.share):
+    for window in (trained_window(one, settings, record.share()) for one in evidence):
         start = window.rows.start
         for features, forecasts in zip(window.blocks, window.parts, strict=False):
             rows = slice(start, start := start + len(features))

@@ -6,7 +6,7 @@ import copy
 import dataclasses
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from lintrade._base.parallel import Pool, make_pool
@@ -49,6 +49,7 @@ def study(
     fields: Any = None,
     actions: Any = None,
     response: str = ForecastSpec.response,
+    signs: Mapping[str, int] | None = None,
     drift: bool = ForecastSpec.drift,
     delay: int = ScheduleSpec.delay,
     capital: float | None = None,
@@ -111,6 +112,9 @@ def study(
     response : {"blend", "direct", "learned"}
         "direct" fits one slope on each signal's value. "learned" finds over which horizon each works, whether
         across assets or for the market, and whether at all. "blend" mixes the two forecasts by their records.
+    signs : dict, optional
+        For some signals, the only direction in which each may count: +1 if a high value is to predict a high
+        return, or -1. A refit gives no weight to a signal that the data contradicts.
     drift : bool
         Add a constant as one more signal.
     delay : int
@@ -177,7 +181,9 @@ def study(
         data=DataSpec(
             prices=prices, kind=kind, fields=fields, actions=actions, allow=allow, calendar=calendar
         ),
-        forecast=ForecastSpec(signals=signals, forecast=forecast, response=response, drift=drift),
+        forecast=ForecastSpec(
+            signals=signals, forecast=forecast, response=response, drift=drift, signs=signs
+        ),
         costs=CostSpec(cost=cost, impact=impact, holding_cost=holding_cost, fees=fees, contracts=contracts),
         risk=RiskSpec(volatility=volatility, covariance=covariance),
         constraints=ConstraintSpec(
@@ -211,10 +217,11 @@ def run_study(
     spec: StudySpec, *, progress: bool = False, workers: int = 1, executor: Executor | None = None
 ) -> StudyResult:
     """Run the study that `spec` defines. The other arguments are as for `study`, and change no figure."""
-    return _study(spec, read_inputs(spec), make_pool(workers, executor), workers, progress)
+    return study_of_inputs(spec, read_inputs(spec), make_pool(workers, executor), progress)
 
 
-def _study(spec: StudySpec, inputs: StudyInputs, pool: Pool, workers: int, progress: bool) -> StudyResult:
+def study_of_inputs(spec: StudySpec, inputs: StudyInputs, pool: Pool, progress: bool) -> StudyResult:
+    """Run a study whose `inputs` have been read from its spec."""
     market, settings = inputs.market, inputs.settings
     input_findings = admitted(inputs.findings, inputs.allowed)
     walked, data_findings = pool.both(
@@ -241,41 +248,49 @@ def _study(spec: StudySpec, inputs: StudyInputs, pool: Pool, workers: int, progr
         data_findings=data_findings,
         unchecked=inputs.unchecked,
         rolls=inputs.rolls,
-        spec=_spec_for_capacity(spec, inputs),
-        workers=workers,
+        spec=_spec_to_keep(spec, inputs),
+        checksum=inputs.checksum,
+        workers=pool.workers,
         rng=spec.verdict.rng,
         pool=pool,
     )
 
     def rerun(as_splits: Sequence[Suspect]) -> StudyResult:
-        return _study(spec, read_inputs(spec, as_splits), pool, workers, False)
+        return study_of_inputs(spec, read_inputs(spec, as_splits), pool, False)
 
     found = admitted(weigh_suspects(inputs.suspects, walk, result, inputs.grid.places, rerun), inputs.allowed)
     return dataclasses.replace(result, findings=(*result.findings, *found)) if found else result
 
 
-def _spec_for_capacity(spec: StudySpec, inputs: StudyInputs) -> StudySpec | None:
-    """Return a copy of the spec for `StudyResult.capacity` to rerun, or None if size changes nothing.
+def inputs_again(result: StudyResult) -> StudyInputs:
+    """Read a result's inputs again for its variants, and refuse them if they are no longer the same."""
+    if result._spec is None or result._checksum is None:
+        raise ValueError("this result is from a release that kept too little to vary it; run the study again")
+    if (inputs := read_inputs(result._spec)).checksum != result._checksum:
+        raise ValueError(
+            "the prices, signals or costs have been changed in place since this study; run it again"
+        )
+    return inputs
 
-    Functions are replaced by their values, so that the copy can be pickled, and `max_position` by a pair of
-    arrays, so that it can be scaled with the capital. A side that has the default cap stays None.
+
+def _spec_to_keep(spec: StudySpec, inputs: StudyInputs) -> StudySpec:
+    """Return the spec that a result keeps for its variants, with functions replaced by their values.
+
+    It refers to the caller's tables. If size matters it has copies instead, for `StudyResult.capacity`, and
+    `max_position` as a pair of arrays that can be scaled. A side that has the default cap stays None.
     """
-    costs, constraints = inputs.market.costs, inputs.market.constraints
-    if costs.impact is None and constraints.lot is None and not (costs.fees and costs.fees.is_fixed):
-        return None
-    contracts = spec.costs.contracts
+    constraints, contracts, signs = inputs.market.constraints, spec.costs.contracts, spec.forecast.signs
     is_file = isinstance(contracts, (str, os.PathLike)) and contracts not in REGULAR_ROLLS
-    resolved = spec.replace(
+    spec = spec.replace(
         signals=None if spec.forecast.signals is None else inputs.signals,
         forecast=None if spec.forecast.forecast is None else inputs.signals["forecast"],
+        signs=None if signs is None else {str(name): int(sign) for name, sign in signs.items()},
         fields=None,
+        allow=inputs.allowed.texts(),
         contracts=os.path.abspath(os.path.expanduser(contracts)) if is_file else contracts,
-        capital=inputs.settings.capital,
-        max_position=tuple(
-            side if default == math.inf else None
-            for side, default in zip(
-                (0.0 - constraints.low, constraints.high), constraints.default_caps, strict=True
-            )
-        ),
     )
-    return copy.deepcopy(resolved)
+    if not inputs.market.size_matters:
+        return spec
+    sides = zip((0.0 - constraints.low, constraints.high), constraints.default_caps, strict=True)
+    caps = tuple(side if default == math.inf else None for side, default in sides)
+    return copy.deepcopy(spec.replace(capital=inputs.settings.capital, max_position=caps))

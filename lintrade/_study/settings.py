@@ -54,6 +54,8 @@ class StudySettings(NamedTuple):
     compound: bool
     response: str
     """Is "direct", "learned" or "blend". A forecast that is given is "direct"."""
+    signs: tuple[int, ...]
+    """The direction in which each signal may count: +1, -1, or 0 for either."""
 
     @property
     def learned(self) -> bool:

@@ -34,6 +34,7 @@ class ForecastSpec:
     forecast: Any = None
     response: str = "blend"
     drift: bool = False
+    signs: Any = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,10 @@ from lintrade._study.attribution import Attribution
 from lintrade._study.breaches import breaches_of
 from lintrade._study.features.features import Features
 from lintrade._study.features.state import FeatureState
+from lintrade._study.forecast.evidence import evidence_by_window
 from lintrade._study.ledger import Account, Block, Traded, TradeLog
 from lintrade._study.liquidity import Liquidity
-from lintrade._study.market.arrays import nan_as, only, row_blocks
+from lintrade._study.market.arrays import only, row_blocks
 from lintrade._study.market.market import Market
 from lintrade._study.market.returns import Returns
 from lintrade._study.order import OrderRule
@@ -30,6 +32,7 @@ from lintrade._study.record.record import TrackRecord
 from lintrade._study.rule.rule import PortfolioRule
 from lintrade._study.rule.sizing import Refit
 from lintrade._study.settings import StudySettings
+from lintrade._study.timing import Untimed
 from lintrade._trading.ledger import gross_by_row
 from lintrade._trading.limits import Breach
 
@@ -65,8 +68,7 @@ class Walk:
     """The book's net P&L."""
     expected_pnl: Floats
     """For each row, the book's net P&L with the forecasts for the returns."""
-    contributions: Floats
-    """For each signal, the gross P&L of the part of the positions that goes with it."""
+    attribution: Attribution
     sizes: Floats
     kept: Floats
     """For each row, the book's size and the share of their promise that the fits had kept, or NaN."""
@@ -87,6 +89,10 @@ class Walk:
         """Cut rows, by default the tested ones, into blocks whose temporaries fit the cache."""
         return row_blocks(rows or self.tested, len(self.lot))
 
+    @cached_property
+    def untimed(self) -> Untimed:
+        return Untimed.of(self.book.positions, ~np.isnan(self.forecasts), self.prices, self.tested)
+
     @property
     def periods_per_year(self) -> float:
         """The rows in a year, as counted on the tested ones."""
@@ -104,8 +110,9 @@ def walk_forward(
     count = len(settings.schedule.trading_windows(len(market.prices)))
     # A plan depends on no position, so a pool may make it ahead of the trading, unless it needs the equity.
     pool = SERIAL if settings.compound else pool
+    evidence = evidence_by_window(market, walk.own_volatility, settings)
     with (
-        closing(planned_windows(market, walk.own_volatility, settings, pool, walk.book.equity)) as plans,
+        closing(planned_windows(market, evidence, settings, pool, walk.book.equity)) as plans,
         closing(pool.ahead(plans)) as windows,
     ):
         for window in track(windows, count, "refits", progress):
@@ -132,7 +139,7 @@ def _blank_walk(market: Market, lot: Floats, settings: StudySettings, book_only:
         forecasts=np.empty(shape),
         asset_pnl=np.zeros(shape),
         expected_pnl=np.zeros(shape[0]),
-        contributions=np.zeros(len(settings.specs)),
+        attribution=Attribution(len(settings.specs), shape[1]),
         sizes=np.full(shape[0], np.nan),
         kept=np.full(shape[0], np.nan),
     )
@@ -141,16 +148,14 @@ def _blank_walk(market: Market, lot: Floats, settings: StudySettings, book_only:
 def _trade_window(walk: Walk, window: PlannedWindow, delayed: baselines.Delayed) -> None:
     fitted, before, walk.record = window.refit, window.before, window.after
     exposures = np.zeros(len(fitted.forecast.weights))
-    counted = slice(None) if fitted.rule.responses is None else list(fitted.rule.responses.signals)
     for plan in window.blocks:
         walk.sizes[plan.rows], walk.kept[plan.rows] = plan.size.ravel(), plan.kept
         block = Block.of(walk.market, walk.prices, plan.rows, plan.features.listed, fitted.rule.capital)
-        _trade_book(walk, block, plan, fitted.rule)
+        book = _trade_book(walk, block, plan, fitted.rule)
         if walk.baselines:
             _trade_baselines(walk, block, plan, fitted, delayed)
-            held, earned = _explain(walk, block, plan.features)
-            exposures += held
-            walk.contributions[counted] += earned
+            walk.attribution.add(plan.features, fitted.rule, plan.size, block, book)
+            exposures += _exposures(plan.features, walk.book.positions[plan.rows])
     scale = walk.settings.capital / fitted.rule.capital
     fitted = fitted._replace(promise=fitted.promise * scale, promised_costs=fitted.promised_costs * scale)
     variance = float(exposures @ fitted.forecast.covariance @ exposures)
@@ -179,7 +184,7 @@ def _trade_baselines(
     run("long", others.long())
 
 
-def _trade_book(walk: Walk, block: Block, plan: PlannedBlock, rule: PortfolioRule) -> None:
+def _trade_book(walk: Walk, block: Block, plan: PlannedBlock, rule: PortfolioRule) -> Traded:
     rows, costs, features, forecast = block.rows, block.execution.costs, plan.features, plan.forecast
     orders = rule.orders(features, rule.constraints(features), plan.aims, plan.size)
     book = walk.book.trade(orders, block, itemised=True)
@@ -201,14 +206,15 @@ def _trade_book(walk: Walk, block: Block, plan: PlannedBlock, rule: PortfolioRul
         )
     found = breaches_of(features, rule, orders, book.fills.positions, book.size)
     walk.breaches += [breach._replace(row=rows.start + breach.row) for breach in found]
+    return book
 
 
-def _explain(walk: Walk, block: Block, features: Features) -> tuple[Floats, Floats]:
-    """Return the `Attribution` of some rows of the book to the signals."""
-    attribution = Attribution(features, walk.book.positions[block.rows], _returns_between_fills(walk, block))
-    for run in features.runs():
-        attribution.add(run)
-    return attribution.result()
+def _exposures(features: Features, positions: Floats) -> Floats:
+    """Return what the positions would gain for each unit that a signal's weight was higher."""
+    risks = only(features.priced, positions * features.now.volatility)
+    return np.asarray(
+        sum(x.levels.reshape(len(x.levels), -1) @ risks[x.rows].ravel() for x in features.runs())
+    )
 
 
 def _volume(walk: Walk, rows: slice, impact: ImpactCost) -> Floats:
@@ -219,14 +225,3 @@ def _volume(walk: Walk, rows: slice, impact: ImpactCost) -> Floats:
         return np.nan_to_num(
             (walk.prices.volatility[rows] / impact.coefficient) ** (1 / (impact.exponent - 1))
         )
-
-
-def _returns_between_fills(walk: Walk, block: Block) -> Floats:
-    """Return what each row's position earns, from its own order's fill to the next one's."""
-    if (arrivals := walk.market.arrivals) is None:
-        return block.forward_returns
-    rows = block.rows
-    missed = np.zeros((rows.stop - rows.start + 1, walk.lot.size))
-    known = arrivals.slippage[rows.start + 1 : rows.stop + 2]
-    missed[: len(known)] = known
-    return np.asarray(nan_as(block.forward_returns) + np.diff(missed, axis=0))

@@ -4,7 +4,6 @@ Tables are (rows, assets). A state has a record for each asset, and starts as ze
 """
 
 from libc.math cimport INFINITY, exp, fabs, isnan, log, sqrt
-from libc.string cimport memchr
 
 from forms cimport (
     LT_LANES, LT_LAPSE_ROWS, active_form, lt_form, lt_price_lanes, lt_rows, lt_scaling, lt_signal_lanes,
@@ -189,26 +188,3 @@ def pool(double[:, :] values not None, bint centred, double[::1] state not None)
             for asset in range(values.shape[1]):
                 value = (values[t, asset] - past.mean) * typical
                 values[t, asset] = 0.0 if isnan(value) else min(max(value, -POOLED_CLIP), POOLED_CLIP)
-
-
-def average(
-    const double[:, ::1] values not None,
-    const unsigned char[:, ::1] updated not None,
-    double decay,
-    const double[:] first not None,
-    double[:, ::1] averages not None,
-):
-    """Fill in exponential averages, whose first row is `first`. Each moves only where it is `updated`."""
-    cdef Py_ssize_t asset, t, rows = values.shape[0], n = values.shape[1]
-    if not (0 < rows == updated.shape[0] == averages.shape[0]) or not (
-        0 < n == updated.shape[1] == averages.shape[1] == first.shape[0]
-    ):
-        raise ValueError("tables of unequal shapes")
-    averages[0, :] = first
-    with nogil:
-        for t in range(1, rows):
-            for asset in range(n):
-                averages[t, asset] = decay * averages[t - 1, asset] + (1 - decay) * values[t, asset]
-            for asset in range(n if memchr(&updated[t, 0], 0, n) != NULL else 0):
-                if not updated[t, asset]:
-                    averages[t, asset] = averages[t - 1, asset]

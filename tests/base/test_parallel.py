@@ -21,6 +21,7 @@ def everything(**where):
     wide = lt.simulate(lt.OU(0.1, 0.1, lt.JumpNoise(0.1, 3)), 30_000, paths=40, rng=1, **where)
     signal, returns = np.stack([planted(seed, 600, 0.003) for seed in range(3)], axis=-1)
     found = lt.search_threshold(MODEL, 1, 10**6, rng=2, replicas=8, **where)
+    study = lt.study(np.exp(0.01 * wide[:700].cumsum(axis=0)), cost=1e-4, train=300, **where)
     results = [
         long,
         wide,
@@ -31,7 +32,9 @@ def everything(**where):
             wide, None, lt.solve_band(MODEL, 1, lt.PowerRisk(1)), cost=1, record=False, **where
         ).utility,
         lt.walk_forward(signal, returns, 1e-4, train=200, **where).pnl,
-        lt.study(np.exp(0.01 * wide[:700].cumsum(axis=0)), cost=1e-4, train=300, **where).positions,
+        study.positions,
+        study.signal_worth(**where)["low"],
+        lt.compare(study, grid={"cost": [1e-4, 1e-3], "response": ["direct", "blend"]}, **where).table["low"],
         np.array([found.threshold, found.stderr]),
     ]
     return [hash(result.tobytes()) for result in results]

@@ -69,7 +69,7 @@ def test_the_command_matches_the_library(command):
 def test_the_report_shows_the_equity_and_the_least_capital(command, tmp_path):
     command(
         "study closes.csv --signal signal.csv --cost 2bp --train 300 --capital 1e4 --fee-minimum 1 "
-        "--compound --report r.html"
+        "--compound --capacity --report r.html"
     )
     page = (tmp_path / "r.html").read_text()
     assert all(words in page for words in ("growth rate", "The equity", "Below a capital of about"))

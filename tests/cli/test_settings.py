@@ -36,6 +36,7 @@ def prepend(desk, text):
 def test_a_key_and_its_flag_give_the_same_settings(name):
     kind = KEYS[name].type
     value = kind.choices[-1] if kind.choices else True if kind.example is True else "7"
+    value = "x=-1" if name == "sign" else value
     of_file = strategy_of({"prices": "p.csv", "cost": "1bp", name: value}, "s.toml").settings
     args = parse(["init", "p.csv", "--cost", "1bp", *shlex.split(as_flag(Option(name, value)))])
     assert vars(of_file) == vars(Settings(**flags_given(args, Settings)))

@@ -43,7 +43,7 @@ def test_init_study_orders_fills_and_status(desk, run, data, monkeypatch):
         1,
         2,
     )
-    assert set(KEYS) - {"signal"} <= set(re.findall(r"(?m)^(?:# )?(\w+) = ", text))
+    assert set(KEYS) - {"signal", "sign"} <= set(re.findall(r"(?m)^(?:# )?(\w+) = ", text))
     monkeypatch.chdir("live")
     studied = data("study", "s.toml", "--capital", "2e5")
     assert (studied["capital"], data(*studied["command"].split()[1:])["net"]) == (2e5, studied["net"])

@@ -74,19 +74,20 @@ def test_names_stay_text_in_the_page_the_csv_and_the_terminal(run):
     code, out, _ = run(*STUDY, "--report", "report.html", "--positions", "out.csv")
     page = Page(Path("report.html").read_text("utf-8"))
     assert (code, out[:19], out.replace("\n", "").isprintable()) == (0, "Evidence of an edge", True)
-    assert ("script" in page.tags, NAME in page.text, len(page.sources)) == (False, True, 10)
+    assert ("script" in page.tags, NAME in page.text, len(page.sources)) == (False, True, 11)
     places = [
         page.text.index(words)
         for words in (
             "Evidence of",
             "The outlook",
-            "Promised and",
-            "Learned from the record",
-            "Exposure and",
-            "Baselines",
+            "Its alpha",
             "Signals",
-            "Assets",
+            "Holdings",
             "break even",
+            "Exposure and",
+            "Assets",
+            "Learned from the record",
+            "Simpler ways",
         )
     ]
     assert places == sorted(places)
@@ -159,11 +160,10 @@ def test_the_promise_is_drawn_in_percent_of_the_capital():
 def test_volumes_give_impact_and_a_capacity(data):
     shares = PRICES * 0 + 1e5
     shares.to_csv("volume.csv")
-    found = data(*STUDY, "--volume", "volume.csv", "--capital", "1e7", "--report", "r.html")
+    found = data(*STUDY, "--volume", "volume.csv", "--capital", "1e7", "--capacity", "--report", "r.html")
     expected = lt.study(
         PRICES, SIGNAL, cost=5e-4, train=300, capital=1e7, impact=lt.Impact.square_root(None, shares * PRICES)
     )
     assert (found["net"], found["impact_costs"]) == pytest.approx((expected.net, expected.impact_costs))
-    assert f"halves at a capital of about {found['capacity']['halving_capital']:.2g}" in Path(
-        "r.html"
-    ).read_text("utf-8")
+    halving = float(f"{found['capacity']['halving_capital']:.2g}")
+    assert f"halves at a capital of about {halving:,.0f}" in Path("r.html").read_text("utf-8")

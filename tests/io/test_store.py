@@ -142,8 +142,8 @@ def test_version_1_files_still_open():
         (lambda text: "[1]", "not a lintrade file"),
         (lambda text: text.replace('"beta": 0.1', '"beta": 0.7'), "does not match its checksum"),
         (lambda text: text.replace('"content"', '"contents"'), "damaged: 'content' is missing"),
-        (lambda text: text.replace('"version": ', '"version": 9'), "version 99, newer.*upgrade"),
-        (lambda text: text.replace('"version": 9', '"version": "9"'), "damaged"),
+        (lambda text: text.replace('"version": ', '"version": 9'), "version 910, newer.*upgrade"),
+        (lambda text: text.replace('"version": 10', '"version": "10"'), "damaged"),
     ],
 )
 def test_damaged_files(path, damage, message):
@@ -241,7 +241,7 @@ def test_each_class_is_saved_under_its_own_name_in_the_current_version(path):
     for value in (MODEL, policy, lt.Trader(policy), lt.Trader(0.1), *impacts, *map(lt.load, old)):
         lt.save(value, path)
         document = json.loads(path.read_text())
-        assert (document["version"], document["content"]["type"]) == (9, type(value).__name__)
+        assert (document["version"], document["content"]["type"]) == (10, type(value).__name__)
         assert _store.dumps(lt.load(path)) == path.read_text()
 
 

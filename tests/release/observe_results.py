@@ -1,10 +1,11 @@
 """The results that users pickle. Run under an earlier release, this writes that release's fixtures:
 
-    python tests/release/observe_results.py tests/saved/8/results     # at 6c5a6dc, with all the kinds
+    python tests/release/observe_results.py tests/saved/8/results     # at 6c5a6dc, with the kinds it had
     python tests/release/observe_results.py tests/saved/4/results capacity    # at 2610ad7
     python tests/release/observe_results.py tests/saved/7/results orders book    # at 0975026
     python tests/release/observe_results.py tests/saved/6/results account_book    # at 164c124
     python tests/release/observe_results.py tests/saved/8/first_results learned_book    # at 951d008
+    python tests/release/observe_results.py tests/saved/9/results sized_study plain_study    # at 5a545d3
 
 Run it with the oldest NumPy and pandas that lintrade supports, so that any can read the pickles.
 """
@@ -40,6 +41,10 @@ def study():
     return result
 
 
+def split_allowed(**options):
+    return lt.study(PRICES[:UPDATED], {"s": SIGNAL}, cost=2e-4, train=200, allow="split", **options)
+
+
 def book(**options):
     return lt.study(PRICES[:UPDATED], {"s": SIGNAL}, cost=2e-4, train=200, **options).book
 
@@ -69,6 +74,8 @@ def live(what):
 
 KINDS = {
     "study": study,
+    "plain_study": lambda: split_allowed(compound=True),
+    "sized_study": lambda: split_allowed(capital=1e7, impact=lt.Impact.square_root(None, 2e7)),
     "book": lambda: study().book,
     "account_book": lambda: book(capital=1e6, instruments=lt.Instruments(lot=1)),
     "learned_book": lambda: book(response="learned"),

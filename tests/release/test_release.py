@@ -14,6 +14,7 @@ import pytest
 from support import ROOT, python
 
 import lintrade as lt
+from lintrade._study.rule import band
 
 FIXTURES = ROOT / "tests" / "saved" / "1" / "release"
 STUDY_FIXTURES = ROOT / "tests" / "saved" / "4" / "release"
@@ -53,15 +54,21 @@ def test_what_was_released_stays(view):
     assert list(breaks(seen(view.__name__), json.loads(json.dumps(view())), view.__name__)) == []
 
 
+@pytest.fixture
+def as_released(without_record, monkeypatch):
+    """Studies had no record then, and tried every horizon."""
+    monkeypatch.setattr(band, "_best_place", lambda ratio, _: max(range(8), key=lambda k: round(ratio(k), 9)))
+
+
 def study_breaks(view, found):
     return list(breaks(seen(view, STUDY_FIXTURES), json.loads(json.dumps(found)), view))
 
 
 @pytest.mark.parametrize("view", observe_study.VIEWS, ids=lambda view: view.__name__)
-@pytest.mark.usefixtures("without_record")
+@pytest.mark.usefixtures("as_released")
 def test_released_studies_books_and_commands_stay(view):
-    """The methods of the promise, the outlook and the risk have changed, so those are left out."""
-    moved = re.compile("/(promised|outlook|largest_exposure/risk)")
+    """The methods of the promise, the outlook, the risk and the attribution have changed since."""
+    moved = re.compile("/(promised|outlook|largest_exposure/risk|contributions)")
     assert [x for x in study_breaks(view.__name__, view()) if not moved.search(x)] == []
 
 
@@ -73,7 +80,7 @@ def test_released_books_and_results_open_and_go_on_alike(request):
         after = {name: observe_study.go_on(name, x, observe_study.LISTED_LATE) for name, x in books.items()}
         assert study_breaks("kept_books", after) == []
     assert vars(result).keys() == {field.name for field in dataclasses.fields(result)}
-    request.getfixturevalue("without_record")  # the capacity runs new studies
+    request.getfixturevalue("as_released")  # the capacity runs new studies
     found = {"figures": observe_study.figures(result), "capacity": observe_study.capacity(result)}
     assert study_breaks("kept_study", found) == []
 
@@ -91,13 +98,25 @@ def test_a_released_result_opens_whole(path):
         assert vars(kept).keys() == {field.name for field in dataclasses.fields(kept)}
 
 
-@pytest.mark.usefixtures("without_record")
+@pytest.mark.usefixtures("as_released")
 def test_a_released_study_has_findings_and_runs_again_for_its_capacity():
     folder = ROOT / "tests" / "saved" / "8" / "results"
     result, released = pickle.loads((folder / "study.pickle").read_bytes()), seen("shown", folder)
     assert result.findings[0] == lt.Finding("stored", "noted", released["study"]["warnings"][0])
     found = observe_results.shown(result.capacity(observe_results.CAPITALS))
     assert list(breaks(released["capacity"], found, "capacity")) == []
+
+
+def test_a_released_study_can_be_compared_but_not_varied():
+    folder = ROOT / "tests" / "saved" / "9" / "results"
+    sized, plain = (pickle.loads((folder / f"{x}_study.pickle").read_bytes()) for x in ("sized", "plain"))
+    assert lt.compare([sized, plain]).table["sharpe"].notna().all()
+    assert sized.capacity([1e6]).net.shape == (1,)
+    for call in (sized.signal_worth, plain.signal_worth, plain.alpha_beta):
+        with pytest.raises(ValueError, match="run the study again"):
+            call()
+    with pytest.raises(ValueError, match="size changes nothing"):
+        plain.capacity()
 
 
 def test_the_comparison_sees_a_break():

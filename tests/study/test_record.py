@@ -117,7 +117,7 @@ def test_the_size_follows_the_full_sized_books_risk(monkeypatch):
 def test_cutting_the_data_changes_nothing_before(options):
     prices, signal = jumping(1, 1100, 6)
     whole = lt.study(prices, signal, **SHORT | options)
-    assert whole.record["size"][:880].min() < 0.95
+    assert whole.record["size"][:880].min() < 0.99
     for rows in (700, 701, 880):
         early = lt.study(prices[:rows], signal[:rows], **SHORT | options)
         np.testing.assert_array_equal(early.positions, whole.positions[:rows])

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from universe import universe
+from worlds import planted
 
 import lintrade as lt
 
@@ -175,3 +176,20 @@ def test_rebalance_freezes_an_asset_without_volume():
     impact = lt.Impact.square_root(0.1, {"a": 0, "b": 1e9})
     found = lt.rebalance({"a": 1.0, "b": 1.0}, 0.1, 0.0, np.eye(2), impact=impact)
     np.testing.assert_allclose(found, [0.1, 0.5], atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("overstated", [1, 3])
+def test_impact_never_helps_beyond_chance(overstated):
+    """It slows the book, which once helped a book that believed too much of its forecast."""
+    gains = []
+    for seed in range(8):
+        prices, _, truth = planted(seed, 3000, 10, weight=0.04, half_life=4)
+        options = {"forecast": overstated * truth, "cost": 5e-4, "capital": 1e6}
+        ratios = [
+            lt.study(prices, impact=x and lt.Impact.square_root(None, x), **options).sharpe()
+            for x in (None, 1e11, 1e9, 1e7)
+        ]
+        gains.append(np.subtract(ratios[1:], ratios[0]))
+    assert (np.mean(gains, axis=0) < 2 * np.std(gains, axis=0, ddof=1) / len(gains) ** 0.5).all()
+    assert np.mean(gains, axis=0)[-1] < -0.1

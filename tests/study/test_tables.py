@@ -8,7 +8,7 @@ from universe import universe
 import lintrade as lt
 from lintrade._checks.volatility import price_history
 from lintrade._kernels import moments
-from lintrade._study.forecast import training
+from lintrade._study.forecast import evidence
 from lintrade._study.forecast.sums import TermSums
 from lintrade._study.market.returns import Returns
 
@@ -72,7 +72,7 @@ def test_signals_that_are_scaled_again_give_the_same_study(options, monkeypatch)
     arguments = {"prices": PRICES, "signals": WORLD.signals, "cost": 5e-4, "train": 300} | options
     arguments["response"] = "direct"  # a learned fit always keeps its signals
     kept = lt.study(**arguments)
-    monkeypatch.setattr(training, "_MOST_KEPT", 0)
+    monkeypatch.setattr(evidence, "_MOST_KEPT", 0)
     again, threaded = lt.study(**arguments), lt.study(**arguments, workers=2)
     for name in ("positions", "forecast", "contributions", "promised_pnl"):
         expected = np.asarray(getattr(kept, name))

@@ -27,6 +27,7 @@ NAVIGATION = {
     "A study": [
         "Study a universe <study>",
         "Judge a study <judging>",
+        "Choose signals and variants <choosing>",
         "How signals work <signals>",
         "A real account <account>",
         "Market impact <impact>",

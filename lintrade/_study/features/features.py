@@ -7,7 +7,7 @@ asset's volatility, and a return or a cost in those units is divided by that vol
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -28,7 +28,7 @@ Value = TypeVar("Value")
 
 
 class _Cached(Generic[Value]):
-    """A property of `Features` that is kept, unless they are too large to keep their own state.
+    """A property of `Features` that no signal changes. It is kept, unless their state is too large to be.
 
     Before Python 3.12, `functools.cached_property` would also make all threads wait for one lock.
     """
@@ -39,9 +39,13 @@ class _Cached(Generic[Value]):
     def __get__(self, features: Features, owner: type) -> Value:
         if features is None:  # it is looked up on the class
             return self
-        value = self._compute(features)
-        if features.rescaled is None:
-            vars(features)[self._compute.__name__] = value
+        if features.rescaled is not None:
+            return self._compute(features)
+        name, kept = self._compute.__name__, vars(features).setdefault("_kept", {})
+        if name not in kept:
+            kept[name] = self._compute(features)
+        value: Value = kept[name]
+        vars(features)[name] = value
         return value
 
 
@@ -159,6 +163,9 @@ class Features:
     """Whether each signal is mostly zero."""
     rescaled: Iterable[Run] | None = None
     """For a state that is too large to keep: what computes it again. `estimates` then has none of it."""
+    now: Estimates = field(init=False)
+    before: Estimates = field(init=False)
+    """`now` has the estimates of these rows, and `before` those of the row before each."""
 
     def __len__(self) -> int:
         return len(self.returns)
@@ -167,14 +174,14 @@ class Features:
         """Yield the state, in one run or in several. A run is valid only until the next is asked for."""
         return iter(self.rescaled or [Run(slice(0, len(self)), self.estimates.state)])
 
-    @_Cached
-    def now(self) -> Estimates:
-        return self.estimates.take(slice(1, None))
+    def with_signals(self, **changes: Any) -> Features:
+        """Return these features with other signals. Both share what is computed from the rest."""
+        other = replace(self, **changes)
+        vars(other)["_kept"] = vars(self).setdefault("_kept", {})
+        return other
 
-    @_Cached
-    def before(self) -> Estimates:
-        """The estimates of the row before each of these."""
-        return self.estimates.take(slice(-1))
+    def __post_init__(self) -> None:
+        vars(self).update(now=self.estimates.take(slice(1, None)), before=self.estimates.take(slice(-1)))
 
     @_Cached
     def breadth_scale(self) -> Floats:
@@ -252,9 +259,9 @@ class Features:
                 moments.combine(run.now[: len(own)], np.ascontiguousarray(own), table[run.rows])
         return tables
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Any, ...]:
         """Leave out what is cached."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return Features, tuple(getattr(self, one.name) for one in fields(self) if one.init)
 
 
 def products(tables: list[Floats], weights: Floats | NDArray[np.bool_]) -> Floats:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._base.display import listed
 from lintrade._base.messages import Message, Option
 from lintrade._study.market.arrays import rows_with_values
 from lintrade._study.market.market import named_signals
@@ -38,6 +40,16 @@ class SignalSpec(NamedTuple):
     def needs_table(self) -> bool:
         return self.source in ("given", "forecast")
 
+    @property
+    def scaling(self) -> str:
+        """Say in a few words how the signal is scaled, before it is divided by its own past size."""
+        if self.source != "given":
+            return {"returns": "in volatilities", "constant": "constant"}.get(self.source, "as given")
+        if self.ranked or self.centred:
+            return "ranked across assets" if self.ranked else "less its own past mean"
+        divided = {"none": "in its own units", "volatility": "over volatility"}
+        return divided.get(self.divisor, "over price times volatility")
+
 
 def read_specs(signals: Any, forecast: Any, drift: bool) -> tuple[tuple[SignalSpec, ...], dict[str, Any]]:
     """Return the signals' specifications, and the caller's table for each one that needs a table."""
@@ -60,6 +72,26 @@ def read_specs(signals: Any, forecast: Any, drift: bool) -> tuple[tuple[SignalSp
     if not (specs or drift):
         raise ValueError("signals is empty; leave it out for moving averages of the returns")
     return (*specs, *[SignalSpec(_DRIFT, "constant")] * bool(drift)), tables
+
+
+def read_signs(signs: Any, specs: Sequence[SignalSpec]) -> tuple[int, ...]:
+    """Return the direction in which each signal may count: +1, -1, or 0 for either."""
+    names, option = [spec.name for spec in specs], Option("sign", python="signs")
+    if signs is None:
+        return (0,) * len(names)
+    if not hasattr(signs, "items"):
+        raise TypeError(f"signs must be a dict such as {{{names[0]!r}: +1}}, not {type(signs).__name__}")
+    given = {str(name): sign for name, sign in signs.items()}
+    if given and specs[0].source == "forecast":
+        raise ValueError(Message("a forecast is used as given, so it cannot go with ", option))
+    for name, sign in given.items():
+        if name not in names:
+            raise ValueError(Message(option, f" names {name!r}, but the signals are {listed(names, 10)}"))
+        if isinstance(sign, (bool, np.bool_)) or not np.isscalar(sign) or sign not in (1, -1):
+            raise ValueError(
+                f"the sign of {name!r} must be +1 or -1, not {sign!r}; leave it out to let the data choose"
+            )
+    return tuple(int(given.get(name, 0)) for name in names)
 
 
 class Scalings:

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._checks.volatility import PriceHistory
 from lintrade._kernels import scaling
+from lintrade._kernels.terms import HALF_LIVES
 from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimates, Features, PastReturns, Run
 from lintrade._study.features.specs import SignalSpec
-from lintrade._study.features.terms import HALF_LIVES, terms_of
+from lintrade._study.features.terms import terms_of
 from lintrade._study.market.arrays import counts, nan_as, rows_of
 from lintrade._study.market.market import Market
 
@@ -180,9 +181,9 @@ class FeatureState:
         features = self._features(lagged, market, history, live, past, own.returns, rescaled)
         if self.terms is None:
             return features
-        terms = terms_of(features)
-        self.terms = self.terms._replace(averages=terms.last_averages)
-        return replace(features, terms=terms.tables)
+        tables, averages = terms_of(features).tables()
+        self.terms = self.terms._replace(averages=averages)
+        return features.with_signals(terms=tables)
 
     def _histories(self, market: Market) -> tuple[PriceHistory, PriceHistory, PriceHistory]:
         """Take the prices in. Return their own history, the account's, and that in the signals' units."""
@@ -271,7 +272,7 @@ class FeatureState:
         price_returns: Floats,
         rescaled: Rescaled | None = None,
     ) -> Features:
-        ages, costs, changes = history.ages, market.valuation.charged(market.costs), market.changes
+        ages, changes = history.ages, market.changes
         if (members := _members(market)) is not None:
             estimates.known[...] &= members
             estimates.state[...] *= members
@@ -283,20 +284,28 @@ class FeatureState:
             returns=history.returns,
             growth=growth if changes is None else np.ascontiguousarray(changes.growth),
             priced=priced,
-            tradable=np.ascontiguousarray(priced & ~costs.halted),
             listed=listed,
             live_fractions=np.array([counts(own & active) for own in live]) / np.maximum(counts(active), 1),
-            costs=costs.at_volatility(estimates.take(slice(1, None)).volatility),
-            constraints=market.constraints,
             money=market.valuation.money,
-            volume=market.volume,
             whole_share=None if changes is None else changes.whole_share,
-            usual_holding=market.valuation.in_money(market.usual_holding),
             past_returns=past_returns,
             averages=None if self.terms is None else self.terms.averages,
             sparse=tuple(spec.sparse for spec in self.specs),
             rescaled=rescaled,
+            **trading_terms(market, priced, estimates.volatility[1:]),
         )
+
+
+def trading_terms(market: Market, priced: NDArray[np.bool_], volatility: Floats) -> dict[str, Any]:
+    """Return the fields of `Features` that say what may be traded and at what cost. No estimate uses them."""
+    costs = market.valuation.charged(market.costs)
+    return {
+        "tradable": np.ascontiguousarray(priced & ~costs.halted),
+        "costs": costs.at_volatility(volatility),
+        "constraints": market.constraints,
+        "volume": market.volume,
+        "usual_holding": market.valuation.in_money(market.usual_holding),
+    }
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,11 @@ takes one rule. The share comes from `record/blend.py`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._study.features.features import Features
 from lintrade._study.features.terms import LEVEL
 from lintrade._study.forecast.learned import Learned
 from lintrade._study.forecast.sums import TermSums
@@ -56,7 +54,6 @@ class Blend(NamedTuple):
         variances = blend.variances.sum(axis=1)
         return blend._replace(sizes=np.divide(errors**2, variances, out=0 * errors, where=variances > 1e-200))
 
-    def parts(self, signals: Features, counted: Sequence[int], forecast: Floats) -> list[Floats]:
-        """Return the direct and the learned forecast, given the `forecast` of the `counted` signals."""
-        direct = signals.weighted_states(self.direct * np.isin(np.arange(len(self.direct)), counted))[0]
-        return [direct, (forecast - self.of_direct * direct) / self.of_learned]
+    def parts(self, direct: Floats, blended: Floats) -> list[Floats]:
+        """Return the direct and the learned forecast, given the direct and the blended one."""
+        return [direct, (blended - self.of_direct * direct) / self.of_learned]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lintrade._base.checks import Floats
 from lintrade._study.features.features import Features
@@ -35,10 +36,32 @@ class Learned(NamedTuple):
     """The variance of the weight of each signal's part of the forecast, relative to its square."""
 
     @classmethod
-    def of(cls, sums: TermSums, sparse: Sequence[bool], year: float) -> Learned:
-        signals, rows = len(sums.scores), max(sums.rows, 1.0)
-        moments = Moments._make(total / max(sums.cells, 1.0) for total in sums.moments)
-        noise = _noise(sums)
+    def of_nothing(cls, sums: TermSums, sparse: ArrayLike) -> Learned:
+        """Return the fit in which no signal counts."""
+        signals, size = sums.scores.shape
+        return cls(
+            weights=np.zeros((signals, 2, TERMS)),
+            covariances=np.zeros((signals, size, size)),
+            chances=np.zeros(signals),
+            slopes=np.zeros(sums.by_asset.scores.shape),
+            moments=Moments._make(total / max(sums.cells, 1.0) for total in sums.moments),
+            units=np.eye(TERMS)[np.where(sparse, POOLED, LEVEL)],
+            sizes=np.zeros(signals),
+        )
+
+    def with_signals(self, places: Sequence[int], fit: Learned) -> Learned:
+        """Return this fit, with the signals at some places taken from a `fit` of those alone."""
+        merged = {
+            x: getattr(self, x).copy() for x in ("weights", "covariances", "chances", "slopes", "sizes")
+        }
+        for name, values in merged.items():
+            values[places] = getattr(fit, name)
+        return self._replace(**merged)
+
+    @classmethod
+    def of(cls, sums: TermSums, sparse: ArrayLike, year: float) -> Learned:
+        signals, rows, blank = len(sums.scores), max(sums.rows, 1.0), cls.of_nothing(sums, sparse)
+        moments, noise = blank.moments, _noise(sums)
         posterior = sparse_posterior(sums.gram, sums.scores, noise, moments.same_row, rows, year)
         if sums.rows:
             posterior = variation.drifted(sums, posterior, noise, year)
@@ -48,13 +71,11 @@ class Learned(NamedTuple):
         doubt = np.einsum("ki,kij,kj->k", pull, posterior.covariances, pull)
         slopes, differing = variation.slopes_by_asset(sums, posterior, levels, year)
         power = (pull * weights).sum(axis=1) + (sums.by_asset.squares * slopes**2).sum(axis=1)
-        return cls(
+        return blank._replace(
             weights=weights.reshape(signals, 2, TERMS),
             covariances=posterior.covariances,
             chances=np.maximum(posterior.chances, differing) * moments.same_row.any(axis=(1, 2, 3)),
             slopes=slopes,
-            moments=moments,
-            units=np.eye(TERMS)[np.where(sparse, POOLED, LEVEL)],
             sizes=doubt / np.maximum(power**2, 1e-300),
         )
 
@@ -91,15 +112,20 @@ class Learned(NamedTuple):
             np.einsum("ki,ki->k", self.loadings(1)[:, 0], self.weights.reshape(len(self.weights), -1))
         )
 
-    def forecast(self, history: Sequence[Features]) -> tuple[Responses, Forecast, list[Features]]:
-        """Return the responses of the signals that matter, with the forecast and `history` in them."""
+    def forecast(
+        self, history: Sequence[Features], places: Sequence[int]
+    ) -> tuple[Responses, Forecast, list[Features]]:
+        """Return the responses of the signals that matter, with the forecast and `history` in them.
+
+        The signals have these `places` in the features.
+        """
         variances = self.variances.sum(axis=1)
         kept = np.flatnonzero(variances >= min(_NEGLIGIBLE, 0.2 / len(variances)) * variances.sum())
         kept = kept if variances.any() else kept[:1]
         sizes = np.sqrt(variances[kept])
         divisors = np.where(sizes > 0, sizes, 1.0)
         responses = Responses(
-            tuple(kept.tolist()),
+            tuple(places[k] for k in kept.tolist()),
             self.weights[kept] / divisors[:, None, None],
             self.slopes[kept] / divisors[:, None],
         )

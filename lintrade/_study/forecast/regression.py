@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from lintrade._study.features.features import Features, Run, products
 from lintrade._study.features.state import RUN_ROWS
 from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.forecast.observations import Observations, Observer
-from lintrade._study.market.arrays import counts, only
+from lintrade._study.market.arrays import counts
 
 _CLUSTER = RUN_ROWS  # rows whose errors may be correlated, across all assets; no run ends within one
 _CACHED = 100_000  # values that are weighed at a time
@@ -36,6 +38,19 @@ class Forecast(NamedTuple):
     shock: float
     """The size of the forecast's change from one row to the next."""
 
+    def among(self, places: Sequence[int], signals: int) -> Forecast:
+        """Return the same forecast for a state of more `signals`, in which its own have these `places`."""
+        if list(places) == list(range(signals)):
+            return self
+        levels = np.eye(signals)[list(places)]
+        state = np.kron(np.eye(2), levels)
+        return self._replace(
+            weights=self.weights @ levels,
+            covariance=levels.T @ self.covariance @ levels,
+            transition=state.T @ self.transition @ state,
+            moments=state.T @ self.moments @ state,
+        )
+
 
 def as_the_book_weighs(
     signals: Floats, observed: Observations, whitening: Whitening, with_ones: bool = False
@@ -45,20 +60,8 @@ def as_the_book_weighs(
     They are whitened by the correlations, and the neutral exposures are projected out, since what the book
     hedges away must not set the weights.
     """
-    seen, count = ~np.isnan(observed.returns), len(signals) + with_ones + 1
-    values = np.empty((count + len(observed.exposures), *seen.shape))
-    scales = seen * whitening.scales
-    np.multiply(signals, scales, out=values[: len(signals)])
-    others = [1.0] * with_ones + [observed.returns, *(x / observed.volatility for x in observed.exposures)]
-    for out, table in zip(values[len(signals) :], others, strict=True):
-        only(seen, np.multiply(table, scales, out=out))
-    whitening.shrink(values)
-    least = 1e-9 * np.linalg.norm(values[count:], axis=2, keepdims=True)
-    for last in range(len(values) - 1, count - 1, -1):  # project each exposure out, row by row
-        size = np.linalg.norm(values[last], axis=1, keepdims=True)
-        unit = values[last] / np.where(size > least[last - count], size, np.inf)
-        values[:last] -= unit * np.einsum("kta,ta->kt", values[:last], unit)[..., np.newaxis]
-    return values[:count]
+    tables, exposures = [*signals, *[1.0] * with_ones, observed.returns], observed.exposures
+    return whitening.hedged(tables, ~np.isnan(observed.returns), [x / observed.volatility for x in exposures])
 
 
 class Transitions:
@@ -72,6 +75,13 @@ class Transitions:
         self._gram = np.zeros((self._size + self._fitted,) * 2)
         """The sums of products among the state's tables and the next row's fitted tables."""
         self._count = 0.0
+
+    def of_signals(self, places: Sequence[int]) -> Transitions:
+        """Return the sums of some of the signals alone."""
+        tables = np.arange(len(self._gram)).reshape(-1, self._size // 2)[:, places].ravel()
+        other = Transitions(len(places), self._decay, of_changes=self._fitted < self._size)
+        other._gram, other._count = self._gram[np.ix_(tables, tables)], self._count
+        return other
 
     def fade(self, rows: int) -> None:
         self._gram *= self._decay**rows
@@ -111,8 +121,23 @@ class PooledRegression:
         self._assets = 1
         self._cluster_ends: list[Floats] = []
         self._clusters: list[Floats] = []
-        """For each cluster of rows, the Gram matrix of the signals and the return that followed."""
+        """For each cluster of rows, the Gram matrix of the signals and the next return; in stacks."""
         self._transitions = Transitions(signals, self.decay)
+
+    def __copy__(self) -> PooledRegression:
+        other = object.__new__(PooledRegression)
+        vars(other).update(vars(self), _transitions=copy.deepcopy(self._transitions))
+        other._cluster_ends, other._clusters = list(self._cluster_ends), list(self._clusters)
+        return other
+
+    def of_signals(self, places: Sequence[int]) -> PooledRegression:
+        """Return the sums of some of the signals alone, which are only to be read."""
+        if list(places) == list(range(self.signals)):
+            return self
+        other, tables = copy.copy(self), [*places, self.signals]
+        other.signals, other._transitions = len(places), self._transitions.of_signals(places)
+        other._clusters = [np.concatenate(self._clusters)[:, tables][:, :, tables]]
+        return other
 
     def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
         """Take in the next rows."""
@@ -135,11 +160,11 @@ class PooledRegression:
         self._assets = max(self._assets, int(counts(seen).max()))
 
     def _add_clusters(self, values: Floats) -> None:
-        self._clusters.extend(grams(list(values), None, _CLUSTER))
+        self._clusters.append(grams(list(values), None, _CLUSTER))
 
-    def fit(self, given: bool) -> Forecast:
-        """Fit on the rows so far. A forecast that is `given` has a weight of exactly 1."""
-        return self._transitions.forecast(*((np.ones(1), np.zeros((1, 1))) if given else self.posterior()))
+    def forecast(self, weights: Floats, covariance: Floats) -> Forecast:
+        """Return the forecast that has these weights, with the VAR of the rows so far."""
+        return self._transitions.forecast(weights, covariance)
 
     def posterior(self) -> tuple[Floats, Floats]:
         """Return the weights' posterior mean and covariance.
@@ -148,7 +173,7 @@ class PooledRegression:
         errors of the least-squares estimate are clustered by rows.
         """
         count, ages = self.signals, self.rows - np.concatenate(self._cluster_ends)
-        clusters = np.array(self._clusters) * (self.decay**ages)[:, None, None]
+        clusters = np.concatenate(self._clusters) * (self.decay**ages)[:, None, None]
         total = clusters.sum(axis=0)
         eigenvalues, axes = np.linalg.eigh(total[:count, :count])
         axes, eigenvalues = (

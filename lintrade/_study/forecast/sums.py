@@ -5,10 +5,11 @@ Each signal has its terms' relative parts, and then their market parts.
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel
@@ -71,17 +72,39 @@ class TermSums:
         self.moments = Moments(*np.zeros((2, signals, 2, TERMS, TERMS)))
         self.rows, self.cells = 0.0, 0.0
         self.periods: list[Period] = []
+        self._gram: Floats | None = None
 
-    @cached_property
+    def __copy__(self) -> TermSums:
+        return self._taken(np.arange(len(self.scores)), list(self.periods))
+
+    def of_signals(self, places: Sequence[int]) -> TermSums:
+        """Return the sums of some of the signals alone, which are only to be read."""
+        if list(places) == list(range(len(self.scores))):
+            return self
+        own = np.array(places)
+        return self._taken(own, [Period(x.rows, x.scores[own], x.grams[own]) for x in self.periods])
+
+    def _taken(self, places: NDArray[np.intp], periods: list[Period]) -> TermSums:
+        other, terms = object.__new__(TermSums), (places[:, np.newaxis] * TERMS + np.arange(TERMS)).ravel()
+        vars(other).update(vars(self), periods=periods, _gram=None)
+        other._products = self._products[:, terms[:, np.newaxis], terms]
+        other.scores, other.squared_scores = self.scores[places], self.squared_scores[places]
+        other.by_asset = AssetSums._make(x[places] for x in self.by_asset)
+        other.moments = Moments._make(x[places] for x in self.moments)
+        return other
+
+    @property
     def gram(self) -> Floats:
         """The sums of the products of all the parts."""
-        signals = len(self.scores)
-        parts = _in_parts(*self._products).reshape(2, 2, signals, TERMS, signals, TERMS)
-        return parts.transpose(2, 0, 3, 4, 1, 5).reshape(self.scores.size, -1)
+        if self._gram is None:
+            signals = len(self.scores)
+            parts = _in_parts(*self._products).reshape(2, 2, signals, TERMS, signals, TERMS)
+            self._gram = parts.transpose(2, 0, 3, 4, 1, 5).reshape(self.scores.size, -1)
+        return self._gram
 
     def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
         """Take in the next rows. This zeroes the features' `terms` where an asset is not counted."""
-        vars(self).pop("gram", None)
+        self._gram = None
         assets, terms = counted(features), features.terms
         assert terms is not None
         if not assets.all():

@@ -12,13 +12,20 @@ import numpy as np
 
 from lintrade._base import checks
 from lintrade._base.checks import Floats
-from lintrade._base.display import notebook_html, table
+from lintrade._base.display import figure_text, notebook_html, table
+from lintrade._base.messages import Message
 from lintrade._base.public import Record, public
 from lintrade._study.judgement.summary import at_constant_capital
+from lintrade._study.market.costs import VOLUME
 from lintrade._study.spec import StudySpec
 
 _MOST_PARTICIPATION, _MOST_DAYS_HELD = 0.1, 5.0
 _KEPT = 0.8  # of the expected Sharpe ratio, at the least capital
+NO_CAPACITY = Message(
+    "without impact, size changes nothing unless there are lots or fixed fees: give the study ",
+    VOLUME,
+    ", instruments or fees",
+)
 
 
 @public
@@ -71,7 +78,7 @@ class Capacity(Record):
 
     def _repr_html_(self) -> str | None:
         return notebook_html(
-            "_study/judgement/capacity.html", sentence=capacity_sentence(self), rows=capacity_rows(self)
+            "_study/judgement/table.html", sentence=capacity_sentence(self), rows=capacity_rows(self)
         )
 
 
@@ -79,8 +86,8 @@ def capacity_sentence(capacity: Capacity) -> str:
     if capacity.least_capital == 0:
         return _upper_sentence(capacity)
     lower = (
-        f"Below a capital of about {capacity.least_capital:.2g}, lots and fixed fees take over a fifth of "
-        "the expected Sharpe ratio."
+        f"Below a capital of about {figure_text(capacity.least_capital, 2)}, lots and fixed fees take over a "
+        "fifth of the expected Sharpe ratio."
         if math.isfinite(capacity.least_capital)
         else "No capital was found at which the book is expected to keep its edge after lots and fixed fees."
     )
@@ -91,25 +98,29 @@ def _upper_sentence(capacity: Capacity) -> str:
     if math.isnan(capacity.halving_capital):
         return "The book earns nothing even without impact, so it has no capacity."
     where = (
-        f"halves at a capital of about {capacity.halving_capital:.2g}"
+        f"halves at a capital of about {figure_text(capacity.halving_capital, 2)}"
         if math.isfinite(capacity.halving_capital)
         else "does not halve at any capital tried"
     )
     halving = f"The Sharpe ratio is {capacity.small_sharpe:.2f} without impact, and {where}"
+    luck = (
+        " Where impact seems to help, it has only slowed the book, which then earned more on its average "
+        "positions or by luck."
+    ) * bool(capacity.sharpe.max() > capacity.small_sharpe + 0.05)
     if capacity.liquid_capital >= capacity.halving_capital:
-        return f"{halving}."
+        return f"{halving}.{luck}"
     return (
-        f"The capacity is about {capacity.capital:.2g}, where the average order reaches "
+        f"The capacity is about {figure_text(capacity.capital, 2)}, where the average order reaches "
         f"{_MOST_PARTICIPATION:.0%} of its row's volume or the average position {_MOST_DAYS_HELD:g} days' "
-        f"volume. {halving}, but only on orders or positions beyond that."
+        f"volume. {halving}, but only on orders or positions beyond that.{luck}"
     )
 
 
 def capacity_rows(c: Capacity) -> list[list[str]]:
     rows = [
         [
-            f"{size:.3g}",
-            f"{net:.3g}",
+            figure_text(size),
+            figure_text(net),
             f"{net / size:.1%}",
             f"{paid / size:.1%}",
             f"{risk:.1%}",
@@ -127,7 +138,7 @@ def capacity_rows(c: Capacity) -> list[list[str]]:
     if c.participation is not None and c.days_held is not None:  # which need impact
         header += ["of volume", "days held"]
         for row, share, days in zip(rows, c.participation, c.days_held, strict=True):
-            row += [f"{share:.1%}", f"{days:.2g}"]
+            row += [f"{share:.1%}", figure_text(days, 2)]
     return [header, *rows]
 
 

@@ -51,7 +51,8 @@ def judge_study(
     data_findings: list[Finding],
     unchecked: tuple[str, ...],
     rolls: Rolls | None,
-    spec: StudySpec | None,
+    spec: StudySpec,
+    checksum: int,
     workers: int,
     rng: Any,
     pool: Pool,
@@ -60,8 +61,8 @@ def judge_study(
 
     `input_findings` come from reading the tables, and `data_findings` from checking the prices and signals.
     The `leaks` void the edge unless they are `allowed`, and `state` is the book after the last row.
-    `unchecked` names the signals that could not be checked for look-ahead. The result's `capacity` reruns
-    `spec` on `workers`.
+    `unchecked` names the signals that could not be checked for look-ahead. The result's variants rerun
+    `spec`, whose data has this `checksum`, and its `capacity` does so on `workers`.
     """
     settings, tested = walk.settings, walk.tested
     year, names = walk.periods_per_year, tuple(signal.name for signal in settings.specs)
@@ -102,7 +103,7 @@ def judge_study(
         baselines=baselines,
         leads=leads,
         weights=by_signal.over_columns(walk.windows[-1].refit.weights),
-        contributions=by_signal.over_columns(walk.contributions),
+        **_attributed(walk.attribution.at_constant_capital, by_signal),
         responses=learned and dict(zip(names, responses_of(learned, settings.level), strict=True)),
         refits=_refits(walk, names, labels.index),
         record=_record(walk, labels.index),
@@ -114,6 +115,13 @@ def judge_study(
         _signals=names,
         _trading_costs=walk.book.by_row.trading_costs,
         _spec=spec,
+        _checksum=checksum,
+        _size_matters=walk.market.size_matters,
+        _timing=walk.book.by_row.pnl[tested] - walk.untimed.pnl,
+        _market=walk.untimed.market
+        if settings.relative
+        else walk.baselines["long"].by_row.pnl[tested] / settings.capital,
+        _cash=_cash_returns(walk),
         _workers=workers,
         exposure=table_of(exposure._asdict(), labels.index),
         outlook=outlook.yearly,
@@ -166,8 +174,30 @@ def _compounded(constant: StudyResult, walk: Walk, labels: Labels, bootstrap: Bo
             name: in_money(x.in_money, constant.baselines[name]) for name, x in walk.baselines.items()
         },
         by_asset=_by_asset(walk, walk.book.in_money, labels.columns),
+        **_attributed(walk.attribution.in_money, Labels(labels.index, constant._signals)),
         fees=_fees(walk, walk.book.in_money),
         roll_costs=_roll_costs(walk, walk.book.in_money),
+    )
+
+
+def _attributed(totals: Floats, by_signal: Labels) -> dict[str, Any]:
+    """Return the fields of a result that split its gross P&L and its costs, from an `Attribution`."""
+    gross, costs = totals[:, -2:]
+    sides = None if by_signal.index is None else ["long", "short"]
+    return {
+        "contributions": by_signal.over_columns(totals[0, :-2]),
+        "cost_contributions": by_signal.over_columns(totals[1, :-2]),
+        "by_side": table_of({"net": gross - costs, "gross": gross, "costs": costs}, sides),
+    }
+
+
+def _cash_returns(walk: Walk) -> Floats:
+    """Return the interest that cash earns from each tested row to the next."""
+    interest, tested = walk.market.interest, walk.tested
+    return (
+        np.zeros(tested.stop - tested.start)
+        if interest is None
+        else np.append(interest.step[1:], 0.0)[tested]
     )
 
 

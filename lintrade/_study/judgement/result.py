@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from lintrade._base.display import notebook_html, table
 from lintrade._base.labels import elementwise, labels_of
-from lintrade._base.messages import Message
+from lintrade._base.parallel import make_pool
 from lintrade._base.public import public
 from lintrade._checks.findings import Finding, HasFindings
 from lintrade._checks.overrides import Allowed
 from lintrade._signal.outcome import Outcome
 from lintrade._study.book.book import Book
-from lintrade._study.judgement.capacity import Capacity, capacity_of
+from lintrade._study.judgement.benchmark import alpha_beta_of
+from lintrade._study.judgement.capacity import NO_CAPACITY, Capacity, capacity_of
 from lintrade._study.judgement.responses import Response
 from lintrade._study.judgement.summary import (
     asset_rows,
@@ -31,7 +32,6 @@ from lintrade._study.judgement.summary import (
     unchecked_sentence,
     volatility_of,
 )
-from lintrade._study.market.costs import VOLUME
 from lintrade._study.spec import StudySpec
 from lintrade._trading.performance import sharpe_ratio
 
@@ -44,8 +44,8 @@ class StudyResult(Outcome[Any], HasFindings):
     """What a book earned on rows that its fits had not seen. It has all that a `BacktestResult` has.
 
     P&L is in the money of `capital`. Tables have the prices' rows and labels, and are flat before `start`.
-    With compounding, every ratio and yearly share is of the rows' returns on the equity, and the promise, the
-    outlook and the contributions are for the starting capital.
+    With compounding, every ratio and yearly share is of the rows' returns on the equity, and the promise and
+    the outlook are for the starting capital.
 
     Attributes
     ----------
@@ -89,9 +89,11 @@ class StudyResult(Outcome[Any], HasFindings):
         ``"delayed"``, and for ``"long"``, which holds equal risk in every asset.
     leads : dict
         For each baseline, the book's Sharpe ratio less that one's, and the ends of its interval.
-    weights, contributions : series over the signals
-        The latest fit's expected return, in volatilities a row, for each typical size of a signal; and the
-        gross P&L that each signal's part of the positions earned.
+    weights : series over the signals
+        The latest fit's expected return, in volatilities a row, for each typical size of a signal.
+    contributions, cost_contributions : series over the signals
+        The gross P&L that each signal's part of the positions earned, and the costs that it caused. They add
+        up to `gross` and `costs`. Whether a signal helps is a matter for `signal_worth`.
     responses : dict or None
         Each signal's `Response`, as the learned fit has it; None for a direct fit or a given forecast.
     refits : table
@@ -103,6 +105,8 @@ class StudyResult(Outcome[Any], HasFindings):
     by_asset : table
         Each asset's ``net``, ``gross``, ``costs``, ``turnover`` and ``sharpe``. For arrays, tables over
         assets or refits are dicts of columns.
+    by_side : table
+        The ``net``, ``gross`` and ``costs`` of the ``long`` and of the ``short`` positions, in that order.
     book : Book
         The portfolio, ready to go on from the last row.
     start : int
@@ -122,9 +126,11 @@ class StudyResult(Outcome[Any], HasFindings):
     leads: dict[str, tuple[float, float, float]]
     weights: Any
     contributions: Any
+    cost_contributions: Any
     refits: Any
     record: Any
     by_asset: Any
+    by_side: Any
     book: Book
     start: int
     capital: float
@@ -142,7 +148,14 @@ class StudyResult(Outcome[Any], HasFindings):
     _signals: tuple[str, ...] = field(repr=False)
     _trading_costs: Any = field(repr=False)
     _spec: StudySpec | None = field(repr=False)
-    """What `capacity` reruns; None if size changes nothing. A pickle holds it as a dict of its keywords."""
+    """What its variants rerun. A pickle holds it as a dict of its keywords."""
+    _checksum: int | None = field(repr=False)
+    _size_matters: bool = field(repr=False)
+    _timing: Any = field(repr=False)
+    _market: Any = field(repr=False)
+    _cash: Any = field(repr=False)
+    """On each tested row: the P&L beyond that of the average positions, and the market's and cash's
+    returns."""
     _workers: int = field(repr=False)
     _unchecked: tuple[str, ...] = field(repr=False)
     _participation: float | None = field(repr=False)
@@ -251,6 +264,28 @@ class StudyResult(Outcome[Any], HasFindings):
             lambda values: [sharpe_ratio(pnl - (m - 1) * paid, self.periods_per_year or 1) for m in values],
         )
 
+    def alpha_beta(self, benchmark: Any = None) -> dict[str, float]:
+        """Regress the book's net returns on those of a `benchmark`, which is one series of prices.
+
+        The default is the market: the same money in each asset, or for ``kind="difference"`` the baseline
+        long. The result has the ``alpha``, as a share of the capital a year, with the ``low`` and ``high``
+        ends of its interval; the ``beta``; and the ``correlation``.
+        """
+        if self._market is None:
+            raise ValueError("this result is from a release that kept no market returns; run the study again")
+        return alpha_beta_of(self, benchmark)
+
+    def signal_worth(self, *, progress: bool = False, workers: int = 1, executor: Any = None) -> Any:
+        """Refit and trade the book without each signal in turn, on the same rows and assets.
+
+        The table has a row for each signal: the net ``sharpe_without`` it; its ``worth``, which is the
+        study's Sharpe ratio less that one; the ``low`` and ``high`` ends of the worth's paired interval; its
+        ``scaling``; and its ``correlation with`` each signal, once scaled. The arguments are as for `study`.
+        """
+        from lintrade._study.worth import signal_worth_of
+
+        return signal_worth_of(self, make_pool(workers, executor), progress)
+
     def capacity(self, capitals: ArrayLike | None = None) -> Capacity:
         """The net P&L and Sharpe ratio at other capitals, and the least and largest that suit the book.
 
@@ -259,9 +294,8 @@ class StudyResult(Outcome[Any], HasFindings):
         """
         from lintrade._study.run import run_study
 
-        if self._spec is None:
-            text = "without impact, size changes nothing unless there are lots or fixed fees: give the study "
-            raise ValueError(Message(text, VOLUME, ", instruments or fees"))
+        if self._spec is None or not self._size_matters:
+            raise ValueError(NO_CAPACITY)
         # The suspect moves have been weighed at the study's own capital.
         spec = self._spec.replace(allow=[*Allowed.of(self._spec.data.allow).texts(), "split", "extreme_move"])
         return capacity_of(self, spec, partial(run_study, workers=self._workers), capitals)

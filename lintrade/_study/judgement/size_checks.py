@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._base.display import figure_text
 from lintrade._base.messages import Message, Option, keyword
 from lintrade._checks.findings import Finding
 from lintrade._checks.places import Places
@@ -43,9 +44,9 @@ class SizeChecks(NamedTuple):
     def _size(self, row: int, asset: int) -> str:
         walk, position = self.walk, abs(self.walk.book.positions[row, asset])
         return (
-            f"{position / walk.settings.capital:.3g} times the capital"
+            f"{figure_text(position / walk.settings.capital)} times the capital"
             if walk.settings.relative
-            else f"{position:.3g} units"
+            else f"{figure_text(position)} units"
         )
 
     def _high_risk(self) -> Iterator[Finding]:
@@ -109,7 +110,7 @@ class SizeChecks(NamedTuple):
                     "high_leverage",
                     row,
                     asset,
-                    f"high leverage: {name} holds {sizes[asset]:.3g} times the capital in "
+                    f"high leverage: {name} holds {figure_text(sizes[asset])} times the capital in "
                     f"{self.places.names[asset]!r} at {self.places.row(row)}, whose volatility is "
                     f"{walk.prices.volatility[row, asset] * math.sqrt(year):.1%} a year, so a jump of 5% "
                     f"would move {0.05 * sizes[asset]:.0%} of the capital; ",
@@ -142,7 +143,7 @@ class SizeChecks(NamedTuple):
                 largest.asset,
                 f"large orders: the average one is {liquidity.participation:.0%} of its row's volume, and "
                 f"that for {self.places.names[largest.asset]!r} at {self.places.row(largest.row)} "
-                f"is {largest.share:.3g} times it; lower ",
+                f"is {figure_text(largest.share)} times it; lower ",
                 keyword("capital"),
                 ", or set ",
                 keyword("max_position"),

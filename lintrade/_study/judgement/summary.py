@@ -5,13 +5,14 @@ from __future__ import annotations
 import calendar
 import math
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
-from lintrade._base.display import listed
+from lintrade._base.display import figure_text, listed
 from lintrade._base.labels import labels_of
 from lintrade._checks.places import row_name
 from lintrade._signal.outcome import Outcome
@@ -28,6 +29,8 @@ _FALSE_RECORD = {
     "free_leverage": "free leverage",
 }
 _FEWEST_ROWS = 30
+RIVALS, WEAKER_RULES = ("long", "delayed"), ("myopic", "buffer", "frictionless")
+"""The baselines that test the edge, and those that only trade the same forecast in simpler ways."""
 LIKELY = 0.8
 """The chance from which a signal's response is shown."""
 
@@ -61,7 +64,7 @@ def volatility_of(result: Any, one: Outcome[Any]) -> float:
 
 def yearly(result: Any, amount: float, digits: int = 1) -> str:
     """Word an amount as a share of the capital a year."""
-    return f"{amount / result.capital / result.years + 0.0:.{digits}%}"
+    return f"{round(amount / result.capital / result.years, digits + 2) + 0.0:.{digits}%}"
 
 
 def promise_sentence(result: Any) -> str:
@@ -77,10 +80,10 @@ def _ratio(value: float, sign: str = "") -> str:
     return "-" if math.isnan(value) else f"{value:{sign}.2f}"
 
 
-def book_rows(result: Any) -> list[list[str]]:
-    """Return a table of the book and each baseline, with its header."""
+def book_rows(result: Any, baselines: Sequence[str] = (*RIVALS, *WEAKER_RULES)) -> list[list[str]]:
+    """Return a table of the book and some baselines, with its header."""
     rows = [["a year", "gross", "costs", "net", "volatility", "drawdown", "Sharpe", "book's lead"]]
-    for name, one in {"book": result, **result.baselines}.items():
+    for name, one in {"book": result, **{x: result.baselines[x] for x in baselines}}.items():
         lead = (
             ""
             if one is result
@@ -103,20 +106,25 @@ def book_rows(result: Any) -> list[list[str]]:
 
 def signal_rows(result: Any, most: int | None = None) -> list[list[str]]:
     """Return a table of the signals. Learned ones come likeliest first, and beyond `most` share a line."""
-    weights, earned = (np.asarray(values).tolist() for values in (result.weights, result.contributions))
-    header, names = ["signal", "weight, % of a row's volatility", "gross a year"], result._signals
+    judged, names = at_constant_capital(result), result._signals
+    header, amounts = ["signal", "weight, % of volatility", "gross a year"], [judged.contributions]
+    if judged.cost_contributions is not None:  # which an old pickle lacks
+        header += ["costs", "net"]
+        amounts += [judged.cost_contributions, judged.contributions - judged.cost_contributions]
+    pnl = np.transpose(amounts)
     rows = [
-        [name, f"{100 * weight:+.2f}", yearly(result, gross)]
-        for name, weight, gross in zip(names, weights, earned, strict=True)
+        [name, f"{100 * weight + 0.0:+.2f}", *(yearly(result, x) for x in own)]
+        for name, weight, own in zip(names, np.asarray(result.weights), pnl, strict=True)
     ]
     if result.responses:
         header += ["chance", "half-life", "market"]
         order = [names.index(name) for name in likeliest_signals(result)]
         rows = [rows[k] + _response_cells(result.responses[names[k]]) for k in order[:most]]
         if rest := order[len(rows) :]:
-            rows.append([f"{len(rest)} more", "", yearly(result, sum(earned[k] for k in rest))])
-    rows.append(["the band and hedges", "", yearly(result, at_constant_capital(result).gross - sum(earned))])
-    return [row + [""] * (len(header) - len(row)) for row in (header, *rows)]
+            rows.append(
+                [f"{len(rest)} more", "", *(yearly(result, x) for x in pnl[rest].sum(axis=0)), "", "", ""]
+            )
+    return [header, *rows]
 
 
 def likeliest_signals(result: Any) -> list[str]:
@@ -171,7 +179,7 @@ def account_sentences(result: Any) -> list[str]:
     found += [result._roll_sentence] * bool(result._roll_sentence)
     if result._constant is not None:
         start, end = (
-            f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}" for x in np.asarray(result.equity)[[0, -1]]
+            f"{x:,.0f}" if abs(x) >= 1000 else figure_text(x, 4) for x in np.asarray(result.equity)[[0, -1]]
         )
         found.append(
             f"Compounded, the equity went from {start} to {end}: a "
@@ -223,7 +231,7 @@ def size_sentence(result: Any) -> str:
         return f"{largest}."
     widest = net[abs(net).argmax()].round(2) + 0.0
     return (
-        f"{largest}, the gross exposure at {gross.max():.3g} times the capital "
+        f"{largest}, the gross exposure at {figure_text(gross.max())} times the capital "
         f"({_place(result, int(gross.argmax()))}), and the net exposure at {widest:+.2f}."
     )
 

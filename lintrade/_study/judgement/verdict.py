@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from lintrade._base.checks import Floats
 from lintrade._base.messages import Message, Option
 from lintrade._checks.false_edges import (
     LENIENT,
@@ -19,7 +18,6 @@ from lintrade._signal.verdict import Verdict, cross_examine, is_fleeting, judge
 from lintrade._study.features.features import LARGEST_RETURN
 from lintrade._study.judgement.edge_checks import EdgeChecks
 from lintrade._study.judgement.equity import equity_of, wiped_out_row
-from lintrade._study.market.arrays import nan_as, only
 from lintrade._study.walk import Walk
 from lintrade._trading.performance import sharpe_ratio
 
@@ -43,7 +41,7 @@ def verdict_of(
         )
 
     if any(walk.book.positions[rows].any() for rows in walk.blocks()):
-        timing = pnl - _pnl_of_average_positions(walk)
+        timing = pnl - walk.untimed.pnl
         verdict = judge(pnl, net_interval, timing, "its average positions", bootstrap, figures)
     else:
         lots = "" if walk.market.constraints.lot is None else " and the risk of a whole lot"
@@ -62,23 +60,6 @@ def verdict_of(
     if not faults and (fleeting or any(x.code == "short_lived_edge" for x in weaknesses)):
         faults = list(checks.artefacts())
     return cross_examine(verdict, fleeting, faults, allowed, weaknesses)
-
-
-def _pnl_of_average_positions(walk: Walk) -> Floats:
-    """Return what each asset's average position earned: in its own units or in risk, whichever is more."""
-    counts, money, risks = np.zeros((3, len(walk.lot)))
-    for rows in walk.blocks():
-        active = ~np.isnan(walk.forecasts[rows])
-        positions = only(active, walk.book.positions[rows].copy())
-        counts += len(active) if active.all() else active.sum(axis=0)
-        money += positions.sum(axis=0)
-        risks += np.einsum("ta,ta->a", positions, nan_as(walk.prices.volatility[rows]))
-    earned, counts = np.zeros((2, len(walk.forecasts))), np.maximum(counts, 1)
-    for rows in walk.blocks():
-        returns = only(~np.isnan(walk.forecasts[rows]), nan_as(walk.prices.forward(rows)).copy())
-        earned[0, rows] = returns @ (money / counts)
-        earned[1, rows] = nan_as(returns / walk.prices.volatility[rows]) @ (risks / counts)
-    return np.asarray(max(earned[:, walk.tested], key=np.sum))
 
 
 def _false_edges(walk: Walk, significance: Significance) -> list[FalseEdge]:

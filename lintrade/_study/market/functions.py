@@ -87,6 +87,12 @@ class SignalFunctions:
         """The functions that take their rows from other data than they are given."""
         self._fields = {name: grid.history(name, table, findings) for name, table in (fields or {}).items()}
 
+    def reporting_to(self, findings: list[Finding]) -> SignalFunctions:
+        """Return a caller of functions on the same tables, with findings and `unchecked` names of its own."""
+        other = copy.copy(self)
+        other._findings, other.unchecked = findings, set()
+        return other
+
     def adjust_fields(self, as_given: Floats, relative: bool) -> None:
         """Adjust the fields that follow the prices `as_given`, such as highs and lows, as the prices were."""
         moved = abs(self._prices - as_given) > 0

@@ -70,6 +70,12 @@ class Market(NamedTuple):
     def given_prices(self) -> Floats:
         return self.prices if self.unscreened is None else self.unscreened
 
+    @property
+    def size_matters(self) -> bool:
+        """Whether the capital changes a book's returns, through impact, lots or fixed fees."""
+        fixed = self.costs.fees is not None and self.costs.fees.is_fixed
+        return self.costs.impact is not None or self.constraints.lot is not None or fixed
+
     def take(self, rows: slice) -> Market:
         if rows.indices(len(self.prices)) == (0, len(self.prices), 1):
             return self

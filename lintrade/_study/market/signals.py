@@ -6,15 +6,17 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
 from lintrade._base.messages import Message, Option
+from lintrade._base.shared import Shared
 from lintrade._checks.findings import Finding
 from lintrade._checks.look_ahead import WHOLE_SAMPLE, early_dating, is_scaled_by_whole_sample, leak_in
 from lintrade._checks.overrides import Allowed
 from lintrade._checks.places import Places
-from lintrade._checks.signals import Habits, SignalGate
+from lintrade._checks.signals import Habits, Screened, SignalGate
 from lintrade._checks.volatility import price_history
 from lintrade._study.market.arrays import forward_filled
 from lintrade._study.market.market import Market
@@ -42,21 +44,41 @@ def screen_signals(
     is_forecast: bool,
     unchecked: Collection[str],
     lag: int,
+    shared: Shared,
 ) -> ScreenedSignals:
     """Screen each table, and look for look-ahead in the `unchecked` ones, which are used `lag` rows late."""
-    found, priced = ScreenedSignals({}, {}, [], [], []), ~np.isnan(market.prices)
-    volatility = price_history(market.prices, relative).volatility if is_forecast else None
+    found, priced = ScreenedSignals({}, {}, [], [], []), shared(_priced, market.prices)
+    volatility = shared(price_history, market.prices, relative).volatility if is_forecast else None
     for name, table in market.signals.items():
-        own = SignalGate(name, places, allowed, is_forecast).history(table, priced, volatility)
+        own = shared(_screened, name, table, places, allowed, priced, volatility)
         found.tables[name], found.habits[name] = own.table, own.habits
         found.findings.extend(own.findings)
         found.doubts.extend(own.doubts)
-    if unchecked:
-        sample = _Sample.of(market.prices, relative, lag)
-        for name in unchecked:
-            for finding in sample.look_ahead(name, found.tables[name], places):
-                (found.findings if finding.outcome == "refused" else found.leaks).append(finding)
+    for name in unchecked:
+        sample = shared(_Sample.of, market.prices, relative, lag)
+        for finding in shared(_look_ahead, name, found.tables[name], places, sample):
+            (found.findings if finding.outcome == "refused" else found.leaks).append(finding)
     return found
+
+
+def _priced(prices: Floats) -> NDArray[np.bool_]:
+    return np.asarray(~np.isnan(prices))
+
+
+def _screened(
+    name: str,
+    table: Floats,
+    places: Places,
+    allowed: Allowed,
+    priced: NDArray[np.bool_],
+    volatility: Floats | None,
+) -> Screened:
+    """Screen one table. A forecast, and only that, comes with the prices' `volatility`."""
+    return SignalGate(name, places, allowed, volatility is not None).history(table, priced, volatility)
+
+
+def _look_ahead(name: str, table: Floats, places: Places, sample: _Sample) -> list[Finding]:
+    return list(sample.look_ahead(name, table, places))
 
 
 class _Sample(NamedTuple):

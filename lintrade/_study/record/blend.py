@@ -6,9 +6,12 @@ impact. These need no refit's rule, so the fits can run ahead of the trading.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.replay import power_law
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.fill import trade
@@ -72,6 +75,11 @@ def _widths(features: Features, forecast: Floats) -> Floats:
     For a cost c and a forecast that moves by shocks of size s, that is ``(1.5 c s²)^(1/3)``, and at most c.
     """
     active = features.now.known & features.priced
-    steps = np.diff(forecast, axis=0)[active[1:] & active[:-1]]
+    paired = active[1:] & active[:-1]
+    steps = only(paired, np.diff(forecast, axis=0)).ravel()
     costs = KeptShare().cost_multiple * features.cost_per_risk
-    return np.asarray(np.minimum(np.cbrt(1.5 * (steps @ steps) / max(len(steps), 1) * costs), costs))
+    scale = 1.5 * float(steps @ steps) / max(int(np.count_nonzero(paired)), 1)
+    if not scale > 0:
+        return np.zeros(costs.shape)
+    roots = power_law(costs.ravel(), 0.0, 1.0, np.array([[math.log2(scale) / 3, 1 / 3]]))
+    return np.asarray(np.minimum(roots.reshape(costs.shape), costs))

@@ -6,7 +6,7 @@ The forecast stands in for the returns, so the choice holds no return noise.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ _HORIZONS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)
 _MULTIPLES = 1.25 ** (np.arange(BANDS) - 9.0)
 _GRADED = np.append(0.0, np.exp(np.arange(-20 * 64, 10 * 64) / 64))  # the replay rounds each cost to one
 _GRADE = math.log2(math.e) / 64
+_LEAST_GAIN = 1e-3  # of the ratio of net P&L to risk, for which the search goes on to another horizon
+_STEEP = 0.02
 
 
 class AimBand(NamedTuple):
@@ -50,18 +52,18 @@ class AimBand(NamedTuple):
 
 
 class Bands(NamedTuple):
-    """The best band for each horizon, at the costs as they are."""
+    """The best band at the costs as they are, and the best one for twice its horizon."""
 
-    by_horizon: list[AimBand]
-    best: int
+    best: AimBand
+    longer: AimBand
 
     def at(self, multiple: float) -> AimBand:
         """Return the band for a multiple of all costs, which is that for the forecast over that multiple.
 
-        A position lasts about as the costs to the power 2/3, so the horizon grows by as much.
+        A position lasts about as the costs to the power 2/3, so the horizon grows by as much. The multiple is
+        at most 4, so the horizon is at most doubled.
         """
-        longer = round(2 / 3 * math.log2(multiple))
-        band = self.by_horizon[min(self.best + longer, len(self.by_horizon) - 1)]
+        band = self.longer if round(2 / 3 * math.log2(multiple)) else self.best
         return band._replace(
             aim=band.aim / multiple,
             widths=widths_at(COSTS * multiple, band.widths) / multiple,
@@ -88,25 +90,91 @@ def choose_bands(
 ) -> Bands:
     """Find the horizon and the multiples of the exact widths with the best expected net P&L for the risk.
 
-    The 8 horizons times 16 widths are searched one asset at a time, in a vector kernel without correlations.
+    The search starts from the horizon that a closed form suggests, and goes on while the next one is better.
     `expected` has each block's forecast, and `cost_of` gives the average cost of trading a unit of risk.
     """
     loadings = np.append(forecast.weights, np.zeros(len(forecast.weights)))
     if not loadings @ forecast.moments @ loadings > 0:
-        return Bands([AimBand(1.0, 0 * loadings, np.zeros(len(COSTS)))], 0)
-    candidates = [_candidate(forecast, loadings, horizon) for horizon in _HORIZONS]
-    aims, tables = (
-        np.array([x.aim for x in candidates]),
-        np.array([widths_at(_GRADED, x.widths) for x in candidates]),
-    )
-    positions = np.zeros((len(candidates), history[0].returns.shape[1], BANDS))
+        nothing = AimBand(1.0, 0 * loadings, np.zeros(len(COSTS)))
+        return Bands(nothing, nothing)
+    free, last = sum(float(np.vdot(table, table)) for table in expected), len(_HORIZONS) - 1
+    tried: dict[int, _Replayed] = {}
 
-    def replay(features: Features, returns: Floats) -> Iterator[Floats]:
+    def ratio(*places: int) -> float:
+        """Replay the horizons at these places, if that is still to do, and return the first one's ratio."""
+        if new := [k for k in places if k not in tried]:
+            candidates = [_candidate(forecast, loadings, _HORIZONS[k]) for k in new]
+            tried.update(zip(new, _replayed(candidates, history, expected, long_only, cost_of), strict=True))
+        return tried[places[0]].ratio
+
+    best = _best_place(ratio, _first_guess(forecast, history[-1], cost_of(history[-1])))
+    if not ratio(best) > 0:  # nothing pays, so trade as little as can be
+        widest = tried[last].band(free, BANDS - 1)
+        return Bands(widest, widest)
+    ratio(longer := min(best + 1, last))
+    return Bands(tried[best].band(free), tried[longer].band(free))
+
+
+def _best_place(ratio: Callable[..., float], first: int) -> int:
+    """Climb from the `first` place among the horizons.
+
+    The curve is nearly always flat and has one peak. Where it is steep, costs take most of the P&L and it may
+    have several, so every horizon is tried.
+    """
+
+    def gains(place: int, over: int) -> bool:
+        return 0 <= place < len(_HORIZONS) and ratio(place) - ratio(over) > _LEAST_GAIN * abs(ratio(over))
+
+    ratio(first, first + 1)
+    best, step = first, -1 if gains(first, first + 1) else 1
+    while gains(best + step, best):
+        best += step
+    is_flat = min(ratio(first), ratio(first + 1)) > (1 - _STEEP) * ratio(best) > 0
+    return best if is_flat else max(range(len(_HORIZONS)), key=ratio)
+
+
+def _first_guess(forecast: Forecast, features: Features, costs: Floats) -> int:
+    """Return the place of a horizon, other than the longest, near ``(cost / shock)^(2/3)``."""
+    usual = costs[-1][features.now.known[-1]]
+    ratio = float(np.median(usual)) / max(forecast.shock, 1e-300) if len(usual) else 0.0
+    return min(round(2 / 3 * math.log2(max(ratio, 1.0))), len(_HORIZONS) - 2)
+
+
+class _Replayed(NamedTuple):
+    """What a candidate's bands of each of the `_MULTIPLES` did."""
+
+    candidate: AimBand
+    place: float
+    ratio: float
+    """The best band's `place` among the multiples, and its net P&L over the root of its squared positions."""
+    squares: Floats
+
+    def band(self, free_squares: float, place: float | None = None) -> AimBand:
+        """Return the best band, or that at another place. `free_squares` are those of the forecast itself."""
+        place = self.place if place is None else place
+        own = np.interp(place, np.arange(BANDS), self.squares)
+        size = math.sqrt(own / free_squares) if own > 0 and free_squares > 0 else 1.0
+        return self.candidate._replace(widths=self.candidate.widths * _MULTIPLES[0] * 1.25**place, size=size)
+
+
+def _replayed(
+    candidates: Sequence[AimBand],
+    history: Sequence[Features],
+    expected: Sequence[Floats],
+    long_only: bool,
+    cost_of: Callable[[Features], Floats],
+) -> list[_Replayed]:
+    """Replay 16 widths of each candidate, one asset at a time, in a vector kernel without correlations."""
+    aims = np.array([x.aim for x in candidates])
+    tables = np.array([widths_at(_GRADED, x.widths) for x in candidates])
+    positions = np.zeros((len(candidates), history[0].returns.shape[1], BANDS))
+    totals = np.zeros((len(candidates), 2, BANDS))
+    for features, returns in zip(history, expected, strict=True):
         costs, known, growth = cost_of(features), features.now.known, features.growth_of_risk
         costs = np.ascontiguousarray(costs if known.all() else costs * known)
         for run in features.runs():
             check_stop()
-            yield replay_assets(
+            totals += replay_assets(
                 state=run.now,
                 aims=aims,
                 returns=returns[run.rows],
@@ -120,21 +188,10 @@ def choose_bands(
                 long_only=long_only,
                 positions=positions,
             )
-
-    totals = np.sum([part for block in map(replay, history, expected) for part in block], axis=0)
-    free = sum(float(np.vdot(table, table)) for table in expected)
-    net, squares = totals.swapaxes(0, 1)
-    places, ratios = np.transpose([best_of(row) for row in net / np.sqrt(np.maximum(squares, 1e-300))])
-    best = int(np.argmax(ratios.round(9)))
-    if not ratios[best] > 0:  # nothing pays, so trade as little as can be
-        best, places = len(candidates) - 1, np.full(len(candidates), BANDS - 1)
-    bands = []
-    for candidate, place, by_width in zip(candidates, places, squares, strict=True):
-        own = np.interp(place, np.arange(BANDS), by_width)
-        widths = candidate.widths * _MULTIPLES[0] * 1.25**place
-        size = math.sqrt(own / free) if own > 0 and free > 0 else 1.0
-        bands.append(candidate._replace(widths=widths, size=size))
-    return Bands(bands, best)
+    return [
+        _Replayed(candidate, *best_of(net / np.sqrt(np.maximum(squares, 1e-300))), squares)
+        for candidate, (net, squares) in zip(candidates, totals, strict=True)
+    ]
 
 
 def _candidate(forecast: Forecast, loadings: Floats, horizon: float) -> AimBand:
