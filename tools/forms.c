@@ -532,6 +532,34 @@ static void try_book_row(const lt_form *form)
     note(totals, 3), note(pnl, 3 * n);
 }
 
+/* Up to 48 assets, whose averages are in `positions`. */
+static lt_signal_row random_signal_row(void)
+{
+    fill_market(1);
+    fill(positions, STEPS, 1);
+    for (size_t i = 0; i < STEPS; i++) costs[i] = (double)below(3) - 1.0;
+    const double *averaged = below(2) ? signal : returns, *moves = below(2) ? costs : NULL;
+    return (lt_signal_row){signal, returns, averaged, moves, {positions, 48}, {0.5, 0.9, 0.99, 0.999}};
+}
+
+static void try_signal_terms(const lt_form *form)
+{
+    const lt_signal_row row = random_signal_row();
+    const size_t n = LT_LANES * below(7);
+    form->signal_terms(&row, n, (lt_rows){pnl, (ptrdiff_t)n});
+    note(pnl, LT_TERMS * n), note(positions, LT_AVERAGES * 48);
+}
+
+static void try_signal_part(const lt_form *form)
+{
+    const lt_signal_row row = random_signal_row();
+    const size_t n = LT_LANES * below(7);
+    lt_response response = {.slopes = signal + 48, .shares = thresholds};
+    for (int k = 0; k < LT_TERMS; k++) response.own[k] = uniform(), response.common[k] = uniform();
+    form->signal_part(&row, &response, n, (lt_rows){pnl, (ptrdiff_t)n});
+    note(pnl, 2 * n), note(positions, LT_AVERAGES * 48);
+}
+
 #define CHECK(function) {#function, try_##function}
 static const struct {
     const char *name;
@@ -543,7 +571,7 @@ static const struct {
               CHECK(account), CHECK(take_terms), CHECK(respond), CHECK(compare_trial), CHECK(largest_product),
               CHECK(weighted_size), CHECK(list_outside), CHECK(add_squares), CHECK(remove_dust), CHECK(in_own_units),
               CHECK(track_prices), CHECK(track_signal), CHECK(logarithms), CHECK(powers_of_two), CHECK(book_row),
-              CHECK(add_gram), CHECK(snap_to_lots), CHECK(find_calm)};
+              CHECK(add_gram), CHECK(snap_to_lots), CHECK(find_calm), CHECK(signal_terms), CHECK(signal_part)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

@@ -1,9 +1,10 @@
-"""Work that several variants of a study have in common, which is done once."""
+"""Work that several variants of a study have in common, and whether their inputs agree."""
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -53,3 +54,18 @@ def same(one: Any, other: Any) -> bool:
     if hasattr(one, "identical") and hasattr(one, "is_unique"):  # a pandas Index
         return bool(one.identical(other))
     return (np.isscalar(one) or isinstance(one, (frozenset, range))) and bool(one == other)
+
+
+def checksum(value: Any) -> int:
+    """Return a number that changes if an array, pandas table, list or dict in a value is edited."""
+    if checks.is_pandas(value):
+        value = value.to_numpy()
+    if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "biuf" and value.itemsize <= 8:
+        # The sum reads every cell quickly. Some rows are read in order too, for edits that leave it alone.
+        total = int(value.view(f"u{value.itemsize}").sum(dtype=np.uint64))
+        return zlib.crc32(value[:: len(value) // 200 + 1].tobytes(), hash(total) & 0xFFFFFFFF)
+    if is_dataclass(value):
+        value = [getattr(value, field.name) for field in fields(value)]
+    if isinstance(value, (list, tuple, Mapping)):
+        return hash(tuple(map(checksum, value.values() if isinstance(value, Mapping) else value)))
+    return zlib.crc32(repr(value).encode()) if isinstance(value, (str, int, float)) else 0

@@ -30,7 +30,7 @@ class Funding(NamedTuple):
 
     @classmethod
     def of(cls, result: StudyResult, study: LoadedStudy, benchmark: Any, progress: bool) -> Funding:
-        """`benchmark` has the prices of the one that the settings name."""
+        """`benchmark` is the one that the settings name, as `StudyResult.alpha_beta` takes it."""
         settings, groups = study.settings, study.groups
         by_asset = at_constant_capital(result).by_asset[["gross", "costs", "net"]]
         return cls(
@@ -54,6 +54,8 @@ def alpha_sentence(result: StudyResult, funding: Funding) -> str:
         against = "the baseline long" if funding.benchmark is None else funding.benchmark
     if math.isnan(figures["correlation"]):
         return f"There is no beta to {against}, since it or the book never moved."
+    if figures["years"] < 0.95 * result.years:
+        against += f", over the {figures['years']:.3g} years that it covers"
     return (
         f"Against {against}, the book has a beta of {figures['beta']:.2f} and a correlation of "
         f"{figures['correlation']:.2f}. Its alpha is {figures['alpha']:.1%} a year ({100 * result.level:g}% "

@@ -99,7 +99,8 @@ def _draw_response(result: StudyResult, name: str, ax: Any) -> Any:
 
 def page(result: StudyResult, sentences: dict[str, list[str]], funding: Funding) -> Page:
     """Return the page, which starts with what decides whether to fund the book."""
-    compounds, capacity = result._constant is not None, funding.capacity
+    compounds = result._constant is not None
+    equity = Chart("The equity", lambda ax: lt.plot.growth(result, ax=ax), height=3)
     return {
         "": [
             outlook_sentence(result),
@@ -131,13 +132,10 @@ def page(result: StudyResult, sentences: dict[str, list[str]], funding: Funding)
             ),
             Note("A study given higher costs would trade less, and do better than this line."),
         ],
-        "Capacity": [
-            *sentences["Capacity"],
-            *([] if capacity is None else [Table(capacity_rows(capacity)), Note(_CAPACITY)]),
-        ],
+        "Capacity": [*sentences["Capacity"], *_capacity(funding)],
         "Account": [
             *account_sentences(result),
-            *([Chart("The equity", lambda ax: lt.plot.growth(result, ax=ax), height=3)] * compounds),
+            *([equity] if compounds else []),
         ],
         "Over time": [
             Chart("The drawdown", lambda ax: lt.plot.drawdown(result, ax=ax), height=2.4),
@@ -187,6 +185,10 @@ def page(result: StudyResult, sentences: dict[str, list[str]], funding: Funding)
 def _holdings(result: StudyResult) -> list[Table]:
     rows = holding_rows(result)
     return [Table(rows, most=_HOLDINGS_SHOWN)] if len(rows) > 1 else []
+
+
+def _capacity(funding: Funding) -> list[Table | Note]:
+    return [] if funding.capacity is None else [Table(capacity_rows(funding.capacity)), Note(_CAPACITY)]
 
 
 def _groups(result: StudyResult, funding: Funding) -> Table | Note:

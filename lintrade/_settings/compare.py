@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 import os
@@ -25,13 +26,15 @@ from lintrade._signal.calibrate import confidence_level
 from lintrade._study.compare import Variant, compared, named_in_errors
 from lintrade._study.judgement.comparison import Comparison
 from lintrade._study.judgement.result import StudyResult
-from lintrade._study.run import inputs_again
+from lintrade._study.run import spec_of
 from lintrade._study.spec import StudySpec, VerdictSpec
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 MOST_VARIANTS = 1000
+# The keywords that change what a signal's function is given.
+_BEHIND_FUNCTIONS = "prices", "fields", "actions", "calendar", "delist_after"
 
 
 def compare(
@@ -81,7 +84,7 @@ def compare(
     for name, study in named.items():
         base = study if isinstance(study, StudyResult) else _strategy_file(study)
         if isinstance(base, StudyResult) and choices:
-            inputs_again(base)  # which refuses data that has changed since
+            spec_of(base)  # which refuses data that has changed since
         for labels, changes in _combinations(choices):
             label = ", ".join([name] * (len(named) > 1) + labels)
             with named_in_errors(label, as_keyword):
@@ -140,11 +143,17 @@ def _choices(grid: Mapping[str, Any] | None) -> dict[str, dict[str, Any]]:
 
 
 def _label(value: Any) -> str | None:
-    """Return a short text for a plain value or a list of them, and None for any other."""
+    """Return a short text for a plain value or a few of them, and None for any other."""
     if value is None or np.isscalar(value) or isinstance(value, os.PathLike):
         return "default" if value is None else str(value)
     if isinstance(value, (list, tuple)) and all(map(np.isscalar, value)):
         return "+".join(map(str, value)) or "none"
+    if dataclasses.is_dataclass(value):
+        value = {
+            x.name: own for x in dataclasses.fields(value) if (own := getattr(value, x.name)) is not x.default
+        }
+    if isinstance(value, Mapping) and all(map(np.isscalar, value.values())):
+        return " ".join(f"{name}:{own}" for name, own in value.items()) or "none"
     return None
 
 
@@ -171,6 +180,16 @@ def _result_variant(result: Any, changes: Mapping[str, Any]) -> StudyResult | Va
             keywords["signs"] = {
                 x: sign for x, sign in keywords["signs"].items() if x in names or x not in signals
             }
+    stale = [key for key in _BEHIND_FUNCTIONS if key in changes]
+    tables = keywords["signals"] if isinstance(keywords["signals"], Mapping) else {}
+    kept = [x for x in signals if tables.get(x) is signals[x]] + ["forecast"] * (
+        "forecast" not in changes and keywords["forecast"] is not None
+    )
+    if stale and (called := [x for x in kept if x not in result._unchecked]):
+        raise ValueError(
+            f"the result kept only the values of {listed(called)}, which depend on {stale[0]}; give the "
+            "functions again in the grid"
+        )
     spec = StudySpec.from_keywords(
         **{key: x for key, x in keywords.items() if x is not None or key not in changes}
     )

@@ -54,10 +54,10 @@ class LoadedStudy(NamedTuple):
         return tuple(admitted(self.findings, Allowed.of(self.settings.allow)))
 
     def benchmark(self) -> Any:
-        """Read the prices of the benchmark, if there is one."""
+        """Return the benchmark as `StudyResult.alpha_beta` takes it: its prices, an asset's name, or None."""
         source, prices = self.settings.benchmark, self.data.prices
         if source is None or (source in prices.columns and not os.path.exists(source)):
-            return source and prices[source]
+            return source
         if not os.path.exists(source):
             raise ValueError(Message(Option("benchmark", source), " is neither a file nor one of the assets"))
         with reading(self.settings, source) as options:

@@ -81,14 +81,6 @@ class StudyInputs(NamedTuple):
     rolls: Rolls | None
     screened: ScreenedSignals
 
-    @property
-    def checksum(self) -> int:
-        """A number that changes with any price, signal or linear cost."""
-        tables = self.market.prices, *self.market.signals.values(), self.market.costs.linear
-        # A table that only repeats a row or a column is read once.
-        own = [x[tuple(slice(None if step else 1) for step in x.strides)] for x in tables]
-        return hash(tuple(int(x.view(f"u{x.itemsize}").sum(dtype=np.uint64)) for x in own))
-
     def book_state(
         self,
         features: FeatureState,

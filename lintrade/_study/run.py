@@ -9,7 +9,12 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from lintrade._base.checks import Floats
+from lintrade._base.messages import Message, Option
 from lintrade._base.parallel import Pool, make_pool
+from lintrade._base.shared import checksum
 from lintrade._checks.overrides import Allow, admitted
 from lintrade._checks.splits import Suspect
 from lintrade._models.impact import Impact
@@ -249,7 +254,6 @@ def study_of_inputs(spec: StudySpec, inputs: StudyInputs, pool: Pool, progress: 
         unchecked=inputs.unchecked,
         rolls=inputs.rolls,
         spec=_spec_to_keep(spec, inputs),
-        checksum=inputs.checksum,
         workers=pool.workers,
         rng=spec.verdict.rng,
         pool=pool,
@@ -262,35 +266,58 @@ def study_of_inputs(spec: StudySpec, inputs: StudyInputs, pool: Pool, progress: 
     return dataclasses.replace(result, findings=(*result.findings, *found)) if found else result
 
 
-def inputs_again(result: StudyResult) -> StudyInputs:
-    """Read a result's inputs again for its variants, and refuse them if they are no longer the same."""
+def spec_of(result: StudyResult) -> StudySpec:
+    """Return a result's spec for its variants, and refuse one whose tables are no longer the same."""
     if result._spec is None or result._checksum is None:
-        raise ValueError("this result is from a release that kept too little to vary it; run the study again")
-    if (inputs := read_inputs(result._spec)).checksum != result._checksum:
         raise ValueError(
-            "the prices, signals or costs have been changed in place since this study; run it again"
+            "this result was pickled without the tables that it was made from; run the study again"
         )
-    return inputs
+    if checksum(result._spec) != result._checksum:
+        raise ValueError("a table has been changed in place since this study; run the study again")
+    return result._spec
+
+
+def prices_of_asset(result: StudyResult, asset: Any) -> Floats:
+    """Return an asset's prices as the study traded them: after any actions, and in the account's currency."""
+    option = Option("benchmark", asset)
+    if asset not in result.book.assets:
+        raise ValueError(Message(option, " is none of the assets"))
+    if result.book.kind != "simple":
+        raise ValueError(
+            Message(option, " has prices whose percentage changes mean nothing; give those of an index")
+        )
+    market, k = read_inputs(spec_of(result)).market, list(result.book.assets).index(asset)
+    return np.asarray(
+        market.prices[:, k] * (1.0 if market.valuation.rate is None else market.valuation.rate[:, k])
+    )
+
+
+def scalable(spec: StudySpec) -> StudySpec:
+    """Return a spec with its capital, and with `max_position` as a pair of arrays that can be scaled with it.
+
+    A side that has the default cap stays None. The suspect moves have been weighed at the study's own
+    capital.
+    """
+    inputs = read_inputs(spec)
+    constraints, allow = inputs.market.constraints, [*inputs.allowed.texts(), "split", "extreme_move"]
+    sides = zip((0.0 - constraints.low, constraints.high), constraints.default_caps, strict=True)
+    caps = tuple(side if default == math.inf else None for side, default in sides)
+    return spec.replace(capital=inputs.settings.capital, max_position=caps, allow=allow)
 
 
 def _spec_to_keep(spec: StudySpec, inputs: StudyInputs) -> StudySpec:
-    """Return the spec that a result keeps for its variants, with functions replaced by their values.
+    """Return the spec that a result keeps, with functions replaced by their values so that it can be pickled.
 
-    It refers to the caller's tables. If size matters it has copies instead, for `StudyResult.capacity`, and
-    `max_position` as a pair of arrays that can be scaled. A side that has the default cap stays None.
+    It refers to the caller's tables, except that it has copies for `StudyResult.capacity` if size matters.
     """
-    constraints, contracts, signs = inputs.market.constraints, spec.costs.contracts, spec.forecast.signs
+    contracts, signs = spec.costs.contracts, spec.forecast.signs
     is_file = isinstance(contracts, (str, os.PathLike)) and contracts not in REGULAR_ROLLS
     spec = spec.replace(
         signals=None if spec.forecast.signals is None else inputs.signals,
         forecast=None if spec.forecast.forecast is None else inputs.signals["forecast"],
         signs=None if signs is None else {str(name): int(sign) for name, sign in signs.items()},
-        fields=None,
+        fields=spec.data.fields and dict(spec.data.fields),
         allow=inputs.allowed.texts(),
         contracts=os.path.abspath(os.path.expanduser(contracts)) if is_file else contracts,
     )
-    if not inputs.market.size_matters:
-        return spec
-    sides = zip((0.0 - constraints.low, constraints.high), constraints.default_caps, strict=True)
-    caps = tuple(side if default == math.inf else None for side, default in sides)
-    return copy.deepcopy(spec.replace(capital=inputs.settings.capital, max_position=caps))
+    return copy.deepcopy(spec) if inputs.market.size_matters else spec

@@ -11,16 +11,16 @@ from lintrade._base.checks import Floats
 from lintrade._base.labels import labels_of
 from lintrade._base.parallel import Pool
 from lintrade._signal.verdict import Bootstrap
-from lintrade._study.arguments import StudyInputs
+from lintrade._study.arguments import StudyInputs, read_inputs
 from lintrade._study.judgement.summary import at_constant_capital, table_of
-from lintrade._study.run import inputs_again
+from lintrade._study.run import spec_of
 from lintrade._study.variants import Family, Member, run_families
 from lintrade._trading.performance import sharpe_ratio
 
 
 def signal_worth_of(result: Any, pool: Pool, progress: bool) -> Any:
     """Return the table of `StudyResult.signal_worth`."""
-    inputs, names, year = inputs_again(result), result._signals, result.periods_per_year
+    inputs, names, year = read_inputs(spec_of(result)), result._signals, result.periods_per_year
     pnl = np.asarray(at_constant_capital(result).pnl)[result.start :]
     members = [_without(k, inputs) for k in range(len(names))] if len(names) > 1 else []
     runs = run_families([Family(inputs.market, inputs.settings, members, True)], pool, progress)

@@ -192,6 +192,23 @@ typedef struct {
     const double *positions, *quantities, *returns, *costs;
 } lt_entries;
 
+#define LT_AVERAGES 4
+#define LT_TERMS 6 /* a signal's level, its pooled value, three averages, and that value less a fourth */
+
+/* One row of a signal, and the averages of the row before, which are brought up to it. */
+typedef struct {
+    const double *level, *pooled, *averaged; /* the last is one of the other two */
+    const double *moves; /* 1 where the averages move, 0 where they stay, -1 where they restart; NULL if all move */
+    lt_rows averages;
+    double decays[LT_AVERAGES];
+} lt_signal_row;
+
+/* A signal's part of a forecast: weights on each asset's terms and on the market's, and further ones on its level. */
+typedef struct {
+    double own[LT_TERMS], common[LT_TERMS];
+    const double *slopes, *shares; /* an asset without a share of the market has no part */
+} lt_response;
+
 typedef struct {
     const char *name;
     /* rounds * LT_LANES raw outputs, lane by lane. */
@@ -283,6 +300,10 @@ typedef struct {
     void (*powers_of_two)(const double *values, double *out, size_t n);
     /* Adds the gross P&L, turnover and linear costs to three rows of n sums, and writes their three totals. */
     void (*book_row)(const lt_entries *, size_t n, lt_rows by_asset, double *totals);
+    /* The first writes a row for each term. The second writes the part, and then the signal less its first average.
+     * n is a multiple of LT_LANES. */
+    void (*signal_terms)(const lt_signal_row *, size_t n, lt_rows out);
+    void (*signal_part)(const lt_signal_row *, const lt_response *, size_t n, lt_rows out);
 } lt_form;
 
 /* The forms that this CPU and OS can run, fastest first; NULL after the last. */

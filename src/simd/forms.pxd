@@ -181,6 +181,24 @@ cdef extern from "simd/forms.h" nogil:
         const double *returns
         const double *costs
 
+    enum:
+        LT_AVERAGES
+        LT_TERMS
+
+    ctypedef struct lt_signal_row:
+        const double *level
+        const double *pooled
+        const double *averaged
+        const double *moves
+        lt_rows averages
+        double decays[4]
+
+    ctypedef struct lt_response:
+        double own[6]
+        double common[6]
+        const double *slopes
+        const double *shares
+
     ctypedef struct lt_form:
         const char *name
         void (*random_bits)(lt_generator *, uint64_t *, size_t) noexcept nogil
@@ -234,6 +252,8 @@ cdef extern from "simd/forms.h" nogil:
         void (*logarithms)(const double *, double *, size_t) noexcept nogil
         void (*powers_of_two)(const double *, double *, size_t) noexcept nogil
         void (*book_row)(const lt_entries *, size_t, lt_rows, double *) noexcept nogil
+        void (*signal_terms)(const lt_signal_row *, size_t, lt_rows) noexcept nogil
+        void (*signal_part)(const lt_signal_row *, const lt_response *, size_t, lt_rows) noexcept nogil
 
     const lt_form *lt_supported_form(int index)
 

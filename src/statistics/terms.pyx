@@ -2,7 +2,9 @@
 
 from libc.string cimport memchr, memcpy
 
-from forms cimport active_form, lt_form, lt_rows
+from forms cimport (
+    LT_AVERAGES, LT_LANES, LT_TERMS, active_form, lt_form, lt_response, lt_rows, lt_signal_row,
+)
 
 import numpy as np
 
@@ -10,12 +12,8 @@ cdef const lt_form *form = active_form()
 
 HALF_LIVES = (4, 16, 64, 256)
 
-cdef enum:
-    LEVEL, POOLED, FIRST_AVERAGE, DEPARTURE = 5, TERMS = 6
-    AVERAGES = 4  # the longest is no term itself, but the departure is from it
-
-cdef double DECAYS[AVERAGES]
-DECAYS[:] = [0.5 ** (1.0 / rows) for rows in HALF_LIVES]
+cdef enum:  # the rows of the work space, which are padded with zeros; the averages and then the output follow
+    LEVEL, POOLED, MOVES, SLOPES, SHARES, AVERAGES, OUT = 9
 
 
 cdef class Terms:
@@ -29,7 +27,9 @@ cdef class Terms:
     cdef const double[:, :, :] averages
     cdef const unsigned char[:, ::1] updated, restarts
     cdef const unsigned char[::1] sparse
-    cdef Py_ssize_t signals, rows, n
+    cdef Py_ssize_t signals, rows, n, padded
+    cdef double[:, ::1] work
+    cdef lt_signal_row row
 
     def __init__(self, state, averages, updated, restarts, sparse):
         self.state, self.averages, self.sparse = state, averages, sparse
@@ -37,54 +37,64 @@ cdef class Terms:
         self.signals, self.rows, self.n = len(sparse), len(updated), updated.shape[1]
         if not (
             self.rows * self.n and state.shape == (2 * self.signals, *updated.shape)
-            and averages.shape == (self.signals, AVERAGES, self.n) and restarts.shape == updated.shape
+            and averages.shape == (self.signals, LT_AVERAGES, self.n) and restarts.shape == updated.shape
             and state[0].flags.c_contiguous
         ):
             raise ValueError("tables of unequal shapes")
+        self.padded = (self.n + LT_LANES - 1) // LT_LANES * LT_LANES
+        self.work = np.zeros((OUT + LT_TERMS, self.padded))
+        self.row.averages, self.row.decays = self.lines(AVERAGES), [0.5 ** (1.0 / x) for x in HALF_LIVES]
 
-    cdef void write_row(self, Py_ssize_t k, Py_ssize_t t, double *averages, lt_rows out) noexcept nogil:
-        """Bring signal k's `averages` to row t, and write that row of each term."""
+    cdef inline lt_rows lines(self, Py_ssize_t first) noexcept nogil:
+        return lt_rows(&self.work[first, 0], self.padded)
+
+    cdef inline bint has_room(self, Py_ssize_t t) noexcept nogil:
+        """Say whether later rows cover row t's padding, so that it can be read and written in place."""
+        return (self.rows - t) * self.n >= self.padded
+
+    cdef inline const double *readable(self, Py_ssize_t table, Py_ssize_t t, int line) noexcept nogil:
+        if self.has_room(t):
+            return &self.state[table, t, 0]
+        return <const double *>memcpy(&self.work[line, 0], &self.state[table, t, 0], self.n * sizeof(double))
+
+    cdef void load(self, Py_ssize_t k, Py_ssize_t t) noexcept nogil:
+        """Make `row` signal k's row t. The rows of a signal must be loaded in order."""
         cdef Py_ssize_t h, i, n = self.n
-        cdef const double *level = &self.state[k, t, 0]
-        cdef const double *pooled = &self.state[self.signals + k, t, 0]
-        cdef const unsigned char *updated = &self.updated[t, 0]
-        cdef bint is_plain = memchr(updated, 0, n) == NULL and memchr(&self.restarts[t, 0], 1, n) == NULL
-        cdef const double *source
-        cdef double *average
-        cdef double *term
-        cdef double decay
-        memcpy(out.first + LEVEL * out.stride, level, n * sizeof(double))
-        memcpy(out.first + POOLED * out.stride, pooled, n * sizeof(double))
-        for h in range(AVERAGES):
-            source = pooled if self.sparse[k] or h == AVERAGES - 1 else level
-            average, term, decay = averages + h * n, out.first + (FIRST_AVERAGE + h) * out.stride, DECAYS[h]
-            if not t:
-                for i in range(n):
-                    average[i] = self.averages[k, h, i]
-            elif not is_plain:
-                for i in range(n):
-                    if self.restarts[t, i]:
-                        average[i] = 0.0
-                    elif updated[i]:
-                        average[i] = decay * average[i] + (1 - decay) * source[i]
-            else:
-                for i in range(n):
-                    average[i] = decay * average[i] + (1 - decay) * source[i]
-            if h < AVERAGES - 1:
-                memcpy(term, average, n * sizeof(double))
-            else:
-                for i in range(n):
-                    term[i] = pooled[i] - average[i]
+        cdef double *moves = &self.work[<int>MOVES, 0]
+        self.row.level = self.readable(k, t, LEVEL)
+        self.row.pooled = self.readable(self.signals + k, t, POOLED)
+        self.row.averaged, self.row.moves = self.row.pooled if self.sparse[k] else self.row.level, NULL
+        if not t or memchr(&self.updated[t, 0], 0, n) != NULL or memchr(&self.restarts[t, 0], 1, n) != NULL:
+            self.row.moves = moves
+            for i in range(n):
+                moves[i] = 0.0 if not t else -1.0 if self.restarts[t, i] else self.updated[t, i]
+        for h in range(0 if t else LT_AVERAGES):
+            for i in range(n):
+                self.work[AVERAGES + h, i] = self.averages[k, h, i]
+
+    cdef inline lt_rows room(self, double *first, Py_ssize_t stride, Py_ssize_t t) noexcept nogil:
+        return lt_rows(first, stride) if self.has_room(t) else self.lines(OUT)
+
+    cdef inline void keep(self, lt_rows room, double *first, Py_ssize_t stride, int count) noexcept nogil:
+        """Copy some rows to their tables, unless they were written there."""
+        cdef Py_ssize_t h
+        for h in range(count if room.first != first else 0):
+            memcpy(first + h * stride, room.first + h * room.stride, self.n * sizeof(double))
 
     def tables(self):
         """Return the terms, with shape (signals, terms, rows, assets), and the last row's averages."""
-        cdef double[:, :, :, ::1] out = np.empty((self.signals, TERMS, self.rows, self.n))
-        cdef double[:, :, ::1] last = np.empty((self.signals, AVERAGES, self.n))
-        cdef Py_ssize_t k, t
+        cdef double[:, :, :, ::1] out = np.empty((self.signals, LT_TERMS, self.rows, self.n))
+        cdef double[:, :, ::1] last = np.empty((self.signals, LT_AVERAGES, self.n))
+        cdef Py_ssize_t k, t, stride = self.rows * self.n
+        cdef lt_rows room
         with nogil:
             for k in range(self.signals):
                 for t in range(self.rows):
-                    self.write_row(k, t, &last[k, 0, 0], lt_rows(&out[k, 0, t, 0], self.rows * self.n))
+                    self.load(k, t)
+                    room = self.room(&out[k, 0, t, 0], stride, t)
+                    form.signal_terms(&self.row, self.padded, room)
+                    self.keep(room, &out[k, 0, t, 0], stride, LT_TERMS)
+                self.keep(self.row.averages, &last[k, 0, 0], self.n, LT_AVERAGES)
         return out.base, last.base
 
     def parts(
@@ -99,40 +109,29 @@ cdef class Terms:
         A signal has `weights` on the terms' departures from the market and on the market's terms, and further
         `slopes` on its level. The market holds these `shares` of the assets, and one without any has no part.
         """
-        cdef Py_ssize_t count = chosen.shape[0], n = self.n, j, t, h, i
+        cdef Py_ssize_t count = chosen.shape[0], n = self.n, j, t, h
         if not (
             count == weights.shape[0] == slopes.shape[0]
-            and weights.shape[1] == 2 and weights.shape[2] == TERMS
+            and weights.shape[1] == 2 and weights.shape[2] == LT_TERMS
             and n == slopes.shape[1] == shares.shape[1] and shares.shape[0] == self.rows
             and all([0 <= chosen[j] < self.signals for j in range(count)])
         ):
             raise ValueError("tables of unequal shapes")
         cdef double[:, :, ::1] out = np.empty((2 * count, self.rows, n))
-        cdef double[:, ::1] work = np.empty((TERMS + AVERAGES + 1, n))
-        cdef lt_rows terms = lt_rows(&work[0, 0], n)
-        cdef double *common = &work[TERMS + AVERAGES, 0]
-        cdef const double *level = terms.first
-        cdef const double *value
-        cdef const double *slope
-        cdef const double *share
-        cdef double *own
-        cdef double extra[TERMS]
-        cdef double market, part
+        cdef Py_ssize_t stride = count * self.rows * n
+        cdef lt_response response
+        cdef lt_rows room
+        response.slopes, response.shares = &self.work[<int>SLOPES, 0], &self.work[<int>SHARES, 0]
         with nogil:
             for j in range(count):
-                value, slope = level + (POOLED * n if self.sparse[chosen[j]] else 0), &slopes[j, 0]
-                for h in range(TERMS):
-                    extra[h] = weights[j, 1, h] - weights[j, 0, h]
+                memcpy(&self.work[<int>SLOPES, 0], &slopes[j, 0], n * sizeof(double))
+                for h in range(LT_TERMS):
+                    response.own[h] = weights[j, 0, h]
+                    response.common[h] = weights[j, 1, h] - weights[j, 0, h]
                 for t in range(self.rows):
-                    self.write_row(chosen[j], t, &work[<int>TERMS, 0], terms)
-                    own, share = &out[j, t, 0], &shares[t, 0]
-                    form.combine_rows(own, terms, n, &weights[j, 0, 0], TERMS)
-                    form.combine_rows(common, terms, n, extra, TERMS)
-                    market = form.dot(common, share, n)
-                    for i in range(n):
-                        part = own[i] + level[i] * slope[i] + market
-                        own[i] = part if share[i] != 0.0 else 0.0
-                    own = &out[count + j, t, 0]
-                    for i in range(n):
-                        own[i] = value[i] - level[FIRST_AVERAGE * n + i]
+                    self.load(chosen[j], t)
+                    memcpy(&self.work[<int>SHARES, 0], &shares[t, 0], n * sizeof(double))
+                    room = self.room(&out[j, t, 0], stride, t)
+                    form.signal_part(&self.row, &response, self.padded, room)
+                    self.keep(room, &out[j, t, 0], stride, 2)
         return out.base

@@ -38,7 +38,7 @@ def test_files_are_compared_as_their_studies_are(run):
     page = Path("both.html").read_text()
     assert ("&lt;b&gt;$x$" in page, "<b>" in page, page.count("<img")) == (True, False, 1)
     assert lt.compare([lt.Strategy("a.toml"), Path("<b>$x$.toml")]).verdict == found["verdict"]
-    assert "clearly the best" in " ".join(run("compare", "a.toml", "<b>$x$.toml")[1].split())
+    assert "its lead is beyond chance" in " ".join(run("compare", "a.toml", "<b>$x$.toml")[1].split())
 
 
 def test_a_grid_takes_any_key(run):
@@ -97,9 +97,9 @@ def test_the_report_answers_what_a_funder_asks(run):
     PRICES["a0"].to_csv("index.csv", index_label="date")
     flags = "a.toml", "--instruments", "list.csv", "--signal-worth", "--report", "report.html"
     found = figures(run, "study", *flags, "--benchmark", "index.csv")
-    assert found["alpha_beta"] == figures(run, "study", "a.toml", "--benchmark", "a0")["alpha_beta"] | {
-        "benchmark": "index.csv"
-    }
+    assert found["alpha_beta"] == pytest.approx(
+        figures(run, "study", "a.toml", "--benchmark", "a0")["alpha_beta"] | {"benchmark": "index.csv"}
+    )
     assert list(found["by_group"]) == ["(none)", "x", "y"]
     for parts in (found["by_group"], found["by_side"]):
         assert sum(x["net"] for x in parts.values()) == pytest.approx(found["net"])

@@ -136,6 +136,17 @@ def test_a_benchmark_may_have_other_dates_and_is_in_excess_of_cash():
     daily, weekly = result.alpha_beta(index), result.alpha_beta(index[index.index.weekday == 4])
     assert daily == pytest.approx(result.alpha_beta(), abs=2e-4)
     assert weekly == pytest.approx(daily, abs=0.05)
+    assert result.alpha_beta(index.shift(16, "h")) == daily
+
+
+def test_an_asset_as_the_benchmark_is_adjusted_for_its_actions():
+    prices, signal, _ = planted(0, 900, correlation=0.5)
+    quoted, actions = prices.copy(), pd.DataFrame({"date": prices.index[[700]], "asset": "a0", "split": 2.0})
+    quoted.iloc[:700, 0] *= 2
+    result = lt.study(quoted, signal, cost=5e-4, long_only=True, actions=actions)
+    assert result.alpha_beta("a0") == pytest.approx(result.alpha_beta(prices["a0"]))
+    with pytest.raises(ValueError, match="percentage changes mean nothing"):
+        lt.study(prices, signal, cost=0.05, kind="difference").alpha_beta("a0")
 
 
 @pytest.mark.parametrize(
@@ -144,7 +155,10 @@ def test_a_benchmark_may_have_other_dates_and_is_in_excess_of_cash():
         (lambda x: x["a0"].pct_change(), "must be prices"),
         (lambda x: x["a0"][:540], "too few"),
         (lambda x: x, "one series"),
-        (lambda x: "a0", "a series of prices"),
+        (lambda x: "zz", "none of the assets"),
+        (lambda x: 1 + x["a0"].pct_change(), "as returns do"),
+        (lambda x: x.mean(axis=1).shift(-1), "when it is moved by a row"),
+        (lambda x: x["a0"].resample("W").last(), "no value on the prices' rows"),
         (lambda x: pd.Series(x["a0"].to_numpy()), "different labels"),
     ],
 )

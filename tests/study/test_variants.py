@@ -83,6 +83,42 @@ def test_a_result_refuses_data_that_changed_and_survives_a_pickle():
     assert kept.signal_worth()["worth"][0] == np.nan_to_num(result.sharpe())
 
 
+@pytest.mark.parametrize("name", ["signals", "members"])
+@pytest.mark.parametrize("edit", [np.negative, np.flipud])
+def test_edits_that_keep_a_tables_sum_are_noticed(name, edit):
+    tables = {"signals": SIGNALS["fast"].to_numpy().copy(), "members": SIGNALS["slow"].to_numpy() > -1.5}
+    result = lt.study(PRICES, cost=3e-4, response="direct", **tables)
+    tables[name][...] = edit(
+        tables[name].astype(int if name == "members" else float) - (name == "members") * (edit is np.negative)
+    )
+    with pytest.raises(ValueError, match="changed in place"):
+        result.signal_worth()
+
+
+def test_a_grid_starts_from_the_callers_own_options():
+    options = {
+        "capital": 1e5,
+        "instruments": lt.Instruments(lot=1),
+        "max_position": 5e4,
+        "response": "direct",
+    }
+    comparison = lt.compare(study(long_only=True, **options), grid={"long_only": [True, False]})
+    assert comparison.table.loc["long_only=False", "sharpe"] == pytest.approx(study(**options).sharpe())
+    grid = {"limits": [None, lt.Limits(gross=2)], "signs": [{"fast": 1}]}
+    assert lt.compare(RESULT, grid=grid).table.index[1] == "limits=gross:2, signs=fast:1"
+
+
+def test_a_functions_values_are_not_used_on_other_prices():
+    functions = {"surge": lambda p, volume: p.pct_change(5) * volume}
+    result, grid = (
+        study(functions, fields={"volume": 0 * PRICES + 2}),
+        {"prices": {"all": PRICES, "odd": PRICES[::2]}},
+    )
+    with pytest.raises(ValueError, match="give the functions again"):
+        lt.compare(result, grid=grid)
+    assert lt.compare(result, grid=grid | {"signals": {"own": functions}}).best.endswith("signals=own")
+
+
 LATE = SIGNALS["fast"].where(np.arange(1100)[:, np.newaxis] + np.zeros(6) > 300)
 GRIDS = {
     "costs and size": {"cost": [1e-4, 1e-3], "volatility": [0.05, 0.2], "long_only": [False, True]},
@@ -122,9 +158,8 @@ def test_variants_share_the_gate_and_the_features(monkeypatch):
     once = len(gated) / 2, len(learners) / 2
     gated.clear(), learners.clear()
     lt.compare(RESULT, grid={"cost": [1e-4, 1e-3], "signals": [["fast"], ["slow", "idle"], list(SIGNALS)]})
-    # The gate also checks that the result's data is unchanged, and the best variant is studied in full.
-    assert len(gated) == 2 * once[0]
-    assert len(learners) <= 2 * once[1] + 1
+    assert len(gated) == once[0]
+    assert len(learners) <= 2 * once[1] + 1  # the best variant is also studied in full
 
 
 def test_where_and_in_what_parts_they_run_changes_nothing(monkeypatch, capsys):
@@ -153,7 +188,7 @@ def test_a_comparison_of_results():
     assert comparison.table.loc["idle", ["lead", "low", "high"]].tolist() == pytest.approx(
         [-lead, -high, -low]
     )
-    assert "so it is clearly the best" in repr(comparison)
+    assert "its lead is beyond chance" in repr(comparison)
     assert repr(pickle.loads(pickle.dumps(comparison))) == repr(comparison)
     assert "cannot tell it from" in repr(lt.compare([RESULT, RESULT]))
 

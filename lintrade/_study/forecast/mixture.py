@@ -68,9 +68,7 @@ def _axes(information: Floats, moments: Floats, rows: float, year: float) -> tup
     signals = len(information)
     sizes = np.sqrt(np.maximum(np.einsum("kpii->ki", moments), 1e-300))
     directions = _DIRECTIONS / sizes[:, np.newaxis, np.newaxis] * (sizes > 1e-100)[:, np.newaxis, np.newaxis]
-    plain = np.einsum(
-        "kdpi,kdpi->kd", np.einsum("kdpi,kpij->kdpj", directions, moments, optimize=True), directions
-    )
+    plain = np.einsum("kpdi,kdpi->kd", directions.swapaxes(1, 2) @ moments, directions)
     directions = directions.reshape(signals, len(_DIRECTIONS), -1)
     power = np.einsum("kdi,kdi->kd", directions @ information, directions) / rows + 0.1 * plain
     counts = _MEMBERS @ _MEMBERS.sum(axis=0)
@@ -134,8 +132,8 @@ def _prior_odds(others: Floats, signals: int) -> Floats:
 
 def gram_along(gram: Floats, directions: Floats) -> Floats:
     """Return the Gram matrix of the signals, when each is taken along one direction in its terms."""
-    blocks = gram.reshape(*directions.shape, *directions.shape)
-    return np.asarray(np.einsum("ki,kilj,lj->kl", directions, blocks, directions, optimize=True))
+    rows = directions[:, np.newaxis] @ gram.reshape(*directions.shape, -1)
+    return np.asarray(np.einsum("klj,lj->kl", rows.reshape(-1, *directions.shape), directions))
 
 
 def _ridge_on_levels(gram: Floats, scores: Floats, levels: Floats, noise: Floats) -> Floats:

@@ -39,20 +39,13 @@ def drifted(sums: TermSums, posterior: Posterior, noise: Floats, year: float) ->
     """Return the weights as of the last row, by Kalman filters that let each signal's size wander."""
     shapes, count = posterior.shapes, len(sums.periods)
     scaled, starts = shapes / np.sqrt(noise), np.arange(0, count, -(-count // _MOST_STEPS))
-    rows, scores, known = (
-        np.add.reduceat(np.array(values), starts)
-        for values in zip(
-            *(
-                (
-                    x.rows,
-                    (shapes / noise * x.scores).sum(axis=1),
-                    np.einsum("ki,kij,kj->k", scaled, x.grams, scaled),
-                )
-                for x in sums.periods
-            ),
-            strict=True,
-        )
+    lengths, all_scores, grams = map(np.array, zip(*sums.periods, strict=True))
+    by_period = (
+        lengths,
+        (shapes / noise * all_scores).sum(axis=2),
+        ((grams @ scaled[..., np.newaxis])[..., 0] * scaled).sum(axis=2),
     )
+    rows, scores, known = (np.add.reduceat(values, starts) for values in by_period)
     explained = (shapes / noise * (sums.gram @ posterior.weights.ravel()).reshape(shapes.shape)).sum(axis=1)
     # The shapes are scaled so that a year of rows has an information of 1.
     misses = scores - known * explained / (sums.rows / year)

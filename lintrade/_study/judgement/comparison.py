@@ -15,10 +15,12 @@ from lintrade._base.days import days_of, stamps_of
 from lintrade._base.display import listed, notebook_html, table
 from lintrade._base.messages import Message
 from lintrade._base.public import Record, public
-from lintrade._signal.verdict import EDGE, FEWEST_STEPS, NO_EDGE, Bootstrap
+from lintrade._signal.verdict import FEWEST_STEPS, Bootstrap, Verdict
 from lintrade._study.judgement.result import StudyResult
 from lintrade._study.judgement.summary import table_of
 from lintrade._trading.performance import max_drawdown, sharpe_ratio
+
+_RESERVATIONS = "faded_edge", "few_assets", "few_rows", "suspect_prices", "short_lived_edge"
 
 
 @public
@@ -100,13 +102,14 @@ def comparison_of(
     result, tried = result_of(names[best]), f"the best of {len(names)}"
     reason: str = f"{names[best]!r} has a net Sharpe ratio of {ratios[best]:.2f}"
     if p_net > most:
-        reason += f", which {tried} could reach by chance ({_probability(p_net)})"
+        reason += f", which {tried} could reach by chance ({_probability(p_net)}, and an edge needs {most:g})"
     elif p_timing > most:
         reason += f", which {tried} could reach on its average positions alone ({_probability(p_timing)})"
     else:
         reason += f", which is beyond chance even for {tried} ({_probability(max(p_net, p_timing))})"
     edge = max(p_net, p_timing) <= most and result.edge
-    verdict = Message(f"{EDGE if edge else NO_EDGE}: {reason}.")
+    reservations = tuple(x for x in result.findings if edge and x.code in _RESERVATIONS)
+    verdict = Verdict(edge, reason, reservations).sentence()
     if max(p_net, p_timing) <= most and not result.edge:
         verdict = Message(verdict, " But its own study says: ", result.verdict)
     return Comparison(
@@ -206,7 +209,7 @@ def lead_sentences(comparison: Comparison) -> Sequence[str]:
     interval = f"{100 * comparison.level:g}% interval {low:+.2f} to {high:+.2f}"
     sentence = f"{best!r} leads the best of the others by {lead:.2f} ({interval})"
     if low > 0:
-        sentence += ", so it is clearly the best."
+        sentence += ", so its lead is beyond chance."
     else:
         sentence += f", so the data cannot tell it from {listed(level or [second], 3)}."
     rows = f"The {len(pnl):,} tested rows that all have in common"

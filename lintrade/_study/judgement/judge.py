@@ -11,6 +11,7 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._base.labels import Labels
 from lintrade._base.parallel import Pool
+from lintrade._base.shared import checksum
 from lintrade._checks.findings import Finding
 from lintrade._checks.overrides import Allowed
 from lintrade._checks.places import Places
@@ -52,7 +53,6 @@ def judge_study(
     unchecked: tuple[str, ...],
     rolls: Rolls | None,
     spec: StudySpec,
-    checksum: int,
     workers: int,
     rng: Any,
     pool: Pool,
@@ -62,7 +62,7 @@ def judge_study(
     `input_findings` come from reading the tables, and `data_findings` from checking the prices and signals.
     The `leaks` void the edge unless they are `allowed`, and `state` is the book after the last row.
     `unchecked` names the signals that could not be checked for look-ahead. The result's variants rerun
-    `spec`, whose data has this `checksum`, and its `capacity` does so on `workers`.
+    `spec`, and its `capacity` does so on `workers`.
     """
     settings, tested = walk.settings, walk.tested
     year, names = walk.periods_per_year, tuple(signal.name for signal in settings.specs)
@@ -115,7 +115,7 @@ def judge_study(
         _signals=names,
         _trading_costs=walk.book.by_row.trading_costs,
         _spec=spec,
-        _checksum=checksum,
+        _checksum=checksum(spec),
         _size_matters=walk.market.size_matters,
         _timing=walk.book.by_row.pnl[tested] - walk.untimed.pnl,
         _market=walk.untimed.market

@@ -14,8 +14,8 @@ from lintrade._base.display import notebook_html, table
 from lintrade._base.labels import elementwise, labels_of
 from lintrade._base.parallel import make_pool
 from lintrade._base.public import public
+from lintrade._base.shared import checksum
 from lintrade._checks.findings import Finding, HasFindings
-from lintrade._checks.overrides import Allowed
 from lintrade._signal.outcome import Outcome
 from lintrade._study.book.book import Book
 from lintrade._study.judgement.benchmark import alpha_beta_of
@@ -265,14 +265,18 @@ class StudyResult(Outcome[Any], HasFindings):
         )
 
     def alpha_beta(self, benchmark: Any = None) -> dict[str, float]:
-        """Regress the book's net returns on those of a `benchmark`, which is one series of prices.
+        """Regress the book's net returns on those of a `benchmark`: a series of prices, or an asset's name.
 
         The default is the market: the same money in each asset, or for ``kind="difference"`` the baseline
         long. The result has the ``alpha``, as a share of the capital a year, with the ``low`` and ``high``
-        ends of its interval; the ``beta``; and the ``correlation``.
+        ends of its interval; the ``beta``; the ``correlation``; and the ``years`` that both cover.
         """
         if self._market is None:
             raise ValueError("this result is from a release that kept no market returns; run the study again")
+        if np.isscalar(benchmark):
+            from lintrade._study.run import prices_of_asset
+
+            benchmark = prices_of_asset(self, benchmark)
         return alpha_beta_of(self, benchmark)
 
     def signal_worth(self, *, progress: bool = False, workers: int = 1, executor: Any = None) -> Any:
@@ -292,20 +296,24 @@ class StudyResult(Outcome[Any], HasFindings):
         The whole study is run again at each, and a few more times to find those limits. `max_position` grows
         with the capital. By default the capitals are 0.1, 1, 10 and 100 times the study's.
         """
-        from lintrade._study.run import run_study
+        from lintrade._study.run import run_study, scalable
 
         if self._spec is None or not self._size_matters:
             raise ValueError(NO_CAPACITY)
-        # The suspect moves have been weighed at the study's own capital.
-        spec = self._spec.replace(allow=[*Allowed.of(self._spec.data.allow).texts(), "split", "extreme_move"])
-        return capacity_of(self, spec, partial(run_study, workers=self._workers), capitals)
+        return capacity_of(self, scalable(self._spec), partial(run_study, workers=self._workers), capitals)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_spec": self._spec and self._spec.keywords()}
+        # A later release may sum the tables otherwise, so a pickle says only whether they were unchanged.
+        is_unchanged = self._spec is not None and self._checksum == checksum(self._spec)
+        return super().__getstate__() | {
+            "_spec": self._spec and self._spec.keywords(),
+            "_checksum": is_unchanged or None,
+        }
 
     def _rebuild(self) -> None:
         keywords = vars(self)["_spec"]
         vars(self)["_spec"] = keywords and StudySpec.from_keywords(**keywords)
+        vars(self)["_checksum"] = self._checksum and checksum(self._spec)
 
     def __repr__(self) -> str:
         lines = [self.verdict, *headline(self), table(book_rows(self))]
