@@ -8,6 +8,7 @@ from lintrade._checks.findings import Finding as Finding
 from lintrade._io.prices import read_instruments as read_instruments
 from lintrade._io.prices import read_panel as read_panel
 from lintrade._io.prices import read_prices as read_prices
+from lintrade._io.quotes import read_quotes as read_quotes
 from lintrade._io.store import load as load
 from lintrade._io.store import save as save
 from lintrade._live.results import Orders as Orders

@@ -27,6 +27,19 @@ _DOCUMENTS = re.compile(
 )
 
 
+def files_in(path: str) -> list[str]:
+    """Return the sorted names of a folder's files, without hidden ones and subfolders."""
+    files = sorted(name for name in os.listdir(os.path.expanduser(path)) if not _HIDDEN.fullmatch(name))
+    files = [name for name in files if not os.path.isdir(os.path.expanduser(os.path.join(path, name)))]
+    file_limits.FOLDER_FILES.check(len(files), "the folder")
+    return files
+
+
+def is_document(name: str) -> bool:
+    """Tell from its name whether a file is a note, a script or the like, and so no table."""
+    return _DOCUMENTS.fullmatch(name) is not None
+
+
 def read_fields(path: str, options: Options, fields: Fields = ()) -> list[pd.DataFrame]:
     """Return a panel for `options.column` and for each of the other `fields`, reading each file once."""
     with named_in_errors(path):
@@ -89,10 +102,8 @@ def _renamed(frame: pd.DataFrame, asset: str) -> pd.DataFrame:
 
 def _folder(path: str, options: Options, fields: Fields) -> list[pd.DataFrame]:
     """Read each file as one asset, in the order of their names, but for those about the whole folder."""
-    files = sorted(name for name in os.listdir(os.path.expanduser(path)) if not _HIDDEN.fullmatch(name))
-    files = [name for name in files if not os.path.isdir(os.path.expanduser(os.path.join(path, name)))]
-    file_limits.FOLDER_FILES.check(len(files), "the folder")
-    tables, parts = [name for name in files if not _DOCUMENTS.fullmatch(name)], {}
+    files = files_in(path)
+    tables, parts = [name for name in files if not is_document(name)], {}
     cells = 0
     for name in tables:
         file = os.path.join(path, name)

@@ -21,7 +21,8 @@ _HEAD_CELLS = 2_000_000
 SAMPLE_ROWS = 200  # of data, to tell what each column holds
 
 # What a file is read as. A panel's values may be words such as true, or shares; a list needs no dates.
-Purpose: TypeAlias = Literal["series", "panel", "list"]
+# A file of "numbers" has neither headings nor dates.
+Purpose: TypeAlias = Literal["series", "panel", "list", "numbers"]
 Row: TypeAlias = Sequence[str]
 AnyRow = TypeVar("AnyRow", bound=Sequence[Any])
 Types: TypeAlias = Mapping[int, Any]  # the Arrow type of each column, by position
@@ -130,6 +131,9 @@ def date_position(row: Row) -> int | None:
 
 def locate(rows: Sequence[Row], date_column: str | int | None, purpose: Purpose) -> Layout | None:
     """Return the layout of the dated table that starts within `rows`. An undated list has an empty one."""
+    if purpose == "numbers" and rows:
+        sample = [row for row in rows[:SAMPLE_ROWS] if len(row) == len(rows[0])]
+        return Layout([""] * len(rows[0]), [], sample, 0, 0, len(rows[0]), 1)
     if (found := _first_dated_row(rows, date_column, words=purpose != "series")) is None:
         return Layout([], [], [], 0, 0, 0) if purpose == "list" else None
     start, date = found
