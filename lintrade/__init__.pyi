@@ -44,6 +44,8 @@ from lintrade._solvers.horizon.solve import HorizonSolution as HorizonSolution
 from lintrade._solvers.horizon.solve import solve_horizon as solve_horizon
 from lintrade._solvers.impact.solve import ImpactPolicy as ImpactPolicy
 from lintrade._solvers.impact.solve import solve_impact as solve_impact
+from lintrade._solvers.regimes.solve import RegimeSolution as RegimeSolution
+from lintrade._solvers.regimes.solve import solve_regimes as solve_regimes
 from lintrade._solvers.threshold.evaluate import Evaluation as Evaluation
 from lintrade._solvers.threshold.evaluate import evaluate as evaluate
 from lintrade._solvers.threshold.exits import ExitStatistics as ExitStatistics

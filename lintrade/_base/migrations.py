@@ -138,7 +138,7 @@ _STEPS: dict[int, dict[str, Step]] = {
             _with_spec(_with_findings(state)) | {"roll_costs": None, "_roll_sentence": None, "record": None}
         ),
     },
-    10: {"StudyResult": _with_variants},
+    10: {"StudyResult": _with_variants, "Rule": _adding(regimes=None)},
 }
 _MERGED_IN_9 = {"VolumeImpact": "Impact", "ImpactRule": "Rule"} | dict.fromkeys(
     ("ImpactBook", "CoverageBook", "AccountBook", "DatedBook", "LearnedBook"), "Book"

@@ -77,7 +77,7 @@ def make_panel(
     arrays = dict(zip(inputs, converted, strict=True))
     shape = converted[0].shape
     if not 1 <= len(shape) <= 2 or converted[-1].shape != shape or len(converted) > 2:
-        arrays = _broadcast(arrays)
+        arrays = broadcast(arrays)
     for name in settings:
         if name in arrays:
             settings[name] = _checked_setting(name, arrays[name], arrays["signal"], labels)
@@ -114,7 +114,7 @@ def _by_column(name: str, setting: Any, tables: list[Any]) -> Any:
     return assets.each(name, row)[np.newaxis]
 
 
-def _broadcast(arrays: dict[str, Floats]) -> dict[str, Floats]:
+def broadcast(arrays: dict[str, Floats]) -> dict[str, Floats]:
     for name, array in arrays.items():
         if not 1 <= array.ndim <= 2:
             raise ValueError(f"{name} must have one or two dimensions, time first, not shape {array.shape}")

@@ -181,6 +181,11 @@ def ticks(steps: int) -> Case:
     return Case(steps, lambda: feed(lt.Trader(0.2)), others())
 
 
+def solve_regimes() -> Case:
+    model, costs, chain = lt.OU(0.01, 0.01), np.linspace(0.25, 2.0, 10), 0.95 * np.eye(10) + 0.005
+    return Case(1, lambda: lt.solve_regimes(model, costs, chain), iter(()))
+
+
 def catalogue(full: bool) -> dict[str, Callable[[], Case]]:
     """Return the cases by name: at the documented sizes if `full`, else small enough for a minute."""
     power, partial = (7 if full else 6), functools.partial
@@ -192,6 +197,7 @@ def catalogue(full: bool) -> dict[str, Callable[[], Case]]:
         "sweep 1000, epsilon 0.001, 1e6 steps": partial(sweep, 10**6, full, _SLOW),
         "sweep 1000, epsilon 0.1, 1e6 steps": partial(sweep, 10**6, full, _FAST),
         "solve": solve,
+        "solve_regimes, 10 states": solve_regimes,
         f"search_threshold, 1e{power + 1} steps": partial(search, 10 ** (power + 1)),
         "solve_horizon, 2000 steps": partial(horizon, 2000),
         "solve_band": solve_band,

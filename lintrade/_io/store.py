@@ -32,6 +32,7 @@ from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
 from lintrade._solvers.horizon.solve import HorizonSolution
 from lintrade._solvers.impact.solve import ImpactPolicy
+from lintrade._solvers.regimes.solve import RegimeSolution
 from lintrade._solvers.threshold.solve import Solution
 from lintrade._study.book.book import Book
 from lintrade._study.judgement.result import StudyResult
@@ -59,6 +60,7 @@ _TYPES = {
         _Stored(Finding, "code outcome message assets dates"),
         _Stored(Solution, "threshold error iterations residual model cost expected_return method"),
         _Stored(HorizonSolution, "thresholds cost model terminal expected_return"),
+        _Stored(RegimeSolution, "thresholds models cost transition"),
         _Stored(SearchResult, "threshold stderr flips thresholds pnl_rates pnl_stderrs"),
         _Stored(
             Band,
@@ -66,7 +68,7 @@ _TYPES = {
             "_table_is_capped",
         ),
         _Stored(EdgeTable, "knots coefficients buckets_per_unit", EdgeTable.from_pieces),
-        _Stored(Rule, "caps threshold schedule table policy"),
+        _Stored(Rule, "caps threshold schedule table policy regimes"),
         _Stored(Factors, "transition covariance loadings names", Factors.from_var),
         _Stored(
             Aim,

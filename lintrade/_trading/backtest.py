@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, Required, TypedDict, Unpack, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, TypedDict, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,9 +36,11 @@ from lintrade._kernels import threshold
 from lintrade._kernels.totals import Totals
 from lintrade._models.impact import Impact, coefficient_of
 from lintrade._solvers.horizon.solve import HorizonSolution
+from lintrade._solvers.regimes.solve import RegimeSolution
 from lintrade._solvers.threshold.solve import Solution
 from lintrade._trading.columns import run_column, run_panel
 from lintrade._trading.performance import max_drawdown, sharpe_ratio
+from lintrade._trading.regimes import rows_of_regimes
 from lintrade._trading.rules import rule_of
 
 if TYPE_CHECKING:
@@ -124,7 +126,8 @@ class BacktestResult(Record, Generic[Total, Count, Values]):
 
 
 class _Options(TypedDict, total=False):
-    cost: Required[ArrayLike]
+    cost: ArrayLike | None
+    state: ArrayLike | None
     max_position: Any
     position: Any
     impact: Impact | None
@@ -165,7 +168,8 @@ def backtest(
     returns: ArrayLike | None = None,
     rule: Any = None,
     *,
-    cost: ArrayLike,
+    cost: ArrayLike | None = None,
+    state: ArrayLike | None = None,
     max_position: Any = None,
     position: Any = 0.0,
     impact: Impact | None = None,
@@ -188,6 +192,10 @@ def backtest(
     cost : float or array
         One-way, per unit traded, in the units of the returns; it may be one value for each step. Like a
         threshold, it may also be one for each column: shape (1, columns), or a Series over the columns.
+        It is required, except that a rule from `solve_regimes` is by default charged each state's own cost.
+    state : array, optional
+        For a rule from `solve_regimes`: the state of each step, counted from 0. A missing state holds the
+        position, and counts as a missing signal.
     max_position : float or (short, long), optional
         By default 1 for a threshold, and for a band what it was solved with.
     position : float, or one for each column
@@ -215,7 +223,11 @@ def backtest(
     """
     # The commonest call, one threshold on one short series, goes to the kernel unchecked: checking its
     # arguments would take longer than running it. The kernel declines whatever is not plainly valid.
-    if max_position is None and impact is None and executor is None:
+    if state is not None or isinstance(rule, RegimeSolution):
+        signal, returns, rule, cost = rows_of_regimes(signal, returns, rule, cost, state)
+    elif cost is None:
+        raise TypeError("backtest needs cost=, the cost of trading one unit")
+    elif max_position is None and impact is None and executor is None:
         p: Any = signal
         r: Any = returns
         labels, level = UNLABELLED, rule.threshold if type(rule) is Solution else rule

@@ -13,12 +13,13 @@ from lintrade._solvers.band.solve import Band
 from lintrade._solvers.band.table import EdgeTable
 from lintrade._solvers.horizon.solve import HorizonSolution
 from lintrade._solvers.impact.solve import ImpactPolicy
+from lintrade._solvers.regimes.solve import RegimeSolution
 from lintrade._solvers.threshold.solve import Solution
 from lintrade._trading.search import SearchResult
 
 
 class Rule(NamedTuple):
-    """A band's table, an impact policy, a schedule of thresholds or one threshold: the first that is set."""
+    """A band's table, an impact policy, or thresholds by state, by step or for all: the one that is set."""
 
     caps: tuple[float, float]
     threshold: float = 0.0
@@ -26,10 +27,12 @@ class Rule(NamedTuple):
     table: EdgeTable | None = None
     risk: Risk | None = None
     policy: Floats | None = None
+    regimes: Floats | None = None
+    """The threshold of each state."""
 
     @property
     def is_threshold(self) -> bool:
-        """Whether the rule is one threshold or a schedule of them."""
+        """Whether the rule is one threshold, or one for each step or state."""
         return self.table is None and self.policy is None
 
     def plain(self) -> dict[str, Any]:
@@ -41,6 +44,7 @@ class Rule(NamedTuple):
             "schedule": self.schedule,
             "table": table,
             "policy": self.policy,
+            "regimes": self.regimes,
         }
 
     @classmethod
@@ -67,6 +71,8 @@ def rule_of(rule: Any, max_position: Any) -> Rule:
     caps = (1.0, 1.0) if max_position is None else checks.caps(max_position)
     if isinstance(rule, (Solution, SearchResult)):
         rule = rule.threshold
+    elif isinstance(rule, RegimeSolution):
+        return Rule(caps, regimes=rule.thresholds)
     elif isinstance(rule, HorizonSolution):
         return Rule(caps, schedule=rule.thresholds)
     elif (

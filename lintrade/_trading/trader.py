@@ -25,7 +25,10 @@ class SignalMap(Protocol):
 
 
 class CInterface(NamedTuple):
-    """``update(state, signal)`` is `Trader.update` as a C function, for ctypes and Numba."""
+    """``update(state, signal)`` is `Trader.update` as a C function, for ctypes and Numba.
+
+    `state` is the trader's address. For a rule from `solve_regimes`, the present regime is a third argument.
+    """
 
     update: Any
     state: int
@@ -96,15 +99,22 @@ class Trader(Core):
         self._install(compiled, *line, min(max(self.position, 0.0 - compiled.caps[0]), compiled.caps[1]), 0)
         self._max_position = caps
 
+    def set_position(self, position: float) -> float:
+        """Tell the trader what is really held, as after a partial fill, and return the position to hold.
+
+        That is the same position, cut down to `max_position` if it lies beyond.
+        """
+        return self._set_position(checks.real("position", position))
+
     @property
     def ctypes(self) -> CInterface:
         """The C function and the address of the state; valid while this trader lives."""
         import ctypes
 
         function, state = self._addresses()
-        return CInterface(
-            ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_size_t, ctypes.c_double)(function), state
-        )
+        regime = () if self._state().rule.regimes is None else (ctypes.c_int64,)
+        signature = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_size_t, ctypes.c_double, *regime)
+        return CInterface(signature(function), state)
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = self._state()
@@ -126,6 +136,8 @@ class Trader(Core):
         what = f"threshold={rule.threshold:.6g}" if rule.table is None else "band"
         if rule.policy is not None:
             what = "impact policy"
+        if rule.regimes is not None:
+            what = f"{len(rule.regimes)} regimes"
         if rule.schedule is not None:
             what = f"step {state.step} of {len(rule.schedule)}"
         return f"Trader({what}, max_position={rule.caps}, position={state.position:.6g})"

@@ -7,6 +7,7 @@
 #ifndef LINTRADE_H
 #define LINTRADE_H
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -15,6 +16,8 @@
 #define LT_CAPSULE_NAME "lintrade.lt_trader.1"
 /* That of a trader of the kind LT_IMPACT, which a build from an older header must not be handed. */
 #define LT_IMPACT_CAPSULE_NAME "lintrade.lt_trader.2"
+/* That of a trader of the kind LT_REGIMES, which needs lt_update_in_state. */
+#define LT_REGIMES_CAPSULE_NAME "lintrade.lt_trader.3"
 
 /* The position after seeing p. low <= 0 <= high are the short and the long position. */
 static inline double lt_threshold_step(double position, double p, double threshold, double low, double high)
@@ -122,15 +125,17 @@ static inline double lt_impact_step(double position, double p, const double *tab
     return lt_clip(position + (gain - lt_clip(gain, -table[0], table[0])) * (left + v * (right - left)), low, high);
 }
 
-enum { LT_THRESHOLD, LT_SCHEDULE, LT_BAND, LT_IMPACT };
+/* The kinds below LT_BAND are thresholds. */
+enum { LT_REGIMES = -1, LT_THRESHOLD, LT_SCHEDULE, LT_BAND, LT_IMPACT };
 
 /* A rule with its position. The arrays it points to belong to the caller. */
 typedef struct {
     double position;
     double low, high;       /* the caps, as positions */
     double slope, center;   /* p = slope * (signal - center) */
-    double threshold;       /* LT_THRESHOLD */
+    double threshold;       /* LT_THRESHOLD. It is infinite for LT_REGIMES, so a tick without a state holds. */
     const double *schedule; /* LT_SCHEDULE: one threshold for each of `steps` ticks, then hold.
+                             * LT_REGIMES: one threshold for each of `steps` states.
                              * LT_IMPACT: the policy's table */
     int64_t steps, step;
     lt_band band;           /* LT_BAND */
@@ -142,6 +147,14 @@ static inline lt_trader lt_threshold_trader(double threshold, double low, double
 {
     const lt_trader trader = {0.0, low, high, 1.0, 0.0, threshold, NULL, 0, 0,
                               {NULL, NULL, NULL, 0.0, 0.0}, LT_THRESHOLD};
+    return trader;
+}
+
+/* A flat trader with one threshold for each of `states` states, as in RegimeSolution.thresholds. */
+static inline lt_trader lt_regimes_trader(const double *thresholds, int64_t states, double low, double high)
+{
+    lt_trader trader = lt_threshold_trader(HUGE_VAL, low, high);
+    trader.kind = LT_REGIMES, trader.schedule = thresholds, trader.steps = states;
     return trader;
 }
 
@@ -162,6 +175,32 @@ static inline double lt_update(lt_trader *trader, double signal)
                                       ? lt_band_step(trader->position, p, &trader->band, trader->low, trader->high)
                                       : lt_impact_step(trader->position, p, trader->schedule, trader->low, trader->high);
     return trader->position = lt_threshold_step(trader->position, p, threshold, trader->low, trader->high);
+}
+
+/* lt_update for a rule with regimes, given the present state, counted from 0. An unknown state holds.
+ * Any other rule ignores the state.
+ */
+static inline double lt_update_in_state(lt_trader *trader, double signal, int64_t state)
+{
+    const double p = trader->slope * (signal - trader->center);
+    if (trader->kind != LT_REGIMES) return lt_update(trader, signal);
+    if (state < 0 || state >= trader->steps || p - p != 0.0) return trader->position;
+    return trader->position = lt_threshold_step(trader->position, p, trader->schedule[state], trader->low, trader->high);
+}
+
+/* Tell the trader what is really held, and return the position to hold: the same, cut down to the caps.
+ * A NaN or an infinity changes nothing.
+ */
+static inline double lt_set_position(lt_trader *trader, double position)
+{
+    if (position - position == 0.0) trader->position = lt_clip(position, trader->low, trader->high);
+    return trader->position;
+}
+
+/* Make the position 0, and return it. The rule goes on from there at the next tick. */
+static inline double lt_flatten(lt_trader *trader)
+{
+    return trader->position = 0.0;
 }
 
 #endif

@@ -40,6 +40,7 @@ def test_from_cython(tmp_path):
         [sys.executable, "setup.py", "-q", "build_ext", "--inplace"], cwd=tmp_path, env=quick, check=True
     )
     code = """
+import numpy as np
 import lintrade as lt
 from replay import replay
 model = lt.OU(0.1, 0.1)
@@ -47,8 +48,10 @@ p = lt.simulate(model, 500, rng=0)
 rules = [lt.solve(model, 1), lt.solve_horizon(model, 1, 500), lt.solve_band(model, 1, lt.PowerRisk(0.3))]
 for rule in (*rules, lt.solve_impact(model, 1, lt.Impact(0.5), max_position=1)):
     print(list(replay(lt.Trader(rule), p)) == list(lt.backtest(p, None, rule, cost=1).positions))
+rule, states = lt.solve_regimes(model, [0.2, 1], [[0.8, 0.2], [0.2, 0.8]]), np.arange(500) % 2
+print(list(replay(lt.Trader(rule), p, states)) == list(lt.backtest(p, None, rule, state=states).positions))
 """
-    assert python(code, tmp_path).stdout.split() == ["True"] * 4
+    assert python(code, tmp_path).stdout.split() == ["True"] * 5
 
 
 def test_from_numba(tmp_path):
