@@ -334,9 +334,10 @@ def _from_count(text: Array) -> pd.DatetimeIndex:
     # From 1927 to next year: a smaller number is more likely a row count, and a larger one YYMMDD.
     latest = (datetime.date.today().year + 2 - 1900) * 366
     valid &= (whole >= 10_000) & (whole < latest) & ~mask(pc.starts_with(text, "0").fill_null(True))
-    # To the second, since spreadsheets export too few digits for more.
-    seconds = (whole - 25_569) * 86_400 + np.rint(fraction * 86_400e-9).astype(np.int64)
-    return _index(np.where(valid, seconds * _SECOND, INVALID), None)
+    # To the second, unless the spreadsheet exported the eight decimals that a millisecond takes.
+    step = 10**6 if (fraction[valid] % 100).any() else _SECOND
+    stamps = (whole - 25_569) * _DAY + np.rint(fraction * 86_400 / step).astype(np.int64) * step
+    return _index(np.where(valid, stamps, INVALID), None)
 
 
 def _from_epoch(count: Integers, billionths: Integers | int, valid: Mask) -> pd.DatetimeIndex:

@@ -31,7 +31,8 @@ def read_quotes(
     """Read one instrument's best bids and offers from a file, or from a folder of files.
 
     Plain columns (``time``, ``bid``, ``ask``, ``bid_size``, ``ask_size``), Binance's book ticker, Tardis,
-    Databento and LOBSTER are recognised. Of a vendor's two times, the later one, of receipt, is used.
+    Databento, LOBSTER and MetaTrader are recognised. Of a vendor's two times, the later one, of receipt, is
+    used.
 
     Parameters
     ----------
@@ -68,10 +69,8 @@ def read_quotes(
     ...     path = pathlib.Path(folder, "ticks.csv")
     ...     _ = path.write_text("ts,b,a\\n1704205800001,99.5,99.75\\n1704205800250,,99.75\\n")
     ...     quotes = lt.read_quotes(path, columns={"bid": "b", "ask": "a"})
-    >>> quotes
-                                  time   bid    ask
-    0 2024-01-02 14:30:00.001000+00:00  99.5  99.75
-    1 2024-01-02 14:30:00.250000+00:00   NaN  99.75
+    >>> quotes["time"][1].isoformat(), quotes["bid"].tolist()
+    ('2024-01-02T14:30:00.250000+00:00', [99.5, nan])
     """
     require_libraries()
     from lintrade._io.prices.options import Options

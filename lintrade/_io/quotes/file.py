@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from lintrade._base.days import stamps_of
 from lintrade._io.prices.cells import Cells, Floats, Integers, Mask, as_text, first, mask
 from lintrade._io.prices.columns import ALL_SYMBOLS
-from lintrade._io.prices.dates import date_type, is_date, is_day, to_index
+from lintrade._io.prices.dates import date_type, is_date, is_day, is_midnight, to_index
 from lintrade._io.prices.errors import PriceFileError, listing, quote
 from lintrade._io.prices.layout import Body, Purpose, Source
 from lintrade._io.prices.numbers import is_number, number_type, to_floats
@@ -75,6 +75,9 @@ def _with_time_fields(source: Source, positions: Mapping[str, int], own: OwnColu
     """Return the positions with a field ``time``, and with ``date`` only if the time is a time of day."""
     fields, sample = dict(positions), source.layout
     if "date" in fields and "time" not in fields:
+        days = sample.cells(fields["date"])
+        if "date" not in own and sample.mostly(fields["date"], is_midnight) and len(set(days)) < len(days):
+            raise PriceFileError("the quotes have dates, but no column of times is known", option="columns")
         fields["time"] = fields.pop("date")
     elif "date" in fields and "date" not in own and sample.mostly(fields["time"], is_date):
         # 143000123 is a time of day as well as a Unix time of 1974.
@@ -177,6 +180,10 @@ class _Table:
     def sides(self) -> dict[str, Floats]:
         """Return the prices and any sizes, with NaN for both where a side is absent."""
         columns = {field: self.numbers(field) for field in _NUMBERS if self.has(field)}
+        if all(np.isnan(columns[field]).all() for field in _NUMBERS[2:] if field in columns):
+            columns = {side: columns[side] for side in ("bid", "ask")}
+        if self._layout.omits_unchanged:
+            columns = {field: np.array(pd.Series(values).ffill()) for field, values in columns.items()}
         prices = [columns["bid"], columns["ask"]]
         for side, price in zip(("bid", "ask"), prices, strict=True):
             size = columns.get(f"{side}_size")
@@ -210,6 +217,10 @@ def _is_fixed_point(prices: Floats) -> bool:
 
 def _date_and_clock(days: Cells, clock: Cells) -> tuple[Cells, Cells | None]:
     """Join ISO dates to their times of day, since Arrow reads that several times faster. Leave others."""
+    if re.fullmatch(r"\d{5}(?:\.0)?", days[0]):  # a spreadsheet's serial days
+        index, fault = to_index(days, None, None)
+        fault.refuse(days.lines)
+        days = Cells(as_text(pa.array(index.to_numpy("M8[D]"))), days.lines)
     is_iso = days.is_text and clock.is_text and re.fullmatch(r"\d{4}-\d\d-\d\d", days[0])
     if is_iso and re.match(r"\d\d:\d\d:\d\d", clock[0]) and pc.min(pc.binary_length(clock.values)).as_py():
         return Cells(pc.binary_join_element_wise(days.values, clock.values, " "), days.lines), None

@@ -25,7 +25,7 @@ class FileName(NamedTuple):
 
 def parse(path: str) -> FileName:
     """Split a file's name. Without a day, only its words in capitals are taken for an instrument's."""
-    name = stem(path)
+    name = stem(path.removesuffix(".zst"))
     if (found := _DATED.search(name)) is None:
         return FileName("", "", " ".join(re.findall(r"(?<![A-Za-z])[A-Z]+(?![a-z])", name)))
     day = "-".join(filter(None, found.group("year", "month", "day")))

@@ -12,6 +12,7 @@ from typing import TypeAlias
 from lintrade._io.layouts.layout import Layout, as_tuple, declarations, fits, key
 from lintrade._io.layouts.pages import Line, Page
 from lintrade._io.layouts.tables import mismatch, recognise
+from lintrade._io.prices.dates import is_date
 from lintrade._io.prices.errors import PriceFileError, quote
 from lintrade._io.prices.layout import Source
 
@@ -44,6 +45,8 @@ class QuoteLayout(Layout):
     """Whether the vendor also writes ordinary prices under the same headings."""
     no_price: Sequence[int] = ()
     """The numbers that stand for an absent side."""
+    omits_unchanged: bool = False
+    """Whether an empty cell repeats the one above it, instead of standing for an absent side."""
     consolidated_if: str | None = None
     """A heading which shows that the quotes are the best of all venues, whichever one a row names."""
 
@@ -90,8 +93,10 @@ def find_layout(source: Source, path: str, own: OwnColumns) -> tuple[QuoteLayout
         if not isinstance(place, str):
             if not 0 <= place < len(header):
                 raise PriceFileError(f"there is no column {place} among {len(header)}", option="columns")
-            place = header[place] = header[place] or f"column {place}"
-        declared[field] = place
+            header[place] = header[place] or f"column {place}"
+        declared[field] = place if isinstance(place, str) else header[place]
+    if any(source.layout.header) and "" in header and source.layout.mostly(header.index(""), is_date):
+        header[header.index("")] = "unnamed index"
     layouts = [_changed(layout, declared) for layout in known_layouts()]
     pages = [Page("", [Line(source.layout.header_line or 0, header)])]
     if (found := recognise(pages, layouts)) is None:
