@@ -83,10 +83,13 @@ def _rule(analysis: Analysis, figures: dict[str, Any]) -> list[str]:
         state = "any position from {:.4g} to {:.4g} needs no trade".format(*now["band"])
     else:
         state = "the rule above keeps it"
+    source = (
+        "from the past rows, which contradict the model's rate of flips"
+        if analysis.empirical
+        else "95% interval {:.4g} to {:.4g}".format(*figures["threshold_interval"])
+    )
     return [
-        "Threshold {:.4g} on the expected return (95% interval {:.4g} to {:.4g}).".format(
-            threshold, *figures["threshold_interval"]
-        ),
+        f"Threshold {threshold:.4g} on the expected return ({source}).",
         f"In the signal's units: {verbs[0]} at {long} {levels['long_at']:.6g}, {verbs[1]} at "
         f"{short} {levels['short_at']:.6g}.",
         f"{'Now' if last == analysis.data.prices.index[-1] else 'At its last value'} ({when(last)}) the "

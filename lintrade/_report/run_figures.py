@@ -9,6 +9,7 @@ import numpy as np
 from lintrade._report.figures import judgement, origin, pnl_figures
 from lintrade._settings.run import Analysis
 from lintrade._solvers.band.solve import Band
+from lintrade._trading.backtest import backtest
 from lintrade._trading.sweep import sweep
 
 
@@ -21,12 +22,10 @@ def run_figures(analysis: Analysis) -> dict[str, Any]:
         analysis.test,
     )
     distance = rule.threshold / fit.slope
-    scored = int(analysis.returns.iloc[analysis.window].notna().sum())
-    size = 1.0 if isinstance(rule, Band) else sum(analysis.max_position or (1, 1)) / 2
     return {
         **judgement(analysis.verdict, test.edge, analysis.findings),
         "threshold": rule.threshold,
-        "threshold_interval": fit.threshold_interval(data.cost),
+        "threshold_interval": None if analysis.empirical else fit.threshold_interval(data.cost),
         "signal_threshold": {
             "center": fit.center,
             "distance": abs(distance),
@@ -45,7 +44,7 @@ def run_figures(analysis: Analysis) -> dict[str, Any]:
             "rows": fit.rows,
         },
         "in_sample": {
-            "promised": rule.pnl_rate * scored * size,
+            "promised": _promised(analysis),
             "net": analysis.in_sample.net,
             **_sample_best(analysis),
         },
@@ -68,6 +67,16 @@ def run_figures(analysis: Analysis) -> dict[str, Any]:
             ema_half_life=None if data.signals else settings.ema,
         ),
     }
+
+
+def _promised(analysis: Analysis) -> float:
+    """Return the net P&L that the latest model expects of its rule, on the rows that it was fitted to."""
+    rule, returns, caps = analysis.rule, analysis.returns.iloc[analysis.window], analysis.max_position
+    if analysis.empirical:
+        forecast = analysis.predictor.ffill().where(returns.notna())
+        return float(backtest(analysis.predictor, forecast, rule, cost=rule.cost, max_position=caps).net)
+    size = 1.0 if isinstance(rule, Band) else sum(caps or (1, 1)) / 2
+    return rule.pnl_rate * int(returns.notna().sum()) * size
 
 
 def _now(analysis: Analysis) -> dict[str, Any]:

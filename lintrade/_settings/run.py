@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -35,6 +35,7 @@ from lintrade._settings.loader import Data, load_data
 from lintrade._settings.model import RunSettings
 from lintrade._signal.calibrate import Calibration, calibrate
 from lintrade._signal.fit import FEWEST_ROWS, UnitRootError
+from lintrade._signal.flips import PastRows, history
 from lintrade._signal.outcome import WalkForwardResult
 from lintrade._signal.screening import screen_signal, weigh_suspects
 from lintrade._signal.signals import ema_signal, forward_returns
@@ -62,6 +63,8 @@ class Analysis:
     fit: Calibration
     predictor: Any
     rule: Solution | Band
+    empirical: bool
+    """Whether the rule's threshold came from the past rows, because they contradict the model."""
     in_sample: BacktestResult[Any]
     test: WalkForwardResult[Any]
     verdict: str
@@ -100,6 +103,9 @@ def analyse(settings: RunSettings) -> Analysis:
         ) from None
     risk = None if settings.risk_aversion is None else PowerRisk(settings.risk_aversion)
     rule = solve(fit.model, cost) if risk is None else solve_band(fit.model, cost, risk, max_position=caps)
+    empirical = _threshold_of_rows(rule, fit, signal, returns, history(window.start, len(prices)))
+    if empirical is not None:
+        rule = _with_threshold(rule, empirical)
     predictor = fit.predictor(signal.iloc[window])
     slow = len(prices) > _LONG_WORK or settings.refit is not None or risk is not None or settings.noise == "t"
     tested = partial(
@@ -142,11 +148,37 @@ def analyse(settings: RunSettings) -> Analysis:
         fit=fit,
         predictor=predictor,
         rule=rule,
+        empirical=empirical is not None,
         in_sample=backtest(predictor, returns.iloc[window], rule, cost=cost, max_position=caps),
         test=test,
         verdict=test.verdict,
         findings=tuple(findings),
     )
+
+
+def _threshold_of_rows(
+    rule: Solution | Band, fit: Calibration, signal: Any, returns: Any, past: slice
+) -> float | None:
+    """Return a threshold from the `past` rows, or None if they do not contradict the rule's own."""
+    values, moves = (np.array(series.iloc[past], np.float64) for series in (signal, returns))
+    epsilon, slope = fit.model.epsilon, abs(fit.slope)
+    std = fit.model.beta / math.sqrt(epsilon * (2 - epsilon))
+    rows = PastRows(values, moves, np.full(len(values), fit.center))
+    found = slope * rows.thresholds(*np.array([[rule.threshold], [rule.cost], [std]]) / slope).item()
+    return None if math.isnan(found) else found
+
+
+def _with_threshold(rule: Solution | Band, threshold: float) -> Solution | Band:
+    """Return the rule with another threshold. A band is solved again, for the cost that gives that one."""
+    if isinstance(rule, Solution):
+        return replace(rule, threshold=threshold)
+    from scipy.optimize import brentq
+
+    highest = 2 * threshold
+    while solve(rule.model, highest).threshold < threshold:
+        highest *= 2
+    cost = brentq(lambda x: solve(rule.model, x).threshold - threshold, 0, highest, xtol=1e-6 * threshold)
+    return replace(solve_band(rule.model, cost, rule.risk, max_position=rule.max_position), cost=rule.cost)
 
 
 def _own_signal(data: Data, findings: list[Finding]) -> Any:

@@ -47,6 +47,8 @@ class WalkForwardResult(Outcome[Values], HasFindings):
         Whether there is evidence. On pure noise that has a probability of about ``(1 - level) / 2`` or less.
     promised : float
         The net P&L that the fitted models expected over the same rows; NaN if a band's rate was not found.
+        Where a threshold followed the row's cost or came from the past rows, it is the predictor's forecast
+        for the positions held, less their costs.
     net_interval, sharpe_interval : (low, high)
     baselines : dict
         Results with the same fits and costs for ``"sign"`` (threshold 0), ``"naive"``, ``"closed_form"``,

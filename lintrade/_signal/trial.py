@@ -70,15 +70,35 @@ class _Trial:
             **vars(own),
             verdict=verdict.sentence(self._failures_preface()),
             edge=verdict.edge,
-            promised=float(refits.promise[self.exposed].sum()),
+            promised=self._promised(own),
             baselines=self._baselines() | {"delayed": late},
             predictor=self._padded(refits.predictor),
             thresholds=self._padded(refits.threshold),
             start=self.span.start,
             refits=refits.count,
             failures={failure.value: len(rows) for failure, rows in refits.failures.items()},
-            findings=(*verdict.findings, *self._unjudged_rows()),
+            findings=(*verdict.findings, *self._unjudged_rows(), *self._overruled()),
         )
+
+    def _promised(self, own: Outcome) -> float:
+        """Return the P&L that the models expected: their rate, or their forecast for the positions held."""
+        refits, promise = self.refits, self.refits.promise
+        if refits.adjusted.any():
+            rows = refits.adjusted & self.fitted
+            # While the signal is missing, the forecast is its last value.
+            known = np.where(np.isnan(refits.predictor), 0, np.arange(len(rows)))
+            forecast = refits.predictor[np.maximum.accumulate(known)]
+            expected = settle_positions(own.positions[self.span], forecast, self.test.cost).pnl
+            promise = np.where(rows, expected, promise)
+        return float(promise[self.exposed].sum())
+
+    def _overruled(self) -> Iterator[Finding]:
+        if count := int(self.refits.overruled.sum()):
+            yield noted(
+                "empirical_threshold",
+                f"empirical threshold: in {count} of {self.refits.count} refits the past rows contradicted "
+                "the model's rate of flips, so the threshold came from those rows",
+            )
 
     def _baselines(self) -> dict[str, Outcome]:
         fits = self.refits.by_window

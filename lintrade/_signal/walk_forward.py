@@ -102,13 +102,14 @@ def walk_forward(
 ) -> Any:
     """Calibrate and solve on past rows only, trade the next ones, and say whether that showed an edge.
 
-    The position, and the cost of changing it, carry across refits.
+    The position, and the cost of changing it, carry across refits. Where the past rows contradict the fitted
+    model's rate of flips, as those of a bounded signal can, the threshold comes from those rows.
 
     Parameters
     ----------
     signal, returns, cost, max_position
-        As for `backtest`, with the raw signal. With a cost for each step, each window is solved for its
-        mean cost.
+        As for `backtest`, with the raw signal. With a cost for each step, each row's threshold or band
+        follows that row's cost, which must be known when the row is traded.
     train : int
         The rows of the first window.
     refit : int, optional
