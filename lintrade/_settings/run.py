@@ -161,10 +161,10 @@ def _threshold_of_rows(
 ) -> float | None:
     """Return a threshold from the `past` rows, or None if they do not contradict the rule's own."""
     values, moves = (np.array(series.iloc[past], np.float64) for series in (signal, returns))
-    epsilon, slope = fit.model.epsilon, abs(fit.slope)
+    epsilon = fit.model.epsilon
     std = fit.model.beta / math.sqrt(epsilon * (2 - epsilon))
     rows = PastRows(values, moves, np.full(len(values), fit.center))
-    found = slope * rows.thresholds(*np.array([[rule.threshold], [rule.cost], [std]]) / slope).item()
+    found = rows.thresholds(*np.array([[rule.threshold], [rule.cost], [std], [fit.slope]])).item()
     return None if math.isnan(found) else found
 
 

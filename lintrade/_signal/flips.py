@@ -36,62 +36,77 @@ class PastRows:
             # A position goes on earning while the signal is missing, so its last value stands in.
             latest = np.maximum.accumulate(np.where(np.isnan(signal), 0, np.arange(len(signal))))
             kept = ~(np.isnan(signal[latest] + returns + centers) | lapsed(signal, returns))
-            signal, centers = signal[latest[kept]], centers[kept]
-        self._signal, self._centers, self._std = signal, centers, math.nan
+            signal, returns, centers = signal[latest[kept]], returns[kept], centers[kept]
+        # The last return is left out, since it may span a gap that has not ended yet.
+        signal, self._returns, self._centers = signal[:-1], returns[:-1], centers[:-1]
+        self._signal, self._std = signal, math.nan
         if len(signal) > _FEWEST_FLIPS:
-            self._scores = signal - signal.sum() / len(signal)
+            self._scores: Floats = signal - signal.sum() / len(signal)
             self._std = math.sqrt(np.einsum("t,t", self._scores, self._scores) / len(signal))
 
-    def thresholds(self, modelled: Floats, costs: Floats, stds: Floats) -> Floats:
+    def thresholds(self, modelled: Floats, costs: Floats, stds: Floats, slopes: Floats) -> Floats:
         """Return the threshold that earned most on these rows at each cost, or NaN if the model's stands.
 
-        `stds` are the models' standard deviations. All the arguments are in the units of the signal.
+        Each model has a threshold, a standard deviation, and the slope that turns the signal into its
+        predictor.
         """
         found = np.full(len(modelled), np.nan)
         if not 0 < self._std < math.inf:
             return found
-        levels = modelled / self._std
+        units = abs(slopes) * self._std
+        levels = modelled / units
         doubted = self._contradicts(levels)
         # The rows say nothing of a window in which the signal had quite another size.
-        if not doubted.any() or not (doubted := doubted & (abs(np.log2(stds / self._std)) < 1)).any():
+        if not doubted.any() or not (doubted := doubted & (abs(np.log2(stds / units)) < 1)).any():
             return found
-        gross, flips, error = self._markouts()
+        gross, flips, error = self._markouts(slopes[doubted] * self._std)
         # The errors keep a level with a few lucky flips from winning.
-        net = gross - error / 2 - 2 * np.outer(costs[doubted] / self._std, flips)
+        net = gross - error / 2 - 2 * np.outer((costs / units)[doubted], flips)
         own = net[np.arange(len(net)), np.minimum(_TRIED.searchsorted(levels[doubted]), len(_TRIED) - 1)]
         # The highest level stays in, as the way to stop trading when no level pays.
         net[:, :-1][:, flips[:-1] < _FEWEST_FLIPS] = -np.inf
         better = _GOOD_ENOUGH * np.maximum(net.max(axis=1), 0.0) > own
-        found[doubted] = np.where(better, _TRIED[net.argmax(axis=1)] * self._std, np.nan)
+        found[doubted] = np.where(better, _TRIED[net.argmax(axis=1)] * units[doubted], np.nan)
         return found
 
-    def _markouts(self) -> tuple[Floats, Floats, Floats]:
-        """Return the gross P&L of each level that is tried, its flips, and the P&L's rough standard error.
+    def _markouts(self, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each level's gross P&L under each slope on the standardised signal, its flips and its error.
 
-        A trade is valued at the sum of the predictor that followed it: as it was for a while, and from there
-        on as an AR(1) would decay. That has the P&L's mean, and far less noise than the returns.
+        P&L is in standard deviations of the predictor. A trade is valued at the sum of the predictor that
+        followed it: as it was for a while, and from there on as an AR(1) would decay. That has far less noise
+        than the returns, which correct it only as far as they disagree beyond their own noise.
         """
-        epsilon, scores = self._epsilon, self._standardised
+        epsilon, scores, returns = self._epsilon, self._standardised, self._returns - self._returns.mean()
         horizon = min(math.ceil(_HORIZON / epsilon), len(scores))
-        later = np.append(scores[horizon:], np.zeros(horizon + 1))
-        worth = scores - later[:-1] - np.diff(later) / epsilon
-        traded = _sweep(_LADDERS[1], (self._signal - self._centers) / self._std, worth)
-        error = 2 * np.sqrt(traded.flips * 2 * _HORIZON) / epsilon
-        return np.where(traded.flips > 0, traded.gross, 0.0), traded.flips, error
+        later, later_returns = (np.append(x[horizon:], np.zeros(horizon)) for x in (scores, returns))
+        traded = (self._signal - self._centers) / self._std
+        # The sum of position[t] (x[t] - x[t + h]) is the sum of each trade times the next h values of x.
+        forecast, beyond, realised = (
+            _sweep(_LADDERS[1], traded, x)
+            for x in (scores - later, -np.diff(later, append=0.0) / epsilon, returns - later_returns)
+        )
+        flips = forecast.flips
+        surprise = realised.gross / slopes[:, np.newaxis] - forecast.gross
+        variance = (
+            4 * np.minimum(flips * horizon, len(scores) / 2) * returns.var() / slopes[:, np.newaxis] ** 2
+        )
+        trusted = np.maximum(1 - variance / np.maximum(surprise**2, 1e-300), 0.0)
+        gross = np.where(flips > 0, forecast.gross + beyond.gross + trusted * surprise, 0.0)
+        return gross, flips, 2 * np.sqrt(flips * 2 * _HORIZON) / epsilon
 
     def _contradicts(self, levels: Floats) -> NDArray[np.bool_]:
         """Return whether the flips at each level are far from those of an AR(1) fitted to the same rows."""
         scores, epsilon = self._standardised, self._epsilon
         seen = _sweep(_LADDERS[0], scores, scores).flips
         # Beyond the signal's reach, the first level that it missed has the most evidence.
-        rungs = np.minimum(_TESTED.searchsorted(levels), min(np.count_nonzero(seen), len(seen) - 1))
+        rungs = np.minimum(_TESTED.searchsorted(levels), min(int(np.count_nonzero(seen)), len(seen) - 1))
         far, beta = np.zeros(len(seen), bool), math.sqrt(epsilon * (2 - epsilon))
         for rung in set(rungs.tolist()):
             _, _, rate, _ = gaussian.edge_statistics(epsilon, _TESTED[rung] / beta)
             few, many = sorted((seen[rung], rate * len(scores)))
             # The square root of a Poisson count has a standard deviation of 1/2.
             far[rung] = many > _FACTOR * few and 2 * (math.sqrt(many) - math.sqrt(max(few, 0))) > _SIGMAS
-        return far[rungs]
+        return np.asarray(far[rungs])
 
     @cached_property
     def _standardised(self) -> Floats:

@@ -192,19 +192,18 @@ class Refits:
     def _checked(self, windows: NDArray[np.intp], costs: Floats, thresholds: Floats) -> Floats:
         """Replace the thresholds whose flips the past rows contradict. The `windows` are in order."""
         column, fits = self._column, self.by_window
-        slopes, epsilon = abs(fits.slope[windows]), fits.epsilon[windows]
+        epsilon = fits.epsilon[windows]
         found = np.full(len(windows), np.nan)
         with np.errstate(all="ignore"):
-            in_signal_units = (
-                np.array([thresholds, costs, fits.beta[windows] / np.sqrt(epsilon * (2 - epsilon))]) / slopes
-            )
+            stds = fits.beta[windows] / np.sqrt(epsilon * (2 - epsilon))
+            models = np.array([thresholds, costs, stds, fits.slope[windows]])
             for past, *run in histories(self._edges):
                 own = slice(*windows.searchsorted(run))
                 if own.start < own.stop:
                     rows = PastRows(column.signal[past], column.returns[past], self._centers[past])
-                    found[own] = rows.thresholds(*in_signal_units[:, own])
+                    found[own] = rows.thresholds(*models[:, own])
         self.overruled[windows[~np.isnan(found)]] = True
-        return np.where(np.isnan(found), thresholds, found * slopes)
+        return np.where(np.isnan(found), thresholds, found)
 
     def _trade_bands(self, failed: NDArray[np.bool_]) -> Floats:
         """Return the positions of the windows' bands, each as wide as its row's threshold asks."""

@@ -83,4 +83,4 @@ def widened_band_positions(band: Band, predictor: Floats, widening: Floats, star
     for lag in 2 ** np.arange(len(known).bit_length()):
         later = low[lag:], high[lag:]
         low[lag:], high[lag:] = np.clip(low[:-lag], *later), np.clip(high[:-lag], *later)
-    return np.clip(start, low, high)
+    return np.asarray(np.clip(start, low, high))

@@ -122,3 +122,11 @@ def test_the_command_gives_a_threshold_that_a_bounded_signal_reaches(more, tmp_p
     assert figures["in_sample"]["promised"] > 0
     main(command)
     assert "(from the past rows" in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_returns_correct_a_predictor_that_dies_before_its_drift():
+    """Only the signal's slow part predicts, so the predictor alone undervalues a trade."""
+    signal, drift, cost = np.tanh(SIGNAL + 0.7 * planted(5, ROWS, epsilon=0.3)[0]), 0.08 * SIGNAL, 1.1
+    found = lt.walk_forward(signal, drift + NOISE, cost, train=TRAIN)
+    best = lt.sweep(signal[TRAIN:], drift[TRAIN:], cost=cost).net.max()
+    assert expected(found.positions, drift, cost) > 0.7 * best
