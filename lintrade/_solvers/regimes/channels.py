@@ -54,6 +54,8 @@ class Channels:
         self.rows = {s: slice(end - count, end) for s, end, count in zip(meshes, ends, counts, strict=True)}
         self.edge_rows, self._zero_rows = ends - 1, ends - np.array(counts, int)
         self.nodes = np.concatenate([np.empty(0), *(mesh.nodes for mesh in meshes.values())])
+        self.thresholds = np.zeros(len(regimes.cost))
+        self.thresholds[list(meshes)] = self.nodes[self.edge_rows]
         self._states = np.repeat(np.array(list(meshes), int), counts)
         self._step = self.step_from(self.nodes, self._states)
 
@@ -61,8 +63,6 @@ class Channels:
         chain, count = self.regimes.chain, len(p)
         p, states = np.concatenate([p, -p]), np.concatenate([states, states])
         inside, outside = np.zeros((2 * count, len(self.nodes))), np.zeros((2 * count, len(chain)))
-        edges = np.zeros(len(chain))
-        edges[list(self.meshes)] = self.nodes[self.edge_rows]
         laws = self.regimes.laws
         # A law with an ε and a β for each point lets one call of the operator serve all states of one noise.
         for noise in dict.fromkeys(law.noise for law in laws):
@@ -70,7 +70,7 @@ class Channels:
             epsilon: Any = self.regimes.epsilon[states[rows]]
             beta: Any = np.array([law.beta for law in laws])[states[rows]]
             mean, weights, farthest = (1 - epsilon) * p[rows], chain[states[rows]], noise.breaks[-1]
-            z = ((p[rows, None] - edges) - (epsilon * p[rows])[:, None]) / beta[:, None]
+            z = ((p[rows, None] - self.thresholds) - (epsilon * p[rows])[:, None]) / beta[:, None]
             outside[rows] = weights * noise.cdf(z)
             for state, mesh in self.meshes.items():
                 reached = (weights[:, state] > 0) & (z[:, state] < farthest) & (mean > -farthest * beta)

@@ -65,7 +65,7 @@ def _class_rates(regimes: Regimes, thresholds: Floats) -> Floats:
     if thresholds.min() >= end:
         return rates
     scale = max(law.scale for law in regimes.laws)
-    channels, exits = resolved_exits(regimes, thresholds, scale)
+    channels, exits = resolved_exits(regimes, thresholds, for_rates=True)
     densities = _densities(regimes, shares, end)
 
     def integrand(state: int, p: Floats) -> Floats:
@@ -85,11 +85,7 @@ def _class_rates(regimes: Regimes, thresholds: Floats) -> Floats:
 
 
 def _densities(regimes: Regimes, shares: Floats, end: float) -> list[ArrayFunction]:
-    """Return the predictor's stationary density on [0, end], given each state.
-
-    A step p' = a p + noise takes a density f to E[f((p' - noise) / a)] / a, which is the transition operator
-    of the predictor that grows by 1 / a.
-    """
+    """Return the predictor's stationary density on [0, end], given each state."""
     laws, count, first = regimes.laws, len(shares), regimes.laws[0]
     if len({(law.epsilon, law.beta, law.noise) for law in laws}) == 1 and isinstance(
         first.noise, NormalNoise
@@ -97,25 +93,18 @@ def _densities(regimes: Regimes, shares: Floats, end: float) -> list[ArrayFuncti
         std = first.beta / math.sqrt(first.epsilon * (2 - first.epsilon))
         return [lambda p: first.noise.pdf(p / std) / std] * count
     came_from = regimes.chain.T * shares / shares[:, np.newaxis]
-    epsilon = np.minimum(regimes.epsilon, 1 - 1e-8)  # white noise is the limit
-    growing = [
-        LinearLaw(-e / (1 - e), law.beta / (1 - e), law.noise) for e, law in zip(epsilon, laws, strict=True)
-    ]
     scales = [law.scale for law in laws]
 
     def solve(mesh: Mesh) -> tuple[Floats, Floats]:
-        p, size = mesh.nodes, len(mesh.nodes)
-        steps = [np.add(*both_sides(law, p, mesh)) / (1 - e) for law, e in zip(growing, epsilon, strict=True)]
-        lost = [
-            ((law.above(p, end) + law.below(p, -end)) if e < 0.5 else 1 - (1 - e) * step.sum(axis=1)) - e
-            for law, e, step in zip(growing, epsilon, steps, strict=True)
-        ]
+        size = len(mesh.nodes)
+        weights = mesh.integrals(np.eye(size)).sum(axis=0)
+        steps, lost = zip(*(_density_step(law, mesh, weights) for law in laws), strict=True)
         matrix = generator(
-            np.block([[weight * step for weight, step in zip(row, steps, strict=True)] for row in came_from]),
-            (came_from / (1 - epsilon) @ np.array(lost)).ravel(),
+            np.block([[share * step for share, step in zip(row, steps, strict=True)] for row in came_from]),
+            (came_from @ np.array(lost)).ravel(),
         )
         # Each density has a mass of 1, which takes the place of its equation at p = 0.
-        matrix[::size] = np.kron(np.eye(count), 2 * mesh.integrals(np.eye(size)).sum(axis=0))
+        matrix[::size] = np.kron(np.eye(count), 2 * weights)
         values = solve_linear(matrix, np.tile(np.eye(1, size)[0], count)).reshape(count, size)
         tolerance = 1e-9 * values.max(axis=1) / (1 + mesh.edges[:-1, np.newaxis] / max(scales)) ** 2
         # The far end is cut off, and holds no mass.
@@ -128,3 +117,20 @@ def _densities(regimes: Regimes, shares: Floats, end: float) -> list[ArrayFuncti
     )
     require_resolved(left, "the stationary law")
     return [partial(mesh.interpolate, own) for own in values]
+
+
+def _density_step(law: LinearLaw, mesh: Mesh, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the matrix that takes an even density one step on, and 1 minus the sum of each row.
+
+    A step p' = a p + noise takes a density f to E[f((p' - noise) / a)] / a, which is the transition operator
+    of the predictor that grows by 1 / a. Near white noise that has no digits left, but the mesh's own
+    quadrature `weights` will then do.
+    """
+    p, kept = mesh.nodes, 1 - law.epsilon
+    if kept < 1e-5:
+        near, mirror = (law.noise.pdf((p[:, np.newaxis] + sign * kept * p) / law.beta) for sign in (-1, 1))
+        matrix = (near + mirror) * weights / law.beta
+        return matrix, 1 - matrix.sum(axis=1)
+    growing = LinearLaw(-law.epsilon / kept, law.beta / kept, law.noise)
+    leaving = growing.above(p, mesh.high) + growing.below(p, -mesh.high)
+    return np.add(*both_sides(growing, p, mesh)) / kept, (leaving - law.epsilon) / kept

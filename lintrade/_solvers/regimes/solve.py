@@ -127,7 +127,7 @@ def solve_regimes(model: OU | Sequence[OU], cost: ArrayLike, transition: ArrayLi
     array([0.0342, 0.3017])
     """
     chain = _checked_chain(transition)
-    models = tuple(model) if isinstance(model, (list, tuple, np.ndarray)) else (model,) * len(chain)
+    models: Any = tuple(model) if isinstance(model, (list, tuple, np.ndarray)) else (model,) * len(chain)
     for one in models:
         if not isinstance(one, OU):
             raise TypeError(f"model must be an OU, or a list of one for each state, not {type(one).__name__}")
