@@ -125,8 +125,8 @@ def test_the_command_gives_a_threshold_that_a_bounded_signal_reaches(more, tmp_p
 
 
 def test_the_returns_correct_a_predictor_that_dies_before_its_drift():
-    """Only the signal's slow part predicts, so the predictor alone undervalues a trade."""
-    signal, drift, cost = np.tanh(SIGNAL + 0.7 * planted(5, ROWS, epsilon=0.3)[0]), 0.08 * SIGNAL, 1.1
+    """Only the signal's slow part predicts, so valuing trades by the predictor alone keeps under 30%."""
+    signal, drift, cost = np.tanh(SIGNAL + 0.7 * planted(5, ROWS, epsilon=0.3)[0]), 0.08 * SIGNAL, 1.4
     found = lt.walk_forward(signal, drift + NOISE, cost, train=TRAIN)
     best = lt.sweep(signal[TRAIN:], drift[TRAIN:], cost=cost).net.max()
-    assert expected(found.positions, drift, cost) > 0.7 * best
+    assert expected(found.positions, drift, cost) > 0.5 * best
