@@ -56,6 +56,8 @@ $(VENV)/built: $(VENV)/made $(SOURCES)
 	$(PIP) $(INSTALL)
 	touch $@
 
+# hftbacktest asks for an old NumPy and a plotting stack, and its backtests need neither.
 $(VENV)/group-%: $(VENV)/made pyproject.toml
 	$(PIP) --group $*
+	$(if $(filter test bench,$*),$(PIP) --no-deps --group peers)
 	touch $@

@@ -26,6 +26,11 @@ from lintrade._models.risks import PowerRisk as PowerRisk
 from lintrade._models.trading_terms import Fees as Fees
 from lintrade._models.trading_terms import Instruments as Instruments
 from lintrade._models.trading_terms import Limits as Limits
+from lintrade._quotes.backtest import QuoteBacktest as QuoteBacktest
+from lintrade._quotes.backtest import backtest_quotes as backtest_quotes
+from lintrade._quotes.result import QuoteStudy as QuoteStudy
+from lintrade._quotes.study import study_quotes as study_quotes
+from lintrade._quotes.trader import QuoteTrader as QuoteTrader
 from lintrade._settings.compare import compare as compare
 from lintrade._signal.by_column import ByColumn as ByColumn
 from lintrade._signal.calibrate import Calibration as Calibration

@@ -51,6 +51,48 @@ cdef extern from "lintrade.h":
     double lt_set_position(lt_trader *trader, double position) noexcept nogil
     double lt_flatten(lt_trader *trader) noexcept nogil
 
+    const char *LT_QUOTE_CAPSULE_NAME
+    const int64_t LT_SESSION_GAP
+
+    enum:
+        LT_QUOTE_SIGNALS
+        LT_RULE_HEADER
+
+    ctypedef struct lt_quote_signals:
+        int64_t time
+        double bid
+        double ask
+        double bid_size
+        double ask_size
+        double values[13]
+
+    ctypedef struct lt_quote_trader:
+        double position
+        double fair_price
+        double fee
+        const double *rules
+        const int64_t *starts
+        int32_t rule_count
+        int32_t signal_count
+        int32_t rule
+        int32_t late
+        lt_quote_signals seen
+
+    bint lt_quote_is_sound(double bid, double ask) noexcept nogil
+    void lt_quote_signals_update(
+        lt_quote_signals *signals, int64_t time, double bid, double ask, double bid_size, double ask_size
+    ) noexcept nogil
+    double lt_quote_forecast(const double *rule, const double *signals, int count) noexcept nogil
+    double lt_quote_cost(double bid, double ask, double fee) noexcept nogil
+    double lt_quote_step(double position, double forecast, const double *rule, double cost) noexcept nogil
+    lt_quote_trader lt_quote_trader_of(const double *rule, int32_t signal_count, double fee) noexcept nogil
+    double lt_quote_update(
+        lt_quote_trader *trader, int64_t time, double bid, double ask, double bid_size, double ask_size
+    ) noexcept nogil
+    double lt_quote_update_with(
+        lt_quote_trader *trader, int64_t time, double bid, double ask, const double *signals
+    ) noexcept nogil
+
 
 cdef inline lt_trader *lt_state_of(object trader) except NULL:
     """The state inside a lintrade.Trader, valid for as long as that object lives."""
@@ -59,3 +101,8 @@ cdef inline lt_trader *lt_state_of(object trader) except NULL:
     if PyCapsule_IsValid(trader.capsule, LT_REGIMES_CAPSULE_NAME):
         return <lt_trader *>PyCapsule_GetPointer(trader.capsule, LT_REGIMES_CAPSULE_NAME)
     return <lt_trader *>PyCapsule_GetPointer(trader.capsule, LT_CAPSULE_NAME)
+
+
+cdef inline lt_quote_trader *lt_quote_state_of(object trader) except NULL:
+    """The state inside a lintrade.QuoteTrader, valid for as long as that object lives."""
+    return <lt_quote_trader *>PyCapsule_GetPointer(trader.capsule, LT_QUOTE_CAPSULE_NAME)

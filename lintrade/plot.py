@@ -22,6 +22,9 @@ from lintrade._base.extras import require
 from lintrade._base.frames import tidy
 from lintrade._base.labels import align, labels_of
 from lintrade._models.predictors import OU, Model, law_of
+from lintrade._quotes.fills import Fills, QuoteAccount
+from lintrade._quotes.inputs import time_text
+from lintrade._quotes.result import QuoteStudy, durations_of
 from lintrade._solvers.band.solve import Band, solve_band
 from lintrade._solvers.impact.solve import ImpactPolicy
 from lintrade._solvers.threshold.evaluate import evaluate
@@ -48,10 +51,12 @@ __all__ = [
     "exposure",
     "gain",
     "growth",
+    "markouts",
     "outlook",
     "path",
     "pnl_curve",
     "promise",
+    "quote_pnl",
     "record",
     "regimes",
     "response",
@@ -431,6 +436,28 @@ def response(
     ax.axhline(0, color=_GUIDE, linewidth=0.7)
     ax.locator_params(axis="x", integer=True)
     return _finish(ax, "rows later", "summed, " * cumulative + "% of a row's volatility")
+
+
+def markouts(result: QuoteStudy, *, ax: Axes | None = None) -> Axes:
+    """Draw what the trades of a study of quotes were worth some time after their fills, for each latency."""
+    ax, horizons = _axes(ax), list(map(time_text, durations_of(result.markouts)))
+    own, colours = time_text(int(result.latency.astype(int))), itertools.cycle(_OTHERS)
+    for name in map(time_text, durations_of(result.by_latency)):
+        if not np.isnan(curve := np.asarray(result.markouts[name])).all():
+            colour, width = (_EXACT, 2) if name == own else (next(colours), 0.8)
+            ax.plot(horizons, curve, ".-", color=colour, linewidth=width, label=f"at a latency of {name}")
+    ax.plot(horizons, np.zeros(len(horizons)), color=_GUIDE, linewidth=0.7, label="break-even")
+    return _finish(ax, "time after the fill", "net markout, bp")
+
+
+def quote_pnl(result: QuoteAccount, *, ax: Axes | None = None) -> Axes:
+    """Draw the cumulative net P&L of a backtest or a study of quotes, as valued at each fill."""
+    ax, fills = _axes(ax), Fills(*result._fills)
+    curve = fills.cash(result._fee).cumsum() + fills.quantity.cumsum() * fills.price
+    shown = _outline(curve)
+    ax.plot(np.arange(1, len(curve) + 1)[shown], curve[shown], color=_EXACT, label="after each trade")
+    ax.axhline(0, color=_GUIDE, linewidth=0.7)
+    return _finish(ax, "trade", "summed net P&L of one unit")
 
 
 def _axes(ax: Axes | None) -> Axes:

@@ -11,11 +11,21 @@ Examples
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-__all__ = ["Account", "backtest", "band_backtest", "bellman", "impact_backtest", "simulate", "sweep"]
+__all__ = [
+    "Account",
+    "backtest",
+    "backtest_quotes",
+    "band_backtest",
+    "bellman",
+    "impact_backtest",
+    "simulate",
+    "sweep",
+]
 
 
 class Account(NamedTuple):
@@ -182,3 +192,35 @@ def _account(
         flips += side * last_side < 0
         before, last_side = position, side or last_side
     return Account(gross - costs, gross, costs, turnover, flips, positions, pnl)
+
+
+def backtest_quotes(
+    time: Sequence[int],
+    bid: Sequence[float],
+    ask: Sequence[float],
+    signal: Sequence[float],
+    threshold: float,
+    multiple: float = 0.0,
+    fee: float = 0.0,
+    latency: int = 1_000_000,
+) -> tuple[float, list[float]]:
+    """Return the net P&L and each row's ordered position. Times are nanoseconds; no quote is a spike."""
+    standing = [t for t in range(len(time)) if t + 1 == len(time) or time[t + 1] != time[t]]
+    sessions: list[list[int]] = []
+    for t in (t for t in standing if bid[t] < ask[t] < 2 * bid[t]):
+        if not sessions or time[t] - time[sessions[-1][-1]] > 3600 * 10**9:
+            sessions.append([])
+        sessions[-1].append(t)
+    net, orders = 0.0, [0.0] * len(time)
+    for rows in sessions:
+        position = 0.0
+        for t in rows:
+            level = threshold + multiple * 0.5 * (ask[t] - bid[t] + fee * (ask[t] + bid[t]))
+            wanted = math.copysign(1.0, signal[t]) if abs(signal[t]) >= level and signal[t] else position
+            orders[t] = (0.0 if t == rows[-1] else wanted) - position
+            if orders[t]:
+                in_force = bisect.bisect_right(time, time[t] + latency) - 1
+                met = rows[min(bisect.bisect_left(rows, in_force), len(rows) - 1)]
+                price = ask[met] if orders[t] > 0 else bid[met]
+                net, position = net - price * (orders[t] + fee * abs(orders[t])), position + orders[t]
+    return net, list(itertools.accumulate(orders))

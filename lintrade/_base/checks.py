@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lintrade._base.messages import Message, Option
 
 Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 ArrayFunction: TypeAlias = Callable[[Floats], Any]
 

@@ -44,6 +44,11 @@ UNLABELLED = Labels()
 _FLOAT32 = np.dtype(np.float32)
 
 
+def table_of(columns: dict[str, Any], index: Any) -> Any:
+    """Return columns as a DataFrame with this index, or as they are if the caller gave no pandas objects."""
+    return columns if index is None else sys.modules["pandas"].DataFrame(columns, index)
+
+
 def labels_of(values: Any) -> Labels:
     if not checks.is_pandas(values):
         return UNLABELLED if names_of(values) is None else Labels(names=values.names)

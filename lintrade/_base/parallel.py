@@ -40,18 +40,18 @@ class Pool(NamedTuple):
     executor: Executor | None = None
 
     def map(
-        self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+        self, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], backlog: int | None = None
     ) -> Generator[Result, None, None]:
-        """Yield ``function(*task)`` for each task, in order."""
+        """Yield ``function(*task)`` for each task, in order. A `backlog` limits those under way."""
         if self.executor is not None:
-            yield from _in_order(self.executor, function, tasks, _REMOTE_BACKLOG)
+            yield from _in_order(self.executor, function, tasks, backlog or _REMOTE_BACKLOG)
         elif self.workers == 1:
             yield from starmap(function, tasks)
         else:
             from concurrent.futures import ThreadPoolExecutor
 
             with ThreadPoolExecutor(self.workers, "lintrade") as threads:
-                yield from _in_order(threads, function, tasks, 4 * self.workers)
+                yield from _in_order(threads, function, tasks, backlog or 4 * self.workers)
 
     def both(self, first: Callable[[], Result], second: Callable[[], Other]) -> tuple[Result, Other]:
         """Make two calls. With several workers, the second has a thread of its own."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Sequence
 
-from lintrade._settings.values import COST, argument_type
+from lintrade._settings.values import COST, SHARE, argument_type
 from lintrade._version import __version__
 
 
@@ -77,6 +77,8 @@ def _make_parser(chosen: str | None) -> argparse.ArgumentParser:
     )
     status.add_argument("--report", metavar="HTML", help="write a self-contained report")
 
+    _quotes_arguments(command("quotes", "fit, trade and judge a rule on one instrument's bids and asks"))
+
     solve = command("solve", "find the threshold for the predictor p' = (1 - epsilon) p + beta xi")
     solve.add_argument(
         "--epsilon", type=float, required=True, help="the share that decays each step, in (0, 1]"
@@ -97,6 +99,48 @@ def _make_parser(chosen: str | None) -> argparse.ArgumentParser:
     bench.add_argument("--full", action="store_true", help="the documented sizes, which take several minutes")
     bench.add_argument("--only", metavar="TEXT", default="", help="only the rows whose name contains this")
     return parser
+
+
+def _quotes_arguments(quotes: argparse.ArgumentParser) -> None:
+    share = argument_type(SHARE)
+    quotes.add_argument("quotes", help="a file of quotes, or a folder with a file for each day")
+    quotes.add_argument(
+        "--fee",
+        metavar="SHARE",
+        type=share,
+        default=0.0,
+        help="of the money traded, such as 0.2bp (default: 0)",
+    )
+    quotes.add_argument(
+        "--latency", metavar="TIME", default="1ms", help="from a quote to its order's arrival (default: 1ms)"
+    )
+    quotes.add_argument(
+        "--train",
+        metavar="SHARE|ROWS",
+        type=share,
+        default=0.4,
+        help="what comes before the first trade (default: 40%%)",
+    )
+    quotes.add_argument("--report", metavar="HTML", help="write a self-contained report")
+    quotes.add_argument("--save", metavar="JSON", help="write the trader, for lintrade.load")
+    quotes.add_argument(
+        "--workers", metavar="N", type=int, default=1, help="threads that read days; -1 for one per core"
+    )
+    reader = quotes.add_argument_group("for a file that can be read in more than one way")
+    reader.add_argument(
+        "--columns",
+        metavar="FIELD=COL",
+        action="append",
+        help="the heading of time, date, bid, ask, bid_size, ask_size or symbol; once for each",
+    )
+    reader.add_argument("--symbol", help="the instrument to take")
+    reader.add_argument("--timezone", metavar="ZONE", help="the zone of the times, such as Asia/Tokyo")
+    reader.add_argument("--sheet", help="a workbook's sheet, or an archive's member")
+    reader.add_argument("--encoding", help="the text's encoding, such as utf-8 or cp1252")
+    reader.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark")
+    reader.add_argument(
+        "--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02 is the first of February"
+    )
 
 
 def _orders_arguments(orders: argparse.ArgumentParser) -> None:

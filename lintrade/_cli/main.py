@@ -60,8 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _subject(args: argparse.Namespace) -> str:
-    """Return the strategy file or the file of prices that a command works on, or else the command's name."""
-    return str(getattr(args, "strategy", None) or getattr(args, "prices", None) or args.command)
+    """Return the strategy file or the data that a command works on, or else the command's name."""
+    return str(next((getattr(args, x) for x in ("strategy", "prices", "quotes") if x in args), args.command))
 
 
 def _spelling(args: argparse.Namespace) -> Spelling:

@@ -26,6 +26,8 @@ from lintrade._models.impact import Impact
 from lintrade._models.noise import JumpNoise
 from lintrade._models.predictors import OU, MarkovPredictor
 from lintrade._models.risks import ConvexRisk, PowerRisk
+from lintrade._quotes.result import QuoteStudy
+from lintrade._quotes.trader import QuoteTrader
 from lintrade._signal.calibrate import Calibration, Calibrations
 from lintrade._solvers.aim.solve import Aim
 from lintrade._solvers.band.solve import Band
@@ -190,8 +192,11 @@ def _encode(value: Any) -> Any:
         return {"type": "array", "shape": list(value.shape), **runs}
     if isinstance(value, Trader):
         return {"type": "Trader"} | {name: _encode(part) for name, part in value._state()._asdict().items()}
-    if isinstance(value, Book):
-        return {"type": "Book", "state": _encode_parts(value.__getstate__())}
+    if isinstance(value, (Book, QuoteTrader)):
+        return {
+            "type": "Book" if isinstance(value, Book) else "QuoteTrader",
+            "state": _encode_parts(value.__getstate__()),
+        }
     if (stored := _TYPES.get(name := type(value).__name__)) and type(value) is stored.kind:
         return {"type": name} | {x.lstrip("_"): _encode(getattr(value, x)) for x in stored.fields.split()}
     if isinstance(value, tuple):
@@ -242,6 +247,8 @@ def _refusal(value: Any) -> str:
         cause = f"a file holds no code. If a rule holds it, {trader}"
     elif isinstance(value, StudyResult):
         cause = "it is a report. Save its .book, which trades on from the last row, or pickle the result"
+    elif isinstance(value, QuoteStudy):
+        cause = "it is a report. Save its .trader, or pickle the result"
     elif isinstance(value, Calibrations):
         cause = "a file holds one calibration. Save each column's, or pickle them together"
     elif package == "lintrade":
@@ -296,10 +303,10 @@ def _decode(value: Any, version: int) -> Any:
             return family(*_decode(value["args"], version), **_decode_each(value["keywords"], version))
         case "parts":
             return _decode_each(value["parts"], version)
-        case "Book":
-            book = Book.__new__(Book)
-            book.__setstate__(_decode(value["state"], version))
-            return book
+        case "Book" | "QuoteTrader":
+            found = Book.__new__(Book) if name == "Book" else QuoteTrader.__new__(QuoteTrader)
+            found.__setstate__(_decode(value["state"], version))
+            return found
         case "Trader":
             return restore(*(_decode(value[field], version) for field in State._fields))
     stored = _TYPES[name]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._base.labels import labels_of
+from lintrade._base.labels import labels_of, table_of
 from lintrade._base.parallel import Pool
 from lintrade._signal.verdict import Bootstrap
 from lintrade._study.arguments import StudyInputs, read_inputs
-from lintrade._study.judgement.summary import at_constant_capital, table_of
+from lintrade._study.judgement.summary import at_constant_capital
 from lintrade._study.run import spec_of
 from lintrade._study.variants import Family, Member, run_families
 from lintrade._trading.performance import sharpe_ratio

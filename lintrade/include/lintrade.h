@@ -203,4 +203,178 @@ static inline double lt_flatten(lt_trader *trader)
     return trader->position = 0.0;
 }
 
+/* Trading on quotes. Times are nanoseconds on one clock, and a session ends at a gap of over an hour. */
+#define LT_QUOTE_CAPSULE_NAME "lintrade.lt_quote_trader.1"
+#define LT_SESSION_GAP INT64_C(3600000000000)
+enum { LT_HALF_LIVES = 5, LT_QUOTE_SIGNALS = 13, LT_RULE_HEADER = 3, LT_LATE_QUOTES = 16 };
+
+/* Two doubles, side by side. */
+#ifdef __GNUC__
+typedef double lt_pair __attribute__((vector_size(16)));
+static inline lt_pair lt_pair_step(lt_pair a, lt_pair b, lt_pair c) { return a * b + c; }
+static inline lt_pair lt_pair_product(lt_pair a, lt_pair b) { return a * b; }
+static inline lt_pair lt_pair_ratio(lt_pair a, lt_pair b) { return a / b; }
+#define LT_UNROLL _Pragma("GCC unroll 8")
+#else
+typedef struct {
+    double a, b;
+} lt_pair;
+static inline lt_pair lt_pair_step(lt_pair a, lt_pair b, lt_pair c) { return a.a = a.a * b.a + c.a, a.b = a.b * b.b + c.b, a; }
+static inline lt_pair lt_pair_product(lt_pair a, lt_pair b) { return a.a *= b.a, a.b *= b.b, a; }
+static inline lt_pair lt_pair_ratio(lt_pair a, lt_pair b) { return a.a /= b.a, a.b /= b.b, a; }
+#define LT_UNROLL
+#endif
+
+static inline lt_pair lt_pair_of(double a, double b)
+{
+    const lt_pair pair = {a, b};
+    return pair;
+}
+
+/* A locked, crossed, one-sided or stub quote gives neither a signal nor a fill. */
+static inline int lt_quote_is_sound(double bid, double ask) { return (bid < ask) & (ask < 2.0 * bid); }
+
+/* The last sound quote, and the signals as of it. Before the first of a session, the bid is 0.
+ * The signals are a decaying sum of the mid's changes and one of the order flow, for each half-life of 10 ms, 100 ms,
+ * 1 s, 10 s and 100 s; and then the first, third and fifth powers of the imbalance of the sizes. */
+typedef struct {
+    int64_t time;
+    double bid, ask, bid_size, ask_size;
+    double values[LT_QUOTE_SIGNALS];
+} lt_quote_signals;
+
+/* Takes a sound quote that is no older than the last. Without sizes, pass zeros. */
+static inline void lt_quote_signals_update(lt_quote_signals *s, int64_t time, double bid, double ask, double bid_size,
+                                           double ask_size)
+{
+    static const double lives[LT_HALF_LIVES + 1] = {1e7, 1e8, 1e9, 1e10, 1e11, 1e11};
+    static const double counted[2] = {0.0, 1.0}; /* since a branch on each move would be mispredicted */
+    const double elapsed = 0.6931 * (double)(int64_t)((uint64_t)time - (uint64_t)s->time);
+    const double move = 0.5 * ((bid - s->bid) + (ask - s->ask));
+    double imbalance = 0.0, flow = 0.0;
+    if ((bid_size > 0.0) & (ask_size > 0.0) & (bid_size + ask_size < 1e300)) {
+        imbalance = (bid_size - ask_size) / (bid_size + ask_size);
+        /* What has joined the bid or left the ask (Cont, Kukanov and Stoikov), as a share of all four sizes. */
+        flow = counted[bid >= s->bid] * bid_size - counted[bid <= s->bid] * s->bid_size;
+        flow += counted[ask >= s->ask] * s->ask_size - counted[ask <= s->ask] * ask_size;
+        flow = s->bid_size > 0.0 ? flow / (bid_size + ask_size + s->bid_size + s->ask_size) : 0.0;
+    } else {
+        bid_size = ask_size = 0.0;
+    }
+    /* A move of a tenth is a new session or a wrong price, and the sums start again. */
+    if (move < 0.1 * s->bid && -move < 0.1 * s->bid) {
+        const lt_pair one = lt_pair_of(1.0, 1.0), news = lt_pair_of(move + 1e-100, flow + 1e-100); /* no subnormals */
+        double decays[LT_HALF_LIVES + 1];
+        LT_UNROLL for (int k = 0; k < LT_HALF_LIVES; k += 2) {
+            /* exp(-x) by its series, so that every compiler gives the same bits. */
+            const lt_pair x = lt_pair_of(elapsed * (1.0 / lives[k]), elapsed * (1.0 / lives[k + 1]));
+            const lt_pair rest = lt_pair_step(x, lt_pair_of(1.0 / 6, 1.0 / 6), lt_pair_of(0.5, 0.5));
+            const lt_pair sum = lt_pair_ratio(one, lt_pair_step(lt_pair_product(x, x), rest, lt_pair_step(x, one, one)));
+            memcpy(decays + k, &sum, sizeof sum);
+        }
+        LT_UNROLL for (int k = 0; k < LT_HALF_LIVES; k++) {
+            double *const sums = s->values + 2 * k;
+            const lt_pair next = lt_pair_step(lt_pair_of(sums[0], sums[1]), lt_pair_of(decays[k], decays[k]), news);
+            memcpy(sums, &next, sizeof next);
+        }
+    } else {
+        memset(s->values, 0, sizeof s->values);
+    }
+    s->values[2 * LT_HALF_LIVES] = imbalance;
+    s->values[2 * LT_HALF_LIVES + 1] = imbalance * (imbalance * imbalance);
+    s->values[2 * LT_HALF_LIVES + 2] = s->values[2 * LT_HALF_LIVES + 1] * (imbalance * imbalance);
+    s->time = time, s->bid = bid, s->ask = ask, s->bid_size = bid_size, s->ask_size = ask_size;
+}
+
+/* A rule is an array {threshold, multiple, constant, a weight for each signal}. This is its expected move of the mid. */
+static inline double lt_quote_forecast(const double *rule, const double *signals, int count)
+{
+    const double *const weights = rule + LT_RULE_HEADER;
+    lt_pair sums[2] = {{rule[2], count % 2 ? weights[count - 1] * signals[count - 1] : 0.0}, {0.0, 0.0}};
+    double parts[4]; /* four short chains of sums instead of one long one */
+    LT_UNROLL for (int k = 0; k < count - 1; k += 2) {
+        const lt_pair own = lt_pair_of(weights[k], weights[k + 1]);
+        sums[k / 2 % 2] = lt_pair_step(own, lt_pair_of(signals[k], signals[k + 1]), sums[k / 2 % 2]);
+    }
+    memcpy(parts, sums, sizeof sums);
+    return (parts[0] + parts[2]) + (parts[1] + parts[3]);
+}
+
+/* What crossing the spread costs a unit. The fee is a share of the money traded. */
+static inline double lt_quote_cost(double bid, double ask, double fee) { return 0.5 * ((ask - bid) + fee * (ask + bid)); }
+
+/* The position after a forecast: one unit on its side, if it reaches threshold + multiple * cost. A forecast that is
+ * not finite holds, and a rule with an infinite threshold holds nothing. */
+static inline double lt_quote_step(double position, double forecast, const double *rule, double cost)
+{
+    if (rule[0] >= HUGE_VAL) return 0.0;
+    /* Most forecasts do not reach the other side. Testing that first spares a branch that is hard to predict. */
+    const double level = rule[0] + rule[1] * cost;
+    if (position * position >= 1.0 && position * forecast > -level) return position;
+    return !(fabs(forecast) < HUGE_VAL) ? position : lt_threshold_step(position, forecast, level, -1.0, 1.0);
+}
+
+/* Rules on quotes, with a position. The arrays it points to belong to the caller. */
+typedef struct {
+    double position;   /* write it to say what is really held */
+    double fair_price; /* the last sound quote's mid plus the forecast; NaN before any */
+    double fee;
+    const double *rules;   /* `rule_count` rules, end to end */
+    const int64_t *starts; /* the time from which each is in force, rising; the first is not read */
+    int32_t rule_count;
+    int32_t signal_count;  /* of the caller's own signals; 0 for the built-in ones */
+    int32_t rule, late;    /* the rule in force, and the quotes in a row that were older than the last one taken */
+    lt_quote_signals seen;
+} lt_quote_trader;
+
+/* A flat trader of one rule, such as QuoteTrader.rule. */
+static inline lt_quote_trader lt_quote_trader_of(const double *rule, int32_t signal_count, double fee)
+{
+    lt_quote_trader trader;
+    memset(&trader, 0, sizeof trader);
+    trader.fair_price = NAN, trader.fee = fee, trader.rules = rule, trader.rule_count = 1, trader.signal_count = signal_count;
+    return trader;
+}
+
+/* Says whether to act on a quote, and brings the session and the rule up to it. An old quote is ignored, until
+ * LT_LATE_QUOTES in a row show that the clock was set back. */
+static inline int lt_quote_take(lt_quote_trader *trader, int64_t time, double bid, double ask)
+{
+    if (!lt_quote_is_sound(bid, ask)) return 0;
+    if (trader->seen.bid > 0.0 && (uint64_t)time - (uint64_t)trader->seen.time > (uint64_t)LT_SESSION_GAP) {
+        if (time > trader->seen.time) trader->position = 0.0;
+        else if (++trader->late < LT_LATE_QUOTES) return 0;
+        trader->seen.bid = 0.0, trader->rule = 0;
+    }
+    trader->late = 0;
+    while (trader->rule + 1 < trader->rule_count && time >= trader->starts[trader->rule + 1]) trader->rule++;
+    return 1;
+}
+
+static inline double lt_quote_decide(lt_quote_trader *trader, double bid, double ask, const double *signals, int count)
+{
+    const double *const rule = trader->rules + (size_t)trader->rule * (size_t)(LT_RULE_HEADER + count);
+    const double forecast = lt_quote_forecast(rule, signals, count);
+    trader->fair_price = 0.5 * (bid + ask) + (fabs(forecast) < HUGE_VAL ? forecast : 0.0);
+    return trader->position = lt_quote_step(trader->position, forecast, rule, lt_quote_cost(bid, ask, trader->fee));
+}
+
+/* One quote in, the position to hold out. A trader of the caller's own signals holds: see lt_quote_update_with. */
+static inline double lt_quote_update(lt_quote_trader *trader, int64_t time, double bid, double ask, double bid_size,
+                                     double ask_size)
+{
+    if (trader->signal_count || !lt_quote_take(trader, time, bid, ask)) return trader->position;
+    lt_quote_signals_update(&trader->seen, time, bid, ask, bid_size, ask_size);
+    return lt_quote_decide(trader, bid, ask, trader->seen.values, LT_QUOTE_SIGNALS);
+}
+
+/* The same for a trader that was fitted on the caller's own signals, in their order. */
+static inline double lt_quote_update_with(lt_quote_trader *trader, int64_t time, double bid, double ask,
+                                          const double *signals)
+{
+    if (!trader->signal_count || !lt_quote_take(trader, time, bid, ask)) return trader->position;
+    trader->seen.time = time, trader->seen.bid = bid, trader->seen.ask = ask;
+    return lt_quote_decide(trader, bid, ask, signals, trader->signal_count);
+}
+
 #endif

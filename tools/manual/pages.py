@@ -33,6 +33,7 @@ NAVIGATION = {
         "Market impact <impact>",
         "Recipes <recipes>",
     ],
+    "Quotes": ["Trade on quotes <quotes>"],
     "Going live": ["Daily orders <live>", "Brokers' files <brokers>", "A saved book <book>"],
     "Embedding": ["Embedding <embedding>", "Performance <performance>", "Platforms <platforms>"],
     "Methods": [

@@ -78,7 +78,7 @@ class Capacity(Record):
 
     def _repr_html_(self) -> str | None:
         return notebook_html(
-            "_study/judgement/table.html", sentence=capacity_sentence(self), rows=capacity_rows(self)
+            "_base/sentence_and_table.html", sentence=capacity_sentence(self), rows=capacity_rows(self)
         )
 
 

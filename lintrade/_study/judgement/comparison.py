@@ -13,11 +13,11 @@ from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of, when
 from lintrade._base.days import days_of, stamps_of
 from lintrade._base.display import listed, notebook_html, table
+from lintrade._base.labels import table_of
 from lintrade._base.messages import Message
 from lintrade._base.public import Record, public
 from lintrade._signal.verdict import FEWEST_STEPS, Bootstrap, Verdict
 from lintrade._study.judgement.result import StudyResult
-from lintrade._study.judgement.summary import table_of
 from lintrade._trading.performance import max_drawdown, sharpe_ratio
 
 _RESERVATIONS = "faded_edge", "few_assets", "few_rows", "suspect_prices", "short_lived_edge"
@@ -65,7 +65,7 @@ class Comparison(Record):
 
     def _repr_html_(self) -> str | None:
         sentence = " ".join([self.verdict, *lead_sentences(self)])
-        return notebook_html("_study/judgement/table.html", sentence=sentence, rows=comparison_rows(self))
+        return notebook_html("_base/sentence_and_table.html", sentence=sentence, rows=comparison_rows(self))
 
 
 class Entry(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._base.labels import Labels
+from lintrade._base.labels import Labels, table_of
 from lintrade._base.parallel import Pool
 from lintrade._base.shared import checksum
 from lintrade._checks.findings import Finding
@@ -29,7 +29,6 @@ from lintrade._study.judgement.responses import responses_of
 from lintrade._study.judgement.result import StudyResult
 from lintrade._study.judgement.rolls import roll_sentence
 from lintrade._study.judgement.size_checks import SizeChecks
-from lintrade._study.judgement.summary import table_of
 from lintrade._study.judgement.trading_checks import check_trading, unaffordable_assets
 from lintrade._study.judgement.verdict import verdict_of
 from lintrade._study.ledger import Totals, in_shares

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lintrade._base.display import notebook_html, table
-from lintrade._base.labels import elementwise, labels_of
+from lintrade._base.labels import elementwise, labels_of, table_of
 from lintrade._base.parallel import make_pool
 from lintrade._base.public import public
 from lintrade._base.shared import checksum
@@ -28,7 +28,6 @@ from lintrade._study.judgement.summary import (
     earning_dates,
     headline,
     signal_rows,
-    table_of,
     unchecked_sentence,
     volatility_of,
 )

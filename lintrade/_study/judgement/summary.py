@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import calendar
 import math
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,10 +37,6 @@ LIKELY = 0.8
 def at_constant_capital(result: Any) -> Any:
     """Return the outcome whose P&L, over the capital, is the account's return, even if it compounds."""
     return getattr(result, "_constant", None) or result
-
-
-def table_of(columns: dict[str, Any], index: Any) -> Any:
-    return columns if index is None else sys.modules["pandas"].DataFrame(columns, index)
 
 
 def depths_of(result: Any, one: Outcome[Any]) -> Floats:
