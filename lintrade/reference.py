@@ -204,7 +204,7 @@ def backtest_quotes(
     fee: float = 0.0,
     latency: int = 1_000_000,
 ) -> tuple[float, list[float]]:
-    """Return the net P&L and each row's ordered position. Times are nanoseconds; no quote is a spike."""
+    """Return the net P&L and each row's ordered position. Times are nanoseconds; no price is fleeting."""
     standing = [t for t in range(len(time)) if t + 1 == len(time) or time[t + 1] != time[t]]
     sessions: list[list[int]] = []
     for t in (t for t in standing if bid[t] < ask[t] < 2 * bid[t]):

@@ -1,8 +1,11 @@
-from lintrade._base.checks import Floats, Integers
+from lintrade._base.checks import Flags, Floats, Integers
 
 SESSION_GAP: int
 
-def screen(time: Integers, bid: Floats, ask: Floats) -> tuple[Integers, Integers, Integers]: ...
+def screen(time: Integers, bid: Floats, ask: Floats) -> tuple[Integers, Integers]: ...
+def cross(
+    time: Integers, bid: Floats, ask: Floats, rows: Integers, quantities: Floats
+) -> tuple[Floats, Floats, Flags]: ...
 def backtest(
     time: Integers,
     bid: Floats,

@@ -42,7 +42,8 @@ def backtest_quotes(
 
     Of quotes with one stamp, the last stands. A locked or crossed quote gives neither a signal nor a fill. An
     order crosses the spread at the quote in force `latency` later, or at the next sound one. A gap of over an
-    hour ends a session, and the position is closed on its last quote.
+    hour ends a session, and the position is closed on its last quote. An order gains nothing from a price
+    that jumps and comes back within four quotes.
 
     Parameters
     ----------
@@ -77,5 +78,5 @@ def backtest_quotes(
     if not len(rows):
         table.refuse_if_mostly_unsound()
     time = np.maximum(table.time[rows] + delay * (positions != 0), table.time[met])
-    fills = Fills.of(rows, time, np.diff(positions, prepend=0.0), table.bid[met], table.ask[met])
+    fills, _ = Fills.of(rows, time, np.diff(positions, prepend=0.0), table, met)
     return QuoteBacktest(**QuoteAccount.fields_of(fills, fee, len(values), table.index, table.clock))

@@ -13,6 +13,7 @@ import numpy as np
 from lintrade._base.checks import Floats, Integers
 from lintrade._base.labels import Labels, table_of
 from lintrade._base.public import Record
+from lintrade._kernels.quotes import cross
 from lintrade._quotes.inputs import Clock
 
 
@@ -29,9 +30,16 @@ class Fills(NamedTuple):
     """What it paid beyond the mid."""
 
     @classmethod
-    def of(cls, row: Integers, time: Integers, quantity: Floats, bid: Floats, ask: Floats) -> Fills:
-        """Cross the spread. `bid` and `ask` are those of the quote that each order met."""
-        return cls(row, time, quantity, np.where(quantity > 0, ask, bid), abs(quantity) * (ask - bid) / 2)
+    def of(
+        cls, row: Integers, time: Integers, quantity: Floats, quotes: Any, met: Integers
+    ) -> tuple[Fills, Integers]:
+        """Cross the spread of the `quotes` at the places `met`. Also return the times of any fleeting prices.
+
+        An order gains nothing from a price that jumped and came back, which is most likely wrong. That takes
+        hindsight, so it only ever counts against the trader: forgiving a loss would make an edge of noise.
+        """
+        price, spread_cost, is_fleeting = cross(quotes.time, quotes.bid, quotes.ask, met, quantity)
+        return cls(row, time, quantity, price, spread_cost), quotes.time[met[is_fleeting]]
 
     @classmethod
     def joined(cls, parts: Sequence[Fills]) -> Fills:

@@ -67,6 +67,7 @@ class Fit:
         self._spreads = np.zeros(count)
         self._half_spreads = np.zeros(2)
         """Their sum and their count."""
+        self.has_replayed = False
         self.correlation = 0.0
         """The highest between a forecast and its moves, in sample."""
 
@@ -109,6 +110,7 @@ class Fit:
             self._markouts[1],
         ):
             sums *= fading
+        self.has_replayed |= bool(self._products.any())
         if self._spreads.any():
             latencies, fees = map(np.array, zip(*self._cases, strict=True))
             thresholds = self._thresholds

@@ -22,6 +22,9 @@ _LONGEST_LATENCY = 10 * 10**9
 _LARGEST_FEE = 0.01
 # Counts since 1970 of the years 1990 to 2060, in units that are not nanoseconds.
 _EPOCHS = {"s": (6.3e8, 2.9e9), "ms": (6.3e11, 2.9e12), "us": (6.3e14, 2.9e15)}
+_SIZE = re.compile(r"(bid|ask)[ _]?(size|sz|qty|quantity|volume|amount)", re.IGNORECASE)
+_SYMBOL = "symbol", "ticker", "instrument", "instrument_id"
+_SAMPLE = 500
 
 
 class Clock(NamedTuple):
@@ -53,6 +56,11 @@ class Quotes(NamedTuple):
     def of(cls, table: Any) -> Quotes:
         """Take a pandas, Polars or Arrow table, a structured array, or a dict of columns."""
         columns, index, zone = _columns(table)
+        for name in list(columns):
+            if size := _SIZE.fullmatch(str(name)):
+                columns.setdefault(f"{size[1].lower()}_size", columns[name])
+            elif str(name).lower() in _SYMBOL:
+                _refuse_several_instruments(name, columns[name])
         if "time" not in columns and getattr(getattr(index, "dtype", None), "kind", "") == "M":
             columns["time"] = index
         if missing := [x for x in ("time", "bid", "ask") if x not in columns]:
@@ -86,6 +94,18 @@ class Quotes(NamedTuple):
                 "the bid and the ask swapped, or are these trades?"
             )
             raise DataError([refused("unsound_quotes", text)])
+
+
+def _refuse_several_instruments(name: str, column: Any) -> None:
+    """Only the first rows and an even sample are read, since text is slower than the whole backtest."""
+    if np.isscalar(column):
+        return
+    samples = column[:_SAMPLE], column[:: len(column) // _SAMPLE + 1]
+    if len(found := sorted({str(x) for sample in samples for x in sample})) > 1:
+        raise ValueError(
+            f"the column {name!r} names several instruments, such as {listed(found[:2])}; give one "
+            "instrument's quotes, or drop that column if they are one series"
+        )
 
 
 def _columns(table: Any) -> tuple[dict[str, Any], Any, Any]:

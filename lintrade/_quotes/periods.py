@@ -52,8 +52,6 @@ class Day(NamedTuple):
     rows: int
     unsound: int
     """How many of those that stood were locked, crossed or one-sided."""
-    spikes: Integers
-    """The times of the quotes that jumped and came back."""
     clock: Clock
 
     @classmethod
@@ -63,13 +61,13 @@ class Day(NamedTuple):
             raise quotes.refuse_disorder(
                 int(np.argmax(np.append(quotes.time[0] == NO_TIME, quotes.time[1:] < quotes.time[:-1])))
             )
-        rows, until, spikes = screen(quotes.time, quotes.bid, quotes.ask)
-        unsound = 1 + int(np.count_nonzero(steps)) - len(rows) - len(spikes)
+        rows, until = screen(quotes.time, quotes.bid, quotes.ask)
+        unsound = 1 + int(np.count_nonzero(steps)) - len(rows)
         if unsound > len(rows):
             quotes.refuse_if_mostly_unsound()
         bid_size, ask_size = (None if x is None else x[rows] for x in (quotes.bid_size, quotes.ask_size))
         kept = Kept(rows, quotes.time[rows], until, quotes.bid[rows], quotes.ask[rows], bid_size, ask_size)
-        return cls(kept, len(quotes.time), unsound, quotes.time[spikes], quotes.clock)
+        return cls(kept, len(quotes.time), unsound, quotes.clock)
 
 
 def screened_day(days: Sequence[Any], number: int) -> Day:
@@ -110,7 +108,6 @@ class Periods:
         self.rows, self.unsound, self.clock = 0, 0, Clock()
         self.resolution = 0
         """The time of which the steps between quotes are all multiples, by each day's first ones."""
-        self.spikes: list[int] = []
         self.kept: list[NDArray[np.bool_]] = []
 
     def __iter__(self) -> Iterator[Period]:
@@ -140,7 +137,6 @@ class Periods:
         kept = day.kept._replace(row=day.kept.row + self.rows) if self.rows else day.kept
         self.kept.append(flags)
         self.resolution = int(np.gcd.reduce(np.diff(day.kept.time[:500]), initial=self.resolution))
-        self.spikes += day.spikes.tolist()
         self.rows, self.unsound, self.clock = self.rows + day.rows, self.unsound + day.unsound, day.clock
         return kept
 

@@ -25,7 +25,8 @@ from lintrade._signal.verdict import Bootstrap, Verdict, judge
 
 _STRETCHES = 1000  # of the tested rows, over which the markouts are summed for the bootstrap
 _FEWEST_TRADES = 20
-_MOST_CORRELATION = 0.8
+# The move over any time between two of the forecasts' horizons has a correlation of 0.56 or more with one.
+_MOST_CORRELATION = 0.55
 
 
 @public
@@ -140,7 +141,7 @@ def judged(
         **QuoteAccount.fields_of(fills, own.case.fee, periods.rows, index, clock),
         verdict=verdict.sentence(),
         edge=verdict.edge,
-        findings=(*leaks, *_repairs(periods), *_coarse_stamps(periods.resolution, chosen)),
+        findings=(*leaks, *_repairs(periods, own), *_coarse_stamps(periods.resolution, chosen)),
         markout=float(values.sum() * to_bp),
         markout_interval=(low * to_bp, high * to_bp),
         by_latency=_over_durations("latency", latencies, by_latency, clock.is_pandas),
@@ -234,19 +235,20 @@ def _coarse_stamps(resolution: int, books: list[Book]) -> Iterator[Finding]:
         )
 
 
-def _repairs(periods: Periods) -> Iterator[Finding]:
+def _repairs(periods: Periods, own: Book) -> Iterator[Finding]:
     if periods.unsound:
         yield repaired(
             "unsound_quotes",
             f"unsound quotes: {periods.unsound:,} of {periods.rows:,} were locked, crossed or one-sided, and "
             "gave neither a signal nor a fill",
         )
-    if periods.spikes:
-        times = periods.clock.times(np.array(periods.spikes))
+    if own.fleeting:
+        times = periods.clock.times(np.array(own.fleeting))
         yield repaired(
             "bad_price",
-            f"bad prices: {len(times):,} quotes jumped and came back, the first at {times[0]}, and were left "
-            "out",
+            f"bad prices: {len(times):,} orders met a price that jumped and came back, the first at "
+            f"{times[0]}, and were filled at the prices around it; remove such quotes if they are errors, as "
+            "they mislead the fit",
             dates=times,
         )
 

@@ -162,6 +162,11 @@ def _study(quotes: Any, signals: Any, options: _Options, pool: Pool, progress: b
                 f" leaves none of the {periods.rows:,} quotes to test on",
             )
         )
+    if not walk.had_a_choice:
+        raise ValueError(
+            f"{periods.rows:,} quotes are too few to fit signals, choose a rule on later quotes and then "
+            "test it; give 5,000 or more, with different stamps"
+        )
     return judged(walk, periods, names, table and table.index, options.level, options.rng)
 
 

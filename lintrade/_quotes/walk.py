@@ -23,6 +23,8 @@ class Book:
     def __init__(self, case: Case, horizons: Integers = MARKOUT_HORIZONS) -> None:
         self.case, self._horizons, self.position = case, horizons, 0.0
         self.net, self.turnover, self.trades = 0.0, 0.0, 0
+        self.fleeting: list[int] = []
+        """The times of the prices that it met which jumped and came back."""
         self.markouts = np.zeros(len(horizons))
         """The sum of the trades' values at each horizon after their fills, net of the fee."""
 
@@ -45,7 +47,8 @@ class Book:
         quotes = period.quotes
         met, arrivals = quotes.tape.fills(places, self.case.latency), quotes.time[places] + self.case.latency
         time = np.maximum(np.minimum(arrivals, quotes.time[-1]), quotes.time[met])
-        fills = Fills.of(quotes.row[places], time, quantities, quotes.bid[met], quotes.ask[met])
+        fills, fleeting = Fills.of(quotes.row[places], time, quantities, quotes, met)
+        self.fleeting += fleeting.tolist()
         later = np.searchsorted(quotes.time, time + self._horizons[:, np.newaxis], "right") - 1
         cash, marks = float(fills.cash(self.case.fee).sum()), (quotes.bid[later] + quotes.ask[later]) / 2
         self.net, self.turnover = self.net + cash, self.turnover + fills.turnover
@@ -80,6 +83,8 @@ class Walk:
         self.sessions: list[Session] = []
         self.schedule: list[tuple[int, Rule]] = []
         """Each rule of the first case, with the time from which it was in force."""
+        self.had_a_choice = False
+        """Whether any tested period had candidates that had been replayed before it."""
         self.last_time, self._is_open = 0, False
 
     def run(self, periods: Iterable[Period]) -> Walk:
@@ -96,6 +101,7 @@ class Walk:
             forecasts = self.fit.forecasts(signals)
             self.schedule.append((int(own.time[0]), rules[0] if period.is_tested else _flat(rules[0])))
             if period.is_tested:
+                self.had_a_choice |= self.fit.has_replayed
                 self._trade(period, rules, forecasts)
             if period.ends_session:
                 self.schedule.append((int(own.time[-1]), _flat(rules[0])))

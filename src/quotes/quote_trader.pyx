@@ -2,6 +2,7 @@
 """The trader of quotes, and its signals and rule over many quotes at once. The logic is in lintrade.h."""
 
 from cpython.pycapsule cimport PyCapsule_New
+from libc.math cimport isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -20,6 +21,8 @@ cdef enum:
 
 MOST_OWN_SIGNALS = MOST_SIGNALS
 
+cdef int64_t MOST_MICROSECONDS = 3_000_000_000_000_000  # since 1970
+
 
 cdef double update_from_c(
     lt_quote_trader *state, int64_t time, double bid, double ask, double bid_size, double ask_size
@@ -37,26 +40,35 @@ cdef class Core:
     cdef lt_quote_trader state
     cdef object arrays  # keeps alive what the state points to
     cdef bint needs_sizes
+    cdef int64_t least_time  # of a first quote
 
-    def update(self, int64_t time_ns, double bid, double ask, bid_size=None, ask_size=None, *, signals=None):
+    def update(self, time_ns, double bid, double ask, bid_size=None, ask_size=None, *, signals=None):
         """update(time_ns, bid, ask, bid_size=None, ask_size=None, *, signals=None)
 
         Take one quote and return the position to hold. A quote that is unsound or old changes nothing. A
-        trader that was fitted on your own signals needs their values, in their order.
+        trader that was fitted on your own signals needs their values, by name or in their order.
         """
         cdef double values[MOST_SIGNALS]
         cdef Py_ssize_t k, count = self.state.signal_count
+        cdef int64_t time = time_ns if type(time_ns) is int else getattr(time_ns, "value", time_ns)
+        if 0 < time < self.least_time and isnan(self.state.fair_price):
+            raise ValueError(f"time_ns must be in nanoseconds since 1970, as in the study, and {time} is not")
+        if count and hasattr(signals, "keys"):
+            if missing := set(self.signals) - set(map(str, signals.keys())):
+                raise ValueError(f"this trader needs the signals {self.signals}, and got none for {missing}")
+            named = {str(name): value for name, value in signals.items()}
+            signals = [named[name] for name in self.signals]
         if (0 if signals is None else len(signals)) != count:
             raise ValueError(f"this trader takes {count or 'no'} signals of your own")
         if count:
             for k, value in enumerate(signals):
                 values[k % count] = value
-            return lt_quote_update_with(&self.state, time_ns, bid, ask, values)
+            return lt_quote_update_with(&self.state, time, bid, ask, values)
         if bid_size is not None and ask_size is not None:
-            return lt_quote_update(&self.state, time_ns, bid, ask, bid_size, ask_size)
+            return lt_quote_update(&self.state, time, bid, ask, bid_size, ask_size)
         if self.needs_sizes or self.arrays is None:
             raise ValueError("this trader was fitted on quotes with sizes, so it needs bid_size and ask_size")
-        return lt_quote_update(&self.state, time_ns, bid, ask, 0.0, 0.0)
+        return lt_quote_update(&self.state, time, bid, ask, 0.0, 0.0)
 
     @property
     def position(self):
@@ -83,6 +95,7 @@ cdef class Core:
             raise ValueError("the rules have the wrong shape")
         self.state = lt_quote_trader_of(&rules[0, 0], own_signals, fee)
         self.state.starts, self.state.rule_count = &starts[0], rules.shape[0]
+        self.least_time = MOST_MICROSECONDS if starts[starts.shape[0] - 1] > 100 * MOST_MICROSECONDS else 0
         self.arrays = np.asarray(rules), np.asarray(starts)
         self.needs_sizes = not own_signals and self.arrays[0][:, -3:].any()
 

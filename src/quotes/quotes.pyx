@@ -2,6 +2,8 @@
 
 from libc.math cimport fabs, isinf
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
+from libc.stdlib cimport qsort
+from tiles cimport lt_prefetch
 
 from lintrade.capi cimport LT_SESSION_GAP, lt_quote_cost, lt_quote_is_sound, lt_quote_step
 
@@ -10,10 +12,13 @@ import numpy as np
 SESSION_GAP = LT_SESSION_GAP
 
 cdef enum:
-    NEIGHBOURS = 64  # rows on each side in which a quote's neighbours are looked for
+    SIDE = 8  # kept quotes on each side of a fill that show whether its price was fleeting
+    AHEAD = 8  # fills whose quotes are fetched from memory before their turn
+    REACH = 128  # rows on each side in which those are looked for
 
-# A spike lies beyond both its neighbours by this share of the price, and by this many of their spreads.
-cdef double SPIKE_SHARE = 0.005, SPIKE_SPREADS = 5.0
+# A fleeting price is better than the median of its neighbours by this share of the price, and by this many
+# times the sum of their interquartile range and its spread.
+cdef double FLEETING_SHARE = 1e-4, FLEETING_RANGES = 4.0
 
 
 cdef struct Quotes:
@@ -29,58 +34,74 @@ cdef Quotes quotes_of(const int64_t[::1] time, const double[::1] bid, const doub
     return Quotes(&time[0], &bid[0], &ask[0], time.shape[0])
 
 
-cdef inline bint stands(const Quotes *q, Py_ssize_t i) noexcept nogil:
-    """Of quotes with one stamp, the last stands."""
-    return i + 1 == q.n or q.time[i + 1] != q.time[i]
-
-
-cdef inline int beyond(const Quotes *q, Py_ssize_t i, int step) noexcept nogil:
-    """Return +1 or -1 if a quote is far above or below the next usable one in a direction, and else 0."""
-    cdef Py_ssize_t j = i + step
-    cdef double margin
-    while 0 <= j < q.n and (j - i) * step <= NEIGHBOURS:
-        if stands(q, j) and lt_quote_is_sound(q.bid[j], q.ask[j]):
-            margin = max(SPIKE_SHARE * q.bid[j], SPIKE_SPREADS * (q.ask[j] - q.bid[j]))
-            if (q.time[j] - q.time[i]) * step > LT_SESSION_GAP:
-                return 0
-            return (q.bid[i] > q.ask[j] + margin) - (q.ask[i] < q.bid[j] - margin)
-        j += step
-    return 0
-
-
-cdef inline bint is_spike(const Quotes *q, Py_ssize_t i) noexcept nogil:
-    cdef int side = beyond(q, i, -1)
-    return side != 0 and side == beyond(q, i, 1)
-
-
 cdef inline bint is_kept(const Quotes *q, Py_ssize_t i) noexcept nogil:
-    return stands(q, i) and lt_quote_is_sound(q.bid[i], q.ask[i]) and not is_spike(q, i)
+    """Of quotes with one stamp, the last stands. It is kept if it is sound."""
+    return (i + 1 == q.n or q.time[i + 1] != q.time[i]) and lt_quote_is_sound(q.bid[i], q.ask[i])
 
 
 def screen(time, bid, ask):
-    """Return the rows that are kept, the time until which each is in force, and the rows of the spikes.
-
-    The times must not run backwards.
-    """
+    """Return the rows that are kept, and the time until which each is in force. Times must not fall."""
     cdef Quotes q = quotes_of(time, bid, ask)
     cdef int64_t[::1] rows = np.empty(q.n + 1, np.int64), until = np.empty(q.n + 1, np.int64)
     cdef Py_ssize_t i, usable = 0
-    cdef bint has_jumped
-    spikes = []
     with nogil:
         for i in range(q.n):  # without a branch, since half of the stamps may be repeats
             rows[usable], until[usable] = i, q.time[i + 1] if i + 1 < q.n else INT64_MAX
             usable += (until[usable] != q.time[i]) & lt_quote_is_sound(q.bid[i], q.ask[i])
-        for i in range(1, usable):
-            has_jumped = fabs(q.bid[rows[i]] - q.bid[rows[i - 1]]) > SPIKE_SHARE / 2 * q.bid[rows[i]]
-            if has_jumped and is_spike(&q, rows[i]):
-                with gil:
-                    spikes.append(rows[i])
-    found = np.asarray(rows[:usable]), np.asarray(until[:usable])
-    if spikes:
-        others = ~np.isin(found[0], spikes)
-        found = found[0][others], found[1][others]
-    return *found, np.array(spikes, np.int64)
+    return np.asarray(rows[:usable]), np.asarray(until[:usable])
+
+
+cdef int ascending(const void *a, const void *b) noexcept nogil:
+    return ((<double *>a)[0] > (<double *>b)[0]) - ((<double *>a)[0] < (<double *>b)[0])
+
+
+cdef inline double windfall(const Quotes *q, Py_ssize_t row, double side) noexcept nogil:
+    """Return by how much a fleeting price beats the quotes around it, for a buy at +1 or a sale at -1."""
+    cdef const double *price = q.ask if side > 0.0 else q.bid
+    cdef double gains[2 * SIDE]
+    cdef double gain, spread = q.ask[row] - q.bid[row]
+    # If a price is fleeting, the lower quartile of its neighbours is beyond this.
+    cdef double least = max(FLEETING_RANGES * spread, (1 - 1 / FLEETING_RANGES) * FLEETING_SHARE * price[row])
+    cdef Py_ssize_t j, step, wanted, count = 0, near = 0
+    for step in range(-1, 2, 2):
+        j, wanted = row + step, count + SIDE
+        while count < wanted:
+            if not 0 <= j < q.n or (j - row) * step > REACH:
+                return 0.0
+            if is_kept(q, j):
+                gains[count] = side * (price[j] - price[row])
+                near, count = near + (gains[count] <= least), count + 1
+                if near > SIDE // 2:
+                    return 0.0
+            j += step
+        if (q.time[j - step] - q.time[row]) * step > LT_SESSION_GAP:
+            return 0.0
+    qsort(gains, 2 * SIDE, sizeof(double), ascending)
+    gain = (gains[SIDE - 1] + gains[SIDE]) / 2
+    spread += gains[SIDE + SIDE // 2 - 1] - gains[SIDE // 2]
+    return gain if gain > max(FLEETING_SHARE * price[row], FLEETING_RANGES * spread) else 0.0
+
+
+def cross(time, bid, ask, const int64_t[::1] rows, const double[::1] quantities):
+    """Return each fill's price, what it paid beyond the mid, and whether it met a fleeting price."""
+    cdef Quotes q = quotes_of(time, bid, ask)
+    cdef Py_ssize_t k, row, back, n = min(rows.shape[0], quantities.shape[0])
+    cdef double[::1] prices = np.zeros(n), costs = np.zeros(n)
+    cdef unsigned char[::1] is_fleeting = np.zeros(n, np.uint8)
+    cdef double side, unearned
+    with nogil:
+        for k in range(n):
+            row = 8 * rows[min(k + AHEAD, n - 1)]
+            for back in range(0, 64, 40):  # the fill's own quote, and the five before it
+                lt_prefetch(<const char *>q.time, row - back)
+                lt_prefetch(<const char *>q.bid, row - back)
+                lt_prefetch(<const char *>q.ask, row - back)
+            row, side = rows[k], 1.0 if quantities[k] > 0.0 else -1.0
+            if 0 <= row < q.n:
+                unearned = windfall(&q, row, side)
+                prices[k] = (q.ask if side > 0.0 else q.bid)[row] + side * unearned
+                costs[k], is_fleeting[k] = fabs(quantities[k]) * (q.ask[row] - q.bid[row]) / 2, unearned > 0.0
+    return prices.base, costs.base, is_fleeting.base.view(bool)
 
 
 cdef struct Orders:

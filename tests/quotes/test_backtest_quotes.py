@@ -50,12 +50,17 @@ def test_nothing_is_held_across_a_gap_of_over_an_hour():
         assert by_hand([0, 5, 5 + gap], [10, 12, 30], [11, 13, 31], [1, 0, 0]).net == net
 
 
-def test_a_quote_that_jumps_and_comes_back_cannot_be_traded():
-    bids = np.array([100, 100, 10, 100, 100.0])
-    assert by_hand(np.arange(5) * 10, bids, bids + 0.01, [0, 0, 1, 0, 0]).trades == 0
-    assert by_hand(
-        np.arange(5) * 10, bids, bids + 0.01, [0, 1, 0, 0, 0], latency="10ms"
-    ).net == pytest.approx(-0.01)
+@pytest.mark.parametrize("length", [1, 4])
+def test_a_price_that_jumps_and_comes_back_can_lose_but_not_gain(length):
+    bids, signal = np.full(30, 100.0), np.eye(30)[12]
+    bids[12 : 12 + length] = 99
+    buying, selling = (by_hand(np.arange(30) * 10, bids, bids + 0.01, x * signal) for x in (1, -1))
+    assert (buying.net, selling.net) == pytest.approx((-0.01, -1.01))
+
+
+def test_positions_do_not_depend_on_later_quotes():
+    for bids in np.array([[100, 100, 101, 100, 100], [100, 100, 101, 101, 101]]):
+        assert by_hand(np.arange(5) * 10, bids, bids + 0.01, [0, 0, 1, 0, 0]).positions[2] == 1
 
 
 def test_it_agrees_with_hftbacktest_to_the_tick():
@@ -131,6 +136,7 @@ def test_every_kind_of_table_gives_the_same():
         ({"quotes": QUOTES.assign(time=QUOTES["time"].astype(str))}, "must be datetimes"),
         ({"quotes": QUOTES.rename(columns={"bid": "ask", "ask": "bid"})}, "swapped"),
         ({"quotes": QUOTES.rename(columns={"bid": "Bid"})}, "no column 'bid', only 'time', 'Bid'"),
+        ({"quotes": QUOTES.assign(symbol=["A", "B"] * 1050)}, "several instruments"),
         ({"quotes": QUOTES[:0]}, "no quotes"),
         ({"quotes": QUOTES["bid"]}, "must be a table"),
         ({"signal": SIGNAL[1:]}, "one value for each of the 2,100 quotes"),

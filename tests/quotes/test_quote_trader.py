@@ -6,6 +6,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT
 from tapes import drifting, nanoseconds, spoiled, with_sizes
@@ -51,10 +52,23 @@ def test_own_signals():
     trader = result.trader
     found = [trader.update(*row, signals=(x, x**3)) for row, x in zip(rows_of(quotes), signal, strict=True)]
     assert (trader.signals, found) == (("b", "a"), result.positions.tolist())
+    row = LATER[0][:3]
+    by_name, in_order = copy.copy(trader), copy.copy(trader)
+    by_name.update(pd.Timestamp(row[0]), *row[1:], signals=pd.Series({"a": 1.0, "b": 0.0}))
+    in_order.update(*row, signals=(0.0, 1.0))
+    assert by_name.fair_price == in_order.fair_price
+    with pytest.raises(ValueError, match=r"none for \{'b'"):
+        trader.update(*row, signals={"a": 1.0, "c": 0.0})
     with pytest.raises(ValueError, match="takes 2 signals"):
         trader.update(0, 1.0, 1.1)
     with pytest.raises(ValueError, match="needs bid_size"):
         RESULT.trader.update(0, 1.0, 1.1)
+
+
+@pytest.mark.parametrize("unit", [10**3, 10**6, 10**9])
+def test_times_in_another_unit_are_refused(unit):
+    with pytest.raises(ValueError, match="nanoseconds since 1970"):
+        fed([(LATER[0][0] // unit, *LATER[0][1:])])
 
 
 def test_the_signals_are_sums_that_decay_in_clock_time():

@@ -140,9 +140,10 @@ def test_signals_may_have_gaps_a_level_and_any_size():
     assert lt.study_quotes(quotes, {"s": gaps}).net == pytest.approx(plain.net, rel=0.2)
 
 
-def test_a_signal_that_knows_the_future_has_no_edge():
+@pytest.mark.parametrize("rows", [5, 20, 100])
+def test_a_signal_that_knows_the_future_has_no_edge(rows):
     quotes = drifting("steady", 0, strength=0)[0]
-    result = lt.study_quotes(quotes, {"peek": quotes["bid"].diff(20).shift(-20)})
+    result = lt.study_quotes(quotes, {"peek": quotes["bid"].diff(rows).shift(-rows)})
     assert (result.net > 0, result.edge, result.findings[0].code) == (True, False, "look_ahead")
 
 
@@ -151,11 +152,32 @@ def test_a_latency_finer_than_the_stamps_is_noted():
     assert [x.code for x in coarse.findings] == [*(x.code for x in RESULT.findings), "coarse_stamps"]
 
 
-def test_spikes_are_left_out():
+@pytest.mark.parametrize(("length", "size"), [(1, 0.03), (2, 0.003), (3, -0.01)])
+def test_wrong_prices_give_no_edge(length, size):
     quotes = drifting("steady", 0, strength=0)[0]
-    quotes.loc[500::997, ["bid", "ask"]] *= 0.97
+    for k in range(length):
+        quotes.loc[500 + k :: 397, ["bid", "ask"]] *= 1 + size
     result = lt.study_quotes(quotes)
-    assert (result.trades, result.findings[0].code, len(result.findings[0].dates)) == (0, "bad_price", 80)
+    assert (result.edge, result.findings[0].code) == (False, "bad_price")
+    assert result.net < 0.1 * abs(size) * quotes["bid"].mean() * len(result.findings[0].dates)
+
+
+@pytest.mark.parametrize("chance", [0.03, 0.1, 0.3])
+def test_a_martingale_of_jumps_has_no_edge(chance):
+    rng, rows = np.random.default_rng(0), 100_000
+    mid = 100 * np.cumprod(1 + 0.007 * rng.choice([-1, 1], rows) * (rng.random(rows) < chance))
+    quotes = {"time": np.arange(rows).astype("M8[s]"), "bid": 0.99995 * mid, "ask": 1.00005 * mid}
+    assert not lt.study_quotes(quotes).edge
+
+
+def test_sizes_are_found_under_their_usual_names():
+    renamed = QUOTES.rename(columns={"bid_size": "bid_qty", "ask_size": "AskVolume"})
+    assert lt.study_quotes(renamed, fee=1e-5).net == RESULT.net
+
+
+def test_too_few_quotes_to_choose_a_rule_are_refused():
+    with pytest.raises(ValueError, match="300 quotes are too few"):
+        lt.study_quotes(QUOTES[:300])
 
 
 def test_days_give_what_one_table_gives_wherever_they_are_cut_and_read(tmp_path):
