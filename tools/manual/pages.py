@@ -1,7 +1,7 @@
 """Gathers the manual's sources for Sphinx: pages.py FOLDER
 
 The pages in docs/ are written for GitHub. What only the site needs is added to their copies here: the
-navigation, the reference, and a page for each embedding example.
+navigation, the reference, and a page for each example that they link to.
 """
 
 import ast
@@ -119,9 +119,9 @@ def gather(folder: Path) -> None:
     pages = {f"{name}.md": relinked(source) for name, source in SOURCES.items()}
     pages["index.md"] += navigation()
     pages["reference.rst"] = reference()
-    for path in (ROOT / "examples" / "embedding").iterdir():
+    for path in [*(ROOT / "examples" / "embedding").iterdir(), ROOT / "examples" / "resting_orders.py"]:
         if path.suffix in LANGUAGES:
-            pages[f"examples/embedding/{path.name}.md"] = example(path)
+            pages[f"{path.relative_to(ROOT).as_posix()}.md"] = example(path)
     for name, text in pages.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, "utf-8")
