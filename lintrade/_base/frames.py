@@ -14,7 +14,7 @@ from lintrade._base.dates import dates_of, readings
 from lintrade._base.days import one_row_a_day
 from lintrade._base.extras import require
 
-_TIME_NAMES = frozenset(["date", "dates", "time", "timestamp", "datetime"])
+_TIME_NAME = re.compile(r"(?<![^\W_])(date|dates|time|timestamp|datetime)\Z", re.IGNORECASE)
 _ASSET_NAMES = frozenset(["asset", "ticker", "symbol", "instrument", "permno", "sid", "id", "code"])
 # In `attrs`, it marks a Series that was a table's only column of values.
 ONLY_COLUMN = "only_column"
@@ -89,13 +89,19 @@ def indexed(name: str, values: Any) -> Any:
         frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
         return values
-    numeric = all(kind.is_numeric() or kind == nw.Boolean for kind in frame.schema.dtypes())
+    kinds = dict(frame.schema)
+    times = [label for label, kind in kinds.items() if isinstance(kind, (nw.Date, nw.Datetime))]
+    others = [label for label in kinds if label not in times]
+    are_doubles = all(isinstance(kinds[label], nw.Float64) for label in others)
     # The libraries that imitate pandas keep their dates in an index.
-    if numeric and nw.maybe_get_index(frame) is None and not any(map(_names_time, frame.columns)):
-        return NamedColumns.of(
-            checks.floats(name, frame.select(nw.all().cast(nw.Float64)).to_numpy()), frame.columns
-        )
-    require("pandas", "data")
+    is_plain = nw.maybe_get_index(frame) is None and not any(map(_names_time, others))
+    if is_plain and not times and all(x.is_numeric() or x == nw.Boolean for x in kinds.values()):
+        doubles = frame if are_doubles else frame.select(nw.all().cast(nw.Float64))
+        return NamedColumns.of(checks.floats(name, doubles.to_numpy()), others)
+    pandas = require("pandas", "data")
+    if is_plain and are_doubles and len(times) == 1 < len(others):  # the usual wide table, in one block
+        index = pandas.Index(frame[times[0]].to_pandas())
+        return pandas.DataFrame(frame.drop(times).to_numpy(), index, others, copy=False)
     return _labels_to_index(name, frame.to_pandas())
 
 
@@ -201,7 +207,7 @@ def _labels_to_index(name: str, frame: Any) -> Any:
 
 def _names_time(label: Any) -> bool:
     """Say whether a heading names a time, as `Date`, `trade_date` and `open_time` do."""
-    return isinstance(label, str) and re.split(r"[\W_]", label.casefold())[-1] in _TIME_NAMES
+    return isinstance(label, str) and _TIME_NAME.search(label) is not None
 
 
 def _is_text(index: Any) -> bool:

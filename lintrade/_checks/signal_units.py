@@ -102,7 +102,9 @@ def _step_in(values: Floats, span: int) -> tuple[int, float] | None:
     changes = np.diff(values, axis=0, prepend=np.nan)
     moves, whole = _median(abs(changes)), rows[rows <= len(values) - span]
     after = whole[:, np.newaxis] + np.arange(span)
-    level, move = (_median(x[after]) / _median(x[after - span]) for x in (sizes, moves))
+    move = _median(moves[after]) / _median(moves[after - span])
+    whole, after, move = (x[(move > _STEP) | (move < 1 / _STEP)] for x in (whole, after, move))
+    level = _median(sizes[after]) / _median(sizes[after - span])
     stepped = ((move > _STEP) & (level > _LEVEL_STEP)) | ((move < 1 / _STEP) & (level < 1 / _LEVEL_STEP))
     if stepped.any():
         # The step must also be far beyond how much this signal's changes usually vary between stretches.

@@ -103,7 +103,9 @@ def suspect_moves(
                 factor >= _LARGE_RATIO and size > WILD_SIZE
             )
             if names[asset] not in adjusted and (relative or np.nanmin(prices[:, asset]) > 0):
-                split = None if _is_market_wide(prices, start, row, ratio) else split_ratio(ratio, share)
+                split = split_ratio(ratio, share)
+            if split is not None and _is_market_wide(prices, start, row, ratio):
+                split = None
         if split is None and _CRASH <= ratio < WILD_RATIO and size >= _CRASH_SIZE and not is_wild:
             crashes.add(row)
         if split is not None:

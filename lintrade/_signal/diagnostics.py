@@ -75,7 +75,8 @@ def _check_shocks(shocks: Floats, normal: bool) -> Iterator[Finding]:
     z = shocks[~np.isnan(shocks)]
     z = (z - z.mean()) / np.ptp(z)
     z /= z.std()
-    kurtosis, skew = float((z**4).mean()) - 3, float((z**3).mean())
+    squares = z * z
+    kurtosis, skew = float(squares @ squares) / len(z) - 3, float(squares @ z) / len(z)
     if normal and kurtosis > max(1, 1.5 * _SIGMAS * math.sqrt(24 / len(z))):
         yield noted(
             "heavy_tails",
@@ -83,7 +84,7 @@ def _check_shocks(shocks: Floats, normal: bool) -> Iterator[Finding]:
             "Student t noise",
         )
     if abs(skew) > max(
-        0.3, _SIGMAS * float((z**3 - 3 * z - 1.5 * skew * (z**2 - 1)).std()) / math.sqrt(len(z))
+        0.3, _SIGMAS * float(((squares - 3) * z - 1.5 * skew * (squares - 1)).std()) / math.sqrt(len(z))
     ):
         yield noted(
             "skew",

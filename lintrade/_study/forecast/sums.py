@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
+from lintrade._kernels import moments
 from lintrade._models.covariance import RiskModel
-from lintrade._study.features.features import Estimates, Features
+from lintrade._study.features.features import Features
 from lintrade._study.features.terms import LEVEL, TERMS, counted, market_means
 from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.forecast.observations import Observations, Observer
@@ -110,10 +111,11 @@ class TermSums:
         if not assets.all():
             terms *= assets
         flat = terms.reshape(-1, *assets.shape)
-        estimates = features.estimates._replace(state=flat, known=assets)
+        means, counts = market_means(flat, assets), assets.sum(axis=1)
         observed, before = observer.observe(rows, features), observer.when_placed("terms", flat[:, :-1])
         # The move across a delisting has no terms to go with.
         known = observer.when_placed("counted", assets[:-1])
+        means_before = observer.when_placed("means", means[:, :-1, np.newaxis])[..., 0]
         observed = observed._replace(returns=only(known, observed.returns, np.nan), known=known)
         for start in range(0, len(features), _PERIOD):
             period = slice(start, start + _PERIOD)
@@ -121,18 +123,21 @@ class TermSums:
             for sums in (self._products, self.scores, self.squared_scores, *self.by_asset, *self.moments):
                 np.multiply(sums, fading, out=sums)
             self.rows, self.cells = self.rows * fading, self.cells * fading
-            self._add_returns(before[:, period], observed.take(period), correlations)
-            self._add_moments(estimates.take(slice(start, start + _PERIOD + 1)))
+            self._add_returns(before[:, period], means_before[:, period], observed.take(period), correlations)
+            with_next = slice(start, start + _PERIOD + 1)
+            self._add_moments(flat[:, with_next], means[:, with_next], counts[with_next][:-1])
 
-    def _add_returns(self, before: Floats, observed: Observations, correlations: RiskModel) -> None:
-        signals, means = len(self.scores), market_means(before, observed.known)
+    def _add_returns(
+        self, before: Floats, means: Floats, observed: Observations, correlations: RiskModel
+    ) -> None:
+        signals = len(self.scores)
         whitening = Whitening.of(correlations, np.asarray((~np.isnan(observed.returns)).any(axis=0)))
         values = as_the_book_weighs(before, observed, whitening, with_ones=True)
         count = len(before)
-        terms, (ones, returns) = values[:count], values[count:]
+        terms, returns = values[:count], values[-1]
         # A market part is one number a row times the same table of ones, so only sums with that are needed.
-        with_ones, with_returns = (np.einsum("kta,ta->kt", terms, table) for table in (ones, returns))
-        ones_with_ones, ones_with_returns = (np.einsum("ta,ta->t", ones, table) for table in (ones, returns))
+        crossed = (values[:-1].swapaxes(0, 1) @ values[count:].transpose(1, 2, 0)).T
+        (with_ones, with_returns), (ones_with_ones, ones_with_returns) = crossed[:, :count], crossed[:, count]
         flat = terms.reshape(len(terms), -1)
         products = np.dot(flat, flat.T), with_ones @ means.T, (means * ones_with_ones) @ means.T
         for total, part in zip(self._products, products, strict=True):
@@ -154,16 +159,13 @@ class TermSums:
         self.by_asset.squares[...] += np.einsum("kta,kta->ka", levels, levels)
         self.by_asset.squared_scores[...] += np.einsum("kta,kta->ka", earned, earned)
 
-    def _add_moments(self, estimates: Estimates) -> None:
-        signals, counts = len(self.scores), estimates.known.sum(axis=1)
-        terms = estimates.state.reshape(signals, TERMS, *estimates.known.shape)
-        means = market_means(estimates.state, estimates.known).reshape(signals, TERMS, -1)
-        now, later = (terms[:, :, rows].reshape(signals, TERMS, -1) for rows in (slice(-1), slice(1, None)))
-        weighted = (means * counts)[..., :-1].swapaxes(1, 2)
-        for total, tables, series in (
-            (self.moments.same_row, now, means[..., :-1]),
-            (self.moments.next_row, later, means[..., 1:]),
-        ):
-            market = series @ weighted
-            total[...] += np.stack([tables @ now.swapaxes(1, 2) - market, market], axis=1)
-        self.cells += int(counts[:-1].sum())
+    def _add_moments(self, terms: Floats, means: Floats, counts: NDArray[np.intp]) -> None:
+        """Take in the rows that have these `counts` of assets. The terms and their means have one more."""
+        for k in range(len(self.scores)):
+            own = slice(k * TERMS, (k + 1) * TERMS)
+            whole = moments.grams([*terms[own, :-1], *terms[own, 1:]], None, len(counts))[0, :, :TERMS]
+            market = np.vstack([means[own, :-1], means[own, 1:]]) @ (means[own, :-1] * counts).T
+            parts = np.array([whole - market, market])
+            self.moments.same_row[k] += parts[:, :TERMS]
+            self.moments.next_row[k] += parts[:, TERMS:]
+        self.cells += int(counts.sum())
