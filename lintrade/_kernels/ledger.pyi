@@ -1,5 +1,9 @@
 from lintrade._base.checks import Floats
 
+class Rows:
+    def __init__(self, positions: Floats, quantities: Floats, returns: Floats, costs: Floats) -> None: ...
+    def net(self, t: int) -> float: ...
+
 def book(
     positions: Floats, quantities: Floats, returns: Floats, costs: Floats, entries: Floats | None = None
 ) -> tuple[Floats, Floats]: ...

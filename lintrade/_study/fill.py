@@ -5,6 +5,7 @@ The study, the replays that size it, its baselines and `Book` all trade through 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,12 +15,13 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._base.parallel import worker
 from lintrade._kernels import portfolio
+from lintrade._kernels.ledger import Rows
 from lintrade._models.costs import Costs
 from lintrade._study.market.arrays import rows_of
 from lintrade._study.market.instruments import Valuation
 from lintrade._study.market.market import Market
 from lintrade._study.order import OrderRule
-from lintrade._trading.ledger import Fills, Ledger, Settlement, settle, settle_sums
+from lintrade._trading.ledger import Fills, Settlement, settle, settle_sums
 from lintrade._trading.limits import NetLimits
 from lintrade._trading.optimiser import Dealing, optimiser_for
 
@@ -86,8 +88,21 @@ class Execution(NamedTuple):
             return fills
         return fills._replace(quantities=np.where(self.later.pending, 0.0, fills.quantities))
 
-    def settle(self, fills: Fills, returns: Floats) -> Ledger:
-        return settle(self.filled(fills), returns, self.costs, self.later and self.later.slippage)
+    def pnl_by_row(self, fills: Fills, returns: Floats) -> Callable[[int], float]:
+        """Return what gives a row's P&L once its fills are written. The rows that have `returns` have filled."""
+        fills, costs = rows_of(fills, slice(len(returns))), rows_of(self.costs, slice(len(returns)))
+        slippage = self.later and self.later.slippage
+        if all(x is None for x in (costs.impact, costs.holding, costs.fees, costs.rolls, slippage)):
+            return Rows(
+                fills.positions, fills.quantities, returns, np.broadcast_to(costs.linear, returns.shape)
+            ).net
+
+        def pnl(row: int) -> float:
+            rows = slice(row, row + 1)
+            missed = None if slippage is None else slippage[rows]
+            return float(settle(rows_of(fills, rows), returns[rows], rows_of(costs, rows), missed).pnl.sum())
+
+        return pnl
 
     def settle_sums(self, fills: Fills, returns: Floats, itemised: bool = False) -> Settlement:
         slippage = self.later and self.later.slippage
@@ -106,14 +121,18 @@ class Compounding:
     """For each row, the returns that end on the next one, if that has come."""
     by_row: list[float] = field(default_factory=list)
 
-    def book(self, row: int, fills: Fills, execution: Execution) -> float:
-        """Take in one row's P&L, and return the size to trade on the next."""
-        rows = slice(row, row + 1)
-        self.by_row.append(self.equity)
-        if self.equity and row < len(self.returns):
-            pnl = rows_of(execution, rows).settle(rows_of(fills, rows), self.returns[rows]).pnl.sum()
-            self.equity = max(self.equity + float(pnl), 0.0)
-        return self.equity / self.sized_for
+    def keeper(self, fills: Fills, execution: Execution) -> Callable[[int], float]:
+        """Return what takes in a row's P&L once its fills are written, and gives the size for the next row."""
+        count = min(len(self.returns), len(fills.positions))
+        pnl = execution.pnl_by_row(fills, self.returns[:count]) if count else None
+
+        def size_after(row: int) -> float:
+            self.by_row.append(self.equity)
+            if pnl and self.equity and row < count:
+                self.equity = max(self.equity + pnl(row), 0.0)
+            return self.equity / self.sized_for
+
+        return size_after
 
 
 def trade(
@@ -143,10 +162,7 @@ def trade(
         )
     if dealing is not None and compounding is not None and execution is not None:
         dealing = dealing._replace(size=compounding.equity / compounding.sized_for)
-
-        def size_after(row: int) -> float:
-            return compounding.book(row, fills, execution)
-
+        size_after = compounding.keeper(fills, execution)
     first_exposures = exposures[0] if exposures is not None and exposures.ndim == 3 else exposures
     stop = portfolio.trade(
         optimiser_for(orders.correlations, first_exposures, orders.aversion, orders.nets),

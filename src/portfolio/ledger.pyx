@@ -11,27 +11,53 @@ import numpy as np
 cdef const lt_form *form = active_form()
 
 
+cdef class Rows:
+    """Tables of fills, returns and linear costs. They are read in place, so a row may be written later."""
+
+    cdef Table tables[4]
+    cdef const double *lines[4]
+    cdef double[:, ::1] spare
+    cdef object arrays  # keeps alive what the tables point to
+    cdef Py_ssize_t count, n
+
+    def __init__(self, positions, quantities, returns, costs):
+        self.arrays, self.count, self.n = (positions, quantities, returns, costs), len(positions), positions.shape[1]
+        self.spare = np.zeros((7, self.n))
+        for k in range(4):
+            self.tables[k] = table_of(self.arrays[k], self.count, self.n)
+
+    cdef inline lt_entries entries(self, Py_ssize_t t) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(4):
+            if self.lines[k] == NULL or varies_by_row(&self.tables[k]):
+                self.lines[k] = window(form, row_at(&self.tables[k], t), 0, self.n, &self.spare[k, 0])
+        return lt_entries(self.lines[0], self.lines[1], self.lines[2], self.lines[3])
+
+    def net(self, Py_ssize_t t):
+        """Return one row's gross P&L less its linear costs."""
+        cdef double[3] sums = [0.0, 0.0, 0.0]
+        if not (0 <= t < self.count and self.n):
+            raise IndexError("no such row")
+        cdef lt_entries row = self.entries(t)
+        form.book_row(&row, self.n, lt_rows(&self.spare[4, 0], self.n), sums)
+        return sums[0] - sums[2]
+
+
 def book(positions, quantities, returns, costs, double[:, :, ::1] entries=None):
     """Return the gross P&L, the turnover and the linear costs: summed for each row, and for each asset.
 
     If `entries` is given, as three tables of zeros, the amounts of each row and asset are written to it.
     """
-    cdef Py_ssize_t rows = len(positions), n = positions.shape[1], t, k
-    cdef double[:, ::1] by_row = np.zeros((rows, 3)), by_asset = np.zeros((3, n)), spare = np.empty((4, n))
-    cdef Table tables[4]
-    cdef const double *lines[4]
+    cdef Rows tables = Rows(positions, quantities, returns, costs)
+    cdef Py_ssize_t rows = tables.count, n = tables.n, t, k
+    cdef double[:, ::1] by_row = np.zeros((rows, 3)), by_asset = np.zeros((3, n))
     cdef lt_entries row
     cdef bint itemised = entries is not None
     if itemised and (entries.shape[0], entries.shape[1], entries.shape[2]) != (3, rows, n):
         raise ValueError("the entries have the wrong shape")
-    for k, values in enumerate((positions, quantities, returns, costs)):
-        tables[k] = table_of(values, rows, n)
     with nogil:
         for t in range(rows if n else 0):
-            for k in range(4):
-                if not t or varies_by_row(&tables[k]):
-                    lines[k] = window(form, row_at(&tables[k], t), 0, n, &spare[k, 0])
-            row = lt_entries(lines[0], lines[1], lines[2], lines[3])
+            row = tables.entries(t)
             if itemised:
                 form.book_row(&row, n, lt_rows(&entries[0, t, 0], rows * n), &by_row[t, 0])
                 for k in range(3):

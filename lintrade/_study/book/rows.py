@@ -154,7 +154,7 @@ def _after_pending_orders(state: BookState, market: Market, returns: Floats) -> 
     if state.equity is None:
         return held, None
     compounding = Compounding(state.equity, state.rule.capital, returns)
-    compounding.book(0, Fills((held - state.before_orders)[np.newaxis], held[np.newaxis]), execution)
+    compounding.keeper(Fills((held - state.before_orders)[np.newaxis], held[np.newaxis]), execution)(0)
     return held, compounding.equity
 
 
