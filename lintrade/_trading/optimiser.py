@@ -128,16 +128,11 @@ class Dealing(NamedTuple):
 def optimiser_for(
     model: RiskModel, exposures: Floats | None, aversion: float, nets: NetLimits | None = None
 ) -> Optimiser:
-    parts = [x for x in (exposures, nets and nets.members) if x is not None]
-    basis = np.vstack([model.factors, *parts]) if parts else model.factors
-    return Optimiser(
-        basis=np.ascontiguousarray(basis),
-        factors=len(model.factors),
-        matrix=model.matrix,
-        specific=model.specific,
-        volatilities=model.volatilities,
-        aversion=aversion,
-    )
+    factors, matrix, specific, volatilities = model
+    basis = factors
+    if exposures is not None or nets is not None:
+        basis = np.vstack([x for x in (factors, exposures, nets and nets.members) if x is not None])
+    return Optimiser(np.ascontiguousarray(basis), len(factors), matrix, specific, volatilities, aversion)
 
 
 def exposures_of(neutral: Any, assets: Assets) -> Floats | None:

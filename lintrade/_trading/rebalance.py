@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
@@ -157,12 +158,10 @@ def rebalance(
     arguments = _Arguments(forecast, positions, covered)
     model = model.for_assets(covered, arguments.assets)
     buy, sell = _costs(cost, arguments)
-    short, long = arguments.pair("holding_cost", holding_cost, {"short": 0.0, "long": 0.0})
-    low, high = arguments.pair("bounds", bounds, {"low": -math.inf, "high": math.inf})
+    short, long = arguments.pair("holding_cost", holding_cost, ("short", "long"), (0.0, 0.0))
+    low, high = arguments.pair("bounds", bounds, ("low", "high"), (-math.inf, math.inf))
     held = arguments.each("positions", positions, table=False)
-    terms = Terms(
-        arguments.forecast, buy=buy, sell=sell, short_cost=short, long_cost=long, low=low, high=high
-    )
+    terms = Terms(arguments.forecast, buy, sell, short, long, low, high)
     if impact is not None:
         terms = terms._replace(
             impact=arguments.each("impact", coefficient_of(impact)), exponent=impact.exponent
@@ -171,9 +170,9 @@ def rebalance(
             terms = terms._replace(forecast=np.where(halted, np.nan, terms.forecast))
     exposures = exposures_of(neutral, arguments.assets)
     model = _with_fair_volatilities(model, arguments.forecast, exposures)
-    out = np.empty(np.atleast_2d(arguments.forecast).shape)
+    out = np.empty(arguments.forecast.shape if arguments.forecast.ndim == 2 else (1, arguments.assets.count))
     dealing, nets = None, None
-    if not all(x is None for x in (lot, fee, gross, net, groups, group_net, volatility, max_trade)):
+    if not (lot is fee is gross is net is groups is group_net is volatility is max_trade is None):
         nets = limits.read_net_limits(arguments.assets, net, groups, group_net)
         most = arguments.sizes("max_trade", max_trade, math.inf)
         dealing = Dealing(
@@ -238,7 +237,9 @@ def _refuse_breaches(
 def _with_fair_volatilities(model: RiskModel, forecast: Floats, exposures: Floats | None) -> RiskModel:
     """Give a stand-in to a volatility that is mere rounding, as for cash, since tolerances go by it."""
     sizes = model.volatilities
-    if sizes.min() > 1e-4 * sizes.max():
+    if (
+        sizes[sizes.argmin()] > 1e-4 * sizes[sizes.argmax()]
+    ):  # which is several times quicker than min and max
         return model
     largest = np.fmax.reduce(abs(np.atleast_2d(forecast)), initial=0.0)
     for measure in [largest, *([] if exposures is None else abs(exposures))]:
@@ -253,7 +254,7 @@ class _Arguments:
 
     def __init__(self, forecast: Any, positions: Any, covered: Any) -> None:
         self.labels, names = UNLABELLED, None
-        if checks.is_ready(forecast):
+        if is_ready := checks.is_ready(forecast):
             self.forecast = forecast
         elif checks.is_pandas(row := _forecast_row(forecast)):
             self.forecast, names = checks.floats("forecast", row), row.index
@@ -264,12 +265,12 @@ class _Arguments:
                 f"forecast must have shape (assets,) or (steps, assets), not {self.forecast.shape}"
             )
         count = self.forecast.shape[-1]
-        self.assets = Assets.of(
-            self.labels._replace(columns=names) if names is not None else self.labels, count, "forecast"
-        )
-        self.gives_series = checks.is_pandas(forecast) or isinstance(forecast, Mapping)
+        labels = self.labels if names is None else self.labels._replace(columns=names)
+        self.assets = _numbered(count) if is_ready else Assets.of(labels, count, "forecast")
+        self.gives_series = not is_ready and (checks.is_pandas(forecast) or isinstance(forecast, Mapping))
         """Whether one row's result is labelled: it is if any argument but a DataArray of forecasts is."""
-        self._follow(positions.axes[-1] if checks.is_pandas(positions) and positions.ndim == 1 else covered)
+        is_series = type(positions) is not np.ndarray and checks.is_pandas(positions) and positions.ndim == 1
+        self._follow(positions.index if is_series else covered)
 
     def _follow(self, names: Any) -> None:
         if names is not None:
@@ -277,15 +278,13 @@ class _Arguments:
             if self.assets.names is None and len(names) == self.assets.count:
                 self.assets = Assets(len(names), names, "forecast")
 
-    def _labelled(self, name: str, values: Any) -> Any:
-        ready = type(values) is float or checks.is_ready(values)
-        return values if ready else labelled_row(name, values, self.assets.names)
-
     def each(self, name: str, values: Any, table: bool = True) -> float | Floats:
         """Return one number, a value for each asset, or if `table` allows, one for each row and asset."""
         if type(values) is float:
             return values
-        if checks.is_pandas(values := self._labelled(name, values)):
+        if checks.is_ready(values) and values.shape == (self.assets.count,):
+            return values
+        if checks.is_pandas(values := labelled_row(name, values, self.assets.names)):
             self._follow(values.axes[-1])
             values = self.assets.in_order(name, values, values.ndim - 1)
             if values.ndim == 2 and self.labels.index is not None:
@@ -307,11 +306,13 @@ class _Arguments:
         checks.sizes(name, np.where(np.equal(sizes, default), 0.0, sizes), labels)
         return sizes
 
-    def pair(self, name: str, values: Any, defaults: dict[str, float]) -> list[float | Floats]:
-        """Return both sides of an argument. `defaults` names the sides, and gives what None stands for."""
+    def pair(
+        self, name: str, values: Any, names: tuple[str, str], defaults: tuple[float, float]
+    ) -> Sequence[float | Floats]:
+        """Return both sides of an argument, which have these `names`. `defaults` are what None stands for."""
         if values is None:
-            return list(defaults.values())
-        sides = f"({', '.join(defaults)})"
+            return defaults
+        sides = f"({', '.join(names)})"
         if not isinstance(values, (tuple, list)) or len(values) != 2:
             raise ValueError(f"{name} must be a pair {sides}")
         if self.assets.count == 2 and isinstance(values, list) and all(isinstance(x, tuple) for x in values):
@@ -320,8 +321,13 @@ class _Arguments:
             )
         return [
             default if side is None else self.each(name, side)
-            for side, default in zip(values, defaults.values(), strict=True)
+            for side, default in zip(values, defaults, strict=True)
         ]
+
+
+@functools.lru_cache(maxsize=8)
+def _numbered(count: int) -> Assets:
+    return Assets(count, None, "forecast")
 
 
 def _forecast_row(forecast: Any) -> Any:
