@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from lintrade._base.extras import require
 from lintrade._base.frames import asset_column, own_column, with_columns
 from lintrade._base.labels import Labels, matched
 
+_REMEMBERED = 8  # indexes
+
 
 def labelled(name: str, values: Any, names: Any = None) -> Any:
     """Return `values` as a pandas object if they carry labels, and unchanged if not.
@@ -23,6 +26,8 @@ def labelled(name: str, values: Any, names: Any = None) -> Any:
     A column of tickers becomes the index, and a mapping or a lone column over the assets becomes a Series.
     `names` are the assets, if known.
     """
+    if type(values) is np.ndarray:
+        return values
     if checks.is_pandas(values) and values.index.nlevels > 1 and _levels_name_assets(values.index, names):
         return values.iloc[:, 0] if values.shape[1:] == (1,) else values
     if isinstance(values, Mapping) and not getattr(values, "dims", None):  # an xarray Dataset is a mapping
@@ -128,6 +133,28 @@ class Assets:
         """The labels by which a message names the asset of a value."""
         return Labels(columns=self.names)
 
+    @cached_property
+    def keys(self) -> Sequence[Any]:
+        """The names as plain Python objects, or the assets' numbers if they have no names."""
+        return range(self.count) if self.names is None else self.names.tolist()
+
+    def are(self, labels: Any) -> bool:
+        """Say whether a pandas Index holds just these assets' names, as plain text and in their order."""
+        if any(map(labels.is_, self._matched)):
+            return True
+        if is_same := self._is_text and labels.dtype == self.names.dtype and labels.equals(self.names):
+            self._matched[:] = [labels, *self._matched[:_REMEMBERED]]
+        return bool(is_same)
+
+    @cached_property
+    def _matched(self) -> list[Any]:
+        """The last indexes that `are` has accepted. The rows of one table all share theirs."""
+        return []
+
+    @cached_property
+    def _is_text(self) -> bool:
+        return self.names is not None and bool(self.names.inferred_type == "string")
+
     def in_order(self, name: str, values: Any, axis: int = 0, absent: float | None = None) -> Any:
         """Put one axis of a pandas object in the assets' order. `absent` stands in for an asset it lacks."""
         if self.names is None or not checks.is_pandas(values):
@@ -152,7 +179,7 @@ class Assets:
 
     def others(self, labels: Any) -> list[Any]:
         """Return the labels that name none of these assets."""
-        wanted = set(self.names.tolist())
+        wanted = set(self.keys)
         return [label for label in labels.tolist() if label not in wanted]
 
     def each(self, name: str, values: Any, absent: float | None = None) -> Floats:

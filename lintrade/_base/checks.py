@@ -105,6 +105,8 @@ def floats(name: str, values: Any) -> Floats:
         return values
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, floats(name, values.data))
+    if is_pandas(values) and values.ndim == 1 and values.dtype is _FLOAT64:
+        return floats(name, values.values)
     if is_pandas(values) and all(
         t.kind in "biuf" for t in set(values.dtypes if values.ndim == 2 else [values.dtype])
     ):
@@ -122,6 +124,18 @@ def floats(name: str, values: Any) -> Floats:
         share = "; write 5 bp as 5e-4" if isinstance(values, str) and values.endswith(("bp", "%")) else ""
         raise ValueError(f"{name} must hold real numbers, not {kind}: {_brief(values)}{share}")
     return np.require(array, np.float64, "A")
+
+
+def broadcast(values: Any, shape: tuple[int, ...]) -> Floats:
+    """Return values in a shape, only to be read. For one row it is far quicker than `broadcast_to`."""
+    if type(values) is float and shape[0] == 1:
+        return np.full(shape, values)
+    if type(values) is np.ndarray:
+        if values.shape == shape:
+            return values
+        if (1, *values.shape) == shape:
+            return values[np.newaxis]
+    return np.broadcast_to(values, shape)
 
 
 def _from_objects(name: str, array: NDArray[Any], labels: Any) -> Floats:
@@ -153,10 +167,10 @@ def place(index: tuple[int, ...], labels: Any = None) -> str:
 
 def refuse(name: str | Option, values: Floats, bad: ArrayFunction, must: str, labels: Any = None) -> None:
     """Raise a ValueError at the first value for which `bad` holds; it scans in pieces to save memory."""
-    rows = np.atleast_1d(values)
+    rows = values if values.ndim else values.reshape(1)
     for start in range(0, len(rows), _SCAN_ROWS):
         found = bad(rows[start : start + _SCAN_ROWS])
-        if found.any():
+        if np.count_nonzero(found):
             row, *rest = (int(i) for i in np.argwhere(found)[0])
             index = (start + row, *rest)
             found_there = f", but is {rows[index]}{place(index[: values.ndim], labels)}"

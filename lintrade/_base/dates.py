@@ -18,10 +18,10 @@ def dates_of(index: Any) -> Any:
     """Return the index as a DatetimeIndex if its type is one of dates or times, and None otherwise."""
     if getattr(index, "nlevels", 0) != 1:  # as for None, or the method `index` of a list
         return None
-    pandas, kind = sys.modules["pandas"], index.inferred_type
+    pandas = sys.modules["pandas"]
     if isinstance(index, pandas.DatetimeIndex):
         return index
-    if kind == "categorical":
+    if (kind := index.inferred_type) == "categorical":
         return dates_of(index.astype(index.categories.dtype))
     if kind == "period":
         return pandas.PeriodIndex(index).to_timestamp()

@@ -31,12 +31,19 @@ _ZONES = (
     *("Asia/Jerusalem", "Australia/Sydney", "Australia/Brisbane", "Pacific/Auckland"),
 )
 _SCREENED_ROWS = 64
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 Days = NDArray[np.datetime64]
 
 
 def stamps_of(dates: Any) -> NDArray[np.int64]:
     """Return dates as nanoseconds since 1970."""
+    stamps, factor = np.asarray(dates.asi8), _NANOSECONDS[dates.unit]
+    if factor == 1:
+        return stamps
+    # pandas takes far longer over one date, but keeps a missing one and refuses one that is out of range.
+    if len(stamps) == 1 and abs(int(stamps[0]) * factor) < 2**63:
+        return np.asarray(stamps * factor)
     return np.asarray(dates.as_unit("ns").asi8)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +42,8 @@ class Earlier(NamedTuple):
     """The last few of those rows."""
     volatility: Floats
     """Each asset's; NaN for one that has none yet."""
-    repeats: Floats
-    """How often each asset's price has repeated just after it changed."""
+    repeats: Callable[[int], float]
+    """Says how often an asset's price has repeated just after it changed."""
 
 
 def screen_prices(
@@ -65,7 +65,7 @@ def screen_prices(
     given, checked = prices, ~allowed.assets("bad_price", places.names)
     times, before = places.times, 0 if earlier is None else len(earlier.prices)
     if earlier is not None and before:
-        prices, times = np.vstack([earlier.prices, prices]), None
+        prices, times = np.concatenate([earlier.prices, prices]), None
         stated = None if stated is None else np.pad(stated, ((before, 0), (0, 0)))
     bad = _sentinels(prices, relative, checked)
     prices = without(prices, bad)
@@ -73,7 +73,7 @@ def screen_prices(
     prices = without(prices, filled)
     for _ in range(_MOST_PASSES):  # a large spike may hide a smaller one beside it
         scan = _scan(prices, relative, times, stated, earlier)
-        spikes = _spikes(prices, scan.jumps.take(checked[scan.jumps.assets]), relative, earlier)
+        spikes = _spikes(prices, scan.jumps, checked, relative, earlier)
         if spikes is None:
             break
         prices, bad = without(prices, spikes), spikes if bad is None else bad | spikes
@@ -131,8 +131,10 @@ def _sentinels(prices: Floats, relative: bool, checked: Flags, always: bool = Fa
     A price in units may really be negative, so there only a zero or a code such as -999 can be a sentinel.
     With `always`, relative prices need not show that they are well above zero.
     """
+    if not np.count_nonzero(suspects := np.fmin.reduce(prices, axis=0) <= 0):
+        return None
     found = np.zeros(prices.shape, bool)
-    for asset in np.flatnonzero((np.fmin.reduce(prices, axis=0) <= 0) & checked):
+    for asset in np.flatnonzero(suspects & checked):
         column = prices[:, asset]
         low, positive = column <= 0, np.flatnonzero(column > 0)
         codes = np.unique(column[low])
@@ -150,18 +152,20 @@ def _sentinels(prices: Floats, relative: bool, checked: Flags, always: bool = Fa
 
 def _filled_runs(prices: Floats, checked: Flags, earlier: Earlier | None) -> Flags | None:
     """Find the repeats of a price that stands for far longer than the asset's prices around it do."""
-    found = np.zeros(prices.shape, bool)
     # Of a long run, some rows that are half the shortest run apart are equal, unless one has no price.
     sampled = prices[:: _SHORTEST_RUN // 2]
-    possible = (sampled[1:] == sampled[:-1]).any(axis=0) | np.isnan(sampled).any(axis=0)
-    for asset in np.flatnonzero(possible & checked):
+    equal, missing = sampled[1:] == sampled[:-1], np.isnan(sampled)
+    if not (np.count_nonzero(equal) or np.count_nonzero(missing)):
+        return None
+    found = np.zeros(prices.shape, bool)
+    for asset in np.flatnonzero((equal.any(axis=0) | missing.any(axis=0)) & checked):
         rows = np.flatnonzero(~np.isnan(prices[:, asset]))
         starts = np.flatnonzero(np.diff(prices[rows, asset], prepend=np.nan) != 0)
         repeats = np.diff(starts, append=len(rows)) - 1
         for k in np.flatnonzero(repeats >= _SHORTEST_RUN):
             nearby = np.r_[repeats[max(k - _NEARBY_CHANGES, 0) : k], repeats[k + 1 : k + 1 + _NEARBY_CHANGES]]
             if earlier is not None and len(nearby) < _NEARBY_CHANGES:
-                share = earlier.repeats[asset]
+                share = earlier.repeats(int(asset))
             else:
                 share = np.mean(nearby > 0) if len(nearby) >= _SHORTEST_RUN else 1.0
             # By chance a run has share / (1 - share) repeats on average. Real quiet spells cluster, so the
@@ -179,8 +183,13 @@ def _scan(prices: Floats, relative: bool, times: Any, stated: Flags | None, earl
     return scan._replace(jumps=scan.jumps.take(~stated[scan.jumps.rows, scan.jumps.assets]))
 
 
-def _spikes(prices: Floats, jumps: Jumps, relative: bool, earlier: Earlier | None) -> Flags | None:
+def _spikes(
+    prices: Floats, jumps: Jumps, checked: Flags, relative: bool, earlier: Earlier | None
+) -> Flags | None:
     """Find the few prices between a jump and another that undoes it, and those before an early jump."""
+    if not len(jumps.rows):
+        return None
+    jumps = jumps.take(checked[jumps.assets])
     found, sizes = np.zeros(prices.shape, bool), jumps.sizes
     for k in np.flatnonzero(sizes >= _SPIKE).tolist():
         asset, row, start = jumps.assets[k], jumps.rows[k], jumps.starts[k]

@@ -53,6 +53,9 @@ def follow_runs(
     than zero, unless most assets rest at once. A signal that has had short rests may also rest at one of the
     `ends` of its range, as a clipped one does.
     """
+    if len(table) == 1 and (priced & (abs(table - before.value) > 0)).all():  # every run ends
+        value, length = np.array(table[0], np.float64), np.zeros(len(before.value))
+        return before._replace(value=value, length=length, changes=before.changes + 1), None
     usable = ~np.isnan(table)
     if not priced.all():
         priced = np.asarray(priced, order="F" if usable.flags.f_contiguous else "C")
@@ -136,7 +139,9 @@ def frozen_now(runs: Runs, stuck: Flags, given: Flags) -> Flags:
     `stuck` marks those that are in a long run. A shorter run counts if most assets have their first at once,
     unless it is one repeat, as on a holiday.
     """
-    first = given & runs.dense & (runs.length > 1) & (runs.repeats == runs.length)
+    if not (np.count_nonzero(resting := runs.length > 1) or np.count_nonzero(stuck)):
+        return stuck
+    first = given & runs.dense & resting & (runs.repeats == runs.length)
     if 2 * first.sum() > given.sum() and runs.length[first].sum() > 2:
         return np.asarray(first | stuck)
     if 2 * stuck.sum() > given.sum():

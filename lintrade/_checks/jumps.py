@@ -51,7 +51,13 @@ class Jumps(NamedTuple):
 class Scan(NamedTuple):
     jumps: Jumps
     large_moves: float
-    """How many more moves of over half a `JUMP` there are than normal returns would have."""
+    """How many more moves of over half a `JUMP` there are than normal returns would have.
+
+    It is NaN for a table that is so short and calm that the given volatilities rule out any jump.
+    """
+
+
+_CALM = Scan(Jumps(*np.empty((3, 0), np.intp), *np.empty((2, 0))), np.nan)
 
 
 def find_jumps(prices: Floats, relative: bool, times: Any = None, volatility: Floats | None = None) -> Scan:
@@ -63,22 +69,34 @@ def find_jumps(prices: Floats, relative: bool, times: Any = None, volatility: Fl
     """
     dates = dates_of(times)
     nights = gap_scales(dates) if dates is not None and len(dates) > 2 and rows_a_day(dates) > 1 else None
+    # So few moves are never measured against less than the given volatility, and smaller ones are no jumps.
+    floor = None if volatility is None or len(prices) > _ENOUGH_MOVES else 0.99 * JUMP * volatility
+    if floor is not None and nights is None and _moves_less(prices, relative, floor):
+        return _CALM
     width, parts, large = max(_CELLS // len(prices), 8), [], 0
     for first in range(0, prices.shape[1], width):
         group = slice(first, first + width)
-        found, count = _screened(
-            prices[:, group], relative, nights, None if volatility is None else volatility[group]
-        )
+        own, own_floor = (None if x is None else x[group] for x in (volatility, floor))
+        found, count = _screened(prices[:, group], relative, nights, own, own_floor)
         parts.append(found._replace(assets=found.assets + first))
         large += count
     found = Jumps._make(map(np.concatenate, zip(*parts, strict=True)))
     return Scan(found.take(found.sizes >= JUMP), large - _NORMAL_SHARE * prices.size)
 
 
+def _moves_less(prices: Floats, relative: bool, sizes: Floats) -> bool:
+    """Say whether there is no missing price, and every move is less than its asset's size."""
+    levels = np.log(prices) if relative else prices
+    return bool((abs(levels[1:] - levels[:-1]) < sizes).all())
+
+
 def _screened(
-    prices: Floats, relative: bool, nights: Floats | None, volatility: Floats | None
+    prices: Floats, relative: bool, nights: Floats | None, volatility: Floats | None, floor: Floats | None
 ) -> tuple[Jumps, int]:
-    """Return the moves of some assets that may be jumps, and the number of large moves."""
+    """Return the moves of some assets that may be jumps, and the number of large moves.
+
+    A move that is smaller than its asset's `floor` is known to be no jump.
+    """
     rows, count = prices.shape
     levels = np.log(prices.T, order="C") if relative else np.ascontiguousarray(prices.T)
     # The table of sizes has an asset on each line, with zeros on both sides for the windows to reach into.
@@ -100,6 +118,8 @@ def _screened(
     least = _SCREEN * means * (moving >= _ENOUGH_MOVES)
     if relative:
         least = np.minimum(least, _ALWAYS_SCREENED)
+    if floor is not None:
+        least = np.fmax(least, floor[:, np.newaxis])
     assets, ends = np.divmod(np.flatnonzero(by_block > least[..., np.newaxis]), blocks * _BLOCK_ROWS)
     around = padded[assets[:, np.newaxis], ends[:, np.newaxis] + np.arange(_ROWS_BEFORE + _ROWS_AFTER + 1)]
     around[:, _ROWS_BEFORE] = 0.0

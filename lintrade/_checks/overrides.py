@@ -90,6 +90,8 @@ class Allowed(NamedTuple):
     @classmethod
     def of(cls, allow: Allow, codes: tuple[str, ...] = (*LIVE_CHECKS, *GATE_CHECKS)) -> Allowed:
         """Read codes, each of which may be written ``code:asset``, or a dict of each code's assets."""
+        if type(allow) is tuple and not allow:
+            return cls()
         pairs: list[tuple[Any, Any]] = []
         if isinstance(allow, Mapping):
             for code, assets in allow.items():
@@ -116,7 +118,8 @@ class Allowed(NamedTuple):
 
     def refuse_unknown(self, names: Sequence[Any]) -> None:
         """Refuse a mistyped asset, which would otherwise override nothing in silence."""
-        if unknown := {asset for _, asset in self.entries if asset is not None}.difference(map(str, names)):
+        named = {asset for _, asset in self.entries if asset is not None}
+        if named and (unknown := named.difference(map(str, names))):
             raise ValueError(
                 Message(Option("allow"), f" names {min(unknown)!r}, which is none of the assets")
             )

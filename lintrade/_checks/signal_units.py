@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Flags, Floats
+from lintrade._checks.wild_cells import extremes
 
 # Percent is a step of 100. Real signals have been seen to grow by 30 times within a crash.
 _STEP, _LEVEL_STEP, _SUDDEN = 45.0, 10.0, 8.0
@@ -27,12 +28,14 @@ class Step(NamedTuple):
     """The assets that it was seen in; none if it is of the whole table."""
 
 
-def change_of_units(table: Floats, ends: Floats) -> Step | None:
+def change_of_units(table: Floats, ends: Floats | None = None) -> Step | None:
     """Find a row from which both a signal's values and its changes are dozens of times larger or smaller.
 
     A real shock differs: a rolling statistic steps only in its level, and an average decays one way.
-    `ends` are the table's `extremes`.
+    `ends` are the table's `extremes`, if the caller has them.
     """
+    if len(table) < 3 * _SHARED_ROWS:
+        return None
     some = np.array(table[:, :: max(table.shape[1] // _SAMPLED_ASSETS, 1)], np.float64)
     # Only the rows with news count, so that a monthly figure is judged by its months.
     rows = np.flatnonzero(np.append(True, (some[1:] != some[:-1]).any(axis=1)) & ~np.isnan(some).all(axis=1))
@@ -41,6 +44,7 @@ def change_of_units(table: Floats, ends: Floats) -> Step | None:
     some = some if len(rows) == len(some) else some[rows]
     if some.shape[1] >= 4 and _may_step(some) and (step := _step_in(_on_one_scale(some), _SHARED_ROWS)):
         return Step(int(rows[step[0]]), step[1], [])
+    ends = extremes(table) if ends is None else ends
     spans = [(column, _OWN_ROWS) for column in _uneven_columns(table, rows)]
     spans += [(column, _SHARED_ROWS) for column in _peaked_columns(table, rows, ends)]
     for column, span in spans:

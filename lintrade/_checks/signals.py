@@ -94,19 +94,19 @@ class SignalGate(NamedTuple):
     def new_rows(self, given: Floats, priced: Flags, habits: Habits, earlier: Floats) -> Screened:
         """Screen the rows that follow a history with these `habits`, and whose last rows were `earlier`."""
         table, coded, wild = self.without_wild_cells(given, habits)
-        before = extremes(np.vstack([habits.ends, table[:-1]]))
-        ends = extremes(np.vstack([before, table[-1:]]))
+        before = habits.ends if len(table) == 1 else extremes(np.concatenate([habits.ends, table[:-1]]))
+        ends = extremes(np.concatenate([before, table[-1:]]))
         growth = np.fmax(abs(ends).max(axis=0) / abs(habits.ends).max(axis=0), 1.0)
         plausible = plausible_range(before, ~np.isnan(habits.plausible[0]))
         after = habits._replace(ends=ends, plausible=plausible, limits=habits.limits * growth)
         found = self._finished(given, table, priced, after, coded, wild)
-        whole = np.vstack([earlier, without(given, coded)])
-        return found._replace(findings=self._units(whole, extremes(whole), len(earlier)) + found.findings)
+        whole = np.concatenate([earlier, without(given, coded)])
+        return found._replace(findings=self._units(whole, None, len(earlier)) + found.findings)
 
     def without_wild_cells(self, given: Floats, habits: Habits) -> tuple[Floats, Flags | None, Flags | None]:
         """Return rows without their codes and wild cells, by a history's habits, and where those were."""
         coded = None
-        if looks_like_a_code(extremes(given)).any():
+        if looks_like_a_code(given if len(given) == 1 else extremes(given)).any():
             whole = np.vstack([habits.ends, given])
             cells = coded_cells(whole, extremes(whole))
             coded = self._unless_allowed("wild_signal", None if cells is None else cells[len(habits.ends) :])
@@ -159,12 +159,12 @@ class SignalGate(NamedTuple):
                 f"changes; {_count(stuck)} taken as missing"
             )
             findings.append(self._finding("frozen_signal", text, stuck, "repaired"))
-        now = frozen_now(
+        frozen = frozen_now(
             runs,
             np.zeros(len(runs.value), bool) if stuck is None else stuck[-1],
             priced[-1] & ~np.isnan(table[-1]),
         )
-        if (now := now & ~self.allowed.assets("frozen_signal", self.places.names)).any():
+        if (now := self._unless_allowed("frozen_signal", frozen)) is not None:
             last = _on_last_row(now, len(given))
             text = (
                 f"frozen signal: {self._first(given, last)}, as on the {runs.length[now.argmax()]:.0f} rows "
@@ -174,7 +174,7 @@ class SignalGate(NamedTuple):
         habits = habits._replace(runs=runs, coded_rows=coded_rows)
         return Screened(without(table, stuck), habits, findings, doubts)
 
-    def _units(self, table: Floats, ends: Floats, earlier_rows: int = 0) -> list[Finding]:
+    def _units(self, table: Floats, ends: Floats | None, earlier_rows: int = 0) -> list[Finding]:
         if (step := change_of_units(table, ends)) is None or (row := step.row - earlier_rows) < 0:
             return []
         where = f" for {self.places.listed(step.columns)}" * bool(step.columns)
@@ -213,7 +213,7 @@ class SignalGate(NamedTuple):
         )
 
     def _unless_allowed(self, code: str, cells: Flags | None) -> Flags | None:
-        if cells is None:
+        if cells is None or not np.count_nonzero(cells):
             return None
         cells = cells & ~self.allowed.assets(code, self.places.names)
         return cells if cells.any() else None

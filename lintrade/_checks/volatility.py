@@ -33,11 +33,13 @@ def price_history(
 
     A price after `delist_after` rows without one is a new asset's first, so it has no return.
     """
-    history = PriceHistory._make(np.empty(prices.shape, order=order) for _ in PriceHistory._fields)
+    history = PriceHistory(*[np.empty(prices.shape, order=order) for _ in PriceHistory._fields])
     state = np.zeros(prices.shape[1], scaling.PRICE_STATE) if state is None else state
     was_gone = delist_after is not None and (state["age"] >= delist_after) & (state["prices_seen"] > 0)
     scaling.volatility(prices, relative, state, history.volatility, history.returns, history.ages)
-    if delist_after is None or not (np.any(was_gone) or history.ages.max(initial=0) >= delist_after):
+    if delist_after is None or not (
+        np.count_nonzero(was_gone) or history.ages.max(initial=0) >= delist_after
+    ):
         return history
     gone = np.vstack([was_gone, history.ages[:-1] >= delist_after])
     for row, asset in np.argwhere(gone & ~np.isnan(history.returns)):

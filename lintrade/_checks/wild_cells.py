@@ -33,7 +33,7 @@ def looks_like_a_code(values: Floats) -> Flags:
     """Mark the numbers that files write for a missing value, such as -999, -99.99, 9999 and 1e30."""
     sizes = abs(values)
     found = np.asarray(sizes >= _HUGE)
-    if (large := sizes > 98).any():
+    if np.count_nonzero(large := sizes > 98):
         sizes = sizes[large]
         # A code that has been through a float32 is a little off.
         nearest = _CODES[np.minimum(_CODES.searchsorted(sizes * (1 - 1e-7)), len(_CODES) - 1)]

@@ -49,7 +49,7 @@ def breaches_of(
 
 def _is_beyond(positions: Floats, bound: Floats, comparison: np.ufunc) -> bool:
     """Say whether any position is past a bound, without a look at the positions if the bound is infinite."""
-    return bool(np.isfinite(bound).any() and comparison(positions, bound).any())
+    return bool(np.count_nonzero(np.isfinite(bound)) and comparison(positions, bound).any())
 
 
 def breach_warning(breaches: Sequence[Breach], names: Sequence[Any], place: Callable[[int], str]) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lintrade._base.checks import Floats
+from lintrade._base.checks import Floats, broadcast
 from lintrade._models.costs import HoldingCost
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
@@ -55,10 +55,10 @@ def optimal_orders(features: Features, objective: Objective, constraints: Constr
     )
     # An asset without a signal is not to be held, not even as a hedge; nor is one that has been delisted.
     allowed = features.now.known & features.listed
-    low, high = (
-        x if allowed.all() else np.where(allowed, x, 0.0) for x in (constraints.low, constraints.high)
-    )
-    width = np.broadcast_to(objective.width, volatility.shape)
+    low, high = constraints.low, constraints.high
+    if not allowed.all():
+        low, high = np.where(allowed, low, 0.0), np.where(allowed, high, 0.0)
+    width = broadcast(objective.width, volatility.shape)
     terms = Terms(
         forecast=_where_orders_fill(features, objective.gain),
         buy=width,
@@ -161,6 +161,6 @@ def orders_to_targets(features: Features, targets: Floats) -> OrderRule:
 
 def _where_orders_fill(features: Features, forecast: float | Floats) -> Floats:
     """Freeze each asset that cannot trade, by a NaN."""
-    if features.frozen.any():
+    if np.count_nonzero(features.frozen):
         return np.where(features.frozen, np.nan, forecast)
-    return np.broadcast_to(forecast, features.frozen.shape)
+    return broadcast(forecast, features.frozen.shape)

@@ -189,19 +189,25 @@ def _volumes(standing: Floats, given: Any, grid: Grid) -> Floats:
     return np.where(table == 0, 0.0, filled)
 
 
-def stale_inputs(state: BookState, spec: UpdateSpec, grid: Grid, priced: Any) -> Iterator[Finding]:
+def _with_prices(state: BookState, prices: Floats, assets: set[Any]) -> list[Any]:
+    """Return those of some assets that have a price on any of the rows."""
+    priced = (state.assets[k] for k in np.flatnonzero(~np.isnan(prices).all(axis=0)))
+    return [x for x in priced if x in assets]
+
+
+def stale_inputs(state: BookState, spec: UpdateSpec, grid: Grid, prices: Floats) -> Iterator[Finding]:
     """Refuse new rows that come without an input that the study had by date, or with one that has ended.
 
-    `priced` says which assets have a price on those rows.
+    `prices` are those of the new rows.
     """
     given = vars(spec) | {"fx": getattr(spec.instruments, "fx", None)}
     if stale := [name for name in state.dated if name not in ("fill", "quoted") and given[name] is None]:
         text = f"stale inputs: the study had {listed(stale, 10)} by date, so give that for the new rows"
         yield refused("stale_inputs", text)
     standing = ("fx", "cash_rate", "members", "max_position", "neutral", "holding_cost")
-    yield from ended_tables(grid, **{name: given[name] for name in standing})
+    yield from ended_tables(grid, **{name: given[name] for name in standing if given[name] is not None})
     lacking = set(assets_without_impact(spec.impact, grid.assets))
-    if absent := [x for x, live in zip(state.assets, priced, strict=True) if live and x in lacking]:
+    if lacking and (absent := _with_prices(state, prices, lacking)):
         yield refused("stale_impact", f"stale impact: none was given for {listed(absent)}", absent)
     if "fill" in state.dated and state.equity is not None and spec.fill is None and spec.equity is None:
         text = (

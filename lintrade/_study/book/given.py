@@ -41,22 +41,28 @@ class GivenRows(NamedTuple):
     dated: tuple[str, ...]
     """The names of the inputs that have come by date, now or earlier."""
 
+    def dates_from(self, row: int) -> Any:
+        """Return the dates from a row on, or None if the rows have none."""
+        return self.dates[row:] if row and self.dates is not None else self.dates
+
 
 def read_rows(state: BookState, assets: Assets, spec: inputs.UpdateSpec, allowed: Allowed) -> GivenRows:
     as_given = inputs.read_prices(spec.prices, assets, is_dated=state.time is not None)
-    state = on_clock_of(state, dates_of(as_given.grid.times))
-    table, holidays = on_book_calendar(state, as_given.table, as_given.grid.places)
-    as_given = as_given._replace(table=table)
+    dates, places = dates_of(as_given.grid.times), as_given.grid.places
+    state = on_clock_of(state, dates)
+    table, holidays = on_book_calendar(state, as_given.table, places)
+    as_given = as_given.with_table(table)
     has_quotes, of_actions = getattr(spec.instruments, "quoted", None) is not None, list[Finding]()
     adjusted = adjusted_rows(state, as_given, spec, of_actions)
-    state = restated_for_actions(state, adjusted, dates_of(as_given.grid.times))
+    state = restated_for_actions(state, adjusted, dates)
     unadjusted = None if adjusted.restate is None else as_given.table
-    as_given = as_given._replace(table=adjusted.prices)
-    spec = dataclasses.replace(spec, instruments=adjusted.instruments, fill=adjusted.fill)
+    as_given = as_given.with_table(adjusted.prices)
+    if adjusted.instruments is not spec.instruments or adjusted.fill is not spec.fill:
+        spec = dataclasses.replace(spec, instruments=adjusted.instruments, fill=adjusted.fill)
     table, findings = screened_prices(state, as_given.table, as_given.grid, allowed, adjusted.stated)
     # That the rows were adjusted is no news, and would be a warning on every day that they are given.
     findings += [x for x in of_actions if x.code != "adjusted_prices"]
-    new = as_given._replace(table=table)
+    new = as_given.with_table(table)
     if (spacing := state.recent.spacing) is not None and spacing.rows_a_day > 1:
         new = new._replace(grid=new.grid._replace(intraday=True))
     signals, functions = inputs.read_signals(state, spec, new, unadjusted, findings)
@@ -75,7 +81,7 @@ def read_rows(state: BookState, assets: Assets, spec: inputs.UpdateSpec, allowed
         market=market,
         tables=tables,
         grid=new.grid,
-        dates=dates_of(new.grid.times),
+        dates=dates,
         is_row=new.is_row,
         has_quotes=has_quotes,
         adjusted=adjusted,

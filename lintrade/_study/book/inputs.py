@@ -59,8 +59,13 @@ class NewPrices(NamedTuple):
     is_row: bool
     """Whether they were given as one row, so that the answer is one row too."""
 
+    def with_table(self, table: Floats) -> NewPrices:
+        return self if table is self.table else self._replace(table=table)
+
 
 def read_prices(prices: Any, assets: Assets, is_dated: bool) -> NewPrices:
+    if _is_plain_row(prices, assets) and isinstance(time := prices.name, require("pandas", "data").Timestamp):
+        return _checked(checks.floats("prices", prices)[np.newaxis], _index_of(time), assets, is_row=True)
     prices, times = labelled("prices", prices, assets.names), None
     is_row = np.ndim(prices) < 2 and (assets.count > 1 or np.size(prices) == 1)
     is_row |= np.size(prices) == assets.count == 1 and ONLY_COLUMN in getattr(prices, "attrs", ())
@@ -89,6 +94,22 @@ def read_prices(prices: Any, assets: Assets, is_dated: bool) -> NewPrices:
         raise ValueError(
             f"prices must have a value for each of {assets.count} assets, not shape {np.shape(prices)}"
         )
+    return _checked(table, times, assets, is_row)
+
+
+def _is_plain_row(values: Any, assets: Assets) -> bool:
+    """Say whether `values` is a Series of floats over several assets in their order, so needs no matching."""
+    is_floats = checks.is_pandas(values) and values.ndim == 1 and values.dtype == np.float64
+    return is_floats and assets.count > 1 and not values.attrs and assets.are(values.index)
+
+
+def _index_of(time: Any) -> Any:
+    """Return a DatetimeIndex of one Timestamp. pandas is several times slower to make one from a list."""
+    given = np.array([time.asm8]) if time.tz is None else [time]
+    return require("pandas", "data").DatetimeIndex(given, copy=False)
+
+
+def _checked(table: Floats, times: Any, assets: Assets, is_row: bool) -> NewPrices:
     grid = Grid(len(table), times, assets)
     check_prices(table, "difference", grid.labels)
     return NewPrices(table, grid, is_row)
@@ -144,16 +165,28 @@ def _signal(name: str, values: Any, prices: NewPrices, findings: list[Finding]) 
         table = grid.table(name, values, found)
         findings += [x for x in found if (x.code, x.outcome) == ("missing_columns", "refused")]
         return table
-    row = values if grid.assets.names is None else labelled_row(name, values, grid.assets.names)
-    if dates is not None and hasattr(dated := getattr(row, "name", None), "tzinfo"):
+    is_plain = _is_plain_row(values, grid.assets)
+    row = values if is_plain or grid.assets.names is None else labelled_row(name, values, grid.assets.names)
+    dated = getattr(row, "name", None)
+    if dates is not None and hasattr(dated, "tzinfo") and not _is_first(dated, dates):
         own, rows = on_one_clock(require("pandas", "data").Index([dated]), dates)
         if own[0] > rows[0]:
             raise ValueError(f"{name} is dated {when(own[0])}, after the prices, {when(rows[0])}")
-    if grid.assets.names is not None and checks.is_pandas(row) and not row.index.equals(grid.assets.names):
+    if is_plain:
+        row = checks.floats(name, row)
+    elif grid.assets.names is not None and checks.is_pandas(row) and not row.index.equals(grid.assets.names):
         findings += grid.misnamed_columns(name, row.to_frame().T)
-    table = grid.assets.each(name, row, absent=np.nan)[np.newaxis]
+    is_ready = checks.is_ready(row) and row.shape == (grid.assets.count,)
+    table = (row if is_ready else grid.assets.each(name, row, absent=np.nan))[np.newaxis]
     checks.refuse(name, table, np.isinf, "not be infinite", grid.labels)
     return table
+
+
+def _is_first(time: Any, dates: Any) -> bool:
+    """Say whether a time is plainly the first of some dates: a Timestamp of that instant and zone."""
+    if not isinstance(time, require("pandas", "data").Timestamp) or time.tz != dates.tz:
+        return False
+    return bool(time.asm8 == dates.values[0])
 
 
 def _lists_assets(values: Any, grid: Grid) -> bool:
@@ -180,14 +213,15 @@ def read_holdings(held: Any, assets: Assets) -> Floats:
 def read_costs(state: BookState, cost: Any, impact: Any, grid: Grid) -> Costs:
     """Return the costs of the given rows: the book's own, but for any new ones."""
     own, since = state.costs, None if impact is None else state.date
-    refuse_two_sides(cost, grid.assets)
+    if cost is not None:
+        refuse_two_sides(cost, grid.assets)
     linear = (
         own.linear
         if cost is None
         else checks.sizes("cost", grid.assets.each("cost", cost), grid.assets.labels)
     )
     return own._replace(
-        linear=np.broadcast_to(linear, grid.shape), impact=_impact(own.impact, impact, grid, since)
+        linear=checks.broadcast(linear, grid.shape), impact=_impact(own.impact, impact, grid, since)
     )
 
 

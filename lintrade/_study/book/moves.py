@@ -28,15 +28,18 @@ def move_findings(state: BookState, rows: NewRows, held: Floats, orders: Floats)
     returns, spans = history.returns[1:], 1 + history.ages[:-1]
     # A move across missing rows or a night may be larger.
     if rows.gaps is not None and rows.spacing is not None:
-        spans = spans * np.clip(rows.gaps / rows.spacing.usual, 1, rows.spacing.rows_a_day)[:, np.newaxis]
+        lengths = np.minimum(np.maximum(rows.gaps / rows.spacing.usual, 1), rows.spacing.rows_a_day)
+        spans = spans * lengths[:, np.newaxis]
     expected = np.sqrt(spans) * history.volatility[:-1]
     with np.errstate(all="ignore"):
         moves = np.log1p(returns) if relative else returns
         sizes = np.fmax(abs(moves) / expected, 0.0)
     if rows.stated is not None:
         sizes[rows.stated] = 0.0
+    if not np.count_nonzero(sudden := sizes > min(_SUDDEN, most)):
+        return
     stops = np.zeros(len(held), bool)
-    for row, asset in np.argwhere(sizes > min(_SUDDEN, most)):
+    for row, asset in np.argwhere(sudden):
         size, change = sizes[row, asset], returns[row, asset]
         ratio, share = _ratio(state, change, expected[row, asset], asset)
         split = split_ratio(ratio, share) if size > _SUDDEN else None
@@ -48,7 +51,7 @@ def move_findings(state: BookState, rows: NewRows, held: Floats, orders: Floats)
         if split is not None and (max(split, 1 / split) >= 2 or is_beyond_crashes(split, 1.5 * size)):
             stops[asset] |= stake > _STAKE_OF_A_SPLIT
         stops[asset] |= (is_wild and size > _SUDDEN) or (size > most and stake > _STAKE_OF_A_MOVE * most)
-    moved = sizes.max(axis=0) > min(_SUDDEN, most)
+    moved = sudden.any(axis=0)
     for chosen, stopping in ((stops, True), (moved & ~stops, False)):
         if not chosen.any():
             continue

@@ -29,7 +29,7 @@ def order_findings(traded: TradedRows, rows: NewRows, held: Floats, orders: Floa
     yield from _sizes(state, rows, held, orders)
     yield from _stuck_prices(state.recent, rows, orders)
     yield from _broken_limits(traded, rows)
-    if (ages := state.features.prices["age"]).any():
+    if np.count_nonzero(ages := state.features.prices["age"]):
         yield from _unpriced_holdings(ages * (held != 0), state.features.delist_after, rows)
     if state.equity == 0:
         text = "wiped out: the account has lost all its capital, so the book closes all and holds nothing"
@@ -41,7 +41,7 @@ def _sizes(state: BookState, rows: NewRows, held: Floats, orders: Floats) -> Ite
     risk_of_a_unit = features.now.volatility[-1] / state.target_risk
 
     def too_large(code: str, shares: Floats, most: float, words: str) -> Iterator[Finding]:
-        if (large := shares > most).any():
+        if np.count_nonzero(large := shares > most):
             worst = f"that of {rows.places.names[int(shares.argmax())]!r} is {words.format(shares.max())}"
             yield rows.finding(code, f"large order in {rows.listed(large)}: {worst}", large, stops=True)
 
@@ -65,7 +65,7 @@ def _stuck_prices(recent: RecentRows, rows: NewRows, orders: Floats) -> Iterator
     An asset whose repeats the gate has set aside has no order, but may be wanted until it is delisted.
     """
     unchanged = recent.unchanged
-    if len(unchanged) <= _STUCK_ROWS or not unchanged[-1].any():
+    if len(unchanged) <= _STUCK_ROWS or not np.count_nonzero(unchanged[-1]):
         return
     set_aside = ~recent.priced[-1] & rows.features.listed[-1] & rows.features.now.known[-1]
     stuck = unchanged[-_STUCK_ROWS:].all(axis=0) & ((orders != 0) | set_aside)

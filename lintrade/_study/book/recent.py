@@ -77,11 +77,11 @@ class RecentRows(NamedTuple):
     """Whether a price equals that of the row before."""
     signalled: dict[str, Flags]
 
-    @property
-    def repeats(self) -> Floats:
-        """How often each asset's price has repeated just after it changed."""
-        changed = (self.priced & ~self.unchanged)[:-1]
-        return np.asarray((changed & self.unchanged[1:]).sum(axis=0) / np.maximum(changed.sum(axis=0), 1))
+    def repeats(self, asset: int) -> float:
+        """Return how often an asset's price has repeated just after it changed."""
+        unchanged = self.unchanged[:, asset]
+        changed = (self.priced[:, asset] & ~unchanged)[:-1]
+        return float((changed & unchanged[1:]).sum() / max(changed.sum(), 1))
 
     @classmethod
     def of(cls, dates: Any, market: Market) -> RecentRows:
@@ -105,8 +105,8 @@ class RecentRows(NamedTuple):
 
     def followed_by(self, dates: Any, market: Market) -> RecentRows:
         prices = market.given_prices[-USUAL_ROWS:]
-        unknown = np.full((1, prices.shape[1]), np.nan)
-        before = np.concatenate([unknown, self.prices[-1:], market.given_prices[-USUAL_ROWS - 1 : -1]])
+        last = self.prices[-1:] if len(self.prices) else np.full((1, prices.shape[1]), np.nan)
+        before = np.concatenate([last, market.given_prices[-USUAL_ROWS - 1 : -1]])
         stamps = () if dates is None else (*self.stamps, *stamps_of(dates)[-KEPT_ROWS:].tolist())
         return self._replace(
             stamps=stamps[-KEPT_ROWS:],

@@ -30,8 +30,10 @@ def row_findings(state: BookState, rows: NewRows) -> Iterator[Finding]:
 def implausible_signals(state: BookState, rows: NewRows, orders: Floats) -> Iterator[Finding]:
     """Stop an order on a value that is not wild enough to set aside, but is far beyond a light tail."""
     for name, habits in state.habits.items():
-        now, (low, high) = state.recent.signals[name][-1], habits.plausible
-        far = ((now < low) | (now > high)) & (orders != 0) & np.isfinite(habits.limits)
+        now, low, high = state.recent.signals[name][-1], habits.plausible[0], habits.plausible[1]
+        if not np.count_nonzero(far := (now < low) | (now > high)):
+            continue
+        far &= (orders != 0) & np.isfinite(habits.limits)
         if far.any() and not habits.discrete:
             is_forecast = state.features.specs[0].source == "forecast"
             text = (
@@ -105,6 +107,9 @@ def _missing_signal(name: str, given: Flags, priced: Flags, rows: NewRows) -> It
 
 
 def _outlying_signal(name: str, sizes: Floats, rows: NewRows) -> Iterator[Finding]:
+    earlier, latest = np.fmax.reduce(sizes[:-1], axis=None), np.fmax.reduce(sizes[-1])
+    if earlier / 10 <= latest <= 3 * earlier:  # the largest values alone rule out each case below
+        return
     before, now = (np.sort(x[~np.isnan(x)]) for x in (sizes[:-1], sizes[-1]))
     if len(now) < 3 or not len(before) or not before[0]:
         return

@@ -163,4 +163,6 @@ def _net_orders(fills: Fills, growth: Floats, unit: Floats, lot: Floats) -> Floa
     orders = fills.quantities[-1]
     if len(growth) > 1:
         orders = orders + (fills.quantities[:-1] * np.cumprod(growth[:0:-1], axis=0)[::-1]).sum(axis=0)
+    if not np.count_nonzero(lot):
+        return np.array(orders)
     return np.where(lot > 0, in_shares(orders, unit, lot) * unit, orders)

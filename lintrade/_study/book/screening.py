@@ -40,8 +40,9 @@ def screened_new_tables(
     state: BookState, tables: AccountTables, prices: Floats, grid: Grid, allowed: Allowed
 ) -> tuple[AccountTables, list[Finding]]:
     """Set aside the bad quoted prices and fill prices of the new rows."""
-    seen = state.recent.seen(dates_of(grid.times))
-    if seen == len(prices) or (tables.quoted is None and tables.fill is None):
+    if tables.quoted is None and tables.fill is None:
+        return tables, []
+    if (seen := state.recent.seen(dates_of(grid.times))) == len(prices):
         return tables, []
     records = state.features.prices.copy()
     records["price"] = np.nan_to_num(forward_filled(prices[:seen], state.market.price)[-1])

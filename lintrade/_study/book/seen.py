@@ -50,9 +50,10 @@ def rows_seen(state: BookState, dates: Any) -> int:
         raise ValueError(
             f"the book's times are like {time}, and the prices' like {dates[0]}: only one has a zone"
         )
-    if dates[-1] < time:
+    seen = int((stamps := stamps_of(dates)).searchsorted(last := time.as_unit("ns").value, "right"))
+    if stamps[-1] < last:
         raise ValueError(f"the prices end at {when(dates[-1])}, before the book's last row, {when(time)}")
-    return int(stamps_of(dates).searchsorted(time.as_unit("ns").value, "right"))
+    return seen
 
 
 def revisit(state: BookState, given: GivenRows, seen: int) -> tuple[BookState, list[Finding]]:

@@ -67,11 +67,11 @@ def screen_given(
     is taken for a changed history or for a late value.
     """
     signals, habits, findings = dict(given.market.signals), dict(state.habits), list[Finding]()
-    places = Places(state.assets, None if given.dates is None else given.dates[seen:])
+    places = Places(state.assets, given.dates_from(seen))
     priced, is_forecast = ~np.isnan(given.market.prices[seen:]), state.features.specs[0].source == "forecast"
     gone = _gone(state, given.market.prices[seen:])
     for name, known in state.habits.items():
-        own = known._replace(limits=np.where(gone, np.inf, known.limits))
+        own = known if gone is None else known._replace(limits=np.where(gone, np.inf, known.limits))
         gate, parts = SignalGate(name, places, allowed, is_forecast), []
         if seen:
             parts.append(gate.without_wild_cells(signals[name][:seen], own)[0])
@@ -80,7 +80,7 @@ def screen_given(
             parts.append(found.table)
             habits[name] = found.habits
             findings += [*found.findings, *found.doubts]
-        signals[name] = np.vstack(parts)
+        signals[name] = np.concatenate(parts)
     return (
         state._replace(habits=habits),
         given._replace(market=given.market._replace(signals=signals)),
@@ -88,9 +88,14 @@ def screen_given(
     )
 
 
-def _gone(state: BookState, prices: Floats) -> NDArray[np.bool_]:
-    """Return the names that were delisted before or within the new rows, and so may now be other assets."""
+def _gone(state: BookState, prices: Floats) -> NDArray[np.bool_] | None:
+    """Return the names that were delisted before or within the new rows, and so may now be other assets.
+
+    It is None if too few rows have passed since each asset's last price for that.
+    """
     own, rows = state.features.prices, state.features.delist_after
+    if not np.count_nonzero(own["age"] >= rows - len(prices)):
+        return None
     gone = own["age"] + np.logical_and.accumulate(np.isnan(prices)).sum(axis=0) >= rows
     lives = lives_of(prices, rows)
     return np.asarray(gone if lives is None else gone | (lives[-1] > 0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,11 +95,11 @@ class BookState(NamedTuple):
 
     @property
     def assets(self) -> tuple[Any, ...]:
-        return tuple(range(len(self.positions))) if self.names is None else self.names
+        return _numbers(len(self.positions)) if self.names is None else self.names
 
     @property
     def date(self) -> Any:
-        return None if self.time is None else require("pandas", "data").Timestamp(self.time)
+        return None if self.time is None else _timestamp(self.time)
 
     @property
     def unit(self) -> Floats:
@@ -128,6 +129,16 @@ class BookState(NamedTuple):
             valuation=valuation,
             usual_holding=self.market.usual_holding,
         )
+
+
+@functools.lru_cache(maxsize=8)
+def _numbers(count: int) -> tuple[int, ...]:
+    return tuple(range(count))
+
+
+@functools.lru_cache(maxsize=8)
+def _timestamp(text: str) -> Any:
+    return require("pandas", "data").Timestamp(text)
 
 
 def last_costs(costs: Costs, earlier: Costs | None = None) -> Costs:

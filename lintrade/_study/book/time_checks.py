@@ -69,8 +69,10 @@ def date_findings(state: BookState, rows: NewRows) -> Iterator[Finding]:
         text = f"rows too close: {between(row)}, and the fit is for rows of that length"
         yield rows.finding("dates", text, stops=True, row=row)
     # A night is followed by a day's bars, and never by another night.
+    if spacing.rows_a_day < 4:
+        return
     last = np.diff(state.recent.stamps[-3:]) / 1e9
-    if spacing.rows_a_day >= 4 and len(last) == 2 and (last > 20 * 3600).all() and not skipped.any():
+    if len(last) == 2 and (last > 20 * 3600).all() and not skipped.any():
         text = f"rows too far apart: {between(-1)}, and the fit is for rows of that length"
         yield rows.finding("dates", text, stops=True)
 
@@ -104,7 +106,7 @@ def gap_findings(state: BookState, rows: NewRows) -> Iterator[Finding]:
     closed = _closed_assets(state, rows)
     if closed is not None:
         yield from _outside_sessions(state, rows, closed)
-    if priced[-1].all() and not recent.unchanged[-1].any():
+    if np.count_nonzero(priced[-1]) == priced.shape[1] and not np.count_nonzero(recent.unchanged[-1]):
         return
     live = np.logical_or.reduce([priced[k : k - LIVE_ROWS] for k in range(LIVE_ROWS)])
     missing, unchanged = live & ~priced[LIVE_ROWS:], recent.unchanged[LIVE_ROWS:].copy()

@@ -28,7 +28,7 @@ from lintrade._study.book.seen import revisit, rows_seen
 from lintrade._study.book.signals import screen_given, with_restated_signals
 from lintrade._study.book.state import BookState, last_costs, last_volume
 from lintrade._study.book.unit_checks import doubtful_units
-from lintrade._study.market.arrays import forward_filled, rows_of
+from lintrade._study.market.arrays import copied_records, forward_filled, rows_of
 from lintrade._study.market.conversion import in_account
 from lintrade._study.market.financing import elapsed_years
 from lintrade._study.market.instruments import unstated_adjustments
@@ -58,7 +58,8 @@ def update(before: BookState, given: GivenRows, spec: UpdateSpec, allowed: Allow
         )
     findings += doubtful_units(state, given, spec, seen)
     findings += [*signal_findings, *state.faults]
-    state = state._replace(faults=())  # the update stands only if it allows them
+    if state.faults:  # the update stands only if it allows them
+        state = state._replace(faults=())
     is_new = seen < len(given.market.prices)
     traded, rows = _advance(state, given, seen) if is_new else (TradedRows.none(state), None)
     traded = traded._replace(state=_with_standing_inputs(traded.state, given.market, spec))
@@ -77,18 +78,18 @@ def update(before: BookState, given: GivenRows, spec: UpdateSpec, allowed: Allow
     )
     findings += decision.findings
     if is_new:
-        prices, fill = given.market.prices[seen:], rows_of(given.tables, slice(seen, None)).fill
-        findings += [*_overdue(after), *stale_inputs(state, spec, given.grid, ~np.isnan(prices).all(axis=0))]
+        prices, fill = given.market.prices[seen:], given.tables.fill
+        findings += [*_overdue(after), *stale_inputs(state, spec, given.grid, prices)]
         if holdings.amounts is None:
             screened = any(x.code in PRICE_CHECKS for x in given.findings)
-            findings += lapsed_orders(state, prices, fill, screened)
+            findings += lapsed_orders(state, prices, None if fill is None else fill[seen:], screened)
     return Update(decision.traded._replace(state=after), findings)
 
 
 def _advance(before: BookState, given: GivenRows, seen: int) -> tuple[TradedRows, NewRows]:
     """Trade the rows from `seen` on, and return them as the decision is to judge them."""
     new, relative, standing = slice(seen, None), before.features.relative, before.market
-    dates, tables = None if given.dates is None else given.dates[new], rows_of(given.tables, new)
+    dates, tables = given.dates_from(seen), rows_of(given.tables, new) if seen else given.tables
     if tables.years is not None:
         grid = given.grid._replace(rows=len(tables.years), times=dates)
         tables = tables._replace(years=elapsed_years(grid, before.periods_per_year, before.date))
@@ -107,7 +108,8 @@ def _advance(before: BookState, given: GivenRows, seen: int) -> tuple[TradedRows
     )
     gaps, adjustments = None, None
     if dates is not None and before.recent.stamps:
-        gaps = np.diff(stamps_of(dates), prepend=before.recent.stamps[-1]) / 1e9
+        stamps = np.concatenate([before.recent.stamps[-1:], stamps_of(dates)])
+        gaps = (stamps[1:] - stamps[:-1]) / 1e9
     if relative and tables.quoted is not None:
         ratios = market.valuation.price / market.prices
         adjustments = forward_filled(ratios, standing.quoted / standing.price)
@@ -142,7 +144,7 @@ def _with_rolls(state: BookState, market: Market, dates: Any) -> tuple[BookState
 
 def _history(before: BookState, market: Market) -> PriceHistory:
     """Return the volatilities and returns of the book's last row, and then of the new rows."""
-    records, prices = before.features.prices.copy(), market.prices
+    records, prices = copied_records(before.features.prices), market.prices
     if before.features.relative and market.valuation.rate is not None:
         prices = prices * market.valuation.rate
     # A row without prices leaves each volatility as it stands, and adds one to each age.
@@ -171,10 +173,10 @@ def _with_late_signals(state: BookState, new: Market, whole: Market, seen: int) 
 
 def _with_standing_inputs(state: BookState, market: Market, spec: UpdateSpec) -> BookState:
     """Keep the last row's costs, constraints and volumes for the rows to come."""
-    constraints, same_costs = (
-        state.constraints,
-        all(x is None for x in (spec.cost, spec.impact, spec.holding_cost)),
-    )
+    constraints = state.constraints
+    same_costs = spec.cost is None and spec.impact is None and spec.holding_cost is None
+    if same_costs and market.constraints is constraints and state.volume is None:
+        return state
     return state._replace(
         costs=state.costs
         if same_costs

@@ -80,7 +80,9 @@ class Estimates(NamedTuple):
         return self.state[len(self.state) // 2 :]
 
     def take(self, rows: slice) -> Estimates:
-        return Estimates._make(table[..., rows, :] for table in self)
+        return Estimates(
+            self.state[..., rows, :], self.volatility[rows], self.known[rows], self.updated[rows]
+        )
 
     def assign(self, other: Estimates) -> None:
         for table, values in zip(self, other, strict=True):

@@ -18,7 +18,7 @@ from lintrade._kernels.terms import HALF_LIVES
 from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimates, Features, PastReturns, Run
 from lintrade._study.features.specs import SignalSpec
 from lintrade._study.features.terms import terms_of
-from lintrade._study.market.arrays import counts, nan_as, rows_of
+from lintrade._study.market.arrays import copied_records, counts, nan_as, rows_of
 from lintrade._study.market.market import Market
 
 RUN_ROWS = 21
@@ -96,8 +96,10 @@ class FeatureState:
         """
         terms = self.terms
         if terms is not None:
-            terms = terms._replace(values=_copied(terms.values), scales=terms.scales.copy())
-        return replace(self, prices=_copied(self.prices), signals=_copied(self.signals), terms=terms)
+            terms = terms._replace(values=copied_records(terms.values), scales=terms.scales.copy())
+        return replace(
+            self, prices=copied_records(self.prices), signals=copied_records(self.signals), terms=terms
+        )
 
     @property
     def last_prices(self) -> Floats:
@@ -106,6 +108,8 @@ class FeatureState:
     def is_overdue(self, signal: int) -> bool:
         """Say whether a signal has been missing, for most priced assets, for over twice its mean spacing."""
         own, priced = self.signals[signal], self.prices["age"] == 0
+        if not np.count_nonzero(own["age"] > 2) and np.count_nonzero(own["values_seen"]) == len(own):
+            return False  # since the spacing is at least one row
         spacing = np.maximum(self.prices["prices_seen"] / np.maximum(own["values_seen"], 1), 1)
         overdue = (own["age"] > 2 * spacing)[(own["values_seen"] > 0) & priced]
         return bool(priced.any() and (2 * overdue.sum() > len(overdue) or not len(overdue)))
@@ -322,11 +326,6 @@ class Rescaled:
             if members is not None:
                 lagged *= members[rows.start : rows.stop + 1]
             yield Run(rows, lagged)
-
-
-def _copied(records: NDArray[np.void]) -> NDArray[np.void]:
-    """Copy records of floats as one block, since NumPy would copy them field by field."""
-    return records.view(np.float64).copy().view(records.dtype)
 
 
 def _members(market: Market) -> NDArray[np.bool_] | None:

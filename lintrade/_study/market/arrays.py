@@ -56,13 +56,15 @@ def only(flags: NDArray[np.bool_], table: Floats, other: float = 0.0) -> Floats:
 
 def counts(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Count the assets on each row. Testing for all of them is many times quicker than counting."""
+    if len(flags) == 1:
+        return np.array([np.count_nonzero(flags)], np.intp)
     return np.full(len(flags), flags.shape[1]) if flags.all() else np.count_nonzero(flags, axis=1)
 
 
 def nan_as(table: Floats, value: float = 0.0) -> Floats:
     """Replace each NaN by a value. A table without any is not copied, so the result is only to be read."""
     missing = np.isnan(table)
-    return np.where(missing, value, table) if missing.any() else table
+    return np.where(missing, value, table) if np.count_nonzero(missing) else table
 
 
 def rows_with_values(table: Floats) -> NDArray[np.bool_]:
@@ -72,3 +74,8 @@ def rows_with_values(table: Floats) -> NDArray[np.bool_]:
         rows = slice(unsure[0], unsure[-1] + 1)
         found[rows] = ~np.isnan(table[rows]).all(axis=1)
     return np.asarray(found)
+
+
+def copied_records(records: NDArray[np.void]) -> NDArray[np.void]:
+    """Copy records of floats as one block, since NumPy would copy them field by field."""
+    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))

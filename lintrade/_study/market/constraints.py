@@ -69,6 +69,8 @@ class Constraints(NamedTuple):
     def with_default_caps(self, capital: float) -> Constraints:
         """Return the constraints with the default caps brought into `low` and `high`, for this capital."""
         short, long = self.default_caps
+        if short == long == math.inf:
+            return self
         return self._replace(
             low=self.low if short == math.inf else np.maximum(self.low, -short * capital),
             high=self.high if long == math.inf else np.minimum(self.high, long * capital),

@@ -117,7 +117,7 @@ def dated_inputs(market: Market, instruments: Any, fill: Any, cash_rate: Any) ->
         "fx": fx is not None and not (isinstance(fx, Mapping) and not any(map(np.ndim, fx.values()))),
         "quoted": getattr(instruments, "quoted", None) is not None,
         "fill": fill is not None,
-        "cash_rate": np.ndim(cash_rate) > 0,
+        "cash_rate": cash_rate is not None and np.ndim(cash_rate) > 0,
         "holding_cost": holding is not None and holding.long.ndim == 2,
         "max_position": max(constraints.low.ndim, constraints.high.ndim) == 2,
         "neutral": constraints.exposures is not None and constraints.exposures.ndim == 3,
@@ -139,12 +139,13 @@ def in_account(
         else forward_filled(np.where(np.isnan(prices), np.nan, tables.rates), before.rate)
     )
     # Prices without gaps are not copied, unless something needs the row before them as well.
-    needs_more = contracts.lot.any() or any(x is not None for x in (rates, tables.quoted, tables.fill))
+    has_lots = bool(np.count_nonzero(contracts.lot))
+    needs_more = has_lots or any(x is not None for x in (rates, tables.quoted, tables.fill))
     first = int(needs_more or np.isnan(prices).any())
     price = quoted = forward_filled(prices, before.price) if first else prices
     changes = adjustment = None
-    in_lots, was_adjusted = relative and contracts.lot.any(), (abs(before.quoted - before.price) > 0).any()
-    if tables.quoted is not None or (in_lots and was_adjusted):
+    in_lots = relative and has_lots
+    if tables.quoted is not None or (in_lots and (abs(before.quoted - before.price) > 0).any()):
         given = prices if tables.quoted is None else tables.quoted
         apart = np.divide if relative else np.subtract
         adjustment = forward_filled(apart(given, prices), apart(before.quoted, before.price))
@@ -155,7 +156,7 @@ def in_account(
         )
         quoted = forward_filled(np.where(np.isnan(prices), np.nan, known), before.quoted)
     whole = valuation_at(quoted, rates, contracts, relative)
-    valuation = Valuation._make(None if table is None else table[first:] for table in whole)
+    valuation = Valuation._make(None if x is None else x[1:] for x in whole) if first else whole
     if adjustment is not None and relative:
         splits = splits_of(adjustment[1:], adjustment[0], market.stated_splits)
         in_whole_shares = (splits != 1) & (contracts.lot > 0)
@@ -170,9 +171,7 @@ def in_account(
     market = market._replace(
         valuation=valuation,
         changes=changes,
-        constraints=market.constraints._replace(
-            lot=contracts.lot * valuation.unit if contracts.lot.any() else None
-        ),
+        constraints=market.constraints._replace(lot=contracts.lot * valuation.unit if has_lots else None),
     )
     after = before._replace(
         price=price[-1].copy(),

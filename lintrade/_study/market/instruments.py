@@ -8,7 +8,7 @@ import numpy as np
 
 from lintrade._base import checks
 from lintrade._base.assets import Assets
-from lintrade._base.checks import Floats
+from lintrade._base.checks import Floats, broadcast
 from lintrade._base.dates import dates_of
 from lintrade._base.messages import Message, Option
 from lintrade._checks.findings import Finding
@@ -79,8 +79,8 @@ def valuation_at(price: Floats, rate: Floats | None, contracts: Contracts, relat
     worth = price if rate is None else price * rate
     if relative:
         unit = nan_as(worth * contracts.multiplier if (contracts.multiplier != 1).any() else worth, 1.0)
-        return Valuation(price, unit, np.broadcast_to(1.0, price.shape), rate)
-    unit = np.broadcast_to(contracts.multiplier, price.shape)
+        return Valuation(price, unit, broadcast(1.0, price.shape), rate)
+    unit = broadcast(contracts.multiplier, price.shape)
     scale = None if rate is None else np.nan_to_num(rate, nan=1.0)
     return Valuation(price, unit, np.nan_to_num(abs(worth)), rate, scale)
 

@@ -50,8 +50,7 @@ class Grid(NamedTuple):
 
     @property
     def places(self) -> Places:
-        names = self.assets.names
-        return Places(range(self.assets.count) if names is None else names.tolist(), self.times)
+        return Places(self.assets.keys, self.times)
 
     def refusal(
         self, code: str, message: str, columns: Iterable[Any] = (), rows: Iterable[Any] = ()

@@ -69,7 +69,9 @@ class FullSizeBook(NamedTuple):
         """Trade the next rows, and return the book after them. `aims` is as for `PortfolioRule.orders`."""
         held = self.positions * (rule.capital / self.capital)
         fills = trade(rule.orders(features, rule.constraints(features), aims), held)
-        earned = (np.vstack([held, fills.positions[:-1]]) * nan_as(features.returns)).sum(axis=1)
+        earned = (np.concatenate([held[np.newaxis], fills.positions[:-1]]) * nan_as(features.returns)).sum(
+            axis=1
+        )
         target = rule.capital * self.volatility / math.sqrt(rule.periods_per_year)
         slow_half_life = min(max(rule.periods_per_year, _FEWEST_SLOW_ROWS), _MOST_SLOW_ROWS)
         slow_decay = 0.5 ** (1 / slow_half_life)
@@ -80,7 +82,7 @@ class FullSizeBook(NamedTuple):
             slow += (square - slow) / rows
             fast += (square - fast) * (1 - fast_decay)
             by_row.append((slow, fast))
-        slows, fasts = np.transpose(by_row)
+        slows, fasts = np.array(by_row).T
         excess = np.maximum(np.maximum(slows, fasts / _FAST_ALLOWANCE**2), 1.0)
         sizes = np.concatenate([self.sizes, 1 / np.sqrt(excess)])
         after = self._replace(

@@ -5,6 +5,7 @@ The forecast stands in for the returns, so the choice holds no return noise.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -75,10 +76,19 @@ def widths_at(costs: Floats, widths: Floats) -> Floats:
     """Interpolate the widths in logs. Beyond the table they go as cost^(1/3) below and as the cost above."""
     if not widths.any():
         return np.zeros_like(costs)
-    knots, logs = np.log2(COSTS), np.log2(widths)
+    return power_law(costs.ravel(), *_pieces(widths.tobytes())).reshape(costs.shape)
+
+
+@functools.lru_cache(maxsize=32)
+def _pieces(widths: bytes) -> tuple[float, float, Floats]:
+    """Return the first knot, the knots' spacing, and each piece's intercept and slope, all in logs.
+
+    They are kept because a book asks for those of the same widths on every row.
+    """
+    knots, logs = np.log2(COSTS), np.log2(np.frombuffer(widths))
     slopes = np.concatenate([[1 / 3], np.diff(logs) / np.diff(knots), [1.0]])
     pieces = np.column_stack([np.append(logs[0], logs) - slopes * np.append(knots[0], knots), slopes])
-    return power_law(costs.ravel(), knots[0], knots[1] - knots[0], pieces).reshape(costs.shape)
+    return knots[0], knots[1] - knots[0], pieces
 
 
 def choose_bands(
