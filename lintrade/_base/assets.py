@@ -153,13 +153,15 @@ class Assets:
 
     @cached_property
     def _is_text(self) -> bool:
-        return self.names is not None and bool(self.names.inferred_type == "string")
+        """Whether the names are text, and all differ."""
+        return self.names is not None and bool(self.names.inferred_type == "string" and self.names.is_unique)
 
     def in_order(self, name: str, values: Any, axis: int = 0, absent: float | None = None) -> Any:
         """Put one axis of a pandas object in the assets' order. `absent` stands in for an asset it lacks."""
         if self.names is None or not checks.is_pandas(values):
             return values
-        own = values.axes[axis]
+        if self.are(own := values.axes[axis]):
+            return values
         if self.ignore_others and not own.equals(self.names):
             wanted, given = set(self.names), set(own)
             values = values.take([k for k, label in enumerate(own) if label in wanted], axis=axis)
@@ -179,6 +181,8 @@ class Assets:
 
     def others(self, labels: Any) -> list[Any]:
         """Return the labels that name none of these assets."""
+        if self.are(labels):
+            return []
         wanted = set(self.keys)
         return [label for label in labels.tolist() if label not in wanted]
 

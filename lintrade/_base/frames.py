@@ -101,7 +101,7 @@ def indexed(name: str, values: Any) -> Any:
     pandas = require("pandas", "data")
     if is_plain and are_doubles and len(times) == 1 < len(others):  # the usual wide table, in one block
         index = pandas.Index(frame[times[0]].to_pandas())
-        return pandas.DataFrame(frame.drop(times).to_numpy(), index, others, copy=False)
+        return pandas.DataFrame(frame[:, others].to_numpy(), index, others, copy=False)
     return _labels_to_index(name, frame.to_pandas())
 
 

@@ -158,11 +158,11 @@ def read_signals(
 def _signal(name: str, values: Any, prices: NewPrices, findings: list[Finding]) -> Floats:
     grid, dates = prices.grid, dates_of(prices.grid.times)
     # A table of one row, which is how some libraries give a row, may come with a row of signals.
-    if not (
-        prices.is_row or (grid.rows == 1 and _lists_assets(labelled(name, values, grid.assets.names), grid))
-    ):
+    lone: Any = labelled(name, values, grid.assets.names) if grid.rows == 1 and not prices.is_row else None
+    if not (prices.is_row or _lists_assets(lone, grid)):
+        is_wide = checks.is_pandas(lone) and np.ndim(lone) == 2 and dates_of(lone.index) is not None
         found = list[Finding]()
-        table = grid.table(name, values, found)
+        table = grid.table(name, lone if is_wide else values, found)  # which is then converted only once
         findings += [x for x in found if (x.code, x.outcome) == ("missing_columns", "refused")]
         return table
     is_plain = _is_plain_row(values, grid.assets)

@@ -225,6 +225,8 @@ class Grid(NamedTuple):
     def _on_assets(self, name: str, frame: Any, findings: list[Finding], complete: bool) -> Any:
         """Put a frame's columns in the order of the assets."""
         names = self.assets.names
+        if self.assets.are(frame.columns):
+            return frame
         if not frame.columns.is_unique or not named(names, frame.columns):
             by_asset = named(names, frame.index)
             advice = "pick one of its columns" if by_asset else "give several signals as a dict of tables"
