@@ -232,7 +232,9 @@ def backtest(
         r: Any = returns
         labels, level = UNLABELLED, rule.threshold if type(rule) is Solution else rule
         if type(p) is not np.ndarray and (labels := shared_labels(p, r)) is not UNLABELLED:
-            p, r = p.values, r.values
+            # The public `.values` of two Series take nearly as long as 5,000 steps. If pandas ever drops
+            # this attribute, the kernel declines None and the call goes the general way.
+            p, r = getattr(p, "_values", None), getattr(r, "_values", None)
         if short := threshold.short_backtest(p, r, level, cost, position, workers, record):
             sums, steps = short
             if steps is None:
