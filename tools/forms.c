@@ -158,9 +158,11 @@ static void try_hold_across(const lt_form *form)
                           {recorded ? positions : NULL, stride}, {recorded ? pnl : NULL, stride}};
     memset(&state, 0, sizeof state);
     state.low = -random_size(), state.high = random_size();
-    fill_market((int)below(2));
-    form->hold_across(&state, &tile, rows, columns, (int)below(2));
-    const double *const sums[] = {state.side, state.moves, state.entry_cost, state.flip_costs,
+    for (int round = 0; round < 3; round++) { /* columns that have entered take a path of their own */
+        fill_market((int)below(2));
+        form->hold_across(&state, &tile, rows, columns, (int)below(2));
+    }
+    const double *const sums[] = {state.position, state.side, state.moves, state.entry_cost, state.flip_costs,
                                   state.missing_signals, state.missing_returns, state.gross[rows - 1]};
     for (size_t k = 0; k < COUNT(sums); k++) note(sums[k], columns);
     note_word((uint64_t)state.infinite);

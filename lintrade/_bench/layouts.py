@@ -109,7 +109,7 @@ def catalogue(full: bool) -> dict[str, Callable[[], Case]]:
     shape, name = (5000, wide), f"5000 x {wide}"
     return {
         f"panel {name}, row-major": partial(panel, shape, "C"),
-        f"panel 250 x {10 * wide}, row-major": partial(panel, (250, 10 * wide), "C"),
+        f"panel 250 x {20 * wide}, row-major": partial(panel, (250, 20 * wide), "C"),
         f"panel {name}, column-major": partial(panel, shape, "F"),
         f"panel {name}, row-major, recorded": partial(panel, shape, "C", record=True),
         "series of 1e6, 4% NaN": partial(series, 10**6, "gaps"),

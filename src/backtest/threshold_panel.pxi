@@ -45,7 +45,7 @@ cdef int run_tile(
     memset(&tile, 0, sizeof(tile))
     state.low, state.high = 0.0 - problem.short_size, problem.long_size
     for k in range(columns):
-        state.start[k] = start[column + k]
+        state.position[k] = start[column + k]
     while at < problem.signal.rows:
         end = min(problem.signal.rows, at + CHUNK // LT_TILE)
         with nogil:
@@ -63,7 +63,7 @@ cdef int run_tile(
         check_interrupt(stop)
     for k in range(columns):
         flips = <int64_t>state.moves[k] >> 1
-        tally.start, tally.flips = state.start[k], flips
+        tally.start, tally.flips = start[column + k], flips
         tally.first_side = state.side[k] * (1 - 2 * (flips & 1))
         tally.entry_cost, tally.flip_costs = state.entry_cost[k], state.flip_costs[k]
         tally.missing_signals, tally.missing_returns = state.missing_signals[k], state.missing_returns[k]

@@ -3,25 +3,25 @@
 /* What p must exceed to be positive and at least q. */
 INLINE vec just_below(vec q) { return v_max(as_vec(u_add(as_bits(q), u_set(~0ull))), v_set(0.0)); }
 
-/* One register of columns, from column k on. */
-INLINE void hold_strip(lt_panel *state, const lt_tile in, size_t rows, size_t k, const int gappy, const int varying,
-                       const int record)
+#define PASS_ROWS 2  /* rows in one pass over the columns: with more streams, memory falls behind */
+#define GAPPY_ROWS 4 /* the same where gaps are thick, since their counts add to the state that a pass reloads */
+#define AHEAD 128    /* columns by which a pass fetches ahead */
+
+/* One register of columns, from column k on, in `rows` rows from row `first` on. */
+INLINE void hold_strip(lt_panel *state, const lt_tile in, size_t first, const size_t rows, size_t k, const int gappy,
+                       const int varying, const int record)
 {
     const vec zero = v_set(0.0), one = v_set(1.0), huge = v_set(INFINITY);
     const vec low = v_set(state->low), high = v_set(state->high);
     vec side = v_load(state->side + k), moves = v_load(state->moves + k);
     vec largest = zero, unsignalled = zero, unearning = zero;
-    vec position = v_if_less(zero, side, high, v_if_less(side, zero, low, v_load(state->start + k)));
+    vec position = v_load(state->position + k);
     vec level = just_below(v_load(in.thresholds.first + k)), cost = v_load(in.costs.first + k);
-    for (size_t t = 0; t < rows; t++) {
+    UNROLL
+    for (size_t row = 0; row < rows; row++) {
+        const size_t t = first + row;
         const vec p = v_load(row_of(in.signal, t) + k), was = side, held = position;
         vec r = v_load(row_of(in.returns, t) + k);
-        if (k % LT_LANES == 0) {
-            PREFETCH(row_of(in.signal, t) + k, 256);
-            PREFETCH(row_of(in.returns, t) + k, 256);
-            if (record) PREFETCH(row_of(in.positions, t) + k, 256);
-            if (record) PREFETCH(row_of(in.pnl, t) + k, 256);
-        }
         if (varying) {
             level = just_below(v_load(row_of(in.thresholds, t) + k));
             cost = v_load(row_of(in.costs, t) + k);
@@ -47,6 +47,7 @@ INLINE void hold_strip(lt_panel *state, const lt_tile in, size_t rows, size_t k,
         }
     }
     v_store(state->side + k, side);
+    v_store(state->position + k, position);
     v_store(state->moves + k, moves);
     if (gappy) {
         add_to(state->missing_signals + k, unsignalled);
@@ -55,17 +56,88 @@ INLINE void hold_strip(lt_panel *state, const lt_tile in, size_t rows, size_t k,
     }
 }
 
+/* The commonest strip, with fewer operations: every column has entered, so a step can only flip it.
+ * Returns 0, having done nothing, unless every signal and return is finite. */
+INLINE int flip_strip(lt_panel *state, const lt_tile in, size_t first, const size_t rows, size_t k, vec low, vec high)
+{
+    const vec level = just_below(v_load(in.thresholds.first + k));
+    vec side = v_load(state->side + k), moves = v_load(state->moves + k);
+    vec position = low, check = level, earned[PASS_ROWS];
+    UNROLL
+    for (size_t row = 0; row < rows; row++) {
+        /* The margin is negative exactly where the signal reaches the threshold on the far side. */
+        const vec margin = v_mul_add(side, v_load(row_of(in.signal, first + row) + k), level);
+        const bits flip = u_and(as_bits(margin), u_set(1ull << 63));
+        side = as_vec(u_xor(as_bits(side), flip));
+        moves = v_add(moves, as_vec(u_right(flip, 1))); /* the bits of 2.0, or of 0.0 */
+        position = v_if_less(side, v_set(0.0), low, high);
+        earned[row] = v_mul(position, v_load(row_of(in.returns, first + row) + k));
+        check = row ? v_add(check, v_add(margin, earned[row])) : v_add(margin, earned[row]);
+    }
+    if (!all_finite(check)) return 0;
+    UNROLL
+    for (size_t row = 0; row < rows; row++) add_to(state->gross[first + row] + k, earned[row]);
+    v_store(state->side + k, side);
+    v_store(state->position + k, position);
+    v_store(state->moves + k, moves);
+    return 1;
+}
+
+INLINE int strip_is_finite(const lt_tile in, size_t first, const size_t rows, size_t k)
+{
+    vec check = v_set(0.0);
+    UNROLL
+    for (size_t row = 0; row < rows; row++) {
+        const size_t t = first + row;
+        check = v_mul_add(v_load(row_of(in.signal, t) + k), v_load(row_of(in.returns, t) + k), check);
+    }
+    return all_finite(check);
+}
+
+/* Near the end of a row, this fetches the start of the row that takes its place in the next pass. */
+INLINE void fetch_ahead(lt_rows table, size_t row, size_t rows, size_t k, size_t columns)
+{
+    const ptrdiff_t wrap = k + AHEAD < columns ? 0 : (ptrdiff_t)rows * table.stride - (ptrdiff_t)columns;
+    PREFETCH(row_of(table, row) + k, 8 * (AHEAD + wrap));
+}
+
+/* `rows` is a constant at each call, so that the loops over it are unrolled. A `gappy` pass takes every strip to
+ * have gaps, which is faster than guessing wrong at random. */
+INLINE void hold_pass(lt_panel *state, const lt_tile in, size_t first, const size_t rows, size_t columns,
+                      const int gappy, const int varying, const int record)
+{
+    const vec low = v_set(state->low), high = v_set(state->high);
+    for (size_t line = 0; line < columns; line += LT_LANES) {
+        UNROLL
+        for (size_t row = 0; row < rows; row++) {
+            fetch_ahead(in.signal, first + row, rows, line, columns);
+            fetch_ahead(in.returns, first + row, rows, line, columns);
+        }
+        UNROLL
+        for (int h = 0; h < PARTS; h++) {
+            const size_t k = line + (size_t)h * WIDTH;
+            if (!gappy && !varying && !record && v_less(v_set(0.0), v_load(state->moves + k)) == ALL_SET) {
+                if (flip_strip(state, in, first, rows, k, low, high)) continue;
+            } else if (!gappy && strip_is_finite(in, first, rows, k)) {
+                hold_strip(state, in, first, rows, k, 0, varying, record);
+                continue;
+            }
+            hold_strip(state, in, first, rows, k, 1, varying, record);
+        }
+    }
+}
+
 INLINE void hold_columns(lt_panel *state, const lt_tile *tile, size_t rows, size_t columns, const int varying,
                          const int record)
 {
     const lt_tile in = *tile;
-    for (size_t k = 0; k < columns; k += WIDTH) {
-        vec check = v_set(0.0);
-        for (size_t t = 0; t < rows; t++)
-            check = v_add(check, v_add(v_load(row_of(in.signal, t) + k), v_load(row_of(in.returns, t) + k)));
-        if (all_finite(check)) hold_strip(state, in, rows, k, 0, varying, record);
-        else hold_strip(state, in, rows, k, 1, varying, record);
-    }
+    const int sample = (int)(columns < LT_BLOCK ? columns : LT_BLOCK);
+    size_t t = 0;
+    /* The start of the first row stands for the tile. Every kind of pass gives the same bits. */
+    if (gaps_in(in.signal.first, sample, &state->infinite) || gaps_in(in.returns.first, sample, &state->infinite))
+        for (; t + GAPPY_ROWS <= rows; t += GAPPY_ROWS) hold_pass(state, in, t, GAPPY_ROWS, columns, 1, varying, record);
+    for (; !record && t + PASS_ROWS <= rows; t += PASS_ROWS) hold_pass(state, in, t, PASS_ROWS, columns, 0, varying, 0);
+    for (; t < rows; t++) hold_pass(state, in, t, 1, columns, 0, varying, record);
 }
 
 static TARGET void hold_across(lt_panel *state, const lt_tile *tile, size_t rows, size_t columns, int varying)

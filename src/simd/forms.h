@@ -46,7 +46,7 @@ typedef struct {
 
 /* Threshold rules on LT_TILE columns at most. Counts are doubles; a side is 0 until the first trade. */
 typedef struct {
-    double start[LT_TILE], side[LT_TILE], moves[LT_TILE]; /* the sum of |change of side| */
+    double position[LT_TILE], side[LT_TILE], moves[LT_TILE]; /* the sum of |change of side| */
     double entry_cost[LT_TILE], flip_costs[LT_TILE];
     double missing_signals[LT_TILE], missing_returns[LT_TILE], gross[LT_LANES][LT_TILE + LT_LANES];
     double low, high; /* last, so that the arrays start on cache lines */

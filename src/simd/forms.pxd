@@ -35,7 +35,7 @@ cdef extern from "simd/forms.h" nogil:
 
     ctypedef struct lt_panel:
         double low, high
-        double *start
+        double *position
         double *side
         double *moves
         double *entry_cost

@@ -53,6 +53,41 @@ def test_a_panel_gives_each_columns_own_backtest(seed):
                 np.testing.assert_array_equal(getattr(found, name), getattr(rows, name), name)
 
 
+@pytest.mark.parametrize("level", [0.0, 0.5, 2.0])
+def test_columns_that_have_entered_flip_as_the_reference_does(form, level):
+    rng = np.random.default_rng(5)
+    signal, returns = rng.normal(size=(2, 91, 200)).round(1)  # with ties at the threshold, and both zeros
+    for values in (signal, returns):  # gaps that the first columns give no warning of
+        values[:, 100:][rng.random((91, 100)) < 0.01] = np.nan
+    found = lt.backtest(signal, returns, level, cost=0.1, max_position=(0.3, 1.7), record=False)
+    twins = [
+        lt.reference.backtest(p, r, [level] * 91, [0.1] * 91, 0.3, 1.7)
+        for p, r in zip(signal.T.tolist(), returns.T.tolist(), strict=True)
+    ]
+    assert found.flips.tolist() == [twin.flips for twin in twins]
+    np.testing.assert_allclose(found.net, [twin.net for twin in twins], atol=1e-12)
+    np.testing.assert_array_equal(found.missing_signals, np.isnan(signal).sum(axis=0))
+    np.testing.assert_array_equal(found.missing_returns, np.isnan(returns).sum(axis=0))
+
+
+@pytest.mark.parametrize("value", [np.inf, -np.inf])
+@pytest.mark.parametrize("which", [0, 1])
+def test_an_infinity_is_refused_in_a_column_that_has_entered(form, which, value):
+    tables = np.random.default_rng(0).normal(size=(2, 40, 200))
+    tables[which, 31, 150] = value
+    with pytest.raises(ValueError, match="infinite"):
+        lt.backtest(*tables, 0.1, cost=0.1, max_position=(0, 1), record=False)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int64", "Float64", "Int64"])
+def test_a_short_series_of_any_numeric_type_gives_its_arrays_backtest(dtype):
+    arrays = np.random.default_rng(0).integers(-3, 4, (2, 100)).astype(float)
+    days = pd.bdate_range("2020-01-01", periods=100)
+    found = lt.backtest(*(pd.Series(x, days).astype(dtype) for x in arrays), 2.0, cost=0.25)
+    np.testing.assert_array_equal(found.pnl, lt.backtest(*arrays, 2.0, cost=0.25).pnl)
+    assert found.pnl.index.equals(days)
+
+
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("which", [0, 1])
 def test_an_infinity_among_gaps_is_refused(order, which):
