@@ -224,7 +224,7 @@ def _bad_cells(given: Floats, cells: Flags | None, what: str, places: Places) ->
     assets, rows = np.nonzero(cells.T)
     shown = [
         f"{given[row, asset]:g} for " * (what != "return") + f"{places.names[asset]!r} at {places.row(row)}"
-        for asset, row in zip(assets[:3], rows[:3], strict=True)
+        for asset, row in zip(assets[:3].tolist(), rows[:3].tolist(), strict=True)
     ]
     text = (
         f"bad {what}: {'; '.join(shown)}{f'; and {len(rows) - 3} more' * (len(rows) > 3)}. A price that is "

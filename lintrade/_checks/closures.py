@@ -12,7 +12,8 @@ from lintrade._base.days import Days
 
 _YEAR, _MOON = 365.2422, 29.5306  # days
 _LUNAR_NEW_YEAR = 33  # the day of the year on which its closure starts, give or take three weeks
-_REMEMBERED = 10 * 366  # days
+_ONE_DAY = np.timedelta64(1, "D")
+_REMEMBERED = 10 * 366 * _ONE_DAY
 _WEEK_ROWS = 260
 
 
@@ -31,13 +32,13 @@ class Closures(NamedTuple):
         counts = np.bincount((days[-_WEEK_ROWS:].view(np.int64) + 3) % 7, minlength=7)
         # One special session does not make Saturday a trading day.
         weekdays = "".join("01"[int(4 * count > counts.max())] for count in counts)
-        missed = np.busday_count(days[:-1] + 1, days[1:], weekmask=weekdays)
+        missed = np.busday_count(days[:-1] + _ONE_DAY, days[1:], weekmask=weekdays)
         spells = np.column_stack([days[:-1].view(np.int64) + 1, days[1:].view(np.int64) - 1, missed])
         return cls(weekdays, tuple(map(tuple, spells[missed > 1].tolist())))
 
     def missed(self, after: np.datetime64, before: np.datetime64) -> int:
         """Count the usual trading days between two days."""
-        return max(int(np.busday_count(after + 1, before, weekmask=self.weekdays)), 0)
+        return max(int(np.busday_count(after + _ONE_DAY, before, weekmask=self.weekdays)), 0)
 
     def explain(self, after: np.datetime64, before: np.datetime64) -> bool:
         """Say whether the market was closed in an earlier year much as it would be between these two days.
@@ -47,8 +48,8 @@ class Closures(NamedTuple):
         """
         if not self.spells or not (missed := self.missed(after, before)):
             return False
-        first = np.busday_offset(after + 1, 0, "forward", self.weekdays).astype(np.int64)
-        last = np.busday_offset(before - 1, 0, "backward", self.weekdays).astype(np.int64)
+        first = np.busday_offset(after + _ONE_DAY, 0, "forward", self.weekdays).astype(np.int64)
+        last = np.busday_offset(before - _ONE_DAY, 0, "backward", self.weekdays).astype(np.int64)
         starts, ends, lengths = np.array(self.spells).T
         since = (first + last - starts - ends) / 2
         years, moons = np.round(since / _YEAR) * _YEAR, np.round(since / _MOON) * _MOON

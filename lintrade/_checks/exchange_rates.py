@@ -113,7 +113,7 @@ def likely_account(rates: Mapping[str, Floats], years: Any) -> str:
     """
 
     def misfits(account: str, given: Mapping[str, Floats]) -> int:
-        return sum(_outside(x, currency, account, years).mean() > 0.5 for currency, x in given.items())
+        return sum(bool(_outside(x, currency, account, years).mean() > 0.5) for currency, x in given.items())
 
     def best(accounts: tuple[str, ...], given: Mapping[str, Floats]) -> tuple[int, str]:
         fits = ((misfits(account, given), account) for account in accounts if account not in given)

@@ -107,7 +107,8 @@ def _step_in(values: Floats, span: int) -> tuple[int, float] | None:
     moves, whole = _median(abs(changes)), rows[rows <= len(values) - span]
     after = whole[:, np.newaxis] + np.arange(span)
     move = _median(moves[after]) / _median(moves[after - span])
-    whole, after, move = (x[(move > _STEP) | (move < 1 / _STEP)] for x in (whole, after, move))
+    far = (move > _STEP) | (move < 1 / _STEP)
+    whole, after, move = whole[far], after[far], move[far]
     level = _median(sizes[after]) / _median(sizes[after - span])
     stepped = ((move > _STEP) & (level > _LEVEL_STEP)) | ((move < 1 / _STEP) & (level < 1 / _LEVEL_STEP))
     if stepped.any():

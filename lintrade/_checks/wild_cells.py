@@ -94,7 +94,7 @@ def wild_limits(table: Floats, ends: Floats) -> Floats:
     if peaks.max() < 2 * _LEAST_GAP:
         # No gap of `_LEAST_GAP` fits above the bulk. The sample's own tail sets the limit for later rows.
         sizes = (sample[-_TAIL_VALUES:] / scales).ravel()
-        limit = peaks.max() * _widest_gap(np.sort(sizes[sizes > 0])[::-1])
+        limit = float(peaks.max() * _widest_gap(np.sort(sizes[sizes > 0])[::-1]))
     else:
         sizes = abs(table) / scales
         limit = _limit_in_the_tail(sizes[sizes > 1], int(np.count_nonzero(sizes > 0)))

@@ -63,7 +63,7 @@ def _add(strategy: StrategyFile, journal: Journal, path: str, source: Import, al
     found = _read(strategy, journal, path, matcher)
     comparison = compare(found.fills, recorded, journal.corrected_fills(), path)
     latest = np.datetime64(max(matcher.rows[-1][:10], str(datetime.date.today())))
-    if late := [x for x in comparison.new if np.datetime64(x.time[:10]) - latest > 7]:
+    if late := [x for x in comparison.new if np.datetime64(x.time[:10]) - latest > np.timedelta64(7, "D")]:
         raise ValueError(
             f"{path} has a fill of {late[0].asset!r} on {late[0].time[:10]}, which is still to come"
         )

@@ -168,7 +168,7 @@ def rivals_of(
             numbers += [
                 k
                 for k in groups[_terms(fill)]
-                if abs(np.datetime64(omitted[k].time[:10]) - day) <= _SETTLEMENT_DAYS
+                if abs(np.datetime64(omitted[k].time[:10]) - day) <= np.timedelta64(_SETTLEMENT_DAYS, "D")
             ]
         if numbers := [k for k in dict.fromkeys(numbers) if not _are_apart(fill, omitted[k], left)]:
             found.append((fill, numbers))

@@ -135,7 +135,9 @@ def _columns(table: Any) -> tuple[dict[str, Any], Any, Any]:
 
 
 def _nanoseconds(values: Any) -> Integers:
-    times = np.asarray(values.values if checks.is_pandas(values) or hasattr(values, "asi8") else values)
+    if checks.is_pandas(values) or hasattr(values, "asi8"):
+        values = values.array if getattr(values.dtype, "tz", None) is None else values.array.tz_convert(None)
+    times = np.asarray(values)
     if times.ndim != 1 or not len(times):
         raise ValueError("there are no quotes" if not times.size else "the quotes' time must be one column")
     if times.dtype.kind in "Mm":

@@ -57,7 +57,7 @@ class _Options(TypedDict, total=False):
 
 
 @overload
-def walk_forward(  # type: ignore[overload-overlap]
+def walk_forward(
     signal: Column, returns: Column, cost: ArrayLike, **options: Unpack[_Options]
 ) -> WalkForwardResult[Floats]: ...
 @overload

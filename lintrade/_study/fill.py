@@ -89,7 +89,7 @@ class Execution(NamedTuple):
         return fills._replace(quantities=np.where(self.later.pending, 0.0, fills.quantities))
 
     def pnl_by_row(self, fills: Fills, returns: Floats) -> Callable[[int], float]:
-        """Return what gives a row's P&L once its fills are written. The rows that have `returns` have filled."""
+        """Return a function for a row's P&L, once its fills are written. No row of `returns` is pending."""
         fills, costs = rows_of(fills, slice(len(returns))), rows_of(self.costs, slice(len(returns)))
         slippage = self.later and self.later.slippage
         if all(x is None for x in (costs.impact, costs.holding, costs.fees, costs.rolls, slippage)):
@@ -122,7 +122,7 @@ class Compounding:
     by_row: list[float] = field(default_factory=list)
 
     def keeper(self, fills: Fills, execution: Execution) -> Callable[[int], float]:
-        """Return what takes in a row's P&L once its fills are written, and gives the size for the next row."""
+        """Return a function that books a row once its fills are written, and gives the next row's size."""
         count = min(len(self.returns), len(fills.positions))
         pnl = execution.pnl_by_row(fills, self.returns[:count]) if count else None
 

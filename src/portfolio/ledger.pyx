@@ -21,7 +21,8 @@ cdef class Rows:
     cdef Py_ssize_t count, n
 
     def __init__(self, positions, quantities, returns, costs):
-        self.arrays, self.count, self.n = (positions, quantities, returns, costs), len(positions), positions.shape[1]
+        self.arrays = positions, quantities, returns, costs
+        self.count, self.n = positions.shape
         self.spare = np.zeros((7, self.n))
         for k in range(4):
             self.tables[k] = table_of(self.arrays[k], self.count, self.n)

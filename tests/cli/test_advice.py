@@ -117,7 +117,7 @@ def test_returns_given_as_prices(run):
     follow(run, ["study", "returns.csv", "--cost", "5bp", "--train", "60"], None)
 
 
-def test_every_option_that_a_message_names_is_a_setting_or_an_argument_of_orders():
+def test_every_option_that_a_message_names_is_a_setting_or_a_commands_argument():
     named = {
         node.args[0].value
         for path in PACKAGE.rglob("*.py")
@@ -127,7 +127,12 @@ def test_every_option_that_a_message_names_is_a_setting_or_an_argument_of_orders
         and isinstance(node.args[0], ast.Constant)
     }
     assert {"delay", "percent"} <= named
-    assert named <= {*keys_of(Settings), *keys_of(RunSettings), "held", "equity", "allow", "as_of", "enter"}
+    arguments = {"held", "equity", "allow", "as_of", "enter"} | {
+        "fee",
+        "latency",
+        "columns",
+    }  # of orders; quotes
+    assert named <= {*keys_of(Settings), *keys_of(RunSettings), *arguments}
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 from worlds import planted
 
 import lintrade as lt
+from lintrade._signal.flips import PastRows
 
 
 def imbalance(seed, rows=200_000, rate=0.01):
@@ -25,11 +26,18 @@ def test_rows_that_go_missing_as_the_signal_jumps_leave_its_decay(returns_too):
     assert (found.epsilon, found.beta) == pytest.approx((whole.epsilon, whole.beta), rel=0.05)
 
 
-def test_each_window_of_a_walk_allows_for_its_gaps():
+def test_each_window_of_a_walk_allows_for_its_gaps(monkeypatch):
     signal, returns, jumps = imbalance(1, 40_000, 0.02)
-    whole, found = (
-        lt.walk_forward(x, returns, 0.05, train=10_000) for x in (signal, np.where(jumps, np.nan, signal))
-    )
+
+    def walks():
+        gapped = np.where(jumps, np.nan, signal)
+        return [lt.walk_forward(x, returns, 0.05, train=10_000) for x in (signal, gapped)]
+
+    whole, found = walks()
+    assert (found.promised, found.net) == pytest.approx((whole.promised, whole.net), rel=0.05)
+    # Most of this bounded signal's thresholds come from the past rows, which would hide a bent fit.
+    monkeypatch.setattr(PastRows, "thresholds", lambda _, modelled, *rest: np.full(len(modelled), np.nan))
+    whole, found = walks()
     assert not found.failures
     assert found.promised == pytest.approx(whole.promised, rel=0.05)
     assert np.nanmean(found.thresholds) == pytest.approx(np.nanmean(whole.thresholds), rel=0.05)

@@ -99,7 +99,7 @@ def tabulate(edges: Callable[[Floats], Floats], knots: Floats, bulk: float, size
             )
         index = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         start, end, number = (np.repeat(v, counts) for v in (left[~done], right[~done], counts))
-        left = start + (end - start) * (index / number)
+        left = np.asarray(start + (end - start) * (index / number), np.float64)
         right = np.where(index + 1 == number, end, np.roll(left, -1))
 
     starts, values, slopes = (np.concatenate(part) for part in zip(*kept, strict=True))

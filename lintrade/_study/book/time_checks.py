@@ -58,7 +58,9 @@ def date_findings(state: BookState, rows: NewRows) -> Iterator[Finding]:
         if spacing.is_slow:
             skipped &= (sessions < 0) | (sessions > 1.5 * spacing.usual / DAY * 5 / 7)
         else:
-            skipped = (sessions > 0) | (skipped & ((sessions < 0) | (after - before <= 1)))
+            skipped = (sessions > 0) | (
+                skipped & ((sessions < 0) | (after - before <= np.timedelta64(1, "D")))
+            )
     if skipped.any():
         row = int((gaps * skipped).argmax())
         cause = "; is a date mistyped, or are rows missing?"

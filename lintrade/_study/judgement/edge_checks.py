@@ -56,7 +56,7 @@ class EdgeChecks(NamedTuple):
         before = np.cumsum(pnl)[early - 1] / early
         after = (pnl.sum() - before * early) / (rows - early)
         # The bootstrap's spread allows for autocorrelation, but a fall in the mean inflates it.
-        spread = min(self.bootstrap.resample(pnl).totals.std() / math.sqrt(rows), 1.3 * pnl.std())
+        spread = float(min(self.bootstrap.resample(pnl).totals.std() / math.sqrt(rows), 1.3 * pnl.std()))
         # A slow signal has quiet years, in which even a stable edge offers less than its fit promised.
         offered = [
             (walk.expected_pnl[x.rows] - x.refit.promise * walk.sizes[x.rows]).sum() for x in walk.windows
