@@ -98,7 +98,7 @@ def _regular_days(word: str, days: Floats) -> Floats:
     first, last = np.array([days[0], days[-1]]).astype("M8[D]").astype("M8[M]").astype(int).tolist()
     months = np.arange(first, last + 12 * _YEARS_AHEAD)
     months = months[(months + 1) % REGULAR_ROLLS[word] == 0]
-    return np.asarray(months.astype("M8[M]").astype("M8[D]"), float) + (_DAY_OF_MONTH - 1)
+    return np.asarray(months.astype("M8[M]").astype("M8[D]") + np.timedelta64(_DAY_OF_MONTH - 1, "D"), float)
 
 
 def _listed_days(chain: Chain) -> Floats:
