@@ -99,7 +99,8 @@ def indexed(name: str, values: Any) -> Any:
         doubles = frame if are_doubles else frame.select(nw.all().cast(nw.Float64))
         return NamedColumns.of(checks.floats(name, doubles.to_numpy()), others)
     pandas = require("pandas", "data")
-    if is_plain and are_doubles and len(times) == 1 < len(others):  # the usual wide table, in one block
+    # The usual wide table goes in one block. A lone Arrow column would lose its time zone on the way.
+    if frame.implementation.is_polars() and is_plain and are_doubles and len(times) == 1 < len(others):
         index = pandas.Index(frame[times[0]].to_pandas())
         return pandas.DataFrame(frame[:, others].to_numpy(), index, others, copy=False)
     return _labels_to_index(name, frame.to_pandas())

@@ -56,11 +56,12 @@ class Quotes(NamedTuple):
     def of(cls, table: Any) -> Quotes:
         """Take a pandas, Polars or Arrow table, a structured array, or a dict of columns."""
         columns, index, zone = _columns(table)
-        for name in list(columns):
-            if size := _SIZE.fullmatch(str(name)):
-                columns.setdefault(f"{size[1].lower()}_size", columns[name])
-            elif str(name).lower() in _SYMBOL:
-                _refuse_several_instruments(name, columns[name])
+        named = {
+            f"{x[1].lower()}_size": columns[name] for name in columns if (x := _SIZE.fullmatch(str(name)))
+        }
+        columns = named | columns if len(named) == 2 else columns
+        for name in (x for x in columns if str(x).lower() in _SYMBOL):
+            _refuse_several_instruments(name, columns[name])
         if "time" not in columns and getattr(getattr(index, "dtype", None), "kind", "") == "M":
             columns["time"] = index
         if missing := [x for x in ("time", "bid", "ask") if x not in columns]:
@@ -97,11 +98,12 @@ class Quotes(NamedTuple):
 
 
 def _refuse_several_instruments(name: str, column: Any) -> None:
-    """Only the first rows and an even sample are read, since text is slower than the whole backtest."""
-    if np.isscalar(column):
+    """Only a few short stretches are read, since text is slower than the whole backtest."""
+    if column is None or np.isscalar(column):
         return
-    samples = column[:_SAMPLE], column[:: len(column) // _SAMPLE + 1]
-    if len(found := sorted({str(x) for sample in samples for x in sample})) > 1:
+    starts = {0, len(column) // 2, max(len(column) - _SAMPLE, 0)}
+    cells = (x for at in starts for x in np.asarray(column[at : at + _SAMPLE]).tolist())
+    if len(found := sorted({str(x) for x in cells if isinstance(x, (str, int))})) > 1:
         raise ValueError(
             f"the column {name!r} names several instruments, such as {listed(found[:2])}; give one "
             "instrument's quotes, or drop that column if they are one series"

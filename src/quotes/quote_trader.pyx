@@ -53,7 +53,7 @@ cdef class Core:
         cdef int64_t time = time_ns if type(time_ns) is int else getattr(time_ns, "value", time_ns)
         if 0 < time < self.least_time and isnan(self.state.fair_price):
             raise ValueError(f"time_ns must be in nanoseconds since 1970, as in the study, and {time} is not")
-        if count and hasattr(signals, "keys"):
+        if count and hasattr(signals, "keys") and list(signals.keys()) != list(range(count)):
             if missing := set(self.signals) - set(map(str, signals.keys())):
                 raise ValueError(f"this trader needs the signals {self.signals}, and got none for {missing}")
             named = {str(name): value for name, value in signals.items()}

@@ -62,20 +62,26 @@ cdef inline double windfall(const Quotes *q, Py_ssize_t row, double side) noexce
     cdef double gain, spread = q.ask[row] - q.bid[row]
     # If a price is fleeting, the lower quartile of its neighbours is beyond this.
     cdef double least = max(FLEETING_RANGES * spread, (1 - 1 / FLEETING_RANGES) * FLEETING_SHARE * price[row])
-    cdef Py_ssize_t j, step, wanted, count = 0, near = 0
-    for step in range(-1, 2, 2):
-        j, wanted = row + step, count + SIDE
-        while count < wanted:
-            if not 0 <= j < q.n or (j - row) * step > REACH:
-                return 0.0
+    cdef Py_ssize_t[2] reached = [row, row]
+    cdef double[2] farthest = [0.0, 0.0]
+    cdef Py_ssize_t turn, j, step, count = 0, near = 0
+    # Half are from before the fill and half from after. Near a session's end, the other side makes up.
+    for turn in range(3):
+        step = 1 if turn == 1 else -1
+        j = reached[turn % 2] + step
+        while count < (2 * SIDE if turn else SIDE) and 0 <= j < q.n and (j - row) * step <= REACH:
+            if (q.time[j] - q.time[row]) * step > LT_SESSION_GAP:
+                break
             if is_kept(q, j):
-                gains[count] = side * (price[j] - price[row])
+                farthest[turn % 2] = gains[count] = side * (price[j] - price[row])
                 near, count = near + (gains[count] <= least), count + 1
                 if near > SIDE // 2:
                     return 0.0
-            j += step
-        if (q.time[j - step] - q.time[row]) * step > LT_SESSION_GAP:
-            return 0.0
+            reached[turn % 2], j = j, j + step
+    if count < 2 * SIDE or (reached[0] > row - SIDE and farthest[0] <= least) or (
+        reached[1] < row + SIDE and farthest[1] <= least
+    ):
+        return 0.0  # too few quotes, or a short side that does not show the price to have come back
     qsort(gains, 2 * SIDE, sizeof(double), ascending)
     gain = (gains[SIDE - 1] + gains[SIDE]) / 2
     spread += gains[SIDE + SIDE // 2 - 1] - gains[SIDE // 2]

@@ -156,3 +156,14 @@ def test_a_column_is_taken_for_times_only_if_it_holds_them():
     dated = pl.from_pandas(SIGNAL).with_columns(trade_date=DAYS.strftime("%Y%m%d").astype(int).to_numpy())
     for signal in (dated, xr.DataArray(SIGNAL.to_numpy().T, dims=["asset", "time"])):
         assert run(signal, None).net.tolist() == run(SIGNAL, None).net.tolist()
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_a_wide_table_keeps_its_times_and_their_zone(library, zone):
+    times = pd.date_range("2020-01-01", periods=50, tz=zone, name="date")
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)), times, list("abc"))
+    module = pytest.importorskip(library)
+    table = (module.from_pandas if library == "polars" else module.table)(wide.reset_index())
+    found, expected = (lt.backtest(x, x, 0.5, cost=0.1, record=True).positions for x in (table, wide))
+    pd.testing.assert_frame_equal(found, expected, check_freq=False)

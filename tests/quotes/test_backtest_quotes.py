@@ -51,11 +51,23 @@ def test_nothing_is_held_across_a_gap_of_over_an_hour():
 
 
 @pytest.mark.parametrize("length", [1, 4])
-def test_a_price_that_jumps_and_comes_back_can_lose_but_not_gain(length):
-    bids, signal = np.full(30, 100.0), np.eye(30)[12]
-    bids[12 : 12 + length] = 99
+@pytest.mark.parametrize("row", [1, 12, 25])
+def test_a_price_that_jumps_and_comes_back_can_lose_but_not_gain(length, row):
+    bids, signal = np.full(30, 100.0), np.eye(30)[row]
+    bids[row : row + length] = 99
     buying, selling = (by_hand(np.arange(30) * 10, bids, bids + 0.01, x * signal) for x in (1, -1))
     assert (buying.net, selling.net) == pytest.approx((-0.01, -1.01))
+
+
+def test_a_jump_that_lasts_counts_even_at_the_start():
+    bids = np.where(np.arange(30) < 3, 99.0, 100.0)
+    assert by_hand(np.arange(30) * 10, bids, bids + 0.01, np.eye(30)[2]).net == pytest.approx(0.99)
+
+
+def test_columns_that_are_not_needed_do_no_harm():
+    table = QUOTES.assign(symbol=[None, *["A"] * 2099], bid_volume=1.0)
+    for one in (table, pytest.importorskip("pyarrow").table(table), dict(QUOTES.items()) | {"symbol": None}):
+        assert lt.backtest_quotes(one, SIGNAL, 0.05).net == lt.backtest_quotes(QUOTES, SIGNAL, 0.05).net
 
 
 def test_positions_do_not_depend_on_later_quotes():

@@ -55,7 +55,7 @@ def test_own_signals():
     row = LATER[0][:3]
     by_name, in_order = copy.copy(trader), copy.copy(trader)
     by_name.update(pd.Timestamp(row[0]), *row[1:], signals=pd.Series({"a": 1.0, "b": 0.0}))
-    in_order.update(*row, signals=(0.0, 1.0))
+    in_order.update(*row, signals=pd.Series([0.0, 1.0]))
     assert by_name.fair_price == in_order.fair_price
     with pytest.raises(ValueError, match=r"none for \{'b'"):
         trader.update(*row, signals={"a": 1.0, "c": 0.0})
