@@ -5,7 +5,7 @@ INSTALL ?= --editable ".[all]"
 TESTS = not slow
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
-SOURCES := pyproject.toml setup.py $(wildcard src/*/* lintrade/*.pxd lintrade/include/*)
+SOURCES := pyproject.toml setup.py $(wildcard src/*/* lintrade/*.pxd lintrade/_kernels/*.pxd lintrade/include/*)
 
 .PHONY: demo test test-all lint docs bench figures clean
 .PRECIOUS: $(VENV)/group-%
@@ -23,7 +23,7 @@ test-all: test
 lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint src/*/*.p* lintrade/*.pxd examples/embedding/*.pyx
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint src/*/*.p* lintrade/*.pxd lintrade/_kernels/*.pxd examples/embedding/*.pyx
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/mypy tests/package/typed_user.py

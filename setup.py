@@ -14,7 +14,10 @@ CHECKED = os.environ.get("LINTRADE_CHECKED") == "1"
 FLAGS = (
     ["/O2", "/fp:precise", "/std:c11"]
     if sys.platform == "win32"
-    else ["-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden", "-g" if CHECKED else "-g0"]
+    else [
+        *("-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"),
+        "-g" if CHECKED else "-g0",
+    ]
 )
 
 # Cython's memoryview code, compiled once instead of into every kernel.

@@ -485,19 +485,34 @@ static void try_track_prices(const lt_form *form)
 
 static void try_track_signal(const lt_form *form)
 {
-    lt_signal_lanes state;
+    lt_signal_lanes state[2];
     const size_t kind = below(8);
     const lt_scaling how = {kind & 1 ? 0.9 : 0.0, 0.999, (kind & 2) != 0, (kind & 4) != 0};
-    memset(&state, 0, sizeof state);
+    memset(state, 0, sizeof state);
     for (int run = 0; run < 4; run++) {
         fill_market(0);
         for (size_t t = 0; t < STEPS; t++) {
             costs[t] = below(20) ? 0.5 + costs[t] : NAN;
             signal[t] = isinf(signal[t]) ? NAN : run < 3 && t % LT_LANES == 1 ? 0.0 : signal[t];
         }
-        form->track_signal(&state, &how, (lt_strip){STEPS / LT_LANES, LT_LANES, LT_LANES}, signal, costs, positions, pnl);
+        for (size_t t = 0; t < STEPS; t += 2 * LT_LANES)
+            note_word(form->track_signal(state, &how, 2 * LT_LANES, signal + t, costs + t, positions + t, pnl + t));
         note(positions, STEPS), note(pnl, STEPS);
     }
+}
+
+static void try_pool_sums(const lt_form *form)
+{
+    fill_market(0);
+    const lt_pooled found = form->pool_sums(signal, LT_LANES * below(20), uniform(), random_size());
+    note((double[]){found.total, found.count, found.squares, found.nonzero}, 4);
+}
+
+static void try_standardise(const lt_form *form)
+{
+    fill_market(0);
+    form->standardise(signal, STEPS, uniform(), random_size(), 1.5);
+    note(signal, STEPS);
 }
 
 static void try_logarithms(const lt_form *form)
@@ -507,21 +522,39 @@ static void try_logarithms(const lt_form *form)
     note(positions, STEPS);
 }
 
-static void try_powers_of_two(const lt_form *form)
+static void try_power_law(const lt_form *form)
 {
     fill_market(1);
-    form->powers_of_two(signal, positions, STEPS);
+    form->power_law(signal, positions, STEPS, returns, -4.0, 2.0, (double)below(12));
     note(positions, STEPS);
 }
 
-static void try_add_gram(const lt_form *form)
+static void try_add_products(const lt_form *form)
 {
     const double *const tables[] = {signal, returns, costs, thresholds, signal + 1, returns + 2, costs + 3};
     double gram[COUNT(tables) * COUNT(tables)] = {0.0};
-    const size_t count = 1 + below(COUNT(tables));
+    const size_t rows = 1 + below(COUNT(tables)), skipped = below(2), columns = skipped ? below(COUNT(tables)) : rows;
     fill_market(1);
-    form->add_gram(tables, count, below(STEPS - 3), gram);
+    form->add_products(tables, rows, tables + skipped, columns, below(STEPS - 3), (lt_rows){gram, COUNT(tables)});
     note(gram, COUNT(gram));
+}
+
+static void try_subtract_rows(const lt_form *form)
+{
+    const double *const rows[] = {returns, costs, thresholds, returns + 1, costs + 2, thresholds + 3, costs + 4};
+    double *const out[] = {signal, signal + STEPS / 2};
+    const size_t n = LT_LANES * below(STEPS / 2 / LT_LANES);
+    fill_market(1);
+    form->subtract_rows(out, 2, (lt_rows){returns, 8}, rows, below(COUNT(rows) + 1), n);
+    note(signal, STEPS);
+}
+
+static void try_scale_cells(const lt_form *form)
+{
+    fill_market(0);
+    for (size_t i = 0; i < STEPS; i++) costs[i] = below(4) ? uniform() : 0.0;
+    form->scale_cells(positions, signal, costs, STEPS);
+    note(positions, STEPS);
 }
 
 static void try_book_row(const lt_form *form)
@@ -572,8 +605,9 @@ static const struct {
               CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products), CHECK(lagrange),
               CHECK(account), CHECK(take_terms), CHECK(respond), CHECK(compare_trial), CHECK(largest_product),
               CHECK(weighted_size), CHECK(list_outside), CHECK(add_squares), CHECK(remove_dust), CHECK(in_own_units),
-              CHECK(track_prices), CHECK(track_signal), CHECK(logarithms), CHECK(powers_of_two), CHECK(book_row),
-              CHECK(add_gram), CHECK(snap_to_lots), CHECK(find_calm), CHECK(signal_terms), CHECK(signal_part)};
+              CHECK(track_prices), CHECK(track_signal), CHECK(logarithms), CHECK(power_law), CHECK(book_row),
+              CHECK(pool_sums), CHECK(standardise), CHECK(subtract_rows), CHECK(scale_cells),
+              CHECK(add_products), CHECK(snap_to_lots), CHECK(find_calm), CHECK(signal_terms), CHECK(signal_part)};
 _Static_assert(sizeof(lt_form) == (1 + COUNT(checks)) * sizeof(void *), "a function of lt_form has no check");
 
 /* The digest of every trial, in all[], and of them all together. */

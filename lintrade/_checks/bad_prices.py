@@ -17,7 +17,7 @@ from lintrade._checks.places import Places
 from lintrade._checks.prices import MISSING_CODES
 from lintrade._checks.volatility import price_history
 from lintrade._checks.wild_cells import without
-from lintrade._kernels import scaling
+from lintrade._kernels.volatility import PRICE_STATE
 
 _SPIKE, _SPIKE_PER_ROW = 10.0, 2.0  # volatilities
 _LONGEST_SPIKE = 5  # prices
@@ -101,7 +101,7 @@ def screen_fills(
     bad = _sentinels(fill, relative, checked, always=True)
     filled = _filled_runs(without(fill, bad), ~allowed.assets("filled_prices", places.names), None)
     kept = without(without(fill, bad), filled)
-    state = np.zeros(prices.shape[1], scaling.PRICE_STATE) if state is None else state
+    state = np.zeros(prices.shape[1], PRICE_STATE) if state is None else state
     last = np.where(state["prices_seen"] > 0, state["price"], np.nan)
     volatility = price_history(prices, relative, state).volatility
     with np.errstate(all="ignore"):

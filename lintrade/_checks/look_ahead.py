@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._kernels import scaling
 from lintrade._kernels.moments import correlation
+from lintrade._kernels.volatility import fill_forward
 
 _FEWEST_ROWS, _FEWEST_PERIODS = 100, 30
 _LAGS = 130  # the furthest return that is looked for, which a centred window of a year reaches
@@ -230,7 +230,7 @@ def _bends(slopes: Floats) -> NDArray[np.bool_]:
 
 def _dated_early(signal: Floats, returns: Floats, interpolated: bool) -> EarlyDating | None:
     filled = np.array(signal, np.float64, order="C")
-    scaling.fill_forward(filled)
+    fill_forward(filled)
     fresh = ~np.isnan(filled)
     fresh[1:] &= filled[1:] != filled[:-1]
     if not _FEWEST_PERIODS <= np.count_nonzero(fresh) < 0.35 * np.count_nonzero(~np.isnan(returns + filled)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from lintrade._base.checks import Flags, Floats
 from lintrade._checks.findings import Finding
-from lintrade._checks.frozen_signals import LONG_RUN, Runs, follow_runs, frozen_now, is_discrete
+from lintrade._checks.frozen_signals import Runs, follow_runs, frozen_now, is_discrete
 from lintrade._checks.overrides import Allowed
 from lintrade._checks.places import Places
 from lintrade._checks.signal_units import change_of_units, large_forecasts
@@ -21,6 +21,7 @@ from lintrade._checks.wild_cells import (
     wild_limits,
     without,
 )
+from lintrade._kernels.runs import LONG_RUN
 
 _USUAL_CODES = 3  # rows with a code, after which the next is no news
 
@@ -140,7 +141,7 @@ class SignalGate(NamedTuple):
         wild: Flags | None,
     ) -> Screened:
         """Set the frozen cells aside too, and report all that was set aside."""
-        runs, stuck = follow_runs(table, priced, habits.runs, habits.discrete, habits.ends)
+        runs, stuck, sudden = follow_runs(table, priced, habits.runs, habits.discrete, habits.ends)
         stuck, findings, doubts = self._unless_allowed("frozen_signal", stuck), [], []
         live_code = "forecast" if self.is_forecast else "signals"
         coded_rows = habits.coded_rows + (0 if coded is None else int(coded.any(axis=1).sum()))
@@ -162,6 +163,7 @@ class SignalGate(NamedTuple):
         frozen = frozen_now(
             runs,
             np.zeros(len(runs.value), bool) if stuck is None else stuck[-1],
+            sudden,
             priced[-1] & ~np.isnan(table[-1]),
         )
         if (now := self._unless_allowed("frozen_signal", frozen)) is not None:

@@ -1,8 +1,8 @@
-from collections.abc import Callable
 from threading import Event
 from typing import Any
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.rowwise import Formula, Step
 from lintrade._kernels.totals import Stop
 
 class Optimiser:
@@ -16,15 +16,17 @@ class Optimiser:
         aversion: float,
     ) -> None: ...
 
-def trade(
-    optimiser: Optimiser,
-    terms: Any,
-    holdings: float | Floats,
-    positions: Floats,
-    quantities: Floats | None = None,
-    *,
-    dealing: Any = None,
-    size_after: Callable[[int], float] | None = None,
-    hold_if_infeasible: bool = False,
-    stop: Event | None = None,
-) -> Stop: ...
+class Trade(Step):
+    def __init__(
+        self,
+        optimiser: Optimiser,
+        terms: Any,
+        holdings: float | Floats | Formula,
+        positions: Floats,
+        quantities: Floats | None = None,
+        dealing: Any = None,
+        hold_if_infeasible: bool = False,
+        stop: Event | None = None,
+    ) -> None: ...
+    @property
+    def stop(self) -> Stop: ...

@@ -1,30 +1,36 @@
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Sequence
+from typing import Any
 
-from lintrade._base.checks import Floats
+import numpy as np
+
+from lintrade._base.checks import Flags, Floats
+from lintrade._kernels.rowwise import Step
 
 LAPSE_ROWS: float
+LARGEST_RETURN: float
 POOL_STATE_SIZE: int
-PRICE_STATE: np.dtype[np.void]
 SIGNAL_STATE: np.dtype[np.void]
 
-def volatility(
-    prices: Floats,
-    relative: bool,
-    state: NDArray[np.void],
-    volatilities: Floats,
-    returns: Floats,
-    ages: Floats,
-) -> None: ...
-def scale(
-    raw: Floats,
-    divisors: Floats,
-    centred: bool,
-    as_given: bool,
-    smoothing: float,
-    state: NDArray[np.void],
-    levels: Floats,
-    changes: Floats,
-) -> None: ...
-def fill_forward(table: Floats) -> None: ...
-def pool(values: Floats, centred: bool, state: Floats) -> None: ...
+class Scaler(Step):
+    def __init__(
+        self,
+        state: Any,
+        raws: Sequence[Floats | None],
+        prices: Floats,
+        history: Any,
+        volatility: Floats,
+        estimates: Any,
+        live: Flags,
+    ) -> None: ...
+
+class Census(Step):
+    def __init__(
+        self,
+        ages: Floats,
+        returns: float | Floats,
+        delist_after: int,
+        members: Flags | None,
+        live: Flags,
+        estimates: Any,
+        presence: Any,
+    ) -> None: ...

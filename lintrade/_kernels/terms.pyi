@@ -1,18 +1,22 @@
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Sequence
+from typing import Any
 
-from lintrade._base.checks import Floats
+from lintrade._base.checks import Flags, Floats
+from lintrade._kernels.rowwise import Step
+from lintrade._kernels.whitening import Whitener
 
 HALF_LIVES: tuple[int, ...]
 
-class Terms:
+class Averages(Step):
     def __init__(
-        self,
-        state: Floats,
-        averages: Floats,
-        updated: NDArray[np.uint8],
-        restarts: NDArray[np.uint8],
-        sparse: NDArray[np.uint8],
+        self, estimates: Any, listed: Flags, averages: Floats, sparse: Sequence[bool], before: Floats
     ) -> None: ...
-    def tables(self) -> tuple[Floats, Floats]: ...
-    def parts(self, chosen: NDArray[np.intp], weights: Floats, slopes: Floats, shares: Floats) -> Floats: ...
+
+class Parts(Step):
+    def __init__(self, features: Any, responses: Any, state: Floats, live_fractions: Floats) -> None: ...
+
+class Products:
+    means: Floats
+    counts: Floats
+    def __init__(self, features: Any, lagged: Floats | None) -> None: ...
+    def period(self, whitener: Whitener, returns: Floats) -> tuple[Floats, Floats, Floats, Floats]: ...

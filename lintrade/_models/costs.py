@@ -42,17 +42,6 @@ class FeeCost(NamedTuple):
         """Whether the smallest order costs something, so that size matters."""
         return bool(self.per_order.any() or self.minimum.any())
 
-    def on(self, trades: Floats) -> Floats:
-        sizes = abs(trades)
-        paid = np.multiply(sizes, self.per_unit + self.rate, out=np.empty_like(sizes))
-        paid += self.per_order
-        np.maximum(paid, self.minimum, out=paid)
-        paid *= sizes > 0
-        for tax, side in ((self.buy_tax, np.maximum), (self.sell_tax, np.minimum)):
-            if tax.any():
-                paid += tax * abs(side(trades, 0.0))
-        return paid
-
 
 class Costs(NamedTuple):
     """A trade Δ to the position x costs ``linear |Δ| + coefficient |Δ|^exponent + holding |x|``, and fees.

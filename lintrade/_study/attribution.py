@@ -13,10 +13,12 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._kernels.attribution import attribute
+from lintrade._kernels.formulas import Ratio, Weighted
+from lintrade._kernels.whitening import Whitener
 from lintrade._study.features.features import Features, Run
 from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.ledger import Block, Traded
-from lintrade._study.market.arrays import only, row_blocks
+from lintrade._study.market.arrays import row_blocks
 from lintrade._study.rule.rule import PortfolioRule
 
 
@@ -54,23 +56,17 @@ class _Targets:
     """Each signal's term of the aim z, as the positions ``s C⁻¹ z / 2λ`` that are neutral where asked."""
 
     def __init__(self, features: Features, rule: PortfolioRule, size: Floats) -> None:
-        self._features, self._weights = features, rule.aim.reshape(2, -1, 1, 1)
+        self._features, self._weights = features, rule.aim.reshape(2, -1).T.copy()
         self._held = features.now.known & features.listed
         self._whitening = Whitening.of(rule.correlations, np.asarray(self._held.any(axis=0)))
-        self._scale = size * rule.size(features) * features.breadth_scale / (2 * rule.aversion)
+        self._scale = np.asarray(rule.size(features, size)) * features.breadth_scale / (2 * rule.aversion)
 
     def on(self, run: Run, rows: slice) -> Floats:
         state = run.now[:, rows.start - run.rows.start : rows.stop - run.rows.start]
-        levels, changes = np.split(state, 2)
-        aims = self._weights[0] * levels
-        aims += self._weights[1] * changes
-        held, volatility = self._held[rows], self._features.now.volatility[rows]
-        exposures = self._features.constraints.exposures
-        if exposures is not None:
-            exposures = exposures[:, np.newaxis] if exposures.ndim == 2 else exposures[rows].swapaxes(0, 1)
-        hedged = self._whitening.hedged(
-            [*aims], held, [] if exposures is None else [*(exposures / volatility)]
-        )
-        self._whitening.shrink(hedged)
-        hedged *= only(held, self._scale[rows] * self._whitening.scales / volatility)
-        return hedged
+        volatility, exposures = self._features.now.volatility[rows], self._features.constraints.exposures
+        if exposures is not None and exposures.ndim == 3:
+            exposures = exposures[rows].swapaxes(0, 1)
+        neutral = [] if exposures is None else [Ratio(x, volatility) for x in exposures]
+        aims = [Weighted(state[k :: len(self._weights)], own) for k, own in enumerate(self._weights)]
+        back = Ratio(np.broadcast_to(self._scale[rows], volatility.shape), volatility)
+        return Whitener(self._whitening, self._held[rows], neutral).hedged(aims, back)

@@ -50,7 +50,7 @@ class Baselines(NamedTuple):
 
     def _single_period(self, cost: float | Floats, impact: Floats | None, fee: Floats | None) -> OrderRule:
         rule, aversion = self.refit.rule, self.refit.baselines.aversion
-        size = self.size * rule.size(self.features)
+        size = rule.size(self.features, self.size)
         objective = Objective(self.forecast, cost, rule.correlations, aversion, impact, size=size, fee=fee)
         return optimal_orders(self.features, objective, self.constraints)
 

@@ -1,27 +1,26 @@
 """The step ``(row, holdings) → order → fill → holdings``, which the kernel takes for each row in turn.
 
-The study, the replays that size it, its baselines and `Book` all trade through `trade`.
+The study, the replays that size it, its baselines and `Book` all trade through `trading`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._base.parallel import worker
-from lintrade._kernels import portfolio
-from lintrade._kernels.ledger import Rows
+from lintrade._base.parallel import check_stop, worker
+from lintrade._kernels.ledger import Equity
+from lintrade._kernels.portfolio import Trade
+from lintrade._kernels.rowwise import Formula, Step
 from lintrade._models.costs import Costs
 from lintrade._study.market.arrays import rows_of
 from lintrade._study.market.instruments import Valuation
 from lintrade._study.market.market import Market
 from lintrade._study.order import OrderRule
-from lintrade._trading.ledger import Fills, Settlement, settle, settle_sums
+from lintrade._trading.ledger import Fills, Settlement, books_of, settle_sums
 from lintrade._trading.limits import NetLimits
 from lintrade._trading.optimiser import Dealing, optimiser_for
 
@@ -88,51 +87,30 @@ class Execution(NamedTuple):
             return fills
         return fills._replace(quantities=np.where(self.later.pending, 0.0, fills.quantities))
 
-    def pnl_by_row(self, fills: Fills, returns: Floats) -> Callable[[int], float]:
-        """Return a function for a row's P&L, once its fills are written. No row of `returns` is pending."""
-        fills, costs = rows_of(fills, slice(len(returns))), rows_of(self.costs, slice(len(returns)))
-        slippage = self.later and self.later.slippage
-        if all(x is None for x in (costs.impact, costs.holding, costs.fees, costs.rolls, slippage)):
-            return Rows(
-                fills.positions, fills.quantities, returns, np.broadcast_to(costs.linear, returns.shape)
-            ).net
-
-        def pnl(row: int) -> float:
-            rows = slice(row, row + 1)
-            missed = None if slippage is None else slippage[rows]
-            return float(settle(rows_of(fills, rows), returns[rows], rows_of(costs, rows), missed).pnl.sum())
-
-        return pnl
-
     def settle_sums(self, fills: Fills, returns: Floats, itemised: bool = False) -> Settlement:
         slippage = self.later and self.later.slippage
         return settle_sums(self.filled(fills), returns, self.costs, slippage, itemised)
 
 
-@dataclass
-class Compounding:
+class Compounding(NamedTuple):
     """The equity that an account trades on, through some rows."""
 
-    equity: float
-    """The equity at the next row's prices, before its trades. It is 0 once the account is wiped out."""
+    equity: Floats
+    """The equity at each row's prices before its trades, and then after the last row; 0 once all is lost.
+
+    The first value is given, and trading the rows writes the others.
+    """
     sized_for: float
     """The capital that the rule was sized for."""
     returns: Floats
     """For each row, the returns that end on the next one, if that has come."""
-    by_row: list[float] = field(default_factory=list)
 
-    def keeper(self, fills: Fills, execution: Execution) -> Callable[[int], float]:
-        """Return a function that books a row once its fills are written, and gives the next row's size."""
-        count = min(len(self.returns), len(fills.positions))
-        pnl = execution.pnl_by_row(fills, self.returns[:count]) if count else None
-
-        def size_after(row: int) -> float:
-            self.by_row.append(self.equity)
-            if pnl and self.equity and row < count:
-                self.equity = max(self.equity + pnl(row), 0.0)
-            return self.equity / self.sized_for
-
-        return size_after
+    def sizes(self, fills: Fills, execution: Execution, first: int = 0) -> Equity:
+        """Return each row's equity over the rule's capital. A row is booked once its fills are written."""
+        rows = slice(min(len(self.returns), len(fills.positions)))
+        slippage = execution.later and execution.later.slippage[rows]
+        books = books_of(rows_of(fills, rows), self.returns[rows], rows_of(execution.costs, rows), slippage)
+        return Equity(books, self.equity, self.sized_for, first)
 
 
 def trade(
@@ -148,33 +126,46 @@ def trade(
     nearly as can be. If nothing else is asked for, a row that cannot be neutral trades only to its caps.
     The positions are written to `out`, if that is given.
     """
-    shape, dealing, exposures = orders.terms.forecast.shape, orders.dealing, orders.exposures
-    fills, size_after = (
-        Fills(quantities=np.empty(shape), positions=np.empty(shape) if out is None else out),
-        None,
-    )
-    later = None if execution is None else execution.later
-    if dealing is None and (later is not None or compounding is not None):
-        dealing = Dealing().within(exposures, NetLimits.none(shape[1]), np.ones(shape, bool))
+    fills = Fills(np.empty(orders.shape), np.empty(orders.shape) if out is None else out)
+    sizes = None if compounding is None or execution is None else compounding.sizes(fills, execution)
+    run(trading(orders, holdings, fills, execution and execution.later, sizes))
+    if sizes is not None:
+        sizes.close()
+    return fills
+
+
+def trading(
+    orders: OrderRule,
+    holdings: Floats | Formula,
+    fills: Fills,
+    later: LaterFills | None = None,
+    sizes: Formula | None = None,
+) -> Step:
+    """Return the step that writes the `fills` of `trade`. `sizes` are those of a compounding account."""
+    dealing, exposures = orders.dealing, orders.exposures
+    if dealing is None and (later is not None or sizes is not None):
+        dealing = Dealing().within(exposures, NetLimits.none(orders.shape[1]), np.ones(orders.shape, bool))
     if dealing is not None and later is not None:
         dealing = dealing._replace(
             buys_fill=later.buys_fill.astype(float), sells_fill=later.sells_fill.astype(float)
         )
-    if dealing is not None and compounding is not None and execution is not None:
-        dealing = dealing._replace(size=compounding.equity / compounding.sized_for)
-        size_after = compounding.keeper(fills, execution)
+    if dealing is not None and sizes is not None:
+        dealing = dealing._replace(size=sizes)
     first_exposures = exposures[0] if exposures is not None and exposures.ndim == 3 else exposures
-    stop = portfolio.trade(
+    return Trade(
         optimiser_for(orders.correlations, first_exposures, orders.aversion, orders.nets),
         orders.terms,
         holdings,
         fills.positions,
         fills.quantities,
         dealing=dealing,
-        size_after=size_after,
         hold_if_infeasible=exposures is not None,
         stop=worker.stop,
     )
-    if stop.rows < len(fills.positions):
+
+
+def run(step: Step) -> None:
+    """Run a step that trades."""
+    if not step.run():
         raise RuntimeError("the optimiser did not converge; are some prices or signals absurdly large?")
-    return fills
+    check_stop()

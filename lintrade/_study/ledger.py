@@ -95,7 +95,8 @@ class Account(Totals):
         """Trade and book the next rows. If `itemised`, the result has each row's and asset's amounts too."""
         rows, execution, compounding = block.rows, block.execution, None
         if self.in_money is not self:
-            compounding = Compounding(float(self.equity[rows.start]), block.sized_for, block.next_returns)
+            path = self.equity[rows.start : rows.stop + 1]
+            compounding = Compounding(path, block.sized_for, block.next_returns)
         positions = self.in_money.positions
         fills = trade(orders, np.asarray(positions[rows.start - 1]), execution, compounding, positions[rows])
         self.last_orders = fills.quantities[-1].copy()
@@ -108,7 +109,6 @@ class Account(Totals):
         self.in_money.add(rows, settled, slippage)
         if compounding is None:
             return Traded(fills, settled, 1.0, 1.0)
-        self.equity[rows.start : rows.stop + 1] = *compounding.by_row, compounding.equity
         equity = self.equity[rows, np.newaxis]
         scale = np.divide(self.capital, equity, out=np.zeros(equity.shape), where=equity > 0)
         self.positions[rows] = fills.positions * scale
@@ -134,7 +134,8 @@ class TradeLog:
         # The impact goes with the opening leg, if there is one.
         paid = np.where(opened == 0, ledger.trading_costs, closing.trading_costs)
         self._add(block, closed, paid, closing.fees, lot)
-        self._add(block, opened, ledger.trading_costs - paid, costs.fees and costs.fees.on(opened), lot)
+        fees = None if ledger.fees is None or closing.fees is None else ledger.fees - closing.fees
+        self._add(block, opened, ledger.trading_costs - paid, fees, lot)
 
     def _add(self, block: Block, orders: Floats, paid: Floats, all_fees: Floats | None, lot: Floats) -> None:
         execution, cells = block.execution, np.flatnonzero(orders != 0)

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lintrade._base.checks import Floats, broadcast
+from lintrade._base.checks import Floats
+from lintrade._kernels.formulas import Product, Ratio
 from lintrade._models.costs import HoldingCost
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.features.risk import recent_covariance
 from lintrade._study.market.constraints import Constraints
 from lintrade._trading.limits import NetLimits
-from lintrade._trading.optimiser import Dealing, Terms
+from lintrade._trading.optimiser import Dealing, Operand, Standing, Terms
 
 
 class Objective(NamedTuple):
@@ -25,13 +26,13 @@ class Objective(NamedTuple):
     where s is the row's `breadth_scale` times `size`, C the correlations, and a the exponent of the impact.
     """
 
-    gain: Floats
-    width: float | Floats
+    gain: Operand
+    width: Operand
     correlations: RiskModel
     aversion: float
     impact: Floats | None = None
     weighs_holding_cost: bool = True
-    size: float | Floats = 1.0
+    size: Operand = 1.0
     fee: Floats | None = None
 
 
@@ -45,38 +46,36 @@ class OrderRule(NamedTuple):
     dealing: Dealing | None = None
     nets: NetLimits | None = None
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The rows and the assets."""
+        return np.shape(self.terms.forecast) or np.shape(self.terms.growth)
+
 
 def optimal_orders(features: Features, objective: Objective, constraints: Constraints) -> OrderRule:
     """Return the rule that maximises `objective` on each row, within constraints that are in money."""
-    scale, volatility, costs = (
-        features.breadth_scale * objective.size,
-        features.now.volatility,
-        features.costs,
-    )
-    # An asset without a signal is not to be held, not even as a hedge; nor is one that has been delisted.
-    allowed = features.now.known & features.listed
-    low, high = constraints.low, constraints.high
-    if not allowed.all():
-        low, high = np.where(allowed, low, 0.0), np.where(allowed, high, 0.0)
-    width = broadcast(objective.width, volatility.shape)
+    scale, volatility = Product(objective.size, features.breadth_scale), features.now.volatility
+    costs = features.costs
     terms = Terms(
-        forecast=_where_orders_fill(features, objective.gain),
-        buy=width,
-        sell=width,
-        low=low,
-        high=high,
+        forecast=objective.gain,
+        buy=objective.width,
+        sell=objective.width,
+        low=constraints.low,
+        high=constraints.high,
         growth=features.growth,
         units=volatility,
         scale=scale,
+        # An asset without a signal is not to be held, not even as a hedge.
+        standing=Standing(features.now.known, features.listed, features.tradable),
     )
     if objective.impact is not None and costs.impact is not None:
         terms = terms._replace(impact=objective.impact, exponent=costs.impact.exponent)
     if objective.weighs_holding_cost and costs.holding is not None:
         short, long = (
-            side / volatility if side.any() else 0.0 for side in _holding_cost(features, objective)
+            Ratio(side, volatility) if side.any() else 0.0 for side in _holding_cost(features, objective)
         )
         terms = terms._replace(short_cost=short, long_cost=long)
-    fee = None if objective.fee is None else objective.fee * scale
+    fee = None if objective.fee is None else objective.fee * np.asarray(scale)
     return OrderRule(
         terms,
         objective.correlations,
@@ -93,11 +92,12 @@ def _holding_cost(features: Features, objective: Objective) -> HoldingCost:
     The band is narrower than the cost because a forecast lasts. A holding cost's departure from its usual
     level may not, so it counts for only as much less: no round trip is made to dodge a smaller payment.
     """
-    holding, usual, cost = features.costs.holding, features.usual_holding, features.cost_per_risk
+    holding, usual = features.costs.holding, features.usual_holding
     assert holding is not None
     if usual is None:
         return holding
-    share = np.minimum(np.divide(objective.width, cost, out=np.ones(cost.shape), where=cost > 0), 1.0)
+    cost, width = features.cost_per_risk, np.asarray(objective.width)
+    share = np.minimum(np.divide(width, cost, out=np.ones(cost.shape), where=cost > 0), 1.0)
     short, long = (mean + share * (now - mean) for now, mean in zip(holding, usual, strict=True))
     return HoldingCost(np.maximum(short, -long), long)
 
@@ -139,7 +139,7 @@ def _dealing(features: Features, constraints: Constraints, fee: Floats | None) -
 def orders_towards(features: Features, targets: Floats, buffer: float, constraints: Constraints) -> OrderRule:
     """Maximise ``-(x - target)² / 2 - buffer |Δ|`` in units of risk: trade to the buffer's edge."""
     objective = Objective(
-        gain=targets * features.now.volatility / features.breadth_scale,
+        gain=Product(targets / features.breadth_scale, features.now.volatility),
         width=buffer,
         correlations=RiskModel.independent(targets.shape[-1]),
         aversion=0.5,
@@ -150,17 +150,10 @@ def orders_towards(features: Features, targets: Floats, buffer: float, constrain
 
 def orders_to_targets(features: Features, targets: Floats) -> OrderRule:
     """Return the rule that trades to given positions, whatever that costs, as far as the market allows."""
-    targets = targets if features.listed.all() else np.where(features.listed, targets, 0.0)
-    terms = Terms(_where_orders_fill(features, 0.0), low=targets, high=targets, growth=features.growth)
+    standing = Standing(features.listed, features.listed, features.tradable)
+    terms = Terms(0.0, low=targets, high=targets, growth=features.growth, standing=standing)
     allowed = features.constraints.only_long()
     if allowed.limits is not None:
         allowed = allowed._replace(limits=allowed.limits._replace(gross=math.inf, volatility=math.inf))
     independent = RiskModel.independent(targets.shape[1])
     return OrderRule(terms, independent, aversion=1.0, dealing=_dealing(features, allowed, None))
-
-
-def _where_orders_fill(features: Features, forecast: float | Floats) -> Floats:
-    """Freeze each asset that cannot trade, by a NaN."""
-    if np.count_nonzero(features.frozen):
-        return np.where(features.frozen, np.nan, forecast)
-    return broadcast(forecast, features.frozen.shape)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.ledger import book
-from lintrade._models.costs import Costs
+from lintrade._kernels.ledger import Books
+from lintrade._models.costs import Costs, FeeCost
 
 _PIECE = 1 << 14
 
@@ -61,12 +61,10 @@ def settle(fills: Fills, returns: Floats, costs: Costs, slippage: Floats | None 
 
     What is traded misses the `slippage`, which is the part of the return that came before its fill.
     """
-    # Each table takes the layout of the fills, so that no sum depends on that of the other inputs.
-    turnover = abs(fills.quantities)
-    gross = np.multiply(fills.positions, returns, out=np.empty_like(turnover))
-    np.copyto(gross, 0.0, where=np.isnan(returns))
-    linear = np.multiply(turnover, costs.linear, out=np.empty_like(turnover))
-    return _ledger(_charges(fills, costs, slippage), gross, turnover, linear)
+    shape = fills.positions.shape
+    rows = Fills._make(x[np.newaxis] for x in fills) if len(shape) == 1 else fills
+    entries = books_of(rows, returns, costs, slippage).settle(summed=False, itemised=True)[-1]
+    return _ledger(entries.reshape(len(entries), *shape), costs)
 
 
 class Settlement(NamedTuple):
@@ -89,79 +87,54 @@ class Settlement(NamedTuple):
 def settle_sums(
     fills: Fills, returns: Floats, costs: Costs, slippage: Floats | None = None, itemised: bool = False
 ) -> Settlement:
-    """Return the sums of what `settle` gives for tables, in one pass unless there are other charges.
-
-    If `itemised`, the same pass also keeps the tables.
-    """
-    charges, linear = _charges(fills, costs, slippage), np.broadcast_to(costs.linear, returns.shape)
-    entries = np.zeros((3, *returns.shape)) if itemised else None
-    by_row, by_asset = book(fills.positions, fills.quantities, returns, linear, entries)
+    """Return the sums of what `settle` gives for tables. If `itemised`, it keeps the tables too."""
+    by_row, by_asset, entries = books_of(fills, returns, costs, slippage).settle(True, itemised)
     return Settlement(
-        by_row=_ledger(charges.summed(axis=1), *by_row),
-        by_asset=_ledger(charges.summed(axis=0), *by_asset),
-        entries=None if entries is None else _ledger(charges, *entries),
+        _ledger(by_row, costs), _ledger(by_asset, costs), _ledger(entries, costs) if itemised else None
     )
 
 
 def gross_by_row(positions: Floats, returns: Floats) -> Floats:
     """Return what each row's positions earn before costs. A missing return earns nothing."""
-    nothing = np.broadcast_to(0.0, positions.shape)
-    (gross, _, _), _ = book(positions, nothing, returns, nothing)
-    return np.asarray(gross)
+    nothing = np.zeros(positions.shape[1])
+    return settle_sums(Fills(nothing, positions), returns, Costs(nothing)).by_row.gross
 
 
-class _Charges(NamedTuple):
-    """What is paid besides the linear costs. A charge that does not apply is None."""
+def books_of(fills: Fills, returns: Floats, costs: Costs, slippage: Floats | None = None) -> Books:
+    """Bind tables of fills to what they earn and pay."""
+    shape, impact = fills.positions.shape, costs.impact
 
-    impact: Floats | None
-    fees: Floats | None
-    holding: Floats | None
-    missed: Floats | None
-    """The part of the returns that came before the fills."""
-    roll_turnover: Floats | None = None
-    roll_linear: Floats | None = None
-    roll_fees: Floats | None = None
-    """The last three are what the two legs of a roll come to beyond the net trade."""
+    def table(values: Any) -> float | Floats | None:
+        if values is None or values.shape in (shape, shape[1:]):
+            return values  # type: ignore[no-any-return]
+        return np.broadcast_to(values, shape) if values.ndim else float(values)
 
-    def summed(self, axis: int) -> _Charges:
-        return _Charges._make(None if table is None else table.sum(axis=axis) for table in self)
-
-
-def _charges(fills: Fills, costs: Costs, slippage: Floats | None) -> _Charges:
-    impact = holding = missed = None
-    if costs.impact is not None:
-        impact = abs(fills.quantities) ** costs.impact.exponent
-        impact *= costs.impact.coefficient
-    if costs.holding is not None:
-        holding = np.where(fills.positions > 0, costs.holding.long, -costs.holding.short)
-        holding = np.multiply(fills.positions, holding, out=np.empty_like(fills.positions))
-    if slippage is not None:
-        missed = np.multiply(fills.quantities, slippage, out=np.empty_like(fills.positions))
-    fees = costs.fees and costs.fees.on(fills.quantities)
-    if costs.rolls is None or not costs.rolls.any():
-        return _Charges(impact, fees, holding, missed)
-    closed, opened = fills.legs(costs.rolls)
-    turnover = abs(closed) + abs(opened) - abs(fills.quantities)
-    roll_fees = None
-    if costs.fees is not None and fees is not None:
-        roll_fees = costs.fees.on(closed) + costs.fees.on(opened) - fees
-    return _Charges(impact, fees, holding, missed, turnover, turnover * costs.linear, roll_fees)
+    tables = (
+        *(fills.positions, fills.quantities, returns, costs.linear, slippage),
+        costs.rolls.astype(float) if costs.rolls is not None and costs.rolls.any() else None,
+        impact and impact.coefficient,
+        *(costs.holding or (None, None)),
+        *(costs.fees or [None] * len(FeeCost._fields)),
+    )
+    return Books(list(map(table, tables)), 0.0 if impact is None else impact.exponent)
 
 
-def _ledger(charges: _Charges, gross: Floats, turnover: Floats, trading: Floats) -> Ledger:
-    """Add the charges to the linear costs in `trading` and to the gross P&L, in place."""
-    impact, fees, holding, missed, roll_turnover, rolls, roll_fees = charges
-    if roll_turnover is not None:
-        turnover += roll_turnover
-    for charge in (impact, fees, rolls, roll_fees):
-        if charge is not None:
-            trading += charge
-    if missed is not None:
-        gross -= missed
-    if roll_fees is not None and fees is not None and rolls is not None:
-        fees, rolls = fees + roll_fees, rolls + roll_fees
-    paid = trading if holding is None else trading + holding
-    return Ledger(gross, turnover, costs=paid, trading_costs=trading, impact=impact, fees=fees, rolls=rolls)
+def _ledger(amounts: Floats, costs: Costs) -> Ledger:
+    """Name the amounts that the kernel has booked, and leave out the charges that do not apply."""
+    gross, turnover, trading, *others = amounts
+    if not others:
+        return Ledger(gross, turnover, trading, trading)
+    paid, impact, fees, rolls = others
+    is_rolled = costs.rolls is not None and costs.rolls.any()
+    return Ledger(
+        gross,
+        turnover,
+        paid,
+        trading,
+        costs.impact and impact,
+        costs.fees and fees,
+        rolls if is_rolled else None,
+    )
 
 
 def settle_positions(

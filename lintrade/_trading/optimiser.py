@@ -11,35 +11,50 @@ from numpy.typing import NDArray
 
 from lintrade._base import checks
 from lintrade._base.assets import Assets
-from lintrade._base.checks import Floats
+from lintrade._base.checks import Flags, Floats
 from lintrade._base.labels import Labels
 from lintrade._kernels.portfolio import Optimiser
+from lintrade._kernels.rowwise import Formula
 from lintrade._kernels.totals import Stop
 from lintrade._models.covariance import RiskModel
 from lintrade._trading.limits import NetLimits, neutral_tolerance
 
 _STEP = 60  # rows of a `RecentCovariance` that are handled at a time
 
+Operand = float | Floats | Formula
+"""A number, a value for each asset, or a table."""
+
+
+class Standing(NamedTuple):
+    """Contiguous tables of what each asset may do on each row."""
+
+    known: Flags
+    listed: Flags
+    """An asset must have both of these to be held. One that is not listed is closed at its last price."""
+    tradable: Flags
+    """A listed asset that is not tradable keeps its position."""
+
 
 class Terms(NamedTuple):
-    """What the kernel reads on each row. Each is a number, a value for each asset, or a table."""
+    """What the kernel reads on each row."""
 
-    forecast: Floats
+    forecast: Operand
     """NaN where an asset cannot trade."""
-    buy: float | Floats = 0.0
-    sell: float | Floats = 0.0
-    short_cost: float | Floats = 0.0
-    long_cost: float | Floats = 0.0
-    low: float | Floats = -math.inf
-    high: float | Floats = math.inf
-    growth: float | Floats = 1.0
+    buy: Operand = 0.0
+    sell: Operand = 0.0
+    short_cost: Operand = 0.0
+    long_cost: Operand = 0.0
+    low: Operand = -math.inf
+    high: Operand = math.inf
+    growth: Operand = 1.0
     """What a unit held on the row before has become, without a trade."""
-    units: float | Floats = 1.0
+    units: Operand = 1.0
     """How many of the covariance's units one unit of position is. Forecasts and costs are in the former."""
-    impact: float | Floats = 0.0
+    impact: Operand = 0.0
     exponent: float = 2.0
-    scale: float | Floats = 1.0
+    scale: Operand = 1.0
     """A multiple of the forecast and of all the costs; a column if it varies."""
+    standing: Standing | None = None
 
 
 class RecentCovariance(NamedTuple):
@@ -102,8 +117,8 @@ class Dealing(NamedTuple):
     volatility: float | Floats = math.inf
     """Of one row's P&L; a column if it varies. It is by the optimiser's covariance, or by `recent`."""
     recent: RecentCovariance | None = None
-    size: float = 1.0
-    """A multiple of all gains and costs, and of the limits on the whole portfolio. At 0, all is closed."""
+    size: Operand = 1.0
+    """A column that multiplies all gains and costs, and the portfolio's limits. At 0, all is closed."""
     whole_share: float | Floats = 0.0
     """Where it is not 0, any part of the holding beyond a whole number of these is paid out first."""
     buys_fill: float | Floats = 1.0
@@ -156,9 +171,9 @@ def explain_stop(
 ) -> NoReturn:
     """Raise with the reason why the kernel found no order on a row, which it began holding `held`."""
     step, shape = stop.rows, np.atleast_2d(terms.forecast).shape
-    row = Terms._make(np.broadcast_to(values, shape)[step] for values in terms)
+    row: Any = Terms._make(np.broadcast_to(np.asarray(values), shape)[step] for values in terms)
     live = ~np.isnan(row.forecast)
-    when = "" if terms.forecast.ndim == 1 else checks.place((step,), Labels(labels.index))
+    when = "" if np.ndim(terms.forecast) == 1 else checks.place((step,), Labels(labels.index))
     with np.errstate(invalid="ignore"):
         holding = row.short_cost + row.long_cost
     faults = {
@@ -223,7 +238,7 @@ def _is_infeasible(bounds: Floats, exposures: Floats, widest: Floats, gross: flo
     return bool(found.status == 2 or (found.fun or 0.0) > gross / size)
 
 
-def _has_free_lunch(row: Terms, live: Any, exposures: Floats | None, model: RiskModel) -> bool:
+def _has_free_lunch(row: Any, live: Any, exposures: Floats | None, model: RiskModel) -> bool:
     """Say whether some direction that the constraints allow has no risk, and earns more than it costs."""
     from scipy.optimize import linprog
 

@@ -17,7 +17,7 @@ from lintrade._base.frames import asset_column, indexed, names_of
 from lintrade._base.labels import UNLABELLED, Labels, align, matched
 from lintrade._base.parallel import worker
 from lintrade._base.types import AnySeries, Column, Frame, Series
-from lintrade._kernels import portfolio
+from lintrade._kernels.portfolio import Trade
 from lintrade._models.covariance import FactorCovariance, RiskModel, risk_model_of
 from lintrade._models.impact import Impact, coefficient_of
 from lintrade._trading import limits
@@ -185,8 +185,8 @@ def rebalance(
             thorough=True,
         ).within(exposures, nets, ~np.isnan(np.atleast_2d(terms.forecast)))
     optimiser = optimiser_for(model, exposures, aversion, nets)
-    stop = portfolio.trade(optimiser, terms, held, out, dealing=dealing, stop=worker.stop)
-    if stop.rows < len(out):
+    if not (trade := Trade(optimiser, terms, held, out, None, dealing, False, worker.stop)).run():
+        stop = trade.stop
         before = out[stop.rows - 1] if stop.rows else np.broadcast_to(held, arguments.assets.count)
         labels = arguments.labels._replace(columns=arguments.assets.names)
         largest = (most, dealing.gross, lot is not None) if dealing else (math.inf, math.inf, False)
@@ -225,7 +225,7 @@ def _refuse_breaches(
         found += limits.beyond_limit("volatility", np.sqrt(model.variances(positions)), dealing.volatility)
     if found:
         first = min(found, key=lambda breach: breach.row)
-        when = checks.place((first.row,), Labels(arguments.labels.index)) * (terms.forecast.ndim == 2)
+        when = checks.place((first.row,), Labels(arguments.labels.index)) * (arguments.forecast.ndim == 2)
         asset = "" if first.asset is None else f" for {arguments.assets.listed([first.asset])}"
         nearest = "that the search found" if np.any(dealing.lot) else "that can be reached"
         raise ValueError(

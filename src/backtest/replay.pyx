@@ -13,7 +13,6 @@ cdef const lt_form *form = active_form()
 BANDS = LT_BANDS
 
 cdef enum:
-    PIECE = 512  # values that are interpolated at a time
     STRIP = 48  # assets that are replayed from one tile
     TILE = 3072  # values
 
@@ -50,36 +49,6 @@ cdef class Bands:
             totals[0, k], totals[1, k], totals[2, k] = state.gross[k], state.turnover[k], state.squares[k]
             state.gross[k] = state.turnover[k] = state.squares[k] = 0.0
         return np.asarray(totals)
-
-
-def power_law(
-    const double[::1] costs not None, double first, double step, const double[:, ::1] pieces not None
-):
-    """Return 2^(a + b log2(cost)), or 0 for no cost, with the row (a, b) of `pieces` that the cost falls in.
-
-    The second piece starts at a log2(cost) of `first`, and each further one a `step` later.
-    """
-    cdef Py_ssize_t at = 0, i, k, count, whole
-    cdef double[::1] widths = np.empty(costs.shape[0])
-    cdef double logs[PIECE]
-    cdef double last = pieces.shape[0] - 1, per_step = 1.0 / step
-    if pieces.shape[1] != 2 or last < 0:
-        raise ValueError("the pieces have the wrong shape")
-    memset(logs, 0, sizeof(logs))
-    with nogil:
-        while at < costs.shape[0]:
-            count = min(<Py_ssize_t>PIECE, costs.shape[0] - at)
-            whole = (count + LT_LANES - 1) // LT_LANES * LT_LANES
-            memcpy(logs, &costs[at], count * sizeof(double))
-            form.logarithms(logs, logs, whole)
-            for i in range(count):
-                k = <Py_ssize_t>min(max((logs[i] - first) * per_step + 1, 0.0), last)
-                logs[i] = pieces[k, 0] + pieces[k, 1] * logs[i]
-            form.powers_of_two(logs, logs, whole)
-            for i in range(count):
-                widths[at + i] = logs[i] if costs[at + i] > 0.0 else 0.0
-            at += count
-    return widths.base
 
 
 cdef enum:  # the rows of a tile's work space; the aims follow

@@ -57,11 +57,11 @@ cdef inline Table table_like(const Table *model, object values, Access access) e
     return table
 
 
-cdef inline Table table_of(object values, Py_ssize_t rows, Py_ssize_t columns) except *:
-    """Describe a float, a float64 for each column, or a float64 for each row and column."""
+cdef inline Table table_of(object values, Py_ssize_t rows, Py_ssize_t columns, Access access) except *:
+    """Describe a float, a value for each column, or a value for each row and column."""
     if isinstance(values, float):
         return constant_table(values)
-    cdef Table table = open_table(values, READ)
+    cdef Table table = open_table(values, access)
     if table.ndim == 1:
         table = Table(table.data, rows, table.rows, 0, table.row_stride, table.itemsize, 0.0, 2)
     if table.rows != rows or table.columns != columns:

@@ -20,16 +20,14 @@ no row starts from the prices of a much larger one (see `solve`).
 cimport cython
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memchr, memcpy, memset
 
 from columns cimport check_interrupt
-from forms cimport LT_LANES, active_form, lt_assets, lt_dust, lt_form, lt_rows, lt_search, lt_terms, lt_trial
+from forms cimport active_form, lt_assets, lt_dust, lt_form, lt_rows, lt_search, lt_terms, lt_trial
 from powers cimport balanced_trade, raised
-from tables cimport (
-    WRITE, Table, address, cell, has_contiguous_columns, has_contiguous_rows, open_table, table_of,
-    varies_by_row,
-)
-from tiles cimport Tile, read_tile, write_tile
+from tables cimport READ, Table, cell, table_of
+
+from lintrade._kernels.rowwise cimport Space, Stage, Step, flag, flush, is_number, padded, row_in, row_out
 
 from lintrade._kernels.totals import Stop
 

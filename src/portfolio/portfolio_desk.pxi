@@ -29,7 +29,7 @@ cdef class Desk:
     cdef Limiter limiter
     cdef Search search
     cdef object dealing  # which owns the tables
-    cdef Stage lot, fee, most_bought, most_sold, money, whole_share, buys_fill, sells_fill
+    cdef Stage lot, fee, most_bought, most_sold, money, whole_share, buys_fill, sells_fill, sizes
     cdef DealingRow now
     cdef Table widest, volatility
     cdef const double[:, :, :] exposures
@@ -43,18 +43,20 @@ cdef class Desk:
         cdef Py_ssize_t n = optimiser.n, exposures = optimiser.rows - optimiser.factors
         self.optimiser, self.dealing, self.n = optimiser, dealing, n
         self.limiter = Limiter(optimiser)
+        cdef Space space = self.limiter.space
         self.search = Search(self.limiter, dealing.thorough)
-        self.lot = input_of(dealing.lot, rows, n, 0.0, self.limiter.space)
-        self.fee = input_of(dealing.fee, rows, n, 0.0, self.limiter.space)
-        self.most_bought = input_of(dealing.most_bought, rows, n, 0.0, self.limiter.space)
-        self.most_sold = input_of(dealing.most_sold, rows, n, 0.0, self.limiter.space)
-        self.money = input_of(dealing.money, rows, n, 0.0, self.limiter.space)
-        self.whole_share = input_of(dealing.whole_share, rows, n, 0.0, self.limiter.space)
-        self.buys_fill = input_of(dealing.buys_fill, rows, n, 0.0, self.limiter.space)
-        self.sells_fill = input_of(dealing.sells_fill, rows, n, 0.0, self.limiter.space)
-        self.widest = table_of(dealing.widest, rows, exposures)
-        self.volatility = table_of(dealing.volatility, rows, 1)
-        self.gross, self.size, self.thorough = dealing.gross, dealing.size, dealing.thorough
+        self.lot = space.reader(dealing.lot, rows, n, 0.0)
+        self.fee = space.reader(dealing.fee, rows, n, 0.0)
+        self.most_bought = space.reader(dealing.most_bought, rows, n, 0.0)
+        self.most_sold = space.reader(dealing.most_sold, rows, n, 0.0)
+        self.money = space.reader(dealing.money, rows, n, 0.0)
+        self.whole_share = space.reader(dealing.whole_share, rows, n, 0.0)
+        self.buys_fill = space.reader(dealing.buys_fill, rows, n, 0.0)
+        self.sells_fill = space.reader(dealing.sells_fill, rows, n, 0.0)
+        self.widest = table_of(dealing.widest, rows, exposures, READ)
+        self.volatility = table_of(dealing.volatility, rows, 1, READ)
+        self.sizes = space.reader(dealing.size, rows, 1, 1.0)
+        self.gross, self.thorough = dealing.gross, dealing.thorough
         self.neutral, self.dated_exposures = dealing.neutral, dealing.dated_exposures is not None
         if not 0 <= self.neutral <= exposures:
             raise ValueError("there are more neutral exposures than the optimiser has")
@@ -82,6 +84,7 @@ cdef class Desk:
         """Take one row's terms and holdings, and say whether they are valid."""
         cdef Py_ssize_t i
         cdef double share
+        self.size = row_in(&self.sizes, t)[0]
         self.now = DealingRow(
             lot=row_in(&self.lot, t),
             fee=row_in(&self.fee, t),

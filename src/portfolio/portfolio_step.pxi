@@ -1,84 +1,102 @@
 # The step that every portfolio takes on every row:  (row, holdings) -> order -> fill -> holdings.
 
 
-def trade(
-    Optimiser optimiser not None,
-    terms,
-    holdings,
-    positions not None,
-    quantities=None,
-    *,
-    dealing=None,
-    size_after=None,
-    bint hold_if_infeasible=False,
-    stop=None,
-):
-    """Trade each row in turn from `holdings`. Write what was traded, and the positions held afterwards.
+@cython.final
+cdef class Trade(Step):
+    """Trades each row in turn from `holdings`. It writes what was traded, and the positions held afterwards.
 
-    `terms` has the fields of `Terms`. Holdings, bounds and neutral exposures are in the caller's units.
-    A row on which the optimiser finds no answer ends the call, unless `hold_if_infeasible`: it then trades
-    only as far as the bounds demand. `dealing` has the fields of `Dealing`. `size_after` is called with each
-    row's number once that is written, and returns the `size` for the next. Return a `Stop`.
+    `terms` has the fields of `Terms`, and `dealing` those of `Dealing`. Holdings, bounds and neutral
+    exposures are in the caller's units. It gives up on a row on which the optimiser finds no answer, unless
+    it is to `hold_if_infeasible`: it then trades only as far as the bounds demand. No run depends on an
+    earlier one.
     """
-    cdef Py_ssize_t t = 0, i, end, rows = len(positions), n = optimiser.n
-    cdef Py_ssize_t work = n * (n if optimiser.matrix != NULL else 1 + optimiser.rows)
-    cdef Py_ssize_t between_interrupts = 1 + 1000000 // work // (1 if dealing is None else 100)
-    cdef Space space = Space()
-    cdef Terms tables = terms_of(terms, rows, n, space)
-    cdef Stage position_rows = output_of(positions, rows, n, space), quantity_rows
-    cdef Table start = table_of(holdings, 1, n)
-    cdef Desk desk = None if dealing is None else Desk(optimiser, dealing, rows)
-    cdef lt_terms row
-    cdef double *held = optimiser.held
-    cdef double *target = optimiser.target
-    cdef bint valid = True, solved = False, going = True, recorded = quantities is not None
-    if recorded:
-        quantity_rows = output_of(quantities, rows, n, space)
-    optimiser.has_impact = not is_number(&tables.impact, 0.0)
-    optimiser.has_holding = not (is_number(&tables.short_cost, 0.0) and is_number(&tables.long_cost, 0.0))
-    for i in range(n):
-        held[i] = cell(&start, 0, i)
-    while t < rows and going:
-        end = min(rows, t + (between_interrupts if size_after is None else 1))
-        with nogil:
-            while t < end:
-                row = terms_at(&tables, t)
-                multiply(held, held, row.growth, n)
-                if desk is None:
-                    valid = optimiser.load(&row)
-                    # Prices that are far from this row's can be a worse start than none.
-                    solved = valid and ((solved and optimiser.solve(False)) or optimiser.solve(True))
-                    if solved:
-                        optimiser.tidy(target)
-                        form.in_own_units(&optimiser.assets, &row, held, target)
-                    elif valid:
-                        clip_to_bounds(&row, held, target, n)
-                else:
-                    valid = desk.load(&row, t, held)
-                    solved = valid and desk.place_orders(&row, held, target)
-                    desk.cancel_unfilled(held, target)
-                going = solved or (valid and hold_if_infeasible)
-                if not going:
-                    break
-                fill(
-                    target, held, next_row_out(&position_rows),
-                    next_row_out(&quantity_rows) if recorded else NULL, n,
-                )
-                t += 1
-            flush(&position_rows)
-            if recorded:
-                flush(&quantity_rows)
-        if going and desk is not None and size_after is not None:
-            desk.size = size_after(t - 1)
-        check_interrupt(stop)
-    return Stop(t, valid)
 
+    cdef Optimiser optimiser
+    cdef Desk desk
+    cdef Terms terms
+    cdef Stage holdings, positions, quantities
+    cdef bint recorded, hold_if_infeasible, solved, valid
+    cdef object interrupt
+    cdef Py_ssize_t traded
 
-cdef Stage output_of(values, Py_ssize_t rows, Py_ssize_t n, Space space) except *:
-    cdef Table table = open_table(values, WRITE)
-    if table.rows != rows or table.columns != n:
-        raise ValueError("the outputs have the wrong shape")
-    return stage_of(table, n, 0.0, space)
+    def __init__(
+        self,
+        Optimiser optimiser not None,
+        terms,
+        holdings,
+        positions not None,
+        quantities=None,
+        dealing=None,
+        bint hold_if_infeasible=False,
+        stop=None,
+    ):
+        self.optimiser, self.rows, self.n = optimiser, len(positions), optimiser.n
+        self.hold_if_infeasible, self.interrupt = hold_if_infeasible, stop
+        self.recorded = quantities is not None
+        bind_terms(&self.terms, terms, self)
+        self.holdings = self.reader(holdings, 1, self.n, 0.0)
+        self.positions = self.writer(positions, self.rows, self.n)
+        if self.recorded:
+            self.quantities = self.writer(quantities, self.rows, self.n)
+        if dealing is not None:
+            self.desk = Desk(optimiser, dealing, self.rows)
+        optimiser.has_impact = not is_number(&self.terms.impact, 0.0)
+        optimiser.has_holding = not (
+            is_number(&self.terms.short_cost, 0.0) and is_number(&self.terms.long_cost, 0.0)
+        )
+
+    @property
+    def stop(self):
+        """Where the last run ended, as a `Stop`."""
+        return Stop(self.traded, self.valid)
+
+    cdef int work(self) except -1 nogil:
+        cdef Py_ssize_t t, n = self.n
+        cdef Py_ssize_t work = n * (n if self.optimiser.matrix != NULL else 1 + self.optimiser.rows)
+        cdef Py_ssize_t between_interrupts = 1 + 1000000 // work // (1 if self.desk is None else 100)
+        memcpy(self.optimiser.held, row_in(&self.holdings, 0), n * sizeof(double))
+        self.solved, self.valid, self.traded = False, True, 0
+        if self.desk is not None:
+            self.desk.limiter.warm = False
+        for t in range(self.rows):
+            if t and not t % between_interrupts:
+                with gil:
+                    check_interrupt(self.interrupt)
+            if not self.order(t):
+                break
+            fill(
+                self.optimiser.target, self.optimiser.held, row_out(&self.positions, t),
+                row_out(&self.quantities, t) if self.recorded else NULL, n,
+            )
+            self.traded += 1
+        flush(&self.positions)
+        if self.recorded:
+            flush(&self.quantities)
+        return self.traded == self.rows
+
+    cdef inline bint order(self, Py_ssize_t t) noexcept nogil:
+        """Write the optimiser's `target` for a row, and say whether there is one."""
+        cdef lt_terms row = terms_at(&self.terms, t)
+        cdef double *held = self.optimiser.held
+        cdef double *target = self.optimiser.target
+        if not is_number(&self.terms.growth, 1.0):
+            multiply(held, held, row.growth, self.n)
+        if self.desk is None:
+            self.valid = self.optimiser.load(&row)
+            # Prices that are far from this row's can be a worse start than none.
+            self.solved = self.valid and (
+                (self.solved and self.optimiser.solve(False)) or self.optimiser.solve(True)
+            )
+            if self.solved:
+                self.optimiser.tidy(target)
+                form.in_own_units(&self.optimiser.assets, &row, held, target)
+            elif self.valid:
+                clip_to_bounds(&row, held, target, self.n)
+        else:
+            self.valid = self.desk.load(&row, t, held)
+            self.solved = self.valid and self.desk.place_orders(&row, held, target)
+            self.desk.cancel_unfilled(held, target)
+        return self.solved or (self.valid and self.hold_if_infeasible)
 
 
 cdef void clip_to_bounds(

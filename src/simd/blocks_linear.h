@@ -25,35 +25,77 @@ static TARGET double dot(const double *a, const double *b, size_t n)
     return total;
 }
 
-static TARGET void add_gram(const double *const *tables, size_t count, size_t n, double *gram)
+/* Three rows by `columns` stay in registers. Where fewer are left, the last one repeats. */
+INLINE void add_block(const double *const *a, size_t rows, const double *const *b, const int columns, size_t n,
+                      lt_rows out, int on_diagonal)
 {
     const size_t whole = n / LT_LANES * LT_LANES;
-    /* Three tables by three stay in registers. Where the count is no multiple of three, the last one repeats. */
-    for (size_t i = 0; i < count; i += 3) {
-        for (size_t j = 0; j <= i; j += 3) {
-            const double *a[3], *b[3];
-            vec sums[3][3][PARTS];
-            for (size_t h = 0; h < 3; h++)
-                a[h] = tables[i + h < count ? i + h : count - 1], b[h] = tables[j + h < count ? j + h : count - 1];
-            for (int part = 0; part < PARTS; part++) {
-                vec own[9];
-                UNROLL
-                for (int k = 0; k < 9; k++) own[k] = v_set(0.0);
-                for (size_t at = (size_t)part * WIDTH; at < whole; at += LT_LANES) {
-                    UNROLL
-                    for (int k = 0; k < 9; k++) own[k] = v_mul_add(v_load(a[k / 3] + at), v_load(b[k % 3] + at), own[k]);
-                }
-                UNROLL
-                for (int k = 0; k < 9; k++) sums[k / 3][k % 3][part] = own[k];
-            }
-            for (size_t p = 0; p < 3 && i + p < count; p++) {
-                for (size_t q = 0; q < 3 && j + q <= i + p; q++) {
-                    double total = sum_lanes(sums[p][q]);
-                    for (size_t at = whole; at < n; at++) total += a[p][at] * b[q][at];
-                    gram[(i + p) * count + j + q] += total;
-                }
-            }
+    const double *const own[] = {a[0], a[rows > 1], a[rows > 2 ? 2 : 0]};
+    vec sums[3][3][PARTS];
+    for (int part = 0; part < PARTS; part++) {
+        vec sum[9];
+        UNROLL
+        for (int k = 0; k < 3 * columns; k++) sum[k] = v_set(0.0);
+        for (size_t at = (size_t)part * WIDTH; at < whole; at += LT_LANES) {
+            UNROLL
+            for (int k = 0; k < 3 * columns; k++) sum[k] = v_mul_add(v_load(own[k % 3] + at), v_load(b[k / 3] + at), sum[k]);
         }
+        UNROLL
+        for (int k = 0; k < 3 * columns; k++) sums[k % 3][k / 3][part] = sum[k];
+    }
+    for (size_t p = 0; p < 3 && p < rows; p++) {
+        for (size_t q = 0; q < (on_diagonal ? p + 1 : (size_t)columns); q++) {
+            double total = sum_lanes(sums[p][q]);
+            for (size_t at = whole; at < n; at++) total += own[p][at] * b[q][at];
+            row_of(out, p)[q] += total;
+        }
+    }
+}
+
+static TARGET void add_products(const double *const *a, size_t rows, const double *const *b, size_t columns, size_t n,
+                                lt_rows out)
+{
+    const int is_gram = a == b && rows == columns;
+    for (size_t j = 0; j < columns; j += 3) {
+        for (size_t i = is_gram ? j : 0; i < rows; i += 3) {
+            const lt_rows corner = {row_of(out, i) + j, out.stride};
+            if (columns - j > 2) add_block(a + i, rows - i, b + j, 3, n, corner, is_gram && i == j);
+            else if (columns - j == 2) add_block(a + i, rows - i, b + j, 2, n, corner, is_gram && i == j);
+            else add_block(a + i, rows - i, b + j, 1, n, corner, is_gram && i == j);
+        }
+    }
+}
+
+INLINE void subtract_terms(double *out, const double *weights, const double *const *rows, const int count, size_t n)
+{
+    vec weight[4];
+    for (int k = 0; k < count; k++) weight[k] = v_set(weights[k]);
+    for (size_t at = 0; at < n; at += WIDTH) {
+        vec left = v_load(out + at);
+        UNROLL
+        for (int k = 0; k < count; k++) left = v_sub(left, v_mul(weight[k], v_load(rows[k] + at)));
+        v_store(out + at, left);
+    }
+}
+
+static TARGET void subtract_rows(double *const *out, size_t outs, lt_rows weights, const double *const *rows,
+                                 size_t count, size_t n)
+{
+    for (size_t k = 0; k < count; k += 4) {
+        for (size_t j = 0; j < outs; j++) {
+            if (count - k > 3) subtract_terms(out[j], row_of(weights, j) + k, rows + k, 4, n);
+            else if (count - k == 3) subtract_terms(out[j], row_of(weights, j) + k, rows + k, 3, n);
+            else if (count - k == 2) subtract_terms(out[j], row_of(weights, j) + k, rows + k, 2, n);
+            else subtract_terms(out[j], row_of(weights, j) + k, rows + k, 1, n);
+        }
+    }
+}
+
+static TARGET void scale_cells(double *out, const double *values, const double *scales, size_t n)
+{
+    for (size_t at = 0; at < n; at += WIDTH) {
+        const vec scale = v_load(scales + at);
+        v_store(out + at, v_if_less(v_set(0.0), v_abs(scale), v_mul(v_load(values + at), scale), v_set(0.0)));
     }
 }
 

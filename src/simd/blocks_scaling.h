@@ -75,58 +75,108 @@ INLINE void measure(scale_sums *sums, vec value, const lt_scaling *how)
     sums->squares = if_zero(value, sums->squares, v_mul_add(decay, sums->squares, counted));
 }
 
-static TARGET void track_signal(lt_signal_lanes *state, const lt_scaling *scaling, lt_strip shape, const double *raws,
-                                const double *divisors, double *levels, double *changes)
+/* Takes one row of WIDTH assets in. They are lane i onwards of their records. */
+INLINE vec track_lanes(lt_signal_lanes *state, size_t i, const lt_scaling *how, vec given, vec divisor, double *changes)
+{
+    const vec zero = v_set(0.0), moves = one_if_number(divisor), last = AT(state->level), earlier = AT(state->value);
+    const vec raw = if_number(given, v_mul_add(v_set(how->smoothing), earlier, v_mul(v_set(1 - how->smoothing), given)), earlier);
+    const vec seen = v_add(AT(state->values_seen), one_if_number(given));
+    const vec age = v_add(if_number(given, zero, AT(state->age)), moves);
+    const vec live = v_if_less(age, v_set(LT_LAPSE_ROWS + 0.5), seen, zero), counts = v_mul(live, moves);
+    scale_sums sums = {AT(state->mean), AT(state->squares), AT(state->weight)};
+    vec level = v_div(raw, divisor), change, shown;
+    if (how->as_given) measure(&sums, level, how);
+    else level = standardised(&sums, level, raw, how);
+    if (v_less(zero, counts) == ALL_SET) {
+        change = v_sub(level, last), shown = level;
+    } else {
+        sums.mean = if_set(counts, sums.mean, AT(state->mean)), sums.weight = if_set(counts, sums.weight, AT(state->weight));
+        sums.squares = if_set(counts, sums.squares, AT(state->squares)), level = if_set(counts, level, zero);
+        change = if_set(moves, v_sub(level, last), AT(state->change)), level = if_set(moves, level, last);
+        shown = if_set(live, level, v_set(NAN));
+    }
+    v_store(state->value + i, raw), v_store(state->values_seen + i, seen), v_store(state->age + i, age);
+    v_store(state->mean + i, sums.mean), v_store(state->squares + i, sums.squares), v_store(state->weight + i, sums.weight);
+    v_store(state->level + i, level), v_store(state->change + i, change), v_store(changes, change);
+    return shown;
+}
+
+static TARGET size_t track_signal(lt_signal_lanes *state, const lt_scaling *scaling, size_t n, const double *raws,
+                                  const double *divisors, double *levels, double *changes)
 {
     const lt_scaling how = *scaling;
-    const vec zero = v_set(0.0), lapse = v_set(LT_LAPSE_ROWS + 0.5);
-    for (size_t i = 0; i < shape.assets; i += WIDTH) {
-        vec raw = AT(state->value), seen = AT(state->values_seen), age = AT(state->age);
-        vec level = AT(state->level), change = AT(state->change);
-        scale_sums sums = {AT(state->mean), AT(state->squares), AT(state->weight)};
-        for (size_t at = i; at < shape.rows * shape.stride; at += shape.stride) {
-            const vec given = v_load(raws + at), divisor = v_load(divisors + at), moves = one_if_number(divisor);
-            raw = if_number(given, v_mul_add(v_set(how.smoothing), raw, v_mul(v_set(1 - how.smoothing), given)), raw);
-            seen = v_add(seen, one_if_number(given)), age = v_add(if_number(given, zero, age), moves);
-            const vec live = v_if_less(age, lapse, seen, zero), counts = v_mul(live, moves);
-            scale_sums next = sums;
-            vec value = v_div(raw, divisor);
-            if (how.as_given) measure(&next, value, &how);
-            else value = standardised(&next, value, raw, &how);
-            if (v_less(zero, counts) == ALL_SET) {
-                sums = next, change = v_sub(value, level), level = value;
-                v_store(levels + at, level);
-            } else {
-                sums.mean = if_set(counts, next.mean, sums.mean), sums.weight = if_set(counts, next.weight, sums.weight);
-                sums.squares = if_set(counts, next.squares, sums.squares), value = if_set(counts, value, zero);
-                change = if_set(moves, v_sub(value, level), change), level = if_set(moves, value, level);
-                v_store(levels + at, if_set(live, level, v_set(NAN)));
-            }
-            v_store(changes + at, change);
-        }
-        v_store(state->value + i, raw), v_store(state->values_seen + i, seen), v_store(state->age + i, age);
-        v_store(state->mean + i, sums.mean), v_store(state->squares + i, sums.squares), v_store(state->weight + i, sums.weight);
-        v_store(state->level + i, level), v_store(state->change + i, change);
+    size_t nonzero = 0;
+    EACH_ASSET(n) {
+        const vec level = track_lanes(state + first / LT_LANES, part * WIDTH, &how, AT(raws), AT(divisors), changes + i);
+        v_store(levels + i, level);
+        nonzero += (size_t)count_bits(v_less(v_set(0.0), v_abs(level)));
+    }
+    return nonzero;
+}
+
+static TARGET lt_pooled pool_sums(const double *values, size_t n, double centre, double reach)
+{
+    const vec zero = v_set(0.0), one = v_set(1.0);
+    vec total[PARTS], count[PARTS], squares[PARTS], nonzero[PARTS];
+    for (int h = 0; h < PARTS; h++) total[h] = count[h] = squares[h] = nonzero[h] = zero;
+    EACH_ASSET(n) {
+        const vec value = AT(values), clipped = v_clip(v_sub(value, v_set(centre)), v_set(-reach), v_set(reach));
+        total[part] = v_add(total[part], if_number(value, clipped, zero));
+        count[part] = v_add(count[part], one_if_number(value));
+        squares[part] = v_add(squares[part], if_zero(value, zero, v_mul(clipped, clipped)));
+        nonzero[part] = v_add(nonzero[part], if_zero(value, zero, one));
+    }
+    return (lt_pooled){sum_lanes(total), sum_lanes(count), sum_lanes(squares), sum_lanes(nonzero)};
+}
+
+static TARGET void standardise(double *values, size_t n, double centre, double scale, double clip)
+{
+    for (size_t i = 0; i < n; i += WIDTH) {
+        const vec value = v_mul(v_sub(AT(values), v_set(centre)), v_set(scale));
+        v_store(values + i, if_number(value, v_clip(value, v_set(-clip), v_set(clip)), v_set(0.0)));
     }
 }
 
-static TARGET void logarithms(const double *values, double *out, size_t n)
+INLINE vec logarithm(vec x)
 {
     /* log m = 2 atanh s, with s = (m - 1) / (m + 1) and m between the roots of a half and of two. */
     static const double series[] = {2.0, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9, 2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
     const uint64_t root_half = 0x3fe6a09e667f3bcdull;
-    for (size_t i = 0; i < n; i += WIDTH) {
-        const bits shifted = u_add(as_bits(v_max(AT(values), v_set(1e-300))), u_set(0x3ff0000000000000ull - root_half));
-        const vec power = v_sub(as_vec(u_or(u_right(shifted, 52), as_bits(v_set(0x1.8p52)))), v_set(0x1.8p52 + 1023));
-        const vec m = as_vec(u_add(u_and(shifted, u_set(0x000fffffffffffffull)), u_set(root_half)));
-        const vec s = v_div(v_sub(m, v_set(1.0)), v_add(m, v_set(1.0)));
-        v_store(out + i, v_mul_add(v_mul(s, v_set(1.4426950408889634)), polynomial(v_mul(s, s), series, 10), power));
-    }
+    const bits shifted = u_add(as_bits(v_max(x, v_set(1e-300))), u_set(0x3ff0000000000000ull - root_half));
+    const vec power = v_sub(as_vec(u_or(u_right(shifted, 52), as_bits(v_set(0x1.8p52)))), v_set(0x1.8p52 + 1023));
+    const vec m = as_vec(u_add(u_and(shifted, u_set(0x000fffffffffffffull)), u_set(root_half)));
+    const vec s = v_div(v_sub(m, v_set(1.0)), v_add(m, v_set(1.0)));
+    return v_mul_add(v_mul(s, v_set(1.4426950408889634)), polynomial(v_mul(s, s), series, 10), power);
 }
 
-static TARGET void powers_of_two(const double *values, double *out, size_t n)
+static TARGET void logarithms(const double *values, double *out, size_t n)
 {
-    for (size_t i = 0; i < n; i += WIDTH) v_store(out + i, power_of_two(v_clip(AT(values), v_set(-1000.0), v_set(1000.0))));
+    for (size_t i = 0; i < n; i += WIDTH) v_store(out + i, logarithm(AT(values)));
+}
+
+static TARGET void power_law(const double *values, double *out, size_t n, const double *pieces, double start,
+                             double per_step, double last)
+{
+    const vec zero = v_set(0.0), origin = v_set(start), density = v_set(per_step), one = v_set(1.0);
+    vec lowest = v_set(last), highest = zero;
+    for (size_t i = 0; i < n; i += WIDTH) {
+        const vec power = logarithm(AT(values)), place = v_mul_add(v_sub(power, origin), density, one);
+        v_store(out + i, power);
+        lowest = v_min(if_set(AT(values), place, lowest), lowest), highest = v_max(place, highest);
+    }
+    /* A row's values lie in few pieces, so going through those is quicker than looking each one up. */
+    const size_t low = (size_t)fmax(last - largest_lane(v_sub(v_set(last), lowest)) - 1e-9, 0.0);
+    const size_t high = (size_t)fmin(largest_lane(highest), last);
+    for (size_t i = 0; i < n; i += WIDTH) {
+        const vec power = AT(out), place = v_mul_add(v_sub(power, origin), density, one);
+        vec intercept = v_set(pieces[2 * low]), slope = v_set(pieces[2 * low + 1]);
+        for (size_t k = low + 1; k <= high; k++) {
+            intercept = v_if_less(place, v_set((double)k), intercept, v_set(pieces[2 * k]));
+            slope = v_if_less(place, v_set((double)k), slope, v_set(pieces[2 * k + 1]));
+        }
+        const vec exponent = v_clip(v_mul_add(slope, power, intercept), v_set(-1000.0), v_set(1000.0));
+        v_store(out + i, if_set(AT(values), power_of_two(exponent), zero));
+    }
 }
 
 static TARGET void book_row(const lt_entries *row, size_t n, lt_rows by_asset, double *totals)

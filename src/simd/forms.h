@@ -166,7 +166,7 @@ typedef struct {
 #define LT_CLIP 2.5
 #define LT_OUTLIER 5.0
 
-/* The records of scaling.pyx, transposed. */
+/* The records of records.pxd, transposed. */
 typedef struct {
     double price[LT_LANES], age[LT_LANES], prices_seen[LT_LANES], moves_seen[LT_LANES];
     double fast_squares[LT_LANES], fast_weight[LT_LANES], slow_squares[LT_LANES], slow_weight[LT_LANES];
@@ -181,6 +181,11 @@ typedef struct {
     double smoothing, decay;
     int centred, as_given;
 } lt_scaling;
+
+/* Sums of values less a centre, each clipped to a reach: over all that are numbers, and over those that are not zero. */
+typedef struct {
+    double total, count, squares, nonzero;
+} lt_pooled;
 
 /* The shape of some tables, whose rows are `stride` doubles apart and can be read as far as LT_LANES values. */
 typedef struct {
@@ -251,8 +256,15 @@ typedef struct {
     void (*eliminate)(double *const *rows, double *sides, size_t pivot, size_t last_row, size_t last_column,
                       double inverse);
     double (*dot)(const double *a, const double *b, size_t n);
-    /* Adds the dot product of each pair of tables of n values to the lower triangle of a square matrix. */
-    void (*add_gram)(const double *const *tables, size_t count, size_t n, double *gram);
+    /* Adds a[i] . b[j] to out[i][j], for rows of n values; only for j <= i if the two lists are the same. */
+    void (*add_products)(const double *const *a, size_t rows, const double *const *b, size_t columns, size_t n,
+                         lt_rows out);
+    /* In the next two, n is a multiple of LT_LANES.
+     * out[j] -= the sum of `count` rows, each times weights[j][k]. */
+    void (*subtract_rows)(double *const *out, size_t outs, lt_rows weights, const double *const *rows, size_t count,
+                          size_t n);
+    /* values * scales, which is 0 wherever the scale is, even for a NaN. */
+    void (*scale_cells)(double *out, const double *values, const double *scales, size_t n);
     /* out += factor * x */
     void (*add_multiple)(double *out, const double *x, size_t n, double factor);
     /* out = the sum of `count` rows of n values, each times its weight. */
@@ -290,14 +302,21 @@ typedef struct {
     void (*snap_to_lots)(double *held, const double *lot, const double *growth, size_t n);
     /* Writes the pulls between which each asset surely stays at what it holds, if that is where it is. */
     void (*find_calm)(const lt_assets *, const lt_search *, double *low, double *high);
-    /* These two are scaling.pyx's `volatility` and `scale`, for up to LT_LANES assets of some rows. */
+    /* Takes in some rows of the prices of up to LT_LANES assets. */
     void (*track_prices)(lt_price_lanes *, int relative, lt_strip, const double *prices, double *volatilities,
                          double *returns, double *ages);
-    void (*track_signal)(lt_signal_lanes *, const lt_scaling *, lt_strip, const double *raws, const double *divisors,
-                         double *levels, double *changes);
-    /* To base 2, of values that are first raised to 1e-300; and the inverse. n is a multiple of LT_LANES. */
+    /* In the next five, n is a multiple of LT_LANES.
+     * Takes in one row of a signal. A level is NaN while there is no signal. Counts those that are neither that nor 0. */
+    size_t (*track_signal)(lt_signal_lanes *, const lt_scaling *, size_t n, const double *raws, const double *divisors,
+                           double *levels, double *changes);
+    lt_pooled (*pool_sums)(const double *values, size_t n, double centre, double reach);
+    /* (value - centre) * scale within +-clip, in place; 0 for a NaN. */
+    void (*standardise)(double *values, size_t n, double centre, double scale, double clip);
+    /* To base 2, of values that are first raised to 1e-300. */
     void (*logarithms)(const double *values, double *out, size_t n);
-    void (*powers_of_two)(const double *values, double *out, size_t n);
+    /* formulas.pyx's `PowerLaw`, whose last piece has the number `last`. */
+    void (*power_law)(const double *values, double *out, size_t n, const double *pieces, double first, double per_step,
+                      double last);
     /* Adds the gross P&L, turnover and linear costs to three rows of n sums, and writes their three totals. */
     void (*book_row)(const lt_entries *, size_t n, lt_rows by_asset, double *totals);
     /* The first writes a row for each term. The second writes the part, and then the signal less its first average.

@@ -166,7 +166,10 @@ cdef extern from "simd/forms.h" nogil:
         pass
 
     ctypedef struct lt_signal_lanes:
-        pass
+        double squares[8]
+
+    ctypedef struct lt_pooled:
+        double total, count, squares, nonzero
 
     ctypedef struct lt_scaling:
         double smoothing, decay
@@ -219,7 +222,13 @@ cdef extern from "simd/forms.h" nogil:
         void (*lagrange)(const double *, double, const double *, const double *, void *) noexcept nogil
         void (*eliminate)(double **, double *, size_t, size_t, size_t, double) noexcept nogil
         double (*dot)(const double *, const double *, size_t) noexcept nogil
-        void (*add_gram)(const double *const *, size_t, size_t, double *) noexcept nogil
+        void (*add_products)(
+            const double *const *, size_t, const double *const *, size_t, size_t, lt_rows
+        ) noexcept nogil
+        void (*subtract_rows)(
+            double **, size_t, lt_rows, const double *const *, size_t, size_t
+        ) noexcept nogil
+        void (*scale_cells)(double *, const double *, const double *, size_t) noexcept nogil
         void (*add_multiple)(double *, const double *, size_t, double) noexcept nogil
         void (*combine_rows)(double *, lt_rows, size_t, const double *, size_t) noexcept nogil
         void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
@@ -245,12 +254,15 @@ cdef extern from "simd/forms.h" nogil:
         void (*track_prices)(
             lt_price_lanes *, int, lt_strip, const double *, double *, double *, double *
         ) noexcept nogil
-        void (*track_signal)(
-            lt_signal_lanes *, const lt_scaling *, lt_strip, const double *, const double *, double *,
-            double *
+        size_t (*track_signal)(
+            lt_signal_lanes *, const lt_scaling *, size_t, const double *, const double *, double *, double *
         ) noexcept nogil
+        lt_pooled (*pool_sums)(const double *, size_t, double, double) noexcept nogil
+        void (*standardise)(double *, size_t, double, double, double) noexcept nogil
         void (*logarithms)(const double *, double *, size_t) noexcept nogil
-        void (*powers_of_two)(const double *, double *, size_t) noexcept nogil
+        void (*power_law)(
+            const double *, double *, size_t, const double *, double, double, double
+        ) noexcept nogil
         void (*book_row)(const lt_entries *, size_t, lt_rows, double *) noexcept nogil
         void (*signal_terms)(const lt_signal_row *, size_t, lt_rows) noexcept nogil
         void (*signal_part)(const lt_signal_row *, const lt_response *, size_t, lt_rows) noexcept nogil

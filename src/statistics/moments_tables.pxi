@@ -26,19 +26,6 @@ cdef lt_rows stack_of(const double[:, :, :] tables) except *:
     return lt_rows(<double *>first, tables.strides[0] // <Py_ssize_t>sizeof(double))
 
 
-def combine(const double[:, :, :] tables not None, const double[::1] weights not None, out):
-    """Write the weighted sum of the tables. No cell's bits depend on the size of the tables."""
-    cdef lt_rows stack = stack_of(tables)
-    cdef double[:, ::1] totals = out
-    cells_of(out, tables.shape[1], tables.shape[2])
-    if weights.shape[0] != tables.shape[0]:
-        raise ValueError("there must be a weight for each table")
-    with nogil:
-        form.combine_rows(
-            &totals[0, 0], stack, tables.shape[1] * tables.shape[2], &weights[0], weights.shape[0]
-        )
-
-
 def grams(list tables not None, weights, Py_ssize_t span):
     """Return the sums of the products of each pair of tables, for each `span` of rows.
 
@@ -74,7 +61,7 @@ def grams(list tables not None, weights, Py_ssize_t span):
                             memcpy(copies + k * STRIDE, starts[k] + at, length * sizeof(double))
                         else:
                             pieces[k] = starts[k] + at
-                    form.add_gram(pieces, count, length, &out[j, 0, 0])
+                    form.add_products(pieces, count, pieces, count, length, lt_rows(&out[j, 0, 0], count))
                     at += length
                 for k in range(count):
                     for i in range(k):

@@ -2,9 +2,10 @@
 
 from libc.string cimport memchr, memcpy
 
-from forms cimport (
-    LT_AVERAGES, LT_LANES, LT_TERMS, active_form, lt_form, lt_response, lt_rows, lt_signal_row,
-)
+from forms cimport LT_AVERAGES, LT_TERMS, active_form, lt_form, lt_response, lt_rows, lt_signal_row
+
+from lintrade._kernels.rowwise cimport Stage, Step, flag, padded, row_in
+from lintrade._kernels.whitening cimport Whitener
 
 import numpy as np
 
@@ -12,126 +13,168 @@ cdef const lt_form *form = active_form()
 
 HALF_LIVES = (4, 16, 64, 256)
 
-cdef enum:  # the rows of the work space, which are padded with zeros; the averages and then the output follow
-    LEVEL, POOLED, MOVES, SLOPES, SHARES, AVERAGES, OUT = 9
 
+cdef class Terms(Step):
+    """Goes through every signal's level and pooled value, on the rows of the `estimates` of some `Features`.
 
-cdef class Terms:
-    """Some rows of every signal's level and pooled value, as tables of (rows, assets).
-
-    `averages` are those of the first row. They move where a row is `updated`, and go back to zero where it
-    `restarts`. A `sparse` signal's level is clipped, so all its averages are of its pooled value.
+    `averages` are those of the first row. They move where a row is updated, and are zero for an asset that is
+    not `listed`. A `sparse` signal's level is clipped, so all its averages are of its pooled value.
     """
 
-    cdef const double[:, :, :] state
-    cdef const double[:, :, :] averages
-    cdef const unsigned char[:, ::1] updated, restarts
-    cdef const unsigned char[::1] sparse
-    cdef Py_ssize_t signals, rows, n, padded
-    cdef double[:, ::1] work
+    cdef const double *state
+    cdef const double *first_averages
+    cdef const flag *known
+    cdef const flag *updated
+    cdef const flag *listed
+    cdef flag *sparse
+    cdef Py_ssize_t signals, width
+    cdef double *averages  # each signal's, on the row that was last loaded
+    cdef double *spare  # a padded row each for the level, the pooled value and the moves
     cdef lt_signal_row row
 
-    def __init__(self, state, averages, updated, restarts, sparse):
-        self.state, self.averages, self.sparse = state, averages, sparse
-        self.updated, self.restarts = updated, restarts
-        self.signals, self.rows, self.n = len(sparse), len(updated), updated.shape[1]
-        if not (
-            self.rows * self.n and state.shape == (2 * self.signals, *updated.shape)
-            and averages.shape == (self.signals, LT_AVERAGES, self.n) and restarts.shape == updated.shape
-            and state[0].flags.c_contiguous
-        ):
-            raise ValueError("tables of unequal shapes")
-        self.padded = (self.n + LT_LANES - 1) // LT_LANES * LT_LANES
-        self.work = np.zeros((OUT + LT_TERMS, self.padded))
-        self.row.averages, self.row.decays = self.lines(AVERAGES), [0.5 ** (1.0 / x) for x in HALF_LIVES]
+    def __init__(self, estimates, listed, averages, sparse):
+        self.rows, self.n = listed.shape
+        cdef Py_ssize_t n = self.n, cells = (self.rows + 1) * n, signals = len(sparse)
+        self.signals, self.width = signals, padded(n)
+        self.state = <double *>self.memory_of(estimates.state, 2 * signals * cells, sizeof(double), False)
+        self.known = <flag *>self.memory_of(estimates.known, cells, 1, False)
+        self.updated = <flag *>self.memory_of(estimates.updated, cells, 1, False)
+        self.listed = <flag *>self.memory_of(listed, cells - n, 1, False)
+        self.first_averages = <double *>self.memory_of(averages, signals * LT_AVERAGES * n, 8, False)
+        self.averages = self.doubles(signals * LT_AVERAGES * self.width)
+        self.spare = self.doubles(3 * self.width)
+        self.sparse = <flag *>self.take(signals)
+        for k in range(signals):
+            self.sparse[k] = bool(sparse[k])
+        self.row.decays = [0.5 ** (1.0 / x) for x in HALF_LIVES]
 
-    cdef inline lt_rows lines(self, Py_ssize_t first) noexcept nogil:
-        return lt_rows(&self.work[first, 0], self.padded)
-
-    cdef inline bint has_room(self, Py_ssize_t t) noexcept nogil:
-        """Say whether later rows cover row t's padding, so that it can be read and written in place."""
-        return (self.rows - t) * self.n >= self.padded
-
-    cdef inline const double *readable(self, Py_ssize_t table, Py_ssize_t t, int line) noexcept nogil:
-        if self.has_room(t):
-            return &self.state[table, t, 0]
-        return <const double *>memcpy(&self.work[line, 0], &self.state[table, t, 0], self.n * sizeof(double))
+    cdef inline const double *readable(self, Py_ssize_t table, Py_ssize_t t, double *spare) noexcept nogil:
+        """Return a row in place if later rows cover its padding, and else a copy."""
+        cdef const double *first = self.state + (table * (self.rows + 1) + t) * self.n
+        if (self.rows + 1 - t) * self.n >= self.width:
+            return first
+        return <const double *>memcpy(spare, first, self.n * sizeof(double))
 
     cdef void load(self, Py_ssize_t k, Py_ssize_t t) noexcept nogil:
         """Make `row` signal k's row t. The rows of a signal must be loaded in order."""
         cdef Py_ssize_t h, i, n = self.n
-        cdef double *moves = &self.work[<int>MOVES, 0]
-        self.row.level = self.readable(k, t, LEVEL)
-        self.row.pooled = self.readable(self.signals + k, t, POOLED)
+        cdef double *moves = self.spare + 2 * self.width
+        cdef const flag *updated = self.updated + t * n
+        cdef const flag *listed = self.listed + max(t - 1, 0) * n
+        self.row.level = self.readable(k, t, self.spare)
+        self.row.pooled = self.readable(self.signals + k, t, self.spare + self.width)
         self.row.averaged, self.row.moves = self.row.pooled if self.sparse[k] else self.row.level, NULL
-        if not t or memchr(&self.updated[t, 0], 0, n) != NULL or memchr(&self.restarts[t, 0], 1, n) != NULL:
+        self.row.averages = lt_rows(self.averages + k * LT_AVERAGES * self.width, self.width)
+        if not t:
             self.row.moves = moves
             for i in range(n):
-                moves[i] = 0.0 if not t else -1.0 if self.restarts[t, i] else self.updated[t, i]
-        for h in range(0 if t else LT_AVERAGES):
+                moves[i] = 0.0
+            for h in range(k * LT_AVERAGES, (k + 1) * LT_AVERAGES):
+                memcpy(self.averages + h * self.width, self.first_averages + h * n, n * sizeof(double))
+        elif memchr(updated, 0, n) != NULL or memchr(listed, 0, n) != NULL:
+            self.row.moves = moves
             for i in range(n):
-                self.work[AVERAGES + h, i] = self.averages[k, h, i]
+                moves[i] = updated[i] if listed[i] else -1.0
 
-    cdef inline lt_rows room(self, double *first, Py_ssize_t stride, Py_ssize_t t) noexcept nogil:
-        return lt_rows(first, stride) if self.has_room(t) else self.lines(OUT)
+    cdef Py_ssize_t share_out(self, Py_ssize_t t, double *shares) noexcept nogil:
+        """Write each asset's share of a market that holds all the active ones alike. Return their number."""
+        cdef Py_ssize_t i, n = self.n
+        cdef const flag *known = self.known + t * n
+        cdef const flag *listed = self.listed + max(t - 1, 0) * n
+        cdef int count = 0
+        for i in range(n):
+            count += known[i] & listed[i]
+        cdef double share = 1.0 / max(count, 1)
+        for i in range(n):
+            shares[i] = share * (known[i] & listed[i])
+        return count
 
-    cdef inline void keep(self, lt_rows room, double *first, Py_ssize_t stride, int count) noexcept nogil:
-        """Copy some rows to their tables, unless they were written there."""
+
+cdef class Averages(Terms):
+    """Brings the running `averages` up to the last row, and writes those of the first row to `before`."""
+
+    cdef double *running
+    cdef double *before
+    cdef lt_rows terms
+
+    def __init__(self, estimates, listed, averages, sparse, before):
+        super().__init__(estimates, listed, averages, sparse)
+        self.running = <double *>self.memory_of(averages, averages.size, sizeof(double), True)
+        self.before = <double *>self.memory_of(before, averages.size, sizeof(double), True)
+        self.terms = lt_rows(self.doubles(self.width), 0)  # which are not wanted
+
+    cdef int work(self) except -1 nogil:
+        cdef Py_ssize_t k, t
+        memcpy(self.before, self.running, self.signals * LT_AVERAGES * self.n * sizeof(double))
+        for k in range(self.signals):
+            self.load(k, 0)
+            for t in range(1, self.rows + 1):
+                self.load(k, t)
+                form.signal_terms(&self.row, self.width, self.terms)
+        return 1
+
+    cdef void commit(self) noexcept nogil:
         cdef Py_ssize_t h
-        for h in range(count if room.first != first else 0):
-            memcpy(first + h * stride, room.first + h * room.stride, self.n * sizeof(double))
+        for h in range(self.signals * LT_AVERAGES):
+            memcpy(self.running + h * self.n, self.averages + h * self.width, self.n * sizeof(double))
 
-    def tables(self):
-        """Return the terms, with shape (signals, terms, rows, assets), and the last row's averages."""
-        cdef double[:, :, :, ::1] out = np.empty((self.signals, LT_TERMS, self.rows, self.n))
-        cdef double[:, :, ::1] last = np.empty((self.signals, LT_AVERAGES, self.n))
-        cdef Py_ssize_t k, t, stride = self.rows * self.n
-        cdef lt_rows room
-        with nogil:
-            for k in range(self.signals):
-                for t in range(self.rows):
-                    self.load(k, t)
-                    room = self.room(&out[k, 0, t, 0], stride, t)
-                    form.signal_terms(&self.row, self.padded, room)
-                    self.keep(room, &out[k, 0, t, 0], stride, LT_TERMS)
-                self.keep(self.row.averages, &last[k, 0, 0], self.n, LT_AVERAGES)
-        return out.base, last.base
 
-    def parts(
-        self,
-        const Py_ssize_t[::1] chosen not None,
-        const double[:, :, ::1] weights not None,
-        const double[:, ::1] slopes not None,
-        const double[:, ::1] shares not None,
-    ):
-        """Return each chosen signal's part of the forecast, and then each one's value less its first average.
+cdef class Parts(Terms):
+    """Writes the `state` and the `live_fractions` of the features that some `Responses` make of others.
 
-        A signal has `weights` on the terms' departures from the market and on the market's terms, and further
-        `slopes` on its level. The market holds these `shares` of the assets, and one without any has no part.
-        """
-        cdef Py_ssize_t count = chosen.shape[0], n = self.n, j, t, h
-        if not (
-            count == weights.shape[0] == slopes.shape[0]
-            and weights.shape[1] == 2 and weights.shape[2] == LT_TERMS
-            and n == slopes.shape[1] == shares.shape[1] and shares.shape[0] == self.rows
-            and all([0 <= chosen[j] < self.signals for j in range(count)])
-        ):
+    The state has each chosen signal's part of the forecast, and then each one's value less its first average.
+    A signal has `weights` on the terms' departures from the market and on the market's terms, and further
+    `slopes` on its level. An asset that is not in the market has no part.
+    """
+
+    cdef Py_ssize_t count
+    cdef Py_ssize_t *chosen
+    cdef lt_response *responses
+    cdef double *shares
+    cdef double *found
+    cdef double *out
+    cdef const double *fractions
+    cdef double *chosen_fractions
+
+    def __init__(self, features, responses, state, live_fractions):
+        super().__init__(features.estimates, features.listed, features.averages, features.sparse)
+        cdef Py_ssize_t j, h, i, n = self.n, count = len(responses.signals)
+        cdef const double[:, :, :] weights = responses.weights
+        cdef const double[:, :] slopes = responses.slopes
+        cdef double *own
+        if responses.weights.shape != (count, 2, LT_TERMS) or responses.slopes.shape != (count, n):
             raise ValueError("tables of unequal shapes")
-        cdef double[:, :, ::1] out = np.empty((2 * count, self.rows, n))
-        cdef Py_ssize_t stride = count * self.rows * n
-        cdef lt_response response
-        cdef lt_rows room
-        response.slopes, response.shares = &self.work[<int>SLOPES, 0], &self.work[<int>SHARES, 0]
-        with nogil:
-            for j in range(count):
-                memcpy(&self.work[<int>SLOPES, 0], &slopes[j, 0], n * sizeof(double))
-                for h in range(LT_TERMS):
-                    response.own[h] = weights[j, 0, h]
-                    response.common[h] = weights[j, 1, h] - weights[j, 0, h]
-                for t in range(self.rows):
-                    self.load(chosen[j], t)
-                    memcpy(&self.work[<int>SHARES, 0], &shares[t, 0], n * sizeof(double))
-                    room = self.room(&out[j, t, 0], stride, t)
-                    form.signal_part(&self.row, &response, self.padded, room)
-                    self.keep(room, &out[j, t, 0], stride, 2)
-        return out.base
+        self.count, self.chosen = count, <Py_ssize_t *>self.take(count * sizeof(Py_ssize_t))
+        self.responses = <lt_response *>self.take(count * sizeof(lt_response))
+        self.shares, self.found = self.doubles(self.width), self.doubles(2 * self.width)
+        self.out = <double *>self.memory_of(state, 2 * count * (self.rows + 1) * n, sizeof(double), True)
+        self.fractions = <double *>self.memory_of(features.live_fractions, self.signals * self.rows, 8, False)
+        self.chosen_fractions = <double *>self.memory_of(live_fractions, count * self.rows, 8, True)
+        for j in range(count):
+            self.chosen[j], own = range(self.signals)[responses.signals[j]], self.doubles(self.width)
+            self.responses[j].slopes, self.responses[j].shares = own, self.shares
+            for i in range(n):
+                own[i] = slopes[j, i]
+            for h in range(LT_TERMS):
+                self.responses[j].own[h] = weights[j, 0, h]
+                self.responses[j].common[h] = weights[j, 1, h] - weights[j, 0, h]
+
+    cdef int work(self) except -1 nogil:
+        cdef Py_ssize_t j, t, h, rows = self.rows, n = self.n
+        for t in range(rows + 1):
+            self.share_out(t, self.shares)
+            for j in range(self.count):
+                self.load(self.chosen[j], t)
+                form.signal_part(&self.row, self.responses + j, self.width, lt_rows(self.found, self.width))
+                for h in range(2):
+                    memcpy(
+                        self.out + ((h * self.count + j) * (rows + 1) + t) * n, self.found + h * self.width,
+                        n * sizeof(double),
+                    )
+        for j in range(self.count):
+            for t in range(rows):
+                self.chosen_fractions[j * rows + t] = self.fractions[self.chosen[j] * rows + t]
+        return 1
+
+
+include "terms_products.pxi"

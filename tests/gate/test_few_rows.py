@@ -31,8 +31,8 @@ def test_runs_are_the_same_row_by_row_as_at_once():
     table[3:6, 0], table[9, 1], table[-2:, 2] = 0.5, np.nan, 0.25
     priced, runs = np.arange(60).reshape(20, 3) != 40, Runs.initial(3)
     for t in range(len(table)):
-        runs, _ = follow_runs(table[t : t + 1], priced[t : t + 1], runs, False, ends)
-        at_once, _ = follow_runs(table[: t + 1], priced[: t + 1], Runs.initial(3), False, ends)
+        runs = follow_runs(table[t : t + 1], priced[t : t + 1], runs, False, ends).runs
+        at_once = follow_runs(table[: t + 1], priced[: t + 1], Runs.initial(3), False, ends).runs
         np.testing.assert_array_equal(runs, at_once)
 
 

@@ -96,9 +96,9 @@ def test_the_widths_are_interpolated_in_logs():
     rng = np.random.default_rng(0)
     widths, costs = np.sort(rng.lognormal(size=len(COSTS))), np.geomspace(COSTS[0], COSTS[-1], 1203)
     expected = np.exp(np.interp(np.log(costs), np.log(COSTS), np.log(widths)))
-    np.testing.assert_allclose(widths_at(costs, widths), expected, rtol=1e-13)
-    beyond = widths_at(np.array([0, COSTS[0] / 8, 3 * COSTS[-1]]), widths)
-    np.testing.assert_allclose(beyond, [0, widths[0] / 2, 3 * widths[-1]], rtol=1e-13)
+    np.testing.assert_allclose(widths_at(costs[None], widths), [expected], rtol=1e-13)
+    beyond = widths_at(np.array([[0, COSTS[0] / 8, 3 * COSTS[-1]]]), widths)
+    np.testing.assert_allclose(beyond, [[0, widths[0] / 2, 3 * widths[-1]]], rtol=1e-13)
 
 
 @pytest.mark.parametrize("learned", [False, True])

@@ -124,14 +124,16 @@ def _trade(
 
     `returns` are those that end on each next row, by which the `equity` compounds.
     """
-    compounding = None if equity is None else Compounding(equity, state.rule.capital, returns)
-    fills = trade(rule, held, execution, compounding)
-    size = 1.0 if compounding is None else np.array(compounding.by_row)[:, np.newaxis] / compounding.sized_for
+    path = None if equity is None else np.full(rule.shape[0] + 1, equity, float)
+    fills = trade(
+        rule, held, execution, None if path is None else Compounding(path, state.rule.capital, returns)
+    )
+    size = 1.0 if path is None else path[:-1, np.newaxis] / state.rule.capital
     after = state._replace(
         positions=fills.positions[-1].copy(),
         orders=fills.quantities[-1].copy(),
         before_orders=fills.positions[-1] - fills.quantities[-1],
-        equity=None if compounding is None else compounding.by_row[-1],
+        equity=None if path is None else float(path[-2]),
     )
     return after, fills, size
 
@@ -153,9 +155,9 @@ def _after_pending_orders(state: BookState, market: Market, returns: Floats) -> 
         held = np.where(fills, held, state.before_orders)
     if state.equity is None:
         return held, None
-    compounding = Compounding(state.equity, state.rule.capital, returns)
-    compounding.keeper(Fills((held - state.before_orders)[np.newaxis], held[np.newaxis]), execution)(0)
-    return held, compounding.equity
+    compounding = Compounding(np.full(2, state.equity, float), state.rule.capital, returns)
+    compounding.sizes(Fills((held - state.before_orders)[np.newaxis], held[np.newaxis]), execution).close()
+    return held, float(compounding.equity[-1])
 
 
 def _net_orders(fills: Fills, growth: Floats, unit: Floats, lot: Floats) -> Floats:

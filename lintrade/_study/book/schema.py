@@ -18,6 +18,7 @@ from lintrade._checks.findings import refused
 from lintrade._checks.frozen_signals import Runs
 from lintrade._checks.signals import Habits
 from lintrade._kernels import scaling
+from lintrade._kernels.volatility import PRICE_STATE
 from lintrade._models.costs import Costs, FeeCost, HoldingCost, ImpactCost
 from lintrade._models.covariance import RiskModel
 from lintrade._study.book.recent import RecentRows, Spacing
@@ -236,7 +237,7 @@ def _features(saved: Stored, responses: Stored | None, past_returns: Stored | No
         specs=tuple(specs),
         relative=saved["relative"],
         delist_after=saved["delist_after"],
-        prices=_records(saved["volatility"], _PRICE_STATE, scaling.PRICE_STATE),
+        prices=_records(saved["volatility"], _PRICE_STATE, PRICE_STATE),
         signals=_records(saved["signals"], _SIGNAL_STATE, scaling.SIGNAL_STATE),
         recent=Estimates(state=np.array(state), volatility=volatility, known=known > 0, updated=updated > 0),
         past_returns=PastReturns(**_keys(past_returns, _PAST)) if past_returns else None,

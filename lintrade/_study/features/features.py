@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
 from lintrade._kernels import moments
+from lintrade._kernels.formulas import Ratio, Weighted
+from lintrade._kernels.rowwise import Formula
+from lintrade._kernels.scaling import LARGEST_RETURN
 from lintrade._models.costs import Costs, HoldingCost
-from lintrade._study.market.arrays import counts, nan_as, only
+from lintrade._study.market.arrays import nan_as, only
 from lintrade._study.market.constraints import Constraints
 
-LARGEST_RETURN = 6.0
-"""In a fit or a signal, a return counts for at most this many volatilities."""
 RISK_ROWS, RISK_HALF_LIFE = 120, 20
 """The risk of a row's positions is forecast from this many returns, weighted with this half-life."""
 
@@ -88,10 +89,6 @@ class Estimates(NamedTuple):
         for table, values in zip(self, other, strict=True):
             table[...] = values
 
-    def assign_all_but_state(self, other: Estimates) -> None:
-        self.volatility[...], self.known[...] = other.volatility, other.known
-        self.updated[...] = other.updated
-
     def copied(self) -> Estimates:
         return Estimates._make(table.copy() for table in self)
 
@@ -144,6 +141,8 @@ class Features:
     """Whether an order can fill on it, which takes a price and a volume that is not zero."""
     listed: NDArray[np.bool_]
     """Whether it has had a price recently enough not to count as delisted."""
+    breadth_scale: Floats
+    """A column of 1 / sqrt(active assets), which keeps the book's risk steady as their number changes."""
     live_fractions: Floats
     """For each signal and row, the fraction of the active assets on which it has begun and has not lapsed."""
     costs: Costs
@@ -159,8 +158,6 @@ class Features:
     """For a limit on volatility: the returns of up to `RISK_ROWS` earlier rows, and then those of these."""
     averages: Floats | None = None
     """For a learned response: each signal's exponential averages on the first row of `estimates`."""
-    terms: Floats | None = None
-    """For a learned response: every signal's terms. They are large, so the history drops them."""
     sparse: tuple[bool, ...] = ()
     """Whether each signal is mostly zero."""
     rescaled: Iterable[Run] | None = None
@@ -186,16 +183,14 @@ class Features:
         vars(self).update(now=self.estimates.take(slice(1, None)), before=self.estimates.take(slice(-1)))
 
     @_Cached
-    def breadth_scale(self) -> Floats:
-        """A column of 1 / sqrt(active assets), which keeps the book's risk steady as their number changes."""
-        return np.asarray(np.maximum(counts(self.now.known & self.listed), 1)[:, np.newaxis] ** -0.5)
-
-    @_Cached
     def cost_per_risk(self) -> Floats:
         """The cost of trading one more unit of risk in a large order."""
         if self.costs.fees is None:
-            return np.asarray(np.divide(self.costs.linear, self.now.volatility, order="C"))
+            return np.asarray(self.linear_per_risk())
         return self.spread_per_risk + self.commission_per_risk
+
+    def linear_per_risk(self) -> Formula:
+        return Ratio(self.costs.linear, self.now.volatility)
 
     @_Cached
     def spread_per_risk(self) -> Floats:
@@ -226,7 +221,7 @@ class Features:
 
     @property
     def standardised_returns(self) -> Floats:
-        """The returns over the volatility known on the row before, clipped; NaN where that is unknown."""
+        """The returns over the volatility of the row before, within `LARGEST_RETURN`; NaN where unknown."""
         returns = self.returns / self.before.volatility
         return only(self.before.known, np.clip(returns, -LARGEST_RETURN, LARGEST_RETURN, out=returns), np.nan)
 
@@ -234,11 +229,6 @@ class Features:
     def clipped_returns(self) -> Floats:
         """The returns as they count in a fit, with zero for those that are unknown."""
         return self.before.volatility * nan_as(self.standardised_returns)
-
-    @_Cached
-    def frozen(self) -> NDArray[np.bool_]:
-        """Where an asset cannot trade. One that is delisted is closed at its last price."""
-        return self.listed & ~self.tradable
 
     def expected(self, weights: Floats) -> Floats:
         """Return a forecast in units of risk, which is zero without a price."""
@@ -250,16 +240,14 @@ class Features:
         growth /= self.before.volatility
         return only(self.listed & self.before.known, growth)
 
-    def weighted_states(self, *weights: Floats) -> list[Floats]:
-        """Return a table ``Σ_k w[k] state[k]`` for each vector w of `weights`.
+    def weighted(self, weights: Floats) -> Floats | Formula:
+        """Return the table ``Σ_k weights[k] state[k]``. A row has the same bits in a block of any size."""
+        return self.weighted_states(weights)[0] if self.rescaled else Weighted(self.now.state, weights.copy())
 
-        It is summed term by term, so that a row's result does not depend on how many rows there are.
-        """
-        tables = [np.empty(self.returns.shape) for _ in weights]
-        for run in self.runs():
-            for table, own in zip(tables, weights, strict=True):
-                moments.combine(run.now[: len(own)], np.ascontiguousarray(own), table[run.rows])
-        return tables
+    def weighted_states(self, *weights: Floats) -> list[Floats]:
+        """Compute the `weighted` table for each of several vectors of weights, in one pass over the state."""
+        runs = [[np.asarray(Weighted(run.now, own.copy())) for own in weights] for run in self.runs()]
+        return runs[0] if len(runs) == 1 else [np.concatenate(x) for x in zip(*runs, strict=True)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave out what is cached."""

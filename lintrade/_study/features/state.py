@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lintrade._base.checks import Floats
+from lintrade._base.checks import Flags, Floats
 from lintrade._checks.volatility import PriceHistory
 from lintrade._kernels import scaling
-from lintrade._kernels.terms import HALF_LIVES
-from lintrade._study.features.features import LARGEST_RETURN, RISK_ROWS, Estimates, Features, PastReturns, Run
+from lintrade._kernels.rowwise import Chain, Step
+from lintrade._kernels.terms import HALF_LIVES, Averages
+from lintrade._kernels.volatility import PRICE_STATE
+from lintrade._study.features.features import RISK_ROWS, Estimates, Features, PastReturns, Run
 from lintrade._study.features.specs import SignalSpec
-from lintrade._study.features.terms import terms_of
-from lintrade._study.market.arrays import copied_records, counts, nan_as, rows_of
+from lintrade._study.market.arrays import copied_records
 from lintrade._study.market.market import Market
 
 RUN_ROWS = 21
@@ -31,7 +31,7 @@ class TermState(NamedTuple):
     values: NDArray[np.void]
     """A record of `scaling.SIGNAL_STATE` for each asset, for its value before any scaling."""
     scales: Floats
-    """The running sums by which `scaling.pool` puts all the assets on one scale."""
+    """The running sums by which all the assets are put on one scale."""
     averages: Floats
     """The exponential averages for each half-life and asset, on the row that was last traded on."""
 
@@ -43,6 +43,25 @@ class TermState(NamedTuple):
         )
 
 
+class Presence(NamedTuple):
+    """The fields of `Features` that follow from which assets have a price and a signal."""
+
+    priced: Flags
+    listed: Flags
+    growth: Floats
+    breadth_scale: Floats
+    live_fractions: Floats
+
+
+class Estimating(NamedTuple):
+    """A step, and the tables of `Features` that it fills in."""
+
+    step: Step
+    estimates: Estimates
+    presence: Presence
+    averages: Floats | None
+
+
 @dataclass
 class FeatureState:
     """The running estimates after some row."""
@@ -52,7 +71,7 @@ class FeatureState:
     """Whether returns are simple ones and positions are money, rather than differences and units."""
     delist_after: int
     prices: NDArray[np.void]
-    """A record of `scaling.PRICE_STATE` for each asset."""
+    """A record of `PRICE_STATE` for each asset."""
     signals: NDArray[np.void]
     """A record of `scaling.SIGNAL_STATE` for each signal and asset."""
     recent: Estimates
@@ -77,7 +96,7 @@ class FeatureState:
             specs=specs,
             relative=relative,
             delist_after=delist_after,
-            prices=np.zeros(assets, scaling.PRICE_STATE),
+            prices=np.zeros(assets, PRICE_STATE),
             signals=np.zeros((len(specs), assets), scaling.SIGNAL_STATE),
             recent=Estimates(
                 state=np.zeros((2 * len(specs), *shape)),
@@ -89,17 +108,12 @@ class FeatureState:
         )
 
     def copy(self) -> FeatureState:
-        """Return a state that can be advanced or restated without changing this one.
-
-        Only the arrays that the kernels update in place are copied. The others are replaced whole whenever
-        they change, so both states can share them.
-        """
-        terms = self.terms
-        if terms is not None:
-            terms = terms._replace(values=copied_records(terms.values), scales=terms.scales.copy())
-        return replace(
-            self, prices=copied_records(self.prices), signals=copied_records(self.signals), terms=terms
+        """Return a state that can be advanced or restated without changing this one."""
+        terms = self.terms and TermState(
+            copied_records(self.terms.values), self.terms.scales.copy(), self.terms.averages.copy()
         )
+        prices, signals = copied_records(self.prices), copied_records(self.signals)
+        return replace(self, prices=prices, signals=signals, recent=self.recent.copied(), terms=terms)
 
     @property
     def last_prices(self) -> Floats:
@@ -141,170 +155,102 @@ class FeatureState:
         estimates.assign(self.recent.take(slice(1)))
         estimates.updated[...] = False  # the averages have taken this row in already
         live = (self.signals["squares"] > 0) & (self.signals["age"] <= scaling.LAPSE_ROWS)
-        history = PriceHistory(estimates.volatility[1:], returns=np.zeros_like(ages), ages=ages)
-        return self._features(
-            estimates,
-            market._replace(changes=None),
-            history,
-            live[:, np.newaxis],
-            self.past_returns,
-            history.returns,
-        )
+        census, presence = self._census(market, ages, 0.0, live[:, np.newaxis], estimates)
+        census.run()
+        found = Estimating(census, estimates, presence, self.terms and self.terms.averages.copy())
+        return self.features(found, market._replace(changes=None), np.zeros_like(ages), self.past_returns)
 
     def advance(self, market: Market, keep: bool = True) -> Features:
         """Take the next rows in, and return their features.
 
         With ``keep=False`` these hold no scaled signals, but compute them again at each use.
         """
-        (rows, assets), kept = market.prices.shape, len(self.recent.volatility)
         rescaled = None if keep else Rescaled(self.copy(), market)
-        own, history, in_signals_units = self._histories(market)
-        estimates = Estimates.blank(len(self.specs) * keep, kept + rows, assets)
-        estimates.take(slice(kept)).assign_all_but_state(self.recent)
-        new, begun = estimates.take(slice(kept, None)), self.signals["squares"] > 0
-        live = np.empty((len(self.specs), rows, assets), bool)
-        for run, given in self._scaled(market, in_signals_units, estimates.state if keep else None):
-            new.known[run.rows], live[:, run.rows] = given.any(axis=0), given
-            if not begun.all():
-                levels = run.state[: len(begun), kept:]
-                has_begun = begun[:, np.newaxis] | np.logical_or.accumulate(levels != 0, axis=1)
-                live[:, run.rows] &= has_begun
-                begun = has_begun[:, -1]
-        new.volatility[...] = nan_as(history.volatility, 1.0)
-        new.known[...] &= ~np.isnan(history.volatility)
-        new.updated[...] = (own.ages == 0) & ~np.isnan(in_signals_units.volatility)
-        self.recent = estimates.take(slice(rows, None)).copied()._replace(state=self.recent.state)
+        own = market.price_history(self.relative, self.delist_after, self.prices)
+        earned = market.earned(own, self.relative)
+        estimating = self.estimating(market, own, earned, keep)
+        estimating.step.run()
         past, limits = None, market.constraints.limits
         if limits is not None and limits.volatility < math.inf:
             if self.past_returns is None:
-                past = PastReturns(history.returns[1:], history.volatility[1:])
+                past = PastReturns(earned.returns[1:], earned.volatility[1:])
             else:
-                past = self.past_returns.followed_by(history.returns, history.volatility)
+                past = self.past_returns.followed_by(earned.returns, earned.volatility)
             self.past_returns = past.last(RISK_ROWS)
-        lagged = estimates.take(slice(rows + 1))
-        features = self._features(lagged, market, history, live, past, own.returns, rescaled)
+        return self.features(estimating, market, earned.returns, past, rescaled)
+
+    def estimating(
+        self, market: Market, own: PriceHistory, earned: PriceHistory, keep: bool = True
+    ) -> Estimating:
+        """Return the step that takes rows' signals in, given the prices' `own` history and the account's."""
+        rows, assets = market.prices.shape
+        estimates = Estimates.blank(len(self.specs) * keep, rows + 1, assets)
+        live, raws = (
+            np.empty((len(self.specs), rows, assets), bool),
+            [market.signals.get(x.name) for x in self.specs],
+        )
+        if self.specs[0].source == "forecast" and market.interest is not None:
+            raws = [market.signals[self.specs[0].name] - market.interest.ahead]
+        history = earned if self.relative else own
+        scaler = scaling.Scaler(self, raws, market.prices, history, earned.volatility, estimates, live)
+        census, presence = self._census(
+            market, own.ages, own.returns if self.relative else 0.0, live, estimates
+        )
         if self.terms is None:
-            return features
-        tables, averages = terms_of(features).tables()
-        self.terms = self.terms._replace(averages=averages)
-        return features.with_signals(terms=tables)
+            return Estimating(Chain(scaler, census), estimates, presence, None)
+        before = np.empty(self.terms.averages.shape)
+        averages = Averages(estimates, presence.listed, self.terms.averages, self._sparse, before)
+        return Estimating(Chain(scaler, census, averages), estimates, presence, before)
 
-    def _histories(self, market: Market) -> tuple[PriceHistory, PriceHistory, PriceHistory]:
-        """Take the prices in. Return their own history, the account's, and that in the signals' units."""
-        own = market.price_history(self.relative, self.delist_after, self.prices)
-        earned = market.earned(own, self.relative)
-        return own, earned, earned if self.relative else own
+    def _census(
+        self, market: Market, ages: Floats, returns: float | Floats, live: Flags, estimates: Estimates
+    ) -> tuple[Step, Presence]:
+        shape, members = ages.shape, market.constraints.members
+        presence = Presence(
+            priced=np.empty(shape, bool),
+            listed=np.empty(shape, bool),
+            growth=np.empty(shape),
+            breadth_scale=np.empty((len(ages), 1)),
+            live_fractions=np.empty(live.shape[:2]),
+        )
+        members = None if members is None else np.ascontiguousarray(members)
+        return scaling.Census(ages, returns, self.delist_after, members, live, estimates, presence), presence
 
-    def _scaled(
-        self, market: Market, history: PriceHistory, whole: Floats | None = None
-    ) -> Iterator[tuple[Run, NDArray[np.bool_]]]:
-        """Take the signals in, and yield the state, with where each signal has a value.
+    @property
+    def _sparse(self) -> tuple[bool, ...]:
+        return tuple(spec.sparse for spec in self.specs)
 
-        The state starts with the `recent` rows. It is written to `whole`, or else comes in several runs.
-        """
-        rows, (tables, kept, assets) = len(market.prices), self.recent.state.shape
-        step = RUN_ROWS if whole is None else rows
-        space = np.empty((tables, kept + step, assets)) if whole is None else whole
-        for start in range(0, rows, step):
-            run = slice(start, min(start + step, rows))
-            state = space[:, : kept + run.stop - start]
-            state[:, :kept] = self.recent.state
-            given = self._scale_lives(market.take(run), rows_of(history, run), state[:, kept:])
-            self.recent = self.recent._replace(state=state[:, -kept:].copy())
-            yield Run(run, state), given
-
-    def _scale_lives(self, market: Market, history: PriceHistory, out: Floats) -> NDArray[np.bool_]:
-        """Scale some rows, and forget a delisted asset's signals, since another asset may take its name."""
-        if history.ages.max() < self.delist_after:
-            return self._scale(market, history, out)
-        ending = (history.ages == self.delist_after) & ~np.isnan(history.volatility)
-        ending[0] |= (history.ages[0] > self.delist_after) & (self.signals["weight"] > 0).any(axis=0)
-        given, edges = [], np.unique([0, *np.flatnonzero(ending.any(axis=1)), len(ending)]).tolist()
-        for start, stop in itertools.pairwise(edges):
-            for records in (self.signals, *(() if self.terms is None else [self.terms.values])):
-                records[:, ending[start]] = 0
-            rows = slice(start, stop)
-            given.append(self._scale(market.take(rows), rows_of(history, rows), out[:, rows]))
-        return np.concatenate(given, axis=1)
-
-    def _scale(self, market: Market, history: PriceHistory, out: Floats) -> NDArray[np.bool_]:
-        """Write the state of some rows, and return where each signal has a value."""
-        volatility = np.where(history.ages == 0, history.volatility, np.nan)
-        ones = volatility * 0 + 1  # a signal moves only where its divisor is not NaN
-        divisors = {"none": ones, "volatility": volatility}
-        if any(spec.divisor == "price" for spec in self.specs):
-            divisors["price"] = volatility * market.prices
-        given = np.ones((len(self.specs), *ones.shape), bool)
-        for k, spec in enumerate(self.specs):
-            if spec.source == "returns":
-                raw = np.clip(history.returns / volatility, -LARGEST_RETURN, LARGEST_RETURN)
-            else:
-                raw = market.signals[spec.name] if spec.needs_table else ones
-                if spec.source == "forecast" and market.interest is not None:
-                    raw = raw - market.interest.ahead
-            raw = _standardised_across_assets(raw) if spec.ranked else raw
-            levels, second = out[k], out[len(self.specs) + k]
-            scaling.scale(
-                raw=raw,
-                divisors=divisors[spec.divisor],
-                centred=spec.centred,
-                as_given=spec.ranked or spec.source in ("forecast", "constant"),
-                smoothing=spec.smoothing,
-                state=self.signals[k],
-                levels=levels,
-                changes=second,
-            )
-            if (absent := np.isnan(levels)).any():
-                levels[absent], given[k] = 0.0, ~absent
-            if self.terms is not None:
-                divisor, changes = divisors[spec.divisor], np.empty(volatility.shape)
-                scaling.scale(
-                    raw, divisor, False, True, spec.smoothing, self.terms.values[k], second, changes
-                )
-                # An asset that has gone keeps its last value, which must not go on setting the scale.
-                second[history.ages >= self.delist_after] = np.nan
-                scaling.pool(second, spec.centred, self.terms.scales[k])
-        return given
-
-    def _features(
+    def features(
         self,
-        estimates: Estimates,
+        found: Estimating,
         market: Market,
-        history: PriceHistory,
-        live: NDArray[np.bool_],
-        past_returns: PastReturns | None,
-        price_returns: Floats,
+        returns: Floats,
+        past_returns: PastReturns | None = None,
         rescaled: Rescaled | None = None,
     ) -> Features:
-        ages, changes = history.ages, market.changes
-        if (members := _members(market)) is not None:
-            estimates.known[...] &= members
-            estimates.state[...] *= members
-        priced, listed = ages == 0, ages < self.delist_after
-        active = estimates.known[1:] & listed
-        growth = 1 + nan_as(price_returns) if self.relative else np.ones_like(price_returns)
+        """Put the features together. Without impact, they are views of the tables that the step fills in."""
+        presence, changes = found.presence, market.changes
+        if changes is not None:
+            presence = presence._replace(growth=np.ascontiguousarray(changes.growth))
         return Features(
-            estimates=estimates,
-            returns=history.returns,
-            growth=growth if changes is None else np.ascontiguousarray(changes.growth),
-            priced=priced,
-            listed=listed,
-            live_fractions=np.array([counts(own & active) for own in live]) / np.maximum(counts(active), 1),
+            estimates=found.estimates,
+            returns=returns,
+            **presence._asdict(),
             money=market.valuation.money,
             whole_share=None if changes is None else changes.whole_share,
             past_returns=past_returns,
-            averages=None if self.terms is None else self.terms.averages,
-            sparse=tuple(spec.sparse for spec in self.specs),
+            averages=found.averages,
+            sparse=self._sparse,
             rescaled=rescaled,
-            **trading_terms(market, priced, estimates.volatility[1:]),
+            **trading_terms(market, presence.priced, found.estimates.volatility[1:]),
         )
 
 
-def trading_terms(market: Market, priced: NDArray[np.bool_], volatility: Floats) -> dict[str, Any]:
+def trading_terms(market: Market, priced: Flags, volatility: Floats) -> dict[str, Any]:
     """Return the fields of `Features` that say what may be traded and at what cost. No estimate uses them."""
     costs = market.valuation.charged(market.costs)
     return {
-        "tradable": np.ascontiguousarray(priced & ~costs.halted),
+        "tradable": priced if costs.impact is None else np.ascontiguousarray(priced & ~costs.halted),
         "costs": costs.at_volatility(volatility),
         "constraints": market.constraints,
         "volume": market.volume,
@@ -320,25 +266,11 @@ class Rescaled:
     market: Market
 
     def __iter__(self) -> Iterator[Run]:
-        own, members = self.before.copy(), _members(self.market)
-        for (rows, state), _ in own._scaled(self.market, own._histories(self.market)[-1]):
-            lagged = state[:, : rows.stop - rows.start + 1]
-            if members is not None:
-                lagged *= members[rows.start : rows.stop + 1]
-            yield Run(rows, lagged)
-
-
-def _members(market: Market) -> NDArray[np.bool_] | None:
-    """Return which assets are members on the rows of the estimates. A study's delay does not lag this."""
-    members = market.constraints.members
-    return None if members is None else np.vstack([members[:1], members])
-
-
-def _standardised_across_assets(ranks: Floats) -> Floats:
-    ranks = np.ascontiguousarray(ranks, np.float64)
-    counts = np.maximum((~np.isnan(ranks)).sum(axis=1, keepdims=True), 1)
-    centred = ranks - np.nansum(ranks, axis=1, keepdims=True) / counts
-    spread = np.sqrt(np.nansum(centred**2, axis=1, keepdims=True) / counts)
-    return np.asarray(
-        centred / np.where(spread > 1e-9 * np.nansum(abs(ranks), axis=1, keepdims=True), spread, np.inf)
-    )
+        own, count, last = self.before.copy(), len(self.market.prices), None
+        for start in range(0, count, RUN_ROWS):
+            rows = slice(start, min(start + RUN_ROWS, count))
+            state = own.advance(self.market.take(rows)).estimates.state
+            if last is not None:  # which had the members of its own row
+                state[:, 0] = last
+            last = state[:, -1].copy()
+            yield Run(rows, state)

@@ -13,37 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.terms import Terms
+from lintrade._kernels.rowwise import Step
+from lintrade._kernels.terms import Parts
 from lintrade._study.features.features import Features
-from lintrade._study.market.arrays import counts
 
 LEVEL, POOLED, AVERAGES, DEPARTURE, TERMS = 0, 1, slice(2, 5), 5, 6
 RELATIVE, MARKET = 0, 1  # the two parts of a term
 
 
-def terms_of(features: Features) -> Terms:
-    """Return what computes the terms on the rows of the features' `estimates`."""
-    estimates, listed = features.estimates, features.listed
-    assert features.averages is not None
-    restarts = np.zeros(estimates.updated.shape, np.uint8)
-    if not listed.all():  # a delisted asset's averages start again from zero
-        restarts[1:] = np.vstack([features.averages.any(axis=(0, 1)), listed[:-1]]) & ~listed
-    sparse = np.array(features.sparse, np.uint8)
-    return Terms(estimates.state, features.averages, estimates.updated.view(np.uint8), restarts, sparse)
-
-
 def counted(features: Features) -> NDArray[np.bool_]:
     """Return the assets that make up the market, on the rows of the features' `estimates`."""
     return np.asarray(features.estimates.known & np.vstack([features.listed[:1], features.listed]))
-
-
-def market_shares(assets: NDArray[np.bool_]) -> Floats:
-    """Return each asset's share of a market that holds the same amount of each of these assets."""
-    return np.asarray(assets / np.maximum(counts(assets), 1)[:, np.newaxis])
-
-
-def market_means(tables: Floats, assets: NDArray[np.bool_]) -> Floats:
-    return np.asarray(np.einsum("...ta,ta->...t", tables, market_shares(assets)))
 
 
 class Responses(NamedTuple):
@@ -60,12 +40,14 @@ class Responses(NamedTuple):
 
         Each signal's change becomes its value less its shortest average.
         """
-        weights, slopes = np.ascontiguousarray(self.weights), np.ascontiguousarray(self.slopes)
-        shares = market_shares(counted(features))
-        state = terms_of(features).parts(np.array(self.signals, np.intp), weights, slopes, shares)
-        return features.with_signals(
-            estimates=features.estimates._replace(state=state),
-            live_fractions=features.live_fractions[list(self.signals)],
-            averages=None,
-            terms=None,
+        step, found = self.applying(features)
+        step.run()
+        return found
+
+    def applying(self, features: Features) -> tuple[Step, Features]:
+        """Return the step of `applied`, and the features that it fills in."""
+        count, estimates = len(self.signals), features.estimates
+        state, fractions = np.empty((2 * count, *estimates.known.shape)), np.empty((count, len(features)))
+        return Parts(features, self, state, fractions), features.with_signals(
+            estimates=estimates._replace(state=state), live_fractions=fractions, averages=None
         )

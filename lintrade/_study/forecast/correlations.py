@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,6 @@ from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel, risk_model_of
 from lintrade._study.features.features import Features
-from lintrade._study.market.arrays import only, row_blocks
 
 _WINDOW_PERIODS = 260
 _MOST_FACTORS = 10
@@ -132,26 +130,3 @@ class Whitening(NamedTuple):
         variances, axes[present] = np.linalg.eigh(correlations.matrix[np.ix_(present, present)])
         least = variances.min(initial=1.0)
         return cls(np.full(len(present), least**-0.5), axes, (axes * (1 - np.sqrt(least / variances))).T)
-
-    def hedged(
-        self, tables: Sequence[Floats | float], present: NDArray[np.bool_], exposures: Sequence[Floats]
-    ) -> Floats:
-        """Whiten the cells that are `present` of some tables, and project the `exposures` out of each row."""
-        count, scales = len(tables), present * self.scales
-        values = np.empty((count + len(exposures), *present.shape))
-        for out, table in zip(values, [*tables, *exposures], strict=True):
-            np.multiply(table, scales, out=out)
-        only(present, values)
-        self.shrink(values)
-        least = 1e-9 * np.linalg.norm(values[count:], axis=2, keepdims=True)
-        for last in range(len(values) - 1, count - 1, -1):
-            size = np.linalg.norm(values[last], axis=1, keepdims=True)
-            unit = values[last] / np.where(size > least[last - count], size, np.inf)
-            values[:last] -= unit * np.einsum("kta,ta->kt", values[:last], unit)[..., np.newaxis]
-        return values[:count]
-
-    def shrink(self, scaled: Floats) -> None:
-        """Finish the whitening of contiguous tables that have been multiplied by the `scales`, in place."""
-        rows = scaled.reshape(-1, len(self.scales))
-        for some in row_blocks(slice(0, len(rows) if len(self.shrunk) else 0), len(self.scales)):
-            rows[some] -= np.dot(np.dot(rows[some], self.axes), self.shrunk)

@@ -67,7 +67,8 @@ class _Learner:
         )
         year = schedule.initial_periods_per_year
         memory = _HALF_LIFE_YEARS * year
-        self._terms = TermSums(len(specs), assets, memory) if settings.learned else None
+        later_fills = market.arrivals is not None
+        self._terms = TermSums(len(specs), assets, memory, later_fills) if settings.learned else None
         self._direct = None
         if settings.response != "learned":
             self._direct = PooledRegression(len(specs), memory, with_dynamics=not settings.learned)
@@ -90,8 +91,6 @@ class _Learner:
             for sums, observer in zip((self._terms, self._direct), self._observers, strict=True):
                 if sums is not None:
                     sums.add(features, rows, observer, self._correlations)
-            if features.terms is not None:
-                features = features.with_signals(terms=None)
             self._history.append(features)
             while sum(map(len, self._history)) - len(self._history[0]) >= wanted:
                 self._history.popleft()

@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._study.features.features import LARGEST_RETURN, Features
+from lintrade._kernels.formulas import Ratio
+from lintrade._kernels.scaling import LARGEST_RETURN
+from lintrade._kernels.whitening import Whitener
+from lintrade._models.covariance import RiskModel
+from lintrade._study.features.features import Features
+from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.market.arrays import only
 from lintrade._study.market.market import Market
 
@@ -29,6 +34,16 @@ class Observations(NamedTuple):
         return Observations(
             self.returns[rows], self.known[rows], self.volatility[rows], [x[rows] for x in self.exposures]
         )
+
+    def whitener(self, correlations: RiskModel | Whitening) -> Whitener:
+        """Return what weighs these rows as the book will, since what it hedges away must not set the weights.
+
+        It whitens them by the correlations, and projects the neutral exposures out.
+        """
+        present = np.ascontiguousarray(~np.isnan(self.returns))
+        if isinstance(correlations, RiskModel):
+            correlations = Whitening.of(correlations, np.asarray(present.any(axis=0)))
+        return Whitener(correlations, present, [Ratio(x, self.volatility) for x in self.exposures])
 
 
 class Observer:

@@ -15,7 +15,7 @@ from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features, Run, products
 from lintrade._study.features.state import RUN_ROWS
 from lintrade._study.forecast.correlations import Whitening
-from lintrade._study.forecast.observations import Observations, Observer
+from lintrade._study.forecast.observations import Observer
 from lintrade._study.market.arrays import counts
 
 _CLUSTER = RUN_ROWS  # rows whose errors may be correlated, across all assets; no run ends within one
@@ -50,18 +50,6 @@ class Forecast(NamedTuple):
             transition=state.T @ self.transition @ state,
             moments=state.T @ self.moments @ state,
         )
-
-
-def as_the_book_weighs(
-    signals: Floats, observed: Observations, whitening: Whitening, with_ones: bool = False
-) -> Floats:
-    """Return the signals, any table of ones, and the returns.
-
-    They are whitened by the correlations, and the neutral exposures are projected out, since what the book
-    hedges away must not set the weights.
-    """
-    tables, exposures = [*signals, *[1.0] * with_ones, observed.returns], observed.exposures
-    return whitening.hedged(tables, ~np.isnan(observed.returns), [x / observed.volatility for x in exposures])
 
 
 class Transitions:
@@ -152,7 +140,7 @@ class PooledRegression:
                 own = observed.take(
                     slice(run.rows.start + at, min(run.rows.start + at + step, run.rows.stop))
                 )
-                self._add_clusters(as_the_book_weighs(levels[:, at : at + step], own, whitening))
+                self._add_clusters(own.whitener(whitening).hedged([*levels[:, at : at + step], own.returns]))
             if self._with_dynamics:
                 self._transitions.add(features, run)
         self._cluster_ends.append(self.rows + np.minimum(np.arange(0, count, _CLUSTER) + _CLUSTER, count))

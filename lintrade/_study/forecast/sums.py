@@ -12,13 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._kernels import moments
+from lintrade._kernels.terms import Products
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
-from lintrade._study.features.terms import LEVEL, TERMS, counted, market_means
-from lintrade._study.forecast.correlations import Whitening
-from lintrade._study.forecast.observations import Observations, Observer
-from lintrade._study.forecast.regression import as_the_book_weighs
+from lintrade._study.features.terms import MARKET, RELATIVE, TERMS, counted
+from lintrade._study.forecast.observations import Observer
 from lintrade._study.market.arrays import only
 
 _PERIOD = 91  # rows
@@ -61,7 +59,7 @@ def _in_parts(whole: Floats, crossed: Floats, market: Floats) -> Floats:
 class TermSums:
     """The running sums of a regression of returns on terms, both weighed as the book will weigh them."""
 
-    def __init__(self, signals: int, assets: int, half_life: float) -> None:
+    def __init__(self, signals: int, assets: int, half_life: float, later_fills: bool) -> None:
         size, self._decay = 2 * TERMS, 0.5 ** (1 / half_life)
         self._products = np.zeros((3, signals * TERMS, signals * TERMS))
         """The sums of whole terms times whole terms, whole times market parts, and market times market."""
@@ -74,6 +72,7 @@ class TermSums:
         self.rows, self.cells = 0.0, 0.0
         self.periods: list[Period] = []
         self._gram: Floats | None = None
+        self._lagged = np.zeros((signals * TERMS, assets)) if later_fills else None
 
     def __copy__(self) -> TermSums:
         return self._taken(np.arange(len(self.scores)), list(self.periods))
@@ -104,68 +103,53 @@ class TermSums:
         return self._gram
 
     def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
-        """Take in the next rows. This zeroes the features' `terms` where an asset is not counted."""
+        """Take in the next rows."""
         self._gram = None
-        assets, terms = counted(features), features.terms
-        assert terms is not None
-        if not assets.all():
-            terms *= assets
-        flat = terms.reshape(-1, *assets.shape)
-        means, counts = market_means(flat, assets), assets.sum(axis=1)
-        observed, before = observer.observe(rows, features), observer.when_placed("terms", flat[:, :-1])
+        observed, terms = observer.observe(rows, features), Products(features, self._lagged)
         # The move across a delisting has no terms to go with.
-        known = observer.when_placed("counted", assets[:-1])
-        means_before = observer.when_placed("means", means[:, :-1, np.newaxis])[..., 0]
+        known = observer.when_placed("counted", counted(features)[:-1])
         observed = observed._replace(returns=only(known, observed.returns, np.nan), known=known)
-        for start in range(0, len(features), _PERIOD):
-            period = slice(start, start + _PERIOD)
-            fading = self._decay ** len(observed.returns[period])
+        periods = [slice(start, start + _PERIOD) for start in range(0, len(features), _PERIOD)]
+        found = [terms.period(own.whitener(correlations), own.returns) for own in map(observed.take, periods)]
+        means, before = terms.means.T, observer.when_placed("means", terms.means[:-1]).T
+        for period, (gram, crossed, by_asset, moments) in zip(periods, found, strict=True):
+            fading = self._decay ** len(crossed)
             for sums in (self._products, self.scores, self.squared_scores, *self.by_asset, *self.moments):
                 np.multiply(sums, fading, out=sums)
-            self.rows, self.cells = self.rows * fading, self.cells * fading
-            self._add_returns(before[:, period], means_before[:, period], observed.take(period), correlations)
-            with_next = slice(start, start + _PERIOD + 1)
-            self._add_moments(flat[:, with_next], means[:, with_next], counts[with_next][:-1])
+            self.rows = self.rows * fading + int((~np.isnan(observed.returns[period])).any(axis=1).sum())
+            self._add_returns(_symmetric(gram), crossed.T, before[:, period])
+            for total, part in zip(self.by_asset, by_asset, strict=True):
+                total += part
+            counts = terms.counts[:-1][period]
+            self._add_moments(moments, means[:, :-1][:, period], means[:, 1:][:, period], counts)
+            self.cells = self.cells * fading + int(counts.sum())
 
-    def _add_returns(
-        self, before: Floats, means: Floats, observed: Observations, correlations: RiskModel
-    ) -> None:
+    def _add_returns(self, gram: Floats, crossed: Floats, means: Floats) -> None:
+        """A market part is one number a row times the same table of ones, so it needs only sums with that."""
         signals = len(self.scores)
-        whitening = Whitening.of(correlations, np.asarray((~np.isnan(observed.returns)).any(axis=0)))
-        values = as_the_book_weighs(before, observed, whitening, with_ones=True)
-        count = len(before)
-        terms, returns = values[:count], values[-1]
-        # A market part is one number a row times the same table of ones, so only sums with that are needed.
-        crossed = (values[:-1].swapaxes(0, 1) @ values[count:].transpose(1, 2, 0)).T
-        (with_ones, with_returns), (ones_with_ones, ones_with_returns) = crossed[:, :count], crossed[:, count]
-        flat = terms.reshape(len(terms), -1)
-        products = np.dot(flat, flat.T), with_ones @ means.T, (means * ones_with_ones) @ means.T
-        for total, part in zip(self._products, products, strict=True):
-            total += part
+        (with_ones, with_returns), (ones_with_ones, ones_with_returns) = crossed[:, :-1], crossed[:, -1]
+        products = np.array([gram, with_ones @ means.T, (means * ones_with_ones) @ means.T])
+        self._products += products
         common = means * ones_with_returns
         by_row = np.array([with_returns - common, common]).reshape(2, signals, TERMS, -1).swapaxes(0, 1)
         scores = by_row.sum(axis=3).reshape(signals, -1)
         self.scores += scores
         self.squared_scores += (by_row**2).sum(axis=3).reshape(signals, -1)
-        self.rows += int((~np.isnan(observed.returns)).any(axis=1).sum())
-        own = _in_parts(
-            *(np.einsum("kikj->kij", x.reshape(signals, TERMS, signals, TERMS)) for x in products)
-        )
+        own = _in_parts(*np.einsum("pkikj->pkij", products.reshape(3, signals, TERMS, signals, TERMS)))
         grams = own.transpose(2, 0, 3, 1, 4).reshape(signals, 2 * TERMS, 2 * TERMS)
-        self.periods.append(Period(len(observed.returns), scores, grams))
-        levels = terms[LEVEL::TERMS]
-        earned = levels * returns
-        self.by_asset.scores[...] += earned.sum(axis=1)
-        self.by_asset.squares[...] += np.einsum("kta,kta->ka", levels, levels)
-        self.by_asset.squared_scores[...] += np.einsum("kta,kta->ka", earned, earned)
+        self.periods.append(Period(means.shape[1], scores, grams))
 
-    def _add_moments(self, terms: Floats, means: Floats, counts: NDArray[np.intp]) -> None:
-        """Take in the rows that have these `counts` of assets. The terms and their means have one more."""
-        for k in range(len(self.scores)):
-            own = slice(k * TERMS, (k + 1) * TERMS)
-            whole = moments.grams([*terms[own, :-1], *terms[own, 1:]], None, len(counts))[0, :, :TERMS]
-            market = np.vstack([means[own, :-1], means[own, 1:]]) @ (means[own, :-1] * counts).T
-            parts = np.array([whole - market, market])
-            self.moments.same_row[k] += parts[:, :TERMS]
-            self.moments.next_row[k] += parts[:, TERMS:]
-        self.cells += int(counts.sum())
+    def _add_moments(self, whole: Floats, now: Floats, later: Floats, counts: Floats) -> None:
+        """Take in the products of whole terms, on rows that have these means and `counts` of assets."""
+        now, later = (means.reshape(len(self.scores), TERMS, -1) for means in (now, later))
+        for total, products, means in zip(
+            self.moments, (_symmetric(whole[:, 0]), whole[:, 1]), (now, later), strict=True
+        ):
+            market = means @ (now * counts).swapaxes(1, 2)
+            total[:, RELATIVE] += products - market
+            total[:, MARKET] += market
+
+
+def _symmetric(lower: Floats) -> Floats:
+    """Return the matrices of which these are the lower triangles."""
+    return np.asarray(np.where(lower == 0, lower.swapaxes(-1, -2), lower))

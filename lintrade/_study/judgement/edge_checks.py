@@ -17,8 +17,9 @@ from lintrade._base.messages import Option
 from lintrade._checks.false_edges import FalseEdge
 from lintrade._checks.findings import Finding
 from lintrade._checks.places import Places
+from lintrade._kernels.scaling import LARGEST_RETURN
 from lintrade._signal.verdict import Bootstrap
-from lintrade._study.features.features import LARGEST_RETURN, products
+from lintrade._study.features.features import products
 from lintrade._study.market.arrays import nan_as
 from lintrade._study.walk import Walk
 from lintrade._trading.performance import sharpe_ratio

@@ -14,8 +14,8 @@ from lintrade._checks.false_edges import (
 )
 from lintrade._checks.findings import Finding
 from lintrade._checks.overrides import Allowed
+from lintrade._kernels.scaling import LARGEST_RETURN
 from lintrade._signal.verdict import Verdict, cross_examine, is_fleeting, judge
-from lintrade._study.features.features import LARGEST_RETURN
 from lintrade._study.judgement.edge_checks import EdgeChecks
 from lintrade._study.judgement.equity import equity_of, wiped_out_row
 from lintrade._study.walk import Walk

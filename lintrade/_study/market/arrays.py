@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
-from lintrade._kernels import scaling
+from lintrade._kernels.volatility import fill_forward
 
 Parts = TypeVar("Parts", bound=tuple[Any, ...])
 _CACHED_CELLS = 40_000
@@ -38,7 +38,7 @@ def forward_filled(table: Floats, before: Floats | None = None) -> Floats:
     filled[len(filled) - len(table) :] = table
     if before is not None:
         filled[0] = before
-    scaling.fill_forward(filled)
+    fill_forward(filled)
     return filled
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.replay import power_law
+from lintrade._kernels.formulas import PowerLaw
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.fill import trade
@@ -81,5 +81,5 @@ def _widths(features: Features, forecast: Floats) -> Floats:
     scale = 1.5 * float(steps @ steps) / max(int(np.count_nonzero(paired)), 1)
     if not scale > 0:
         return np.zeros(costs.shape)
-    roots = power_law(costs.ravel(), 0.0, 1.0, np.array([[math.log2(scale) / 3, 1 / 3]]))
-    return np.asarray(np.minimum(roots.reshape(costs.shape), costs))
+    roots = PowerLaw(costs, 0.0, 1.0, np.array([[math.log2(scale) / 3, 1 / 3]]))
+    return np.asarray(np.minimum(np.asarray(roots), costs))

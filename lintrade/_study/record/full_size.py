@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.ledger import Sizer
+from lintrade._kernels.rowwise import Carry, Chain, Step
 from lintrade._study.features.features import Features
-from lintrade._study.fill import trade
-from lintrade._study.market.arrays import nan_as
+from lintrade._study.fill import run, trading
 from lintrade._study.rule.rule import PortfolioRule
 from lintrade._trading.ledger import Fills
 
@@ -67,30 +68,52 @@ class FullSizeBook(NamedTuple):
         self, rule: PortfolioRule, features: Features, aims: Floats | None = None
     ) -> tuple[FullSizeBook, FullSizeRows]:
         """Trade the next rows, and return the book after them. `aims` is as for `PortfolioRule.orders`."""
-        held = self.positions * (rule.capital / self.capital)
-        fills = trade(rule.orders(features, rule.constraints(features), aims), held)
-        earned = (np.concatenate([held[np.newaxis], fills.positions[:-1]]) * nan_as(features.returns)).sum(
-            axis=1
-        )
-        target = rule.capital * self.volatility / math.sqrt(rule.periods_per_year)
+        following = self.following(rule, features, aims)
+        run(following.step)
+        return following.book(), following.rows
+
+    def following(self, rule: PortfolioRule, features: Features, aims: Floats | None = None) -> FullSizeStep:
+        """Return the step of `advance`, which has its own copy of this book's running state."""
+        held, squares = self.positions * (rule.capital / self.capital), [self.slow, self.slow_rows, self.fast]
+        count, fills = len(features), Fills(*np.empty((2, *features.returns.shape)))
+        rows = FullSizeRows(fills, np.empty(count), np.empty(count), np.empty((count, 1)))
         slow_half_life = min(max(rule.periods_per_year, _FEWEST_SLOW_ROWS), _MOST_SLOW_ROWS)
-        slow_decay = 0.5 ** (1 / slow_half_life)
-        fast_decay = 0.5 ** (1 / max(_FAST_SHARE * slow_half_life, _FEWEST_FAST_ROWS))
-        slow, rows, fast, by_row = self.slow, self.slow_rows, self.fast, []
-        for square in (np.minimum(abs(earned) / target, _LARGEST_PNL) ** 2).tolist():
-            rows = slow_decay * rows + 1
-            slow += (square - slow) / rows
-            fast += (square - fast) * (1 - fast_decay)
-            by_row.append((slow, fast))
-        slows, fasts = np.array(by_row).T
-        excess = np.maximum(np.maximum(slows, fasts / _FAST_ALLOWANCE**2), 1.0)
-        sizes = np.concatenate([self.sizes, 1 / np.sqrt(excess)])
-        after = self._replace(
-            positions=fills.positions[-1].copy(),
-            capital=rule.capital,
-            slow=slow,
-            slow_rows=rows,
-            fast=fast,
-            sizes=sizes[len(features) :],
+        pace = _Pace(
+            target=rule.capital * self.volatility / math.sqrt(rule.periods_per_year),
+            slow_decay=0.5 ** (1 / slow_half_life),
+            fast_decay=0.5 ** (1 / max(_FAST_SHARE * slow_half_life, _FEWEST_FAST_ROWS)),
+            fast_allowance=_FAST_ALLOWANCE,
+            largest=_LARGEST_PNL,
         )
-        return after, FullSizeRows(fills, earned, fasts * target**2, sizes[1 : len(features) + 1, np.newaxis])
+        own = self._replace(positions=held, capital=rule.capital, sizes=self.sizes.copy())
+        step = Chain(
+            trading(rule.orders(features, rule.constraints(features), aims), held, fills),
+            Sizer(held, features.returns, pace, running := np.array(squares), own.sizes, rows),
+            Carry(fills.positions[-1], held),
+        )
+        return FullSizeStep(step, rows, own, running)
+
+
+class _Pace(NamedTuple):
+    target: float
+    """The standard deviation of a row's P&L that the book aims for."""
+    slow_decay: float
+    fast_decay: float
+    fast_allowance: float
+    largest: float
+
+
+class FullSizeStep(NamedTuple):
+    """A step, the `rows` that it fills in, and the running state that it keeps up to date."""
+
+    step: Step
+    rows: FullSizeRows
+    running: FullSizeBook
+    mean_squares: Floats
+
+    def book(self) -> FullSizeBook:
+        """Return the book as the last run has left it."""
+        own, (slow, rows, fast) = self.running, self.mean_squares.tolist()
+        return own._replace(
+            positions=own.positions.copy(), slow=slow, slow_rows=rows, fast=fast, sizes=own.sizes.copy()
+        )

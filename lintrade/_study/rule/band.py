@@ -5,7 +5,6 @@ The forecast stands in for the returns, so the choice holds no return noise.
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,7 +13,9 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._base.parallel import check_stop
-from lintrade._kernels.replay import BANDS, power_law, replay_assets
+from lintrade._kernels.formulas import PowerLaw, Product
+from lintrade._kernels.replay import BANDS, replay_assets
+from lintrade._kernels.rowwise import Formula
 from lintrade._models.predictors import OU
 from lintrade._solvers.aim.search import aim_weights, best_of
 from lintrade._solvers.problem import Problem
@@ -24,6 +25,7 @@ from lintrade._study.forecast.regression import Forecast
 
 # Costs in volatilities, at which a band's half-width is tabulated.
 COSTS = np.geomspace(1e-6, 1e2, 17)
+_KNOTS, _STARTS = np.log2(COSTS), np.append(0, np.arange(len(COSTS)))  # each piece goes through one knot
 _HORIZONS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0)
 _MULTIPLES = 1.25 ** (np.arange(BANDS) - 9.0)
 _GRADED = np.append(0.0, np.exp(np.arange(-20 * 64, 10 * 64) / 64))  # the replay rounds each cost to one
@@ -67,28 +69,19 @@ class Bands(NamedTuple):
         band = self.longer if round(2 / 3 * math.log2(multiple)) else self.best
         return band._replace(
             aim=band.aim / multiple,
-            widths=widths_at(COSTS * multiple, band.widths) / multiple,
+            widths=np.ravel(widths_at(COSTS[np.newaxis] * multiple, band.widths)) / multiple,
             std=band.std / multiple,
         )
 
 
-def widths_at(costs: Floats, widths: Floats) -> Floats:
+def widths_at(costs: Floats | Formula, widths: Floats) -> Formula:
     """Interpolate the widths in logs. Beyond the table they go as cost^(1/3) below and as the cost above."""
     if not widths.any():
-        return np.zeros_like(costs)
-    return power_law(costs.ravel(), *_pieces(widths.tobytes())).reshape(costs.shape)
-
-
-@functools.lru_cache(maxsize=32)
-def _pieces(widths: bytes) -> tuple[float, float, Floats]:
-    """Return the first knot, the knots' spacing, and each piece's intercept and slope, all in logs.
-
-    They are kept because a book asks for those of the same widths on every row.
-    """
-    knots, logs = np.log2(COSTS), np.log2(np.frombuffer(widths))
-    slopes = np.concatenate([[1 / 3], np.diff(logs) / np.diff(knots), [1.0]])
-    pieces = np.column_stack([np.append(logs[0], logs) - slopes * np.append(knots[0], knots), slopes])
-    return knots[0], knots[1] - knots[0], pieces
+        return Product(0.0, costs)
+    logs = np.log2(widths)
+    slopes = np.concatenate([[1 / 3], (logs[1:] - logs[:-1]) / (_KNOTS[1:] - _KNOTS[:-1]), [1.0]])
+    pieces = np.array([logs[_STARTS] - slopes * _KNOTS[_STARTS], slopes]).T.copy()
+    return PowerLaw(costs, _KNOTS[0], _KNOTS[1] - _KNOTS[0], pieces)
 
 
 def choose_bands(
@@ -176,7 +169,7 @@ def _replayed(
 ) -> list[_Replayed]:
     """Replay 16 widths of each candidate, one asset at a time, in a vector kernel without correlations."""
     aims = np.array([x.aim for x in candidates])
-    tables = np.array([widths_at(_GRADED, x.widths) for x in candidates])
+    tables = np.vstack([np.asarray(widths_at(_GRADED[np.newaxis], x.widths)) for x in candidates])
     positions = np.zeros((len(candidates), history[0].returns.shape[1], BANDS))
     totals = np.zeros((len(candidates), 2, BANDS))
     for features, returns in zip(history, expected, strict=True):

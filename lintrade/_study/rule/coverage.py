@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.formulas import Shrinkage, Weighted
+from lintrade._kernels.rowwise import Formula
 from lintrade._study.features.features import Features
 
 _TOLERATED = 1.25  # times the coverage, and so the variance, that the book was sized for
@@ -38,11 +40,10 @@ class Coverage(NamedTuple):
             return None
         return cls(shares, float(rows.mean()) if rows.sum() >= _FEWEST_COVERED_ROWS * rows[-1] else 0.0)
 
-    def on(self, features: Features) -> Floats:
-        # Summed term by term, so that a row's result does not depend on how many rows there are.
-        return np.asarray(sum(x * live for x, live in zip(self.shares, features.live_fractions, strict=True)))
+    def on(self, features: Features) -> Formula:
+        """Return a column of each row's coverage."""
+        return Weighted(features.live_fractions[..., np.newaxis], self.shares)
 
-    def scale(self, features: Features) -> Floats:
+    def scale(self, features: Features) -> Formula:
         """Return a column of ``min(1, sqrt(1.25 sized_for / coverage))``, by which to multiply the aim."""
-        ratio = _TOLERATED * self.sized_for / np.maximum(self.on(features), 1e-300)
-        return np.sqrt(np.minimum(ratio, 1.0))[:, np.newaxis]
+        return Shrinkage(_TOLERATED * self.sized_for, self.on(features))

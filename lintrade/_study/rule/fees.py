@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.replay import power_law
+from lintrade._kernels.formulas import PowerLaw
 from lintrade._study.features.features import Features
 
 
@@ -34,7 +34,7 @@ class OrderSizes(NamedTuple):
 
 def _raised(table: Floats, exponent: float) -> Floats:
     """Return a power, several times sooner than NumPy does without AVX-512."""
-    return power_law(table.ravel(), 0.0, 1.0, np.array([[0.0, exponent]])).reshape(table.shape)
+    return np.asarray(PowerLaw(table, 0.0, 1.0, np.array([[0.0, exponent]])))
 
 
 def order_sizes(features: Features, shock: float, aversion: Floats) -> OrderSizes:

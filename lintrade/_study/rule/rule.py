@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.formulas import Product
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.features.terms import Responses
@@ -16,6 +17,7 @@ from lintrade._study.rule.band import widths_at
 from lintrade._study.rule.coverage import Coverage
 from lintrade._study.rule.fees import order_sizes
 from lintrade._study.rule.impact import ImpactHorizons
+from lintrade._trading.optimiser import Operand
 
 
 class PortfolioRule(NamedTuple):
@@ -47,9 +49,9 @@ class PortfolioRule(NamedTuple):
             ).in_money(self.capital, self.periods_per_year)
         return features.constraints.with_default_caps(self.capital)._replace(limits=limits)
 
-    def size(self, features: Features) -> float | Floats:
-        """Return what keeps the book to its size on rows that more signals reach than it was sized for."""
-        return 1.0 if self.coverage is None else self.coverage.scale(features)
+    def size(self, features: Features, recorded: float | Floats) -> Operand:
+        """Return the record's size, reduced on rows that more signals reach than the rule was sized for."""
+        return recorded if self.coverage is None else Product(recorded, self.coverage.scale(features))
 
     def orders(
         self,
@@ -63,15 +65,25 @@ class PortfolioRule(NamedTuple):
         The size scales the aim and the band alike, so a change in it is traded only to the band's edge.
         `aims` is the state weighted by the `aim`, if the caller has that already.
         """
-        size, cost, sizes, fee = size * self.size(features), features.cost_per_risk, None, None
-        aversion = self.aversion / np.maximum(features.breadth_scale * size, 1e-100)
+        scale = self.size(features, size)
+        gain: Operand = 0.0 if aims is None else aims
+        if aims is None and self.impact_horizons is None:
+            gain = features.weighted(self.aim)
+        if features.costs.fees is None and self.impact_horizons is None:
+            width = widths_at(features.linear_per_risk(), self.widths)
+            objective = Objective(gain, width, self.correlations, self.aversion, size=scale)
+        else:
+            objective = self._with_fees_or_impact(features, gain, scale)
+        return optimal_orders(features, objective, constraints)
+
+    def _with_fees_or_impact(self, features: Features, gain: Operand, size: Operand) -> Objective:
+        cost, sizes, fee, impact = features.cost_per_risk, None, None, None
+        aversion = self.aversion / np.maximum(features.breadth_scale * np.asarray(size), 1e-100)
         if features.fixed_fee is not None:
             sizes = order_sizes(features, self.shock, aversion)
             cost = sizes.cost
-        thresholds = widths = widths_at(cost, self.widths)
-        if self.impact_horizons is None:
-            gain, impact = features.weighted_states(self.aim)[0] if aims is None else aims, None
-        else:
+        thresholds = widths = np.asarray(widths_at(cost, self.widths))
+        if self.impact_horizons is not None:
             gain, widths, impact = self.impact_horizons.terms(features, cost, widths, self.aversion)
         if sizes is not None:
             # A width of a and a fee of (b - a)² / 4λ make the order wait for b, and then go back to a.
@@ -82,5 +94,4 @@ class PortfolioRule(NamedTuple):
                 borne = widths / np.maximum(thresholds, 1e-300)
                 target, fee = borne * target, borne * fee
             widths = target
-        objective = Objective(gain, widths, self.correlations, self.aversion, impact, size=size, fee=fee)
-        return optimal_orders(features, objective, constraints)
+        return Objective(gain, widths, self.correlations, self.aversion, impact, size=size, fee=fee)

@@ -169,7 +169,8 @@ def refit(training: Training, draft: Draft, cost_multiple: float) -> Refit:
     standing = float(recent[-1].now.known[-1].any())
     if (coverage := Coverage.of(band.aim, recent, _warm_up(recent))) is not None:
         rule = rule._replace(coverage=coverage)
-        standing *= float(coverage.scale(last)[-1, 0] * coverage.on(last)[-1] / (coverage.sized_for or 1))
+        covered = np.asarray(coverage.scale(last)) * np.asarray(coverage.on(last))
+        standing *= float(covered[-1, 0] / (coverage.sized_for or 1))
     return Refit(
         rule=rule,
         forecast=forecast,
