@@ -2,13 +2,14 @@
 
 import importlib
 import re
+import sys
 from types import ModuleType
 
 
 def require(module: str, extra: str) -> ModuleType:
     """Import `module`, or say how to install the extra of lintrade that provides it."""
     try:
-        return importlib.import_module(module)
+        return sys.modules.get(module) or importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
         # lintrade is not on PyPI and may have no checkout, so the advice names the packages themselves.

@@ -40,6 +40,13 @@ class Habits(NamedTuple):
     coded_rows: int
     """How many rows have had a code for a missing value."""
 
+    @np.errstate(all="ignore")
+    def widened(self, before: Floats, ends: Floats) -> Habits:
+        """Return the habits after later rows, given the `ends` then, and those `before` the last of them."""
+        growth = np.fmax(abs(ends).max(axis=0) / abs(self.ends).max(axis=0), 1.0)
+        plausible = plausible_range(before, ~np.isnan(self.plausible[0]))
+        return self._replace(ends=ends, plausible=plausible, limits=self.limits * growth)
+
 
 class Screened(NamedTuple):
     table: Floats
@@ -97,10 +104,7 @@ class SignalGate(NamedTuple):
         table, coded, wild = self.without_wild_cells(given, habits)
         before = habits.ends if len(table) == 1 else extremes(np.concatenate([habits.ends, table[:-1]]))
         ends = extremes(np.concatenate([before, table[-1:]]))
-        growth = np.fmax(abs(ends).max(axis=0) / abs(habits.ends).max(axis=0), 1.0)
-        plausible = plausible_range(before, ~np.isnan(habits.plausible[0]))
-        after = habits._replace(ends=ends, plausible=plausible, limits=habits.limits * growth)
-        found = self._finished(given, table, priced, after, coded, wild)
+        found = self._finished(given, table, priced, habits.widened(before, ends), coded, wild)
         whole = np.concatenate([earlier, without(given, coded)])
         return found._replace(findings=self._units(whole, None, len(earlier)) + found.findings)
 

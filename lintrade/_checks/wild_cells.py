@@ -9,8 +9,8 @@ import numpy as np
 from lintrade._base.checks import Flags, Floats
 
 _NINES = np.array([10.0**digits - last for digits in range(2, 13) for last in (1, 0.1, 0.01, 0.001, 1e-4)])
-_CODES = np.sort(np.concatenate([_NINES, [2.0**15, 2.0**15 - 1, 2.0**31]]))
-_HUGE, _MOST_CODES = 1e20, 4
+CODES = np.sort(np.concatenate([_NINES, [2.0**15, 2.0**15 - 1, 2.0**31]]))
+HUGE, _MOST_CODES = 1e20, 4
 _SAMPLED_ROWS, _FEWEST_VALUES, _TAIL_VALUES = 128, 20, 40
 # Under a power law, the log of the largest value over the next is exponential, and its mean is the tail's
 # index. A real tail leaves a gap of this many means once in 20,000 tables.
@@ -32,11 +32,11 @@ def extremes(table: Floats) -> Floats:
 def looks_like_a_code(values: Floats) -> Flags:
     """Mark the numbers that files write for a missing value, such as -999, -99.99, 9999 and 1e30."""
     sizes = abs(values)
-    found = np.asarray(sizes >= _HUGE)
+    found = np.asarray(sizes >= HUGE)
     if np.count_nonzero(large := sizes > 98):
         sizes = sizes[large]
         # A code that has been through a float32 is a little off.
-        nearest = _CODES[np.minimum(_CODES.searchsorted(sizes * (1 - 1e-7)), len(_CODES) - 1)]
+        nearest = CODES[np.minimum(CODES.searchsorted(sizes * (1 - 1e-7)), len(CODES) - 1)]
         found[large] |= abs(sizes / nearest - 1) < 1e-7
     return found
 
@@ -51,7 +51,7 @@ def coded_cells(table: Floats, ends: Floats) -> Flags | None:
         return None
     found, columns = np.zeros(table.shape, bool), np.flatnonzero(suspects.any(axis=0))
     values = np.array(table[:, columns], np.float64)
-    if len(np.unique(values[huge := abs(values) >= _HUGE])) > _MOST_CODES:  # it is the signal's own unit
+    if len(np.unique(values[huge := abs(values) >= HUGE])) > _MOST_CODES:  # it is the signal's own unit
         return None
     values[huge] = np.nan
     ends = extremes(values)

@@ -168,14 +168,21 @@ cdef class Step(Space):
     cdef void commit(self) noexcept nogil:
         """Bring the caller's running state up to date."""
 
-    def run(self):
-        """Do the work, and say whether it was done. If it was not, no running state has changed."""
+    def attempt(self):
+        """Do the work, and say whether it was done. No running state changes until it is confirmed."""
         cdef bint done
-        if self.rows > 1:
-            with nogil:
-                done = self.work()
-        else:  # which takes less time than another thread may keep the interpreter
+        if self.rows == 1:  # which takes less time than another thread may keep the interpreter
+            return <bint>self.work()
+        with nogil:
             done = self.work()
+        return done
+
+    def confirm(self):
+        self.commit()
+
+    def run(self):
+        """Attempt the work, confirm it if it was done, and say whether it was."""
+        done = self.attempt()
         if done:
             self.commit()
         return done
@@ -210,15 +217,15 @@ cdef class Chain(Step):
 
 
 cdef class Carry(Step):
-    """Copies a step's result to where the next run will start from, when the run commits."""
+    """Copies a row of results to where the next run will `start` from, when this run commits."""
 
-    cdef const void *result
+    cdef Stage result
     cdef void *start
 
     def __init__(self, result, start):
         self.n = start.size
-        self.result = self.memory_of(result, self.n, sizeof(double), False)
+        self.result = self.reader(result, 1, self.n, 0.0)
         self.start = self.memory_of(start, self.n, sizeof(double), True)
 
     cdef void commit(self) noexcept nogil:
-        memcpy(self.start, self.result, self.n * sizeof(double))
+        memcpy(self.start, row_in(&self.result, 0), self.n * sizeof(double))

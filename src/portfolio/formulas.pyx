@@ -58,6 +58,15 @@ cdef class Ratio(Pair):
             out[i] = a[i] / b[i]
 
 
+cdef class Difference(Pair):
+    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
+        cdef const double *a = row_in(&self.first, t)
+        cdef const double *b = row_in(&self.second, t)
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            out[i] = a[i] - b[i]
+
+
 cdef class Shrinkage(Pair):
     """``min(1, sqrt(first / second))``, which brings a variance of `second` down to at most `first`."""
 

@@ -3,7 +3,8 @@
 | Module | Job |
 |---|---|
 | `book`, `update` | `Book`, and the steps of one `Book.update` |
-| `inputs`, `dated_inputs`, `given` | the arguments of an update, brought to the book's assets |
+| `stream`, `lookouts`, `one_row` | one new row in one compiled call, if no check could find anything in it |
+| `inputs`, `plain_rows`, `dated_inputs`, `given` | the arguments of an update, brought to the book's assets |
 | `clocks` | matching the book's days with days that are stamped in another zone |
 | `seen` | refusing a row that the book has seen, if it is given again with other values |
 | `rows` | trading rows through the study's own step |

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
@@ -19,8 +22,12 @@ from lintrade._models.trading_terms import Instruments
 from lintrade._study.book import migrations, schema
 from lintrade._study.book.given import read_rows
 from lintrade._study.book.inputs import UpdateSpec
-from lintrade._study.book.state import BookState
-from lintrade._study.book.update import update
+from lintrade._study.book.one_row import attempt_arrays, attempt_labelled, is_one_row
+from lintrade._study.book.state import BookState, timestamp
+from lintrade._study.book.stream import Held, Stream, can_stream
+from lintrade._study.book.update import overdue, update
+
+_NOTHING = Allowed()
 
 
 @public
@@ -39,19 +46,34 @@ class Book:
     """
 
     def __init__(self, state: BookState) -> None:
-        self._state, self.assets = state, state.assets
+        self._stream: Stream | None = None
+        self._settled: BookState | None = state
+        """The state, unless the stream has taken a row since it was last asked for."""
+        self.assets, self._is_named = state.assets, state.names is not None
         self.findings: tuple[Finding, ...] = ()
         self.signals = tuple(spec.name for spec in state.features.specs if spec.needs_table)
 
     @property
+    def _state(self) -> BookState:
+        if self._settled is None:
+            assert self._stream is not None
+            self._settled = self._stream.state()
+        return self._settled
+
+    @property
+    def _last(self) -> BookState | Stream:
+        """What has the last row's positions, orders and time at hand."""
+        return self._stream or self._state
+
+    @property
     def positions(self) -> Any:
         """What is held after the last row's trades."""
-        return self._labelled(self._state.positions)
+        return self._labelled(self._last.positions)
 
     @property
     def orders(self) -> Any:
         """What the last `update` bought (positive) and sold, in the units of the positions."""
-        return self._labelled(self._state.orders)
+        return self._labelled(self._last.orders)
 
     @property
     def prices(self) -> Any:
@@ -81,12 +103,12 @@ class Book:
     @property
     def time(self) -> Any:
         """The date of the last row, if it had one."""
-        return self._state.date
+        return timestamp(self._last.time)
 
     @property
     def rows_to_refit(self) -> int:
         """The rows that may still be traded on this fit."""
-        return self._state.rows_to_refit
+        return self._last.rows_to_refit
 
     @property
     def refit_due(self) -> bool:
@@ -168,6 +190,18 @@ class Book:
         UserWarning
             For each of the `findings`, such as a refit that is overdue or an input that is stale.
         """
+        allowed = _NOTHING if type(allow) is tuple and not allow else Allowed.of(allow)
+        if allowed.entries:
+            allowed.refuse_unknown(self.assets)
+        if (
+            (cost is impact is fields is actions is instruments is fill is can_buy is None)
+            and (can_sell is cash_rate is members is max_position is neutral is holding_cost is None)
+            and (held is None or held_quantities is None)
+            and equity is None
+            and not enter
+            and (positions := self._streamed(prices, signals, held, held_quantities, allowed)) is not None
+        ):
+            return positions
         spec = UpdateSpec(
             prices=prices,
             signals=signals,
@@ -189,26 +223,45 @@ class Book:
             max_position=max_position,
             neutral=neutral,
         )
-        allowed = Allowed.of(allow)
-        allowed.refuse_unknown(self.assets)
         given = read_rows(self._state, self._assets, spec, allowed)
         traded, findings = update(self._state, given, spec, allowed)
-        findings = admitted([*given.findings, *findings], allowed)
-        for finding in findings:  # first, since a filter may turn a warning into an error
-            warnings.warn(str(finding), stacklevel=2)
-        self._state, self.findings = traded.state, tuple(findings)
-        if given.is_row:
-            return self.positions
-        times = given.grid.times
-        new_times = None if times is None else times[len(times) - len(traded.positions) :]
-        return Labels(new_times, self._assets.names).over_time(traded.positions)
+        noted = _announced([*given.findings, *findings], allowed, stacklevel=3)
+        self._settled, self._stream, self.findings = traded.state, None, noted
+        return self.positions if given.is_row else self._over_time(traded.positions, given.grid.times)
+
+    def _streamed(self, prices: Any, signals: Any, held: Any, shares: Any, allowed: Allowed) -> Any:
+        """Take one row through the book's stream, and return the positions; or None if it needs more."""
+        unit: Held = "positions" if held is not None else None if shares is None else "shares"
+        if (stream := self._stream) is None or stream.held != unit:
+            if not (is_one_row(prices) and can_stream(self._state, unit)):
+                return None
+            stream = self._stream = Stream(self._state, unit)
+        amounts, new = shares if held is None else held, None
+        if (passed := attempt_arrays(stream, prices, signals, amounts)) is None and is_one_row(prices):
+            new = attempt_labelled(stream, self._assets, prices, signals, amounts)
+        if not passed and new is None:
+            return None
+        left = stream.rows_to_refit - 1
+        noted = () if left >= 0 else _announced(overdue(left), allowed, stacklevel=4)
+        stream.confirm()
+        self._settled, self.findings = None, noted
+        if new is None or new.is_row:
+            return self._labelled(stream.positions)
+        return self._over_time(np.array([stream.positions]), new.grid.times)
+
+    def _over_time(self, positions: Floats, times: Any) -> Any:
+        """Label the positions of the last of some rows."""
+        own = None if times is None else times[len(times) - len(positions) :]
+        return Labels(own, self._assets.names).over_time(positions)
 
     @cached_property
     def _assets(self) -> Assets:
-        names = None if self._state.names is None else require("pandas", "data").Index(list(self.assets))
+        names = require("pandas", "data").Index(list(self.assets)) if self._is_named else None
         return Assets(len(self.assets), names, "the book", ignore_others=True)
 
     def _labelled(self, values: Floats) -> Any:
+        if not self._is_named:
+            return values.copy()
         return Labels(self._assets.names, name=self.time).over_time(values.copy())
 
     def __getstate__(self) -> dict[str, Any]:
@@ -222,3 +275,11 @@ class Book:
         return (
             f"Book({len(self.assets)} assets{'' if self.time is None else f', at {when(self.time)}'}, {due})"
         )
+
+
+def _announced(findings: Iterable[Finding], allowed: Allowed, stacklevel: int) -> tuple[Finding, ...]:
+    """Warn of each finding, unless one is refused. This comes first, since a filter may raise it."""
+    found = tuple(admitted(findings, allowed))
+    for finding in found:
+        warnings.warn(str(finding), stacklevel=stacklevel)
+    return found

@@ -8,19 +8,23 @@ import numpy as np
 
 from lintrade._base.days import DAY, HOUR, SHORTEST_DAY, days_of, local_days, stamps_of
 from lintrade._base.extras import require
-from lintrade._study.book.recent import RecentRows
+from lintrade._study.book.recent import RecentRows, Spacing
 from lintrade._study.book.state import BookState
+
+
+def is_on_clock(last: Any, spacing: Spacing | None, time: Any) -> bool:
+    """Say whether a row's `time` is stamped as that of a book's `last` row is."""
+    if time.tz is None or last.tz is None:
+        return time.tz is last.tz
+    is_intraday = spacing is not None and spacing.usual * 1e9 < SHORTEST_DAY
+    return bool(is_intraday or (time.value - last.value + HOUR) % DAY <= 2 * HOUR)
 
 
 def on_clock_of(state: BookState, dates: Any) -> BookState:
     """Return the book with its rows stamped as the given `dates` stamp the same days."""
-    if dates is None or (time := state.date) is None or (dates.tz is None and time.tz is None):
+    if dates is None or (time := state.date) is None or is_on_clock(time, state.recent.spacing, dates[-1]):
         return state
     recent, given = state.recent, stamps_of(dates)
-    is_intraday = recent.spacing is not None and recent.spacing.usual * 1e9 < SHORTEST_DAY
-    is_alike = (given[-1] - time.as_unit("ns").value + HOUR) % DAY <= 2 * HOUR
-    if dates.tz is not None and time.tz is not None and (is_alike or is_intraday):
-        return state
     if (days := days_of(dates)) is None or (own := _own_days(recent, time)) is None:
         return state
     if not own.is_unique:

@@ -62,9 +62,7 @@ def read_rows(state: BookState, assets: Assets, spec: inputs.UpdateSpec, allowed
     table, findings = screened_prices(state, as_given.table, as_given.grid, allowed, adjusted.stated)
     # That the rows were adjusted is no news, and would be a warning on every day that they are given.
     findings += [x for x in of_actions if x.code != "adjusted_prices"]
-    new = as_given.with_table(table)
-    if (spacing := state.recent.spacing) is not None and spacing.rows_a_day > 1:
-        new = new._replace(grid=new.grid._replace(intraday=True))
+    new = as_given.with_table(table).among(state.recent.spacing)
     signals, functions = inputs.read_signals(state, spec, new, unadjusted, findings)
     costs = inputs.read_costs(state, spec.cost, spec.impact, new.grid)
     market, tables = read_dated_inputs(

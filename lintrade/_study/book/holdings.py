@@ -14,6 +14,8 @@ from lintrade._checks.findings import Finding
 from lintrade._study.book.new_rows import NewRows
 from lintrade._study.book.state import BookState
 
+DIVIDEND = 0.05
+"""Without lots, a holding may differ by this share of itself, since the book reinvests dividends."""
 SPLIT_ROWS = 20
 """A split that nothing has confirmed stays in doubt for this many rows."""
 SPLIT_STEP = 0.2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from lintrade._base import checks
 from lintrade._base.assets import Assets, labelled, labelled_row, named
 from lintrade._base.checks import Floats
 from lintrade._base.dates import check_order, dates_of, readings, when
-from lintrade._base.days import on_one_clock, one_row_a_day
+from lintrade._base.days import days_of, on_one_clock, one_row_a_day
 from lintrade._base.display import listed
 from lintrade._base.extras import require
 from lintrade._base.frames import ONLY_COLUMN, own_column
@@ -21,6 +21,8 @@ from lintrade._checks.prices import check_prices
 from lintrade._models.costs import Costs, ImpactCost
 from lintrade._models.impact import Impact
 from lintrade._models.trading_terms import Instruments
+from lintrade._study.book.plain_rows import plain_row
+from lintrade._study.book.recent import Spacing
 from lintrade._study.book.state import BookState
 from lintrade._study.market.costs import refuse_two_sides, standing_costs
 from lintrade._study.market.functions import SignalFunctions
@@ -58,14 +60,24 @@ class NewPrices(NamedTuple):
     grid: Grid
     is_row: bool
     """Whether they were given as one row, so that the answer is one row too."""
+    time: Any = None
+    """The time of a plain row."""
 
     def with_table(self, table: Floats) -> NewPrices:
         return self if table is self.table else self._replace(table=table)
 
+    def among(self, spacing: Spacing | None) -> NewPrices:
+        """Return these rows as some of many that have this spacing."""
+        if spacing is None or spacing.rows_a_day <= 1:
+            return self
+        # A table of signals that may be dated by the day is not known until that day is over.
+        is_day = self.time is not None and not self.is_row and days_of(self.grid.times) is not None
+        return self._replace(grid=self.grid._replace(intraday=True), time=None if is_day else self.time)
+
 
 def read_prices(prices: Any, assets: Assets, is_dated: bool) -> NewPrices:
-    if _is_plain_row(prices, assets) and isinstance(time := prices.name, require("pandas", "data").Timestamp):
-        return _checked(checks.floats("prices", prices)[np.newaxis], _index_of(time), assets, is_row=True)
+    if (row := plain_row(prices, assets)) is not None:
+        return _checked(row.table, row.times(), assets, len(prices.shape) == 1)._replace(time=row.time)
     prices, times = labelled("prices", prices, assets.names), None
     is_row = np.ndim(prices) < 2 and (assets.count > 1 or np.size(prices) == 1)
     is_row |= np.size(prices) == assets.count == 1 and ONLY_COLUMN in getattr(prices, "attrs", ())
@@ -97,18 +109,6 @@ def read_prices(prices: Any, assets: Assets, is_dated: bool) -> NewPrices:
     return _checked(table, times, assets, is_row)
 
 
-def _is_plain_row(values: Any, assets: Assets) -> bool:
-    """Say whether `values` is a Series of floats over several assets in their order, so needs no matching."""
-    is_floats = checks.is_pandas(values) and values.ndim == 1 and values.dtype == np.float64
-    return is_floats and assets.count > 1 and not values.attrs and assets.are(values.index)
-
-
-def _index_of(time: Any) -> Any:
-    """Return a DatetimeIndex of one Timestamp. pandas is several times slower to make one from a list."""
-    given = np.array([time.asm8]) if time.tz is None else [time]
-    return require("pandas", "data").DatetimeIndex(given, copy=False)
-
-
 def _checked(table: Floats, times: Any, assets: Assets, is_row: bool) -> NewPrices:
     grid = Grid(len(table), times, assets)
     check_prices(table, "difference", grid.labels)
@@ -131,15 +131,7 @@ def read_signals(
     `unadjusted` has the prices as they were given, if they have since been adjusted for stated actions.
     A column that misspells an asset is added to `findings`.
     """
-    signals, names = spec.signals, tuple(x.name for x in state.features.specs if x.needs_table)
-    if len(names) == 1 and signals is not None and not (isinstance(signals, Mapping) and names[0] in signals):
-        signals = {names[0]: signals}
-    given = {} if signals is None else named_signals(signals)
-    if set(given) != set(names):
-        raise ValueError(
-            f"signals must be {listed(names, 20) or 'left out'}, as in the study, not "
-            f"{listed(given) or 'left out'}"
-        )
+    given = signals_by_name(spec.signals, [x.name for x in state.features.specs if x.needs_table])
     called = [name for name, values in given.items() if callable(values)]
     if called and (prices.grid.rows < 2 or dates_of(prices.grid.times) is None):
         raise ValueError(f"{called[0]} is a function, so prices must be the whole history, with its dates")
@@ -149,14 +141,30 @@ def read_signals(
     tables = {
         name: functions.afresh(name, x, functions.checked(name, x), state.features.delist_after)
         if callable(x)
-        else _signal(name, x, prices, findings)
+        else read_signal(name, x, prices, findings)
         for name, x in given.items()
     }
     return tables, called
 
 
-def _signal(name: str, values: Any, prices: NewPrices, findings: list[Finding]) -> Floats:
-    grid, dates = prices.grid, dates_of(prices.grid.times)
+def signals_by_name(signals: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Return what was given for each of the signals with these `names`."""
+    if len(names) == 1 and signals is not None and not (isinstance(signals, Mapping) and names[0] in signals):
+        signals = {names[0]: signals}
+    given = {} if signals is None else named_signals(signals)
+    if set(given) != set(names):
+        raise ValueError(
+            f"signals must be {listed(names, 20) or 'left out'}, as in the study, not "
+            f"{listed(given) or 'left out'}"
+        )
+    return given
+
+
+def read_signal(name: str, values: Any, prices: NewPrices, findings: list[Finding]) -> Floats:
+    grid, plain = prices.grid, None if prices.time is None else plain_row(values, prices.grid.assets)
+    if plain is not None and plain.time == prices.time and not np.count_nonzero(np.isinf(plain.table)):
+        return plain.table
+    dates = dates_of(grid.times)
     # A table of one row, which is how some libraries give a row, may come with a row of signals.
     lone: Any = labelled(name, values, grid.assets.names) if grid.rows == 1 and not prices.is_row else None
     if not (prices.is_row or _lists_assets(lone, grid)):
@@ -165,28 +173,18 @@ def _signal(name: str, values: Any, prices: NewPrices, findings: list[Finding]) 
         table = grid.table(name, lone if is_wide else values, found)  # which is then converted only once
         findings += [x for x in found if (x.code, x.outcome) == ("missing_columns", "refused")]
         return table
-    is_plain = _is_plain_row(values, grid.assets)
-    row = values if is_plain or grid.assets.names is None else labelled_row(name, values, grid.assets.names)
+    row = values if grid.assets.names is None else labelled_row(name, values, grid.assets.names)
     dated = getattr(row, "name", None)
-    if dates is not None and hasattr(dated, "tzinfo") and not _is_first(dated, dates):
+    if dates is not None and hasattr(dated, "tzinfo"):
         own, rows = on_one_clock(require("pandas", "data").Index([dated]), dates)
         if own[0] > rows[0]:
             raise ValueError(f"{name} is dated {when(own[0])}, after the prices, {when(rows[0])}")
-    if is_plain:
-        row = checks.floats(name, row)
-    elif grid.assets.names is not None and checks.is_pandas(row) and not row.index.equals(grid.assets.names):
+    if grid.assets.names is not None and checks.is_pandas(row) and not row.index.equals(grid.assets.names):
         findings += grid.misnamed_columns(name, row.to_frame().T)
     is_ready = checks.is_ready(row) and row.shape == (grid.assets.count,)
     table = (row if is_ready else grid.assets.each(name, row, absent=np.nan))[np.newaxis]
     checks.refuse(name, table, np.isinf, "not be infinite", grid.labels)
     return table
-
-
-def _is_first(time: Any, dates: Any) -> bool:
-    """Say whether a time is plainly the first of some dates: a Timestamp of that instant and zone."""
-    if not isinstance(time, require("pandas", "data").Timestamp) or time.tz != dates.tz:
-        return False
-    return bool(time.asm8 == dates.values[0])
 
 
 def _lists_assets(values: Any, grid: Grid) -> bool:

@@ -12,7 +12,7 @@ from lintrade._checks.splits import WILD_RATIO, is_beyond_crashes, split_ratio
 from lintrade._study.book.new_rows import NewRows
 from lintrade._study.book.state import BookState
 
-_SUDDEN = 10.0  # volatilities
+SUDDEN = 10.0  # volatilities
 # The P&L that a move must put in doubt to stop the orders, in the book's target volatility for a row.
 _STAKE_OF_A_SPLIT = 3.0
 _STAKE_OF_A_MOVE = 0.3  # times `check_move`
@@ -36,13 +36,13 @@ def move_findings(state: BookState, rows: NewRows, held: Floats, orders: Floats)
         sizes = np.fmax(abs(moves) / expected, 0.0)
     if rows.stated is not None:
         sizes[rows.stated] = 0.0
-    if not np.count_nonzero(sudden := sizes > min(_SUDDEN, most)):
+    if not np.count_nonzero(sudden := sizes > min(SUDDEN, most)):
         return
     stops = np.zeros(len(held), bool)
     for row, asset in np.argwhere(sudden):
         size, change = sizes[row, asset], returns[row, asset]
         ratio, share = _ratio(state, change, expected[row, asset], asset)
-        split = split_ratio(ratio, share) if size > _SUDDEN else None
+        split = split_ratio(ratio, share) if size > SUDDEN else None
         is_real = split is not None and rows.never_split is not None and rows.never_split[asset]
         if is_real or not (held[asset] or orders[asset]):
             continue
@@ -50,7 +50,7 @@ def move_findings(state: BookState, rows: NewRows, held: Floats, orders: Floats)
         is_wild = max(ratio, 1 / ratio) >= WILD_RATIO
         if split is not None and (max(split, 1 / split) >= 2 or is_beyond_crashes(split, 1.5 * size)):
             stops[asset] |= stake > _STAKE_OF_A_SPLIT
-        stops[asset] |= (is_wild and size > _SUDDEN) or (size > most and stake > _STAKE_OF_A_MOVE * most)
+        stops[asset] |= (is_wild and size > SUDDEN) or (size > most and stake > _STAKE_OF_A_MOVE * most)
     moved = sudden.any(axis=0)
     for chosen, stopping in ((stops, True), (moved & ~stops, False)):
         if not chosen.any():
@@ -73,7 +73,7 @@ def _ratio(state: BookState, change: float, volatility: float, asset: int) -> tu
     if state.features.relative:
         return 1 / max(1 + change, 1e-300), volatility
     after = state.market.price[asset]
-    if after > 0 and (before := after - change) > _SUDDEN * volatility:
+    if after > 0 and (before := after - change) > SUDDEN * volatility:
         return before / after, volatility / before
     return 1.0, 0.0
 

@@ -17,10 +17,10 @@ from lintrade._study.book.state import BookState
 from lintrade._study.breaches import breach_warning
 from lintrade._trading.limits import Breach
 
-_STUCK_ROWS, _UNPRICED_ROWS = 5, 10
+STUCK_ROWS, UNPRICED_ROWS = 5, 10
 _STUCK_BY_CHANCE = 0.2  # times a year
 _DRIFT = 1.25  # times a limit
-_MOST_RISK = 5.0  # times the target
+MOST_RISK = 5.0  # times the target
 
 
 def order_findings(traded: TradedRows, rows: NewRows, held: Floats, orders: Floats) -> Iterator[Finding]:
@@ -48,14 +48,14 @@ def _sizes(state: BookState, rows: NewRows, held: Floats, orders: Floats) -> Ite
     if state.features.relative:
         yield from too_large("size", sizes / capital, state.checks.check_order, "{:.2f} times the capital")
     yield from too_large(
-        "size", sizes * risk_of_a_unit, _MOST_RISK, "{:.1f} times the whole book's target risk"
+        "size", sizes * risk_of_a_unit, MOST_RISK, "{:.1f} times the whole book's target risk"
     )
     if features.volume is not None:
         volume = features.volume[-1]
         shares = np.divide(sizes, volume, out=np.zeros(len(sizes)), where=volume > 0)
         yield from too_large("volume", shares, state.checks.check_volume, "{:.0%} of the row's volume")
     risks = (held + orders) * risk_of_a_unit * features.listed[-1:]
-    if (risk := math.sqrt(state.rule.correlations.variances(risks)[0])) > _MOST_RISK:
+    if (risk := math.sqrt(state.rule.correlations.variances(risks)[0])) > MOST_RISK:
         yield rows.finding("size", f"large book: its risk would be {risk:.1f} times the target", stops=True)
 
 
@@ -65,10 +65,10 @@ def _stuck_prices(recent: RecentRows, rows: NewRows, orders: Floats) -> Iterator
     An asset whose repeats the gate has set aside has no order, but may be wanted until it is delisted.
     """
     unchanged = recent.unchanged
-    if len(unchanged) <= _STUCK_ROWS or not np.count_nonzero(unchanged[-1]):
+    if len(unchanged) <= STUCK_ROWS or not np.count_nonzero(unchanged[-1]):
         return
     set_aside = ~recent.priced[-1] & rows.features.listed[-1] & rows.features.now.known[-1]
-    stuck = unchanged[-_STUCK_ROWS:].all(axis=0) & ((orders != 0) | set_aside)
+    stuck = unchanged[-STUCK_ROWS:].all(axis=0) & ((orders != 0) | set_aside)
     for k in np.flatnonzero(stuck & ~set_aside):
         run = int(np.argmin(np.append(unchanged[::-1, k], False)))
         share = (unchanged[:-run, k].sum() + 1) / (len(unchanged) - run + 1)
@@ -76,7 +76,7 @@ def _stuck_prices(recent: RecentRows, rows: NewRows, orders: Floats) -> Iterator
         stuck[k] = min(2 * share, 1) ** run * len(orders) * USUAL_ROWS < _STUCK_BY_CHANCE
     if stuck.any():
         text = (
-            f"stuck price: that of {rows.listed(stuck)} has not moved for {_STUCK_ROWS} rows or more; if it "
+            f"stuck price: that of {rows.listed(stuck)} has not moved for {STUCK_ROWS} rows or more; if it "
             "is halted or delisted, leave its cells empty"
         )
         yield rows.finding("prices", text, stuck, stops=True)
@@ -118,6 +118,6 @@ def _unpriced_holdings(ages: Floats, delist_after: int, rows: NewRows) -> Iterat
             "No order can fill there, so settle that with the broker"
         )
         yield rows.finding("delisted", text, delisted, stops=False)
-    if (waiting := (ages >= _UNPRICED_ROWS) & ~delisted).any():
-        text = f"held, but without a price for {_UNPRICED_ROWS} rows or more: {rows.listed(waiting)}"
+    if (waiting := (ages >= UNPRICED_ROWS) & ~delisted).any():
+        text = f"held, but without a price for {UNPRICED_ROWS} rows or more: {rows.listed(waiting)}"
         yield rows.finding("unpriced_holding", text, waiting, stops=False)

@@ -15,7 +15,7 @@ from lintrade._study.book.time_checks import LIVE_ROWS, date_findings, gap_findi
 from lintrade._study.features.state import FeatureState
 
 _WILD_RATE = 0.15  # in the log of an exchange rate
-_WILD_FORECAST = 20  # times a forecast's root mean square
+WILD_FORECAST = 20  # times a forecast's root mean square
 
 
 def row_findings(state: BookState, rows: NewRows) -> Iterator[Finding]:
@@ -62,7 +62,7 @@ def _forecast(state: FeatureState, rows: NewRows) -> Iterator[Finding]:
     usual = np.sqrt(own["squares"] / np.maximum(own["weight"], 1)) * begun
     with np.errstate(all="ignore"):
         sizes = np.fmax(abs(rows.features.now.levels[0]) / np.maximum(usual, np.median(usual[begun])), 0.0)
-    if (wild := (sizes > _WILD_FORECAST).any(axis=0)).any():
+    if (wild := (sizes > WILD_FORECAST).any(axis=0)).any():
         text = (
             f"outlying forecast for {rows.listed(wild)}: it is {sizes.max():.0f} times the usual size, and "
             "the positions follow it; is it in percent?"

@@ -99,7 +99,7 @@ class BookState(NamedTuple):
 
     @property
     def date(self) -> Any:
-        return None if self.time is None else _timestamp(self.time)
+        return timestamp(self.time)
 
     @property
     def unit(self) -> Floats:
@@ -137,8 +137,8 @@ def _numbers(count: int) -> tuple[int, ...]:
 
 
 @functools.lru_cache(maxsize=8)
-def _timestamp(text: str) -> Any:
-    return require("pandas", "data").Timestamp(text)
+def timestamp(text: str | None) -> Any:
+    return None if text is None else require("pandas", "data").Timestamp(text)
 
 
 def last_costs(costs: Costs, earlier: Costs | None = None) -> Costs:

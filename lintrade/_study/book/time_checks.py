@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from lintrade._checks.calendars import without_filled_holidays
 from lintrade._checks.findings import Finding
 from lintrade._checks.places import Places
 from lintrade._study.book.new_rows import NewRows
-from lintrade._study.book.recent import DAY
+from lintrade._study.book.recent import DAY, RecentRows, Spacing
 from lintrade._study.book.state import BookState
 
 _CHANCE_GAPS = 0.1  # of the assets
+_TOO_SOON = 0.6  # of the shortest gap
+_BARS_A_DAY, _NIGHT = 4, 20 * 3600  # at least; and in seconds
 LIVE_ROWS = 5
 """An asset is expected to have a price if it had one on any of this many rows."""
 
@@ -67,16 +69,26 @@ def date_findings(state: BookState, rows: NewRows) -> Iterator[Finding]:
         if calendars is not None and sessions[row] > 0:
             cause = f", and the session of {calendars.sessions(before[row])[0]} has no row"
         yield rows.finding("dates", f"skipped rows: {between(row)}{cause}", stops=True, row=row)
-    if gaps[row := int(gaps.argmin())] < 0.6 * spacing.shortest:
+    if gaps[row := int(gaps.argmin())] < _TOO_SOON * spacing.shortest:
         text = f"rows too close: {between(row)}, and the fit is for rows of that length"
         yield rows.finding("dates", text, stops=True, row=row)
     # A night is followed by a day's bars, and never by another night.
-    if spacing.rows_a_day < 4:
+    if spacing.rows_a_day < _BARS_A_DAY:
         return
     last = np.diff(state.recent.stamps[-3:]) / 1e9
-    if len(last) == 2 and (last > 20 * 3600).all() and not skipped.any():
+    if len(last) == 2 and (last > _NIGHT).all() and not skipped.any():
         text = f"rows too far apart: {between(-1)}, and the fit is for rows of that length"
         yield rows.finding("dates", text, stops=True)
+
+
+def is_usual_gap(stamps: Sequence[int], stamp: int, spacing: Spacing | None) -> bool:
+    """Say whether a row comes after those with these `stamps` such that `date_findings` can find nothing."""
+    if not stamps or (gap := (stamp - stamps[-1]) / 1e9) <= 0:
+        return False
+    return spacing is None or (
+        _TOO_SOON * spacing.shortest <= gap <= spacing.longest_allowed
+        and not (spacing.rows_a_day >= _BARS_A_DAY and gap > _NIGHT)
+    )
 
 
 def on_book_calendar(state: BookState, prices: Floats, places: Places) -> tuple[Floats, list[Finding]]:
@@ -110,8 +122,7 @@ def gap_findings(state: BookState, rows: NewRows) -> Iterator[Finding]:
         yield from _outside_sessions(state, rows, closed)
     if np.count_nonzero(priced[-1]) == priced.shape[1] and not np.count_nonzero(recent.unchanged[-1]):
         return
-    live = np.logical_or.reduce([priced[k : k - LIVE_ROWS] for k in range(LIVE_ROWS)])
-    missing, unchanged = live & ~priced[LIVE_ROWS:], recent.unchanged[LIVE_ROWS:].copy()
+    live, missing, unchanged = recent_gaps(recent)
     exchanges = () if closed is None or state.calendars is None else state.calendars.of_asset
     if closed is not None:
         # An empty row was a holiday, and says nothing of what a session may lack.
@@ -142,6 +153,12 @@ def gap_findings(state: BookState, rows: NewRows) -> Iterator[Finding]:
     if unchanged[-1].any() and stops(unchanged, 3):
         text = f"unchanged prices: the last row repeats the one before for {rows.listed(unchanged[-1])}"
         yield rows.finding("prices", text, unchanged[-1], stops=True)
+
+
+def recent_gaps(recent: RecentRows) -> tuple[Flags, Flags, Flags]:
+    """Return where a price was expected, where it was then missing, and where it was unchanged."""
+    live = np.logical_or.reduce([recent.priced[k : k - LIVE_ROWS] for k in range(LIVE_ROWS)])
+    return live, live & ~recent.priced[LIVE_ROWS:], recent.unchanged[LIVE_ROWS:].copy()
 
 
 def _closed_assets(state: BookState, rows: NewRows) -> Flags | None:

@@ -20,7 +20,7 @@ from lintrade._study.book.clocks import on_clock_of
 from lintrade._study.book.dated_inputs import lapsed_orders, stale_inputs
 from lintrade._study.book.decide import decide
 from lintrade._study.book.given import GivenRows
-from lintrade._study.book.holdings import Expected, Holdings
+from lintrade._study.book.holdings import DIVIDEND, Expected, Holdings
 from lintrade._study.book.inputs import UpdateSpec, read_holdings
 from lintrade._study.book.new_rows import NewRows
 from lintrade._study.book.rows import TradedRows, trade_new_rows
@@ -34,8 +34,6 @@ from lintrade._study.market.financing import elapsed_years
 from lintrade._study.market.instruments import unstated_adjustments
 from lintrade._study.market.market import Market
 from lintrade._study.market.rolls import day_numbers
-
-_DIVIDEND = 0.05  # of a position
 
 
 class Update(NamedTuple):
@@ -79,7 +77,7 @@ def update(before: BookState, given: GivenRows, spec: UpdateSpec, allowed: Allow
     findings += decision.findings
     if is_new:
         prices, fill = given.market.prices[seen:], given.tables.fill
-        findings += [*_overdue(after), *stale_inputs(state, spec, given.grid, prices)]
+        findings += [*overdue(after.rows_to_refit), *stale_inputs(state, spec, given.grid, prices)]
         if holdings.amounts is None:
             screened = any(x.code in PRICE_CHECKS for x in given.findings)
             findings += lapsed_orders(state, prices, None if fill is None else fill[seen:], screened)
@@ -237,7 +235,7 @@ def _expected(before: BookState, after: BookState, rows: NewRows | None, is_whol
         start = target = start if rows is None else target
     size, lot = np.maximum(abs(start), abs(target)), after.market.contracts.lot
     # Without lots, the book reinvests dividends, and a real account may have rounded to whole shares.
-    tolerance = (lot == 0) * (_DIVIDEND * size + is_whole)
+    tolerance = (lot == 0) * (DIVIDEND * size + is_whole)
     return Expected(
         before=start,
         target=target,
@@ -250,7 +248,7 @@ def _expected(before: BookState, after: BookState, rows: NewRows | None, is_whol
     )
 
 
-def _overdue(state: BookState) -> Iterator[Finding]:
-    if state.rows_to_refit < 0:
-        text = f"a refit is overdue by {-state.rows_to_refit} rows: run the study again on the longer history"
+def overdue(rows_to_refit: int) -> Iterator[Finding]:
+    if rows_to_refit < 0:
+        text = f"a refit is overdue by {-rows_to_refit} rows: run the study again on the longer history"
         yield noted("refit_overdue", text)
