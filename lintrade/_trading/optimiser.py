@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -13,13 +12,12 @@ from lintrade._base import checks
 from lintrade._base.assets import Assets
 from lintrade._base.checks import Flags, Floats
 from lintrade._base.labels import Labels
+from lintrade._kernels.moving import lagged_products
 from lintrade._kernels.portfolio import Optimiser
 from lintrade._kernels.rowwise import Formula
 from lintrade._kernels.totals import Stop
 from lintrade._models.covariance import RiskModel
 from lintrade._trading.limits import NetLimits, neutral_tolerance
-
-_STEP = 60  # rows of a `RecentCovariance` that are handled at a time
 
 Operand = float | Floats | Formula
 """A number, a value for each asset, or a table."""
@@ -70,28 +68,12 @@ class RecentCovariance(NamedTuple):
     kept: Floats
     specific: Floats
 
-    def windows(self) -> Iterator[tuple[slice, slice, Floats]]:
-        """Yield a few rows at a time, with the past rows that they use and each one's weights on those."""
-        count, step = len(self.weights), min(_STEP, len(self.totals))
-        weights = np.zeros((step, step + count - 1))
-        weights[np.arange(step)[:, np.newaxis], np.add.outer(np.arange(step), np.arange(count))] = (
-            self.weights
-        )
-        for start in range(0, len(self.totals), step):
-            rows = min(step, len(self.totals) - start)
-            past = rows + count - 1
-            yield slice(start, start + rows), slice(start, start + past), weights[:rows, :past]
-
-    def sums(self, table: Floats) -> Floats:
-        """Return each row's weighted sum of a table of the past rows."""
-        return np.concatenate([weights @ table[past] for _, past, weights in self.windows()])
-
     def variances(self, positions: Floats) -> Floats:
-        found = np.einsum("ta,ta,ta->t", positions, positions, self.specific)
-        for rows, past, weights in self.windows():
-            earned = positions[rows] @ self.residual[past].T * self.kept[rows, np.newaxis]
-            earned += positions[rows] @ self.common[past].T
-            found[rows] += np.einsum("tj,tj,tj->t", earned, earned, weights)
+        positions, count = np.ascontiguousarray(positions), len(self.weights)
+        earned = lagged_products(positions, self.common, count)
+        if self.kept.any():
+            earned += lagged_products(positions, self.residual, count) * self.kept[:, np.newaxis]
+        found = np.einsum("ta,ta->t", positions * positions, self.specific) + earned**2 @ self.weights
         return np.asarray(found / self.totals)
 
 

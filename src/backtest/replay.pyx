@@ -13,8 +13,8 @@ cdef const lt_form *form = active_form()
 BANDS = LT_BANDS
 
 cdef enum:
-    STRIP = 48  # assets that are replayed from one tile
-    TILE = 3072  # values
+    STRIP = 1024  # assets that are replayed from one tile
+    TILE = 8192  # values
 
 
 cdef class Bands:

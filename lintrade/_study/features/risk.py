@@ -18,8 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.moving import lagged_products, moving_squares, squared_pairs
 from lintrade._study.features.features import RISK_HALF_LIFE, RISK_ROWS, PastReturns
-from lintrade._study.market.arrays import nan_as
+from lintrade._study.market.arrays import nan_as, only
 from lintrade._trading.optimiser import RecentCovariance
 
 _WEIGHTS = 0.5 ** (np.arange(RISK_ROWS)[::-1] / RISK_HALF_LIFE)
@@ -37,21 +38,24 @@ def recent_covariance(past: PastReturns, rows: int, factors: Floats) -> RecentCo
     wanted, seen = rows + RISK_ROWS - 1, len(past.returns) - np.arange(rows)[::-1]
     returns = _last(past.returns, wanted, np.nan)
     totals = np.cumsum(_WEIGHTS[::-1])[np.clip(seen, 1, RISK_ROWS) - 1]
-    none = np.zeros(returns.shape)
-    covariance = RecentCovariance(returns, none, _WEIGHTS, totals, np.zeros(rows), none[:rows])
     if past.volatility is None:
-        return covariance._replace(common=nan_as(returns))
+        none = np.zeros(returns.shape)
+        return RecentCovariance(nan_as(returns), none, _WEIGHTS, totals, np.zeros(rows), none[:rows])
     volatility = _last(past.volatility, wanted, 1.0)
-    unknown, volatility = np.isnan(volatility), nan_as(volatility)
-    common, residual = _split(returns / np.where(volatility > 0, volatility, np.nan), factors)
-    trust = _trust(residual, covariance)
+    unknown, divisor = None, volatility
+    if not volatility.min() > 0:
+        unknown, divisor = np.isnan(volatility), np.where(volatility > 0, volatility, np.nan)
+        volatility = nan_as(volatility)
+    common, residual = _split(returns / divisor, factors)
+    trust = _trust(residual)
     common *= volatility
     residual *= volatility
-    specific = covariance.sums(residual**2)
+    specific = moving_squares(residual, _WEIGHTS)
     specific *= 1 - trust[:, np.newaxis]
-    if unknown.any():  # a new asset is taken to have had its present volatility on the rows before it had one
-        specific += covariance.sums(unknown.astype(float)) * volatility[-rows:] ** 2
-    return covariance._replace(common=common, residual=residual, kept=np.sqrt(trust), specific=specific)
+    # A new asset is taken to have had its present volatility on the rows before it had one.
+    if unknown is not None:
+        specific += moving_squares(unknown.astype(float), _WEIGHTS) * volatility[-rows:] ** 2
+    return RecentCovariance(common, residual, _WEIGHTS, totals, np.sqrt(trust), specific)
 
 
 def _last(table: Floats, rows: int, before: float) -> Floats:
@@ -62,29 +66,27 @@ def _last(table: Floats, rows: int, before: float) -> Floats:
 
 
 def _split(returns: Floats, factors: Floats) -> tuple[Floats, Floats]:
-    """Regress each row's returns on the factors and a constant, and return the fit and the residuals."""
+    """Regress each row's returns on the factors and a constant, and return the fit and the residuals.
+
+    The `returns` are overwritten.
+    """
     loadings, priced = np.vstack([factors, np.ones(returns.shape[1])]), ~np.isnan(returns)
-    returns, count = nan_as(returns), len(loadings)
+    returns, count = only(priced, returns), len(loadings)
     scores, ridge = returns @ loadings.T, _RIDGE * np.eye(count)
     moves = np.linalg.solve(loadings @ loadings.T + ridge, scores.T).T
     if (gaps := ~priced.all(axis=1)).any():
         grams = priced[gaps] @ (loadings[:, np.newaxis] * loadings).reshape(count**2, -1).T
         moves[gaps] = np.linalg.solve(grams.reshape(-1, count, count) + ridge, scores[gaps, :, None])[..., 0]
-    common = moves @ loadings
-    common *= priced
-    return common, returns - common
+    common = only(priced, moves @ loadings)
+    return common, np.subtract(returns, common, out=returns)
 
 
-def _trust(residual: Floats, covariance: RecentCovariance) -> Floats:
+def _trust(residual: Floats) -> Floats:
     """Return θ for each row. Products of a past row with itself are what chance alone would give."""
+    products, variances = lagged_products(residual, residual, RISK_ROWS), moving_squares(residual, _WEIGHTS)
+    total = squared_pairs(products, _WEIGHTS) - np.einsum("ta,ta->t", variances, variances)
     squares = residual**2
-    own = np.einsum("ta,ta->t", squares, squares)
-    variances = covariance.sums(squares)
-    total, chance = -np.einsum("ta,ta->t", variances, variances), np.empty(len(variances))
-    for rows, past, weights in covariance.windows():
-        products = np.square(residual[past] @ residual[past].T)
-        total[rows] += np.einsum("tj,tj->t", weights @ products, weights)
-        chance[rows] = weights**2 @ (products.diagonal() - own[past])
+    chance = np.correlate(products[:, 0] ** 2 - np.einsum("ta,ta->t", squares, squares), _WEIGHTS**2)
     return np.asarray(1 - np.divide(chance, total, out=np.ones(len(total)), where=total > chance).clip(0, 1))
 
 
