@@ -340,13 +340,21 @@ static void try_replay(const lt_form *form)
     state.scale = random_size(), state.low = -random_size(), state.high = random_size();
     for (int k = 0; k < LT_BANDS; k++) state.reach[k] = random_size();
     fill_market(1);
-    for (int varying = 0; varying < 3; varying++) {
-        if (varying == 2) state.low = -INFINITY, state.high = INFINITY;
-        const lt_course course = {signal, returns, varying ? thresholds : NULL, costs, costs, 1 + below(3)};
-        form->replay(&state, &course, below(STEPS / 3));
-    }
+    form->replay(&state, signal, returns, below(STEPS));
     note(state.position, LT_BANDS), note(state.gross, LT_BANDS);
     note(state.turnover, LT_BANDS), note(state.squares, LT_BANDS);
+}
+
+static void try_replay_across(const lt_form *form)
+{
+    const size_t rows = below(12), assets = 1 + below(32);
+    const double *const upcoming[] = {signal, returns, costs};
+    const lt_course course = {signal, thresholds, returns, costs, costs + 1, thresholds + 1, rows, assets,
+                              positions, pnl, upcoming, below(4)};
+    fill_market(1);
+    memset(positions, 0, sizeof positions), memset(pnl, 0, sizeof pnl);
+    form->replay_across(&course, (int)below(2));
+    note(positions, STEPS), note(pnl, STEPS);
 }
 
 static void try_ranges(const lt_form *form)
@@ -602,6 +610,7 @@ static const struct {
 } checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
               CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
               CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer),
+              CHECK(replay_across),
               CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products), CHECK(lagrange),
               CHECK(account), CHECK(take_terms), CHECK(respond), CHECK(compare_trial), CHECK(largest_product),
               CHECK(weighted_size), CHECK(list_outside), CHECK(add_squares), CHECK(remove_dust), CHECK(in_own_units),

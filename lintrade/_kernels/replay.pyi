@@ -1,7 +1,4 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from lintrade._base.checks import Floats
+from lintrade._base.checks import Flags, Floats
 
 BANDS: int
 
@@ -9,17 +6,9 @@ class Bands:
     def __init__(self, widths: Floats, scale: float, short_size: float, long_size: float) -> None: ...
     def feed(self, signal: Floats, returns: Floats) -> Floats: ...
 
-def replay_assets(
-    state: Floats,
-    aims: Floats,
-    returns: Floats,
-    growth: Floats,
-    costs: Floats,
-    listed: NDArray[np.uint8],
-    first: float,
-    step: float,
-    widths: Floats,
-    multiples: Floats,
-    long_only: bool,
-    positions: Floats,
-) -> Floats: ...
+class AssetBands:
+    def __init__(
+        self, aims: Floats, widths: Floats, first: float, step: float, multiples: Floats, long_only: bool, n: int
+    ) -> None: ...
+    def totals(self) -> Floats: ...
+    def feed(self, state: Floats, returns: Floats, growth: Floats, costs: Floats, listed: Flags) -> None: ...

@@ -109,7 +109,8 @@ INLINE double sum_lanes(const vec *parts)
 
 const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, hold_across, widen, transpose,
                       within, records, follow, account, bell, bell_sum, lagrange, eliminate, dot, add_products,
-                      subtract_rows, scale_cells, add_multiple, combine_rows, propagate, replay, steer, ranges, products,
+                      subtract_rows, scale_cells, add_multiple, combine_rows, propagate, replay, replay_across,
+                      steer, ranges, products,
                       take_terms, respond, compare_trial, largest_product, weighted_size, list_outside, add_squares,
                       remove_dust, in_own_units, snap_to_lots, find_calm, track_prices, track_signal,
                       pool_sums, standardise, logarithms, power_law, book_row, signal_terms, signal_part};

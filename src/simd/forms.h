@@ -101,12 +101,15 @@ typedef struct {
     double reach[LT_BANDS], position[LT_BANDS], gross[LT_BANDS], turnover[LT_BANDS], squares[LT_BANDS];
 } lt_replay;
 
-/* What a replay runs over, with its steps `stride` doubles apart. The widths, growth and costs are NULL together. If
- * not, the scale is 1, each step multiplies the reach by its width and the inherited position by its growth, and the
- * turnover is not summed but charged to the gross P&L at the step's cost. */
+/* Some rows of some assets, over which bands of multiples[k] * widths around the aims are replayed. The first five
+ * are contiguous tables of finite values, and LT_LANES more such values follow each. */
 typedef struct {
-    const double *signal, *returns, *widths, *growth, *costs;
-    size_t stride;
+    const double *aims, *widths, *returns, *growth, *costs, *multiples;
+    size_t rows, assets;
+    double *positions;             /* [assets / LT_LANES, rounded up][LT_BANDS][LT_LANES] */
+    double *totals;                /* [2][LT_BANDS][LT_LANES], of the net P&L and the squared positions */
+    const double *const *upcoming; /* tables of as many cells, which are fetched into the cache meanwhile */
+    size_t upcoming_count;
 } lt_course;
 
 typedef struct {
@@ -272,7 +275,8 @@ typedef struct {
     /* Fills rows 1 to `steps` of states from row 0. A row of noise has `shocks` values. */
     void (*propagate)(const lt_system *, const double *noise, double *states, size_t steps);
     /* Adds n finite steps to the totals. */
-    void (*replay)(lt_replay *, const lt_course *, size_t n);
+    void (*replay)(lt_replay *, const double *signal, const double *returns, size_t n);
+    void (*replay_across)(const lt_course *, int long_only);
     /* From rows of LT_PATHS finite predictors, fills rows 1 to `steps` of held from row 0. */
     void (*steer)(const double *table, double low, double high, const double *p, double *held, size_t steps);
     /* These two go over the rows at which both series are finite. The first counts them, and fills two ranges. */

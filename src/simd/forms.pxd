@@ -98,12 +98,17 @@ cdef extern from "simd/forms.h" nogil:
         double squares[16]
 
     ctypedef struct lt_course:
-        const double *signal
-        const double *returns
+        const double *aims
         const double *widths
+        const double *returns
         const double *growth
         const double *costs
-        size_t stride
+        const double *multiples
+        size_t rows, assets
+        double *positions
+        double *totals
+        const double **upcoming
+        size_t upcoming_count
 
     ctypedef struct lt_range:
         double low, high, total
@@ -232,7 +237,8 @@ cdef extern from "simd/forms.h" nogil:
         void (*add_multiple)(double *, const double *, size_t, double) noexcept nogil
         void (*combine_rows)(double *, lt_rows, size_t, const double *, size_t) noexcept nogil
         void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
-        void (*replay)(lt_replay *, const lt_course *, size_t) noexcept nogil
+        void (*replay)(lt_replay *, const double *, const double *, size_t) noexcept nogil
+        void (*replay_across)(const lt_course *, int) noexcept nogil
         void (*steer)(const double *, double, double, const double *, double *, size_t) noexcept nogil
         size_t (*ranges)(const double *, const double *, size_t, lt_range *) noexcept nogil
         lt_products (*products)(const double *, const double *, size_t, const lt_units *) noexcept nogil

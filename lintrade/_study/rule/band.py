@@ -14,7 +14,7 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._base.parallel import check_stop
 from lintrade._kernels.formulas import PowerLaw, Product
-from lintrade._kernels.replay import BANDS, replay_assets
+from lintrade._kernels.replay import BANDS, AssetBands
 from lintrade._kernels.rowwise import Formula
 from lintrade._models.predictors import OU
 from lintrade._solvers.aim.search import aim_weights, best_of
@@ -168,32 +168,25 @@ def _replayed(
     cost_of: Callable[[Features], Floats],
 ) -> list[_Replayed]:
     """Replay 16 widths of each candidate, one asset at a time, in a vector kernel without correlations."""
-    aims = np.array([x.aim for x in candidates])
-    tables = np.vstack([np.asarray(widths_at(_GRADED[np.newaxis], x.widths)) for x in candidates])
-    positions = np.zeros((len(candidates), history[0].returns.shape[1], BANDS))
-    totals = np.zeros((len(candidates), 2, BANDS))
+    bands = AssetBands(
+        aims=np.array([x.aim for x in candidates]),
+        widths=np.vstack([np.asarray(widths_at(_GRADED[np.newaxis], x.widths)) for x in candidates]),
+        first=math.log2(_GRADED[1]) - _GRADE / 2,
+        step=_GRADE,
+        multiples=_MULTIPLES,
+        long_only=long_only,
+        n=history[0].returns.shape[1],
+    )
     for features, returns in zip(history, expected, strict=True):
         costs, known, growth = cost_of(features), features.now.known, features.growth_of_risk
         costs = np.ascontiguousarray(costs if known.all() else costs * known)
         for run in features.runs():
             check_stop()
-            totals += replay_assets(
-                state=run.now,
-                aims=aims,
-                returns=returns[run.rows],
-                growth=growth[run.rows],
-                costs=costs[run.rows],
-                listed=features.listed[run.rows].view(np.uint8),
-                first=math.log2(_GRADED[1]) - _GRADE / 2,
-                step=_GRADE,
-                widths=tables,
-                multiples=_MULTIPLES,
-                long_only=long_only,
-                positions=positions,
-            )
+            rows = run.rows
+            bands.feed(run.now, returns[rows], growth[rows], costs[rows], features.listed[rows])
     return [
         _Replayed(candidate, *best_of(net / np.sqrt(np.maximum(squares, 1e-300))), squares)
-        for candidate, (net, squares) in zip(candidates, totals, strict=True)
+        for candidate, (net, squares) in zip(candidates, bands.totals(), strict=True)
     ]
 
 
