@@ -4,7 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lintrade._base.checks import Floats
+from lintrade._kernels.rowwise import Formula
 
 def attribute(
-    tables: Sequence[Floats], targets: Floats, places: NDArray[np.intp], parts: Floats
+    tables: Sequence[float | Floats],
+    targets: Sequence[Floats | Formula],
+    places: NDArray[np.intp],
+    parts: Floats,
 ) -> Floats: ...

@@ -8,7 +8,14 @@ class Bands:
 
 class AssetBands:
     def __init__(
-        self, aims: Floats, widths: Floats, first: float, step: float, multiples: Floats, long_only: bool, n: int
+        self,
+        aims: Floats,
+        widths: Floats,
+        first: float,
+        step: float,
+        multiples: Floats,
+        long_only: bool,
+        n: int,
     ) -> None: ...
     def totals(self) -> Floats: ...
     def feed(self, state: Floats, returns: Floats, growth: Floats, costs: Floats, listed: Flags) -> None: ...

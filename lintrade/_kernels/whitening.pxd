@@ -16,3 +16,4 @@ cdef class Whitener(Space):
         self, double **rows, Py_ssize_t count, double **axes, double **parts, Py_ssize_t terms
     ) noexcept nogil
     cdef void finish(self, double **rows, Py_ssize_t count) noexcept nogil
+    cdef void weigh(self, Py_ssize_t t, Stage *tables, double **rows, Py_ssize_t count) noexcept nogil

@@ -14,11 +14,11 @@ import numpy as np
 from lintrade._base.checks import Floats
 from lintrade._kernels.attribution import attribute
 from lintrade._kernels.formulas import Ratio, Weighted
+from lintrade._kernels.rowwise import Formula
 from lintrade._kernels.whitening import Whitener
 from lintrade._study.features.features import Features, Run
 from lintrade._study.forecast.correlations import Whitening
 from lintrade._study.ledger import Block, Traded
-from lintrade._study.market.arrays import row_blocks
 from lintrade._study.rule.rule import PortfolioRule
 
 
@@ -33,9 +33,9 @@ class Attribution:
         """Take in the next rows, which the book traded at the `size` that its record gave."""
         ledger, signals = book.settled.entries, self._parts.shape[1]
         assert ledger is not None
-        carry = ledger.costs - ledger.trading_costs
+        carry = None if ledger.costs is ledger.trading_costs else ledger.costs - ledger.trading_costs
         if ledger.rolls is not None:
-            carry += ledger.rolls
+            carry = ledger.rolls if carry is None else carry + ledger.rolls
         positions, trades, returns = book.fills.positions, book.fills.quantities, block.forward_returns
         tables = positions, trades, features.growth, returns, ledger.gross, ledger.costs, carry
         places = np.arange(signals)
@@ -45,11 +45,10 @@ class Attribution:
         targets = _Targets(features, rule, size * book.size)
         to_constant = np.broadcast_to(book.to_constant, size.shape)[:, 0]
         for run in features.runs():
-            for rows in row_blocks(run.rows, len(rule.aim) // 2 * len(self._parts)):
-                cells = [np.ascontiguousarray(table[rows]) for table in tables]
-                by_row = attribute(cells, targets.on(run, rows), places, self._parts)
-                self.in_money += by_row.sum(axis=0)
-                self.at_constant_capital += np.tensordot(to_constant[rows], by_row, 1)
+            cells = [0.0 if table is None else table[run.rows] for table in tables]
+            by_row = attribute(cells, targets.on(run), places, self._parts)
+            self.in_money += by_row.sum(axis=0)
+            self.at_constant_capital += np.tensordot(to_constant[run.rows], by_row, 1)
 
 
 class _Targets:
@@ -61,12 +60,12 @@ class _Targets:
         self._whitening = Whitening.of(rule.correlations, np.asarray(self._held.any(axis=0)))
         self._scale = np.asarray(rule.size(features, size)) * features.breadth_scale / (2 * rule.aversion)
 
-    def on(self, run: Run, rows: slice) -> Floats:
-        state = run.now[:, rows.start - run.rows.start : rows.stop - run.rows.start]
+    def on(self, run: Run) -> list[Formula]:
+        state, rows = run.now, run.rows
         volatility, exposures = self._features.now.volatility[rows], self._features.constraints.exposures
         if exposures is not None and exposures.ndim == 3:
             exposures = exposures[rows].swapaxes(0, 1)
         neutral = [] if exposures is None else [Ratio(x, volatility) for x in exposures]
         aims = [Weighted(state[k :: len(self._weights)], own) for k, own in enumerate(self._weights)]
         back = Ratio(np.broadcast_to(self._scale[rows], volatility.shape), volatility)
-        return Whitener(self._whitening, self._held[rows], neutral).hedged(aims, back)
+        return Whitener(self._whitening, self._held[rows], neutral).solved(aims, back)

@@ -86,7 +86,7 @@ cdef class AssetBands(Space):
         return np.sum(self.sums.base, axis=-1)
 
     def feed(self, const double[:, :, :] state not None, returns, growth, costs, listed):
-        """Take the next rows of tables of shape (rows, assets). An aim is 0 where an asset is not `listed`."""
+        """Take the next rows of some tables. An aim is 0 where an asset is not `listed`."""
         cdef Py_ssize_t k, n = self.n, rows = state.shape[1], cell = 0, column = 0, assets, some
         cdef Py_ssize_t stride = state.strides[0] // <Py_ssize_t>sizeof(double)
         if state.shape[0] != self.aims.shape[1] or state.shape[2] != n or not rows * n:

@@ -1,14 +1,21 @@
 """Split a book's positions, P&L and costs between its signals and its sides; see `_study/attribution.py`."""
 
-from libc.math cimport isnan
+from forms cimport active_form, lt_form, lt_rows
+
+from lintrade._kernels.rowwise cimport Space, Stage, padded, row_in
 
 import numpy as np
+
+cdef const lt_form *form = active_form()
 
 cdef enum:  # the tables of a book's rows
     POSITIONS, TRADES, GROWTH, RETURNS, GROSS, COSTS, CARRY, TABLES
 
+cdef enum:  # the rows of the work space, which the signals' parts precede
+    LONG, SHORT, TOTAL, WORK, WORK_ROWS
 
-def attribute(tables, const double[:, :, ::1] targets not None, const Py_ssize_t[::1] places not None, parts):
+
+def attribute(tables, targets, const Py_ssize_t[::1] places not None, double[:, :] parts not None):
     """Return each row's gross P&L and costs, for each signal and then for the long and the short side.
 
     `tables` are the positions, the trades, the growth of a position since the row before, the returns that
@@ -16,74 +23,129 @@ def attribute(tables, const double[:, :, ::1] targets not None, const Py_ssize_t
     `targets[places[k]]` is what signal k would hold without costs, which is nothing if its place is -1.
     `parts` has each asset's position split between the signals, and is brought up to the last row.
     """
-    cdef Py_ssize_t rows = targets.shape[1], n = targets.shape[2], signals = places.shape[0], t, i, k
-    cdef double[:, ::1] held = parts, work = np.empty((2, signals))
-    cdef double[:, :, ::1] out = np.zeros((rows, 2, signals + 2))
-    cdef const double[:, ::1] table
-    cdef const double *cells[TABLES]
-    if len(tables) != TABLES or any([x.shape != (rows, n) for x in tables]) or not rows * n * signals or (
-        parts.shape != (n, signals) or not all([places[k] < targets.shape[0] for k in range(signals)])
-    ):
+    cdef Py_ssize_t rows = len(tables[0]), n = parts.shape[0], signals = places.shape[0], t, i, k
+    if len(tables) != TABLES or parts.shape[1] != signals or not signals or max(places) >= len(targets):
         raise ValueError("tables of unequal shapes")
-    for k in range(TABLES):
-        table = tables[k]
-        cells[k] = &table[0, 0]
-    cdef double *target = &work[0, 0]
-    cdef double *shares = &work[1, 0]
-    cdef double *own
-    cdef double *gross
-    cdef double *costs
-    cdef double position, trade, earned, carry, missed, paid, long_share
-    cdef Py_ssize_t at
+    cdef Split split = Split(tables, [targets[k] if k >= 0 else 0.0 for k in places], rows, n)
+    cdef double[:, :, ::1] out = np.zeros((rows, 2, signals + 2))
     with nogil:
+        for i in range(n):
+            for k in range(signals):
+                split.parts[k][i] = parts[i, k]
         for t in range(rows):
-            gross, costs = &out[t, 0, 0], &out[t, 1, 0]
-            for i in range(n):
-                at, own = t * n + i, &held[i, 0]
-                position, trade = cells[<int>POSITIONS][at], cells[<int>TRADES][at]
-                carry = cells[<int>CARRY][at]
-                earned = 0.0 if isnan(cells[<int>RETURNS][at]) else cells[<int>RETURNS][at]
-                if trade == 0.0:
-                    rescale(own, signals, position)
-                else:
-                    for k in range(signals):
-                        own[k] *= cells[<int>GROWTH][at]
-                        target[k] = targets[places[k], t, i] if places[k] >= 0 else 0.0
-                    split_trade(own, target, shares, signals, position, trade)
-                    carry = carry if position != 0.0 else 0.0
-                    missed = position * earned - cells[<int>GROSS][at]
-                    paid = cells[<int>COSTS][at] - carry
-                    for k in range(signals):
-                        gross[k] -= shares[k] * missed
-                        costs[k] += shares[k] * paid
-                    long_share = min(max((max(position, 0.0) - max(position - trade, 0.0)) / trade, 0.0), 1.0)
-                    gross[signals] -= long_share * missed
-                    gross[signals + 1] -= (1 - long_share) * missed
-                    costs[signals] += long_share * paid
-                    costs[signals + 1] += (1 - long_share) * paid
-                for k in range(signals):
-                    gross[k] += own[k] * earned
-                gross[signals + (position < 0.0)] += position * earned
-                if carry != 0.0 and position != 0.0:
-                    for k in range(signals):
-                        costs[k] += own[k] / position * carry
-                    costs[signals + (position < 0.0)] += carry
+            split.read(t)
+            split.trade(&out[t, 0, 0], &out[t, 1, 0])
+            split.hold(&out[t, 0, 0], &out[t, 1, 0])
+        for i in range(n):
+            for k in range(signals):
+                parts[i, k] = split.parts[k][i]
     return out.base
 
 
-cdef inline void rescale(double *parts, Py_ssize_t signals, double position) noexcept nogil:
-    """Let the parts of a position that was not traded grow with it."""
-    cdef double total = 0.0, growth
-    cdef Py_ssize_t k
-    for k in range(signals):
-        total += parts[k]
-    if total == 0.0:
+cdef class Split(Space):
+    """Each signal's part of the positions, from row to row."""
+
+    cdef Py_ssize_t n, signals
+    cdef Stage *tables  # and then the targets
+    cdef const double **lines  # the present row of each
+    cdef double **parts
+    cdef double **work
+    cdef double *one  # for one asset: the parts, the targets and the shares
+    cdef double *ones
+    cdef Py_ssize_t *moved
+    cdef bint carries
+
+    def __init__(self, tables, targets, Py_ssize_t rows, Py_ssize_t n):
+        self.n, self.signals, self.carries = n, len(targets), np.any(tables[CARRY])
+        self.tables = self.readers([*tables, *targets], rows, n)
+        self.lines = <const double **>self.take((TABLES + self.signals) * sizeof(double *))
+        self.parts = self.padded_rows(self.signals + WORK_ROWS, n)
+        self.work, self.moved = self.parts + self.signals, <Py_ssize_t *>self.take(n * sizeof(Py_ssize_t))
+        self.one, self.ones = self.doubles(3 * self.signals), self.doubles(self.signals)
+        for k in range(self.signals):
+            self.ones[k] = 1.0
+
+    cdef void read(self, Py_ssize_t t) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(TABLES + self.signals):
+            self.lines[k] = row_in(self.tables + k, t)
+
+    cdef void trade(self, double *gross, double *costs) noexcept nogil:
+        """Bring the parts to the row's positions, and add what each one's trades missed and paid."""
+        cdef Py_ssize_t i, k, count = 0, n = self.n
+        cdef const double *positions = self.lines[<int>POSITIONS]
+        cdef const double *trades = self.lines[<int>TRADES]
+        cdef const double *growth = self.lines[<int>GROWTH]
+        cdef double *totals = self.work[<int>TOTAL]
+        cdef double *factors = self.work[<int>WORK]
+        cdef Py_ssize_t *moved = self.moved
+        cdef double grown, held
+        form.combine_rows(
+            totals, lt_rows(self.parts[0], self.parts[1] - self.parts[0]), padded(n), self.ones, self.signals
+        )
+        for i in range(n):  # the parts of a position that was not traded grow with it
+            grown, held = growth[i], positions[i] / totals[i]
+            held = held if totals[i] != 0.0 else 0.0
+            factors[i] = grown if trades[i] != 0.0 else held
+        for k in range(self.signals):
+            form.scale_cells(self.parts[k], self.parts[k], factors, padded(n))
+        for i in range(n):
+            moved[count] = i
+            count += (trades[i] != 0.0) | ((totals[i] == 0.0) & (positions[i] != 0.0))
+        for i in range(count):
+            if trades[moved[i]] != 0.0:
+                self.trade_asset(moved[i], gross, costs)
+            else:
+                for k in range(self.signals):
+                    self.parts[k][moved[i]] = positions[moved[i]] / self.signals
+
+    cdef inline void trade_asset(self, Py_ssize_t i, double *gross, double *costs) noexcept nogil:
+        cdef Py_ssize_t k, signals = self.signals
+        cdef const double **lines = self.lines
+        cdef double *parts = self.one
+        cdef double *targets = parts + signals
+        cdef double *shares = targets + signals
+        cdef double position = lines[<int>POSITIONS][i], trade = lines[<int>TRADES][i]
+        cdef double missed = position * or_zero(lines[<int>RETURNS][i]) - lines[<int>GROSS][i]
+        cdef double paid = lines[<int>COSTS][i] - (lines[<int>CARRY][i] if position != 0.0 else 0.0)
+        cdef double long_share = (max(position, 0.0) - max(position - trade, 0.0)) / trade
         for k in range(signals):
-            parts[k] = position / signals
-    else:
-        growth = position / total
+            parts[k], targets[k] = self.parts[k][i], lines[TABLES + k][i]
+        split_trade(parts, targets, shares, signals, position, trade)
         for k in range(signals):
-            parts[k] *= growth
+            self.parts[k][i] = parts[k]
+            gross[k] -= shares[k] * missed
+            costs[k] += shares[k] * paid
+        long_share = min(max(long_share, 0.0), 1.0)
+        gross[signals] -= long_share * missed
+        gross[signals + 1] -= (1 - long_share) * missed
+        costs[signals] += long_share * paid
+        costs[signals + 1] += (1 - long_share) * paid
+
+    cdef void hold(self, double *gross, double *costs) noexcept nogil:
+        """Add what each part and each side earns, and pays for being held."""
+        cdef Py_ssize_t i, k, n = self.n
+        cdef const double *positions = self.lines[<int>POSITIONS]
+        cdef const double *returns = self.lines[<int>RETURNS]
+        cdef const double *carry = self.lines[<int>CARRY]
+        cdef double *longs = self.work[<int>LONG]
+        cdef double *shorts = self.work[<int>SHORT]
+        cdef double *rates = self.work[<int>WORK]
+        for i in range(n):
+            longs[i], shorts[i] = max(positions[i], 0.0), min(positions[i], 0.0)
+        for i in range(n):
+            rates[i] = or_zero(returns[i])
+        for k in range(self.signals + 2):
+            gross[k] += form.dot(self.parts[k], rates, padded(n))
+        if self.carries:
+            for i in range(n):
+                rates[i] = carry[i] / positions[i] if positions[i] != 0.0 else 0.0
+            for k in range(self.signals + 2):
+                costs[k] += form.dot(self.parts[k], rates, padded(n))
+
+
+cdef inline double or_zero(double x) noexcept nogil:
+    return x if x == x else 0.0
 
 
 cdef inline void split_trade(

@@ -6,7 +6,7 @@ from tables cimport READ, Table, has_contiguous_rows, open_table
 cdef enum:
     PIECE = 384  # values of each table that are multiplied at a time
     STRIDE = PIECE + 8  # an odd number of cache lines, which do not collide
-    MANY = 64  # tables, beyond which a piece is read often enough to repay an aligned copy
+    MANY = 6  # tables, beyond which a piece is read often enough to repay an aligned copy
 
 
 cdef const double *cells_of(table, Py_ssize_t rows, Py_ssize_t n) except NULL:
@@ -26,16 +26,14 @@ cdef lt_rows stack_of(const double[:, :, :] tables) except *:
     return lt_rows(<double *>first, tables.strides[0] // <Py_ssize_t>sizeof(double))
 
 
-def grams(list tables not None, weights, Py_ssize_t span):
-    """Return the sums of the products of each pair of tables, for each `span` of rows.
+def gram(list tables not None, weights):
+    """Return the sums of the products of each pair of tables.
 
     Each table is first multiplied by the `weights`, unless they are None.
     """
     cdef Py_ssize_t count = len(tables), rows = len(tables[0]), n = tables[0].shape[1]
-    cdef Py_ssize_t k, i, j, at = 0, end, length
-    if span < 1:
-        raise ValueError("a span has at least one row")
-    cdef double[:, :, ::1] out = np.zeros(((rows + span - 1) // span, count, count))
+    cdef Py_ssize_t k, i, at = 0, length
+    cdef double[:, ::1] out = np.zeros((count, count))
     cdef double[::1] space = np.empty(count * STRIDE + 8)
     cdef double *copies = <double *>((<size_t>&space[0] + 63) // 64 * 64)
     cdef const double *scale = NULL
@@ -49,23 +47,21 @@ def grams(list tables not None, weights, Py_ssize_t span):
         for k in range(count):
             starts[k] = cells_of(tables[k], rows, n)
         with nogil:
-            for j in range(out.shape[0]):
-                end = min((j + 1) * span, rows) * n
-                while at < end:
-                    length = min(<Py_ssize_t>PIECE, end - at)
-                    for k in range(count):
-                        pieces[k] = copies + k * STRIDE
-                        if scale != NULL:
-                            multiply(copies + k * STRIDE, starts[k] + at, scale + at, length)
-                        elif count > MANY:
-                            memcpy(copies + k * STRIDE, starts[k] + at, length * sizeof(double))
-                        else:
-                            pieces[k] = starts[k] + at
-                    form.add_products(pieces, count, pieces, count, length, lt_rows(&out[j, 0, 0], count))
-                    at += length
+            while at < rows * n:
+                length = min(<Py_ssize_t>PIECE, rows * n - at)
                 for k in range(count):
-                    for i in range(k):
-                        out[j, i, k] = out[j, k, i]
+                    pieces[k] = copies + k * STRIDE
+                    if scale != NULL:
+                        multiply(copies + k * STRIDE, starts[k] + at, scale + at, length)
+                    elif count > MANY:
+                        memcpy(copies + k * STRIDE, starts[k] + at, length * sizeof(double))
+                    else:
+                        pieces[k] = starts[k] + at
+                form.add_products(pieces, count, pieces, count, length, lt_rows(&out[0, 0], count))
+                at += length
+            for k in range(count):
+                for i in range(k):
+                    out[i, k] = out[k, i]
     finally:
         PyMem_Free(starts)
     return out.base

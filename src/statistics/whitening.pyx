@@ -5,7 +5,7 @@ from libc.string cimport memchr, memcpy, memset
 
 from forms cimport active_form, lt_form, lt_rows
 
-from lintrade._kernels.rowwise cimport Space, Stage, flag, padded, row_in
+from lintrade._kernels.rowwise cimport Formula, Space, Stage, flag, padded, row_in
 
 import numpy as np
 
@@ -13,6 +13,7 @@ cdef const lt_form *form = active_form()
 
 cdef enum:
     BATCH = 24  # rows that are taken through the axes together
+    PIECE = 512  # values of each table, from which their products are worth summing
 
 
 cdef class Whitener(Space):
@@ -73,29 +74,79 @@ cdef class Whitener(Space):
         self.take_off(rows, count, self.axes, self.shrunk, self.count)
         self.take_off(rows, count, self.units, self.units, self.exposure_count)
 
-    def hedged(self, tables, back=None):
-        """Return the tables, whitened and hedged.
+    cdef void weigh(self, Py_ssize_t t, Stage *tables, double **rows, Py_ssize_t count) noexcept nogil:
+        """Write row t of each of the tables, whitened and hedged."""
+        cdef Py_ssize_t k
+        self.start(t)
+        for k in range(count):
+            form.scale_cells(rows[k], row_in(tables + k, t), self.scales, self.width)
+        self.finish(rows, count)
 
-        With `back` they are then taken through the whitening's transpose, and multiplied by that table.
-        """
-        cdef Py_ssize_t t, k, count = len(tables), n = self.n
+    def grams(self, tables, Py_ssize_t span):
+        """Return the sums of the products of the whitened and hedged tables, for each `span` of rows."""
+        cdef Py_ssize_t t, k, count = len(tables), filled = 0, depth = max(PIECE // self.width, 1)
+        cdef double[:, :, ::1] out = np.zeros((len(range(0, self.rows, span)), count, count))
         cdef Space space = Space()
-        cdef Stage *stages = space.readers(tables, self.rows, n)
-        cdef Stage multiples = space.reader(0.0 if back is None else back, self.rows, n, 0.0)
-        cdef double **rows = space.padded_rows(count, n)
-        cdef double[:, :, ::1] out = np.empty((count, self.rows, n))
-        cdef bint goes_back = back is not None
+        cdef Stage *stages = space.readers(tables, self.rows, self.n)
+        cdef const double **pieces = <const double **>space.padded_rows(count, depth * self.width)
+        cdef double **rows = <double **>space.take(count * sizeof(double *))
+        cdef lt_rows gram = lt_rows(NULL, count)
         with nogil:
             for t in range(self.rows):
-                self.start(t)
                 for k in range(count):
-                    form.scale_cells(rows[k], row_in(stages + k, t), self.scales, self.width)
-                self.finish(rows, count)
-                if goes_back:
-                    self.take_off(rows, count, self.axes, self.shrunk, self.count)
-                    form.scale_cells(self.scales, row_in(&multiples, t), self.scales, self.width)
-                for k in range(count):
-                    if goes_back:
-                        form.scale_cells(rows[k], rows[k], self.scales, self.width)
-                    memcpy(&out[k, t, 0], rows[k], n * sizeof(double))
-        return out.base
+                    rows[k] = <double *>pieces[k] + filled * self.width
+                self.weigh(t, stages, rows, count)
+                filled += 1
+                if filled == depth or t % span == span - 1 or t == self.rows - 1:
+                    gram.first = &out[t // span, 0, 0]
+                    form.add_products(pieces, count, pieces, count, filled * self.width, gram)
+                    filled = 0
+        return out.base + np.tril(out.base, -1).swapaxes(1, 2)
+
+    def solved(self, tables, multiples):
+        """Return formulas for the tables whitened, hedged, whitened again and times the `multiples`.
+
+        So a forecast becomes the best positions for it. They are found together, a row at a time.
+        """
+        solutions = Solutions(self, tables, multiples)
+        return [Solution(solutions, k) for k in range(len(tables))]
+
+
+cdef class Solutions(Space):
+    """Row `t` of each of the formulas of `Whitener.solved`."""
+
+    cdef Whitener whitener
+    cdef Stage *tables
+    cdef Stage multiples
+    cdef double **rows
+    cdef double *scales
+    cdef Py_ssize_t count, t
+
+    def __init__(self, Whitener whitener not None, tables, multiples):
+        self.whitener, self.count, self.t = whitener, len(tables), -1
+        self.tables = self.readers(tables, whitener.rows, whitener.n)
+        self.multiples = self.reader(multiples, whitener.rows, whitener.n, 0.0)
+        self.rows, self.scales = self.padded_rows(self.count, whitener.n), self.doubles(whitener.width)
+
+    cdef void solve(self, Py_ssize_t t) noexcept nogil:
+        """Find a row, all but its last multiplication by the `scales`."""
+        self.t = t
+        self.whitener.weigh(t, self.tables, self.rows, self.count)
+        self.whitener.take_off(
+            self.rows, self.count, self.whitener.axes, self.whitener.shrunk, self.whitener.count
+        )
+        form.scale_cells(self.scales, row_in(&self.multiples, t), self.whitener.scales, self.whitener.width)
+
+
+cdef class Solution(Formula):
+    cdef Solutions solutions
+    cdef Py_ssize_t place
+
+    def __init__(self, Solutions solutions not None, Py_ssize_t place):
+        self.solutions, self.place = solutions, range(solutions.count)[place]
+        self.rows, self.n = solutions.whitener.rows, solutions.whitener.n
+
+    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
+        if t != self.solutions.t:
+            self.solutions.solve(t)
+        form.scale_cells(out, self.solutions.rows[self.place], self.solutions.scales, padded(self.n))

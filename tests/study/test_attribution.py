@@ -72,7 +72,9 @@ def test_a_lone_signal_gets_everything():
 def test_without_costs_each_signal_earns_what_its_own_positions_would(monkeypatch):
     """With one fit and no band, the positions are linear in the signals' terms of the forecast."""
     (prices, signals), seen, on = fast_and_slow(), [], _Targets.on
-    monkeypatch.setattr(_Targets, "on", lambda *args: seen.append(on(*args)) or seen[-1])
+    monkeypatch.setattr(
+        _Targets, "on", lambda *args: seen.append(list(map(np.asarray, on(*args)))) or on(*args)
+    )
     result = lt.study(prices, signals, cost=0, response="direct", refit=5000, neutral=True)
     targets = np.concatenate(seen, axis=1)
     np.testing.assert_allclose(targets.sum(axis=0), result.positions[result.start :], atol=1e-7)

@@ -7,8 +7,12 @@ from universe import universe
 
 import lintrade as lt
 from lintrade._checks.volatility import price_history
-from lintrade._kernels import moments
+from lintrade._kernels import moments, moving
+from lintrade._kernels.replay import AssetBands
+from lintrade._kernels.whitening import Whitener
+from lintrade._models.covariance import RiskModel
 from lintrade._study.forecast import evidence
+from lintrade._study.forecast.correlations import Whitening, _leading
 from lintrade._study.forecast.sums import TermSums
 from lintrade._study.market.returns import Returns
 
@@ -26,10 +30,74 @@ def test_the_sums_of_products_are_numpys(count, rows, assets):
     tables, weights = rng.normal(size=(count, rows, assets)), rng.random((rows, assets))
     for scale in (None, weights):
         weighted = tables if scale is None else tables * scale
-        expected = [np.einsum("ita,jta->ij", *[weighted[:, t : t + 7]] * 2) for t in range(0, rows, 7)]
-        np.testing.assert_allclose(moments.grams(list(tables), scale, 7), expected, atol=1e-11)
+        expected = np.einsum("ita,jta->ij", weighted, weighted)
+        np.testing.assert_allclose(moments.gram(list(tables), scale), expected, atol=1e-11)
     with pytest.raises(ValueError, match="contiguous"):
-        moments.grams([np.ones((4, 6))[:, :3]], None, 1)
+        moments.gram([np.ones((4, 6))[:, :3]], None)
+
+
+@pytest.mark.parametrize(("count", "rows", "assets"), [(1, 1, 2), (4, 23, 3), (30, 50, 37), (3, 9, 530)])
+def test_whitened_sums_and_solutions_go_by_the_inverse_of_the_correlations(count, rows, assets):
+    rng, present = np.random.default_rng(0), np.ones((rows, assets), bool)
+    tables, factors = rng.normal(size=(count, rows, assets)), rng.uniform(0, 0.5, (2, assets))
+    model = RiskModel(factors, None, 1 - (factors**2).sum(axis=0), np.ones(assets))
+    solved = tables @ np.linalg.inv(factors.T @ factors + np.diag(model.specific))
+    whitener = Whitener(Whitening.of(model, present[0]), present, [])
+    spans = [slice(t, t + 7) for t in range(0, rows, 7)]
+    expected = [np.einsum("ita,jta->ij", tables[:, own], solved[:, own]) for own in spans]
+    np.testing.assert_allclose(whitener.grams(list(tables), 7), expected, atol=1e-10)
+    found = [np.asarray(x) for x in whitener.solved(list(tables), tables[0])]
+    np.testing.assert_allclose(found, solved * tables[0], atol=1e-11)
+
+
+@pytest.mark.parametrize(("rows", "assets", "count"), [(1, 1, 2), (30, 9, 7), (13, 530, 40), (250, 21, 120)])
+def test_sums_over_moving_windows_are_numpys(rows, assets, count):
+    rng, weights = np.random.default_rng(0), 0.9 ** np.arange(count)[::-1]
+    table, past = rng.normal(size=(rows, assets)), rng.normal(size=(rows + count - 1, assets))
+    past[0] *= 1e12  # which must leave no trace in later windows
+    windows = np.lib.stride_tricks.sliding_window_view(past, count, axis=0)
+    np.testing.assert_allclose(moving.moving_squares(past, weights), windows**2 @ weights)
+    np.testing.assert_allclose(
+        moving.lagged_products(table, past, count), np.einsum("ta,taj->tj", table, windows)
+    )
+    np.testing.assert_allclose(
+        moving.squared_pairs(moving.lagged_products(past, past, count), weights),
+        (windows.swapaxes(1, 2) @ windows) ** 2 @ weights @ weights,
+    )
+
+
+@pytest.mark.parametrize("long_only", [False, True])
+@pytest.mark.parametrize(("rows", "assets"), [(1100, 1), (70, 21), (9, 512), (5, 1030)])
+def test_the_replayed_bands_of_many_assets_are_those_of_a_plain_loop(rows, assets, long_only):
+    rng, multiples = np.random.default_rng(0), np.linspace(0, 2, 16)
+    state, aims, widths = rng.normal(size=(3, rows, assets)), rng.normal(size=(2, 3)), rng.random((2, 4))
+    (returns, growth, costs), listed = (
+        rng.uniform(0.1, 2, (3, rows, assets)),
+        rng.random((rows, assets)) < 0.9,
+    )
+    bands = AssetBands(aims, widths, -2.0, 1.0, multiples, long_only, assets)
+    for own in (slice(2), slice(2, None)):
+        bands.feed(state[:, own], returns[own], growth[own], costs[own], listed[own])
+    held, expected = np.zeros((2, 16, assets)), np.zeros((2, 2, 16))
+    for t in range(rows):
+        aim, old = (aims @ state[:, t] * listed[t])[:, None], held * growth[t]
+        width = multiples[:, None] * widths[:, None, np.digitize(costs[t], [0.25, 0.5, 1])]
+        held = old.clip(aim - width, aim + width).clip(0 if long_only else -np.inf)
+        expected[:, 0] += held @ returns[t] - abs(held - old) @ costs[t]
+        expected[:, 1] += (held**2).sum(axis=2)
+    np.testing.assert_allclose(bands.totals(), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("shape", [(40, 9), (30, 200), (260, 170), (160, 300)])
+@pytest.mark.parametrize("factors", [0, 3, 14])
+def test_the_factors_are_the_leading_singular_vectors(shape, factors):
+    rng, chance = np.random.default_rng(0), 1.2 * np.sqrt(shape).sum() ** 2
+    table = rng.normal(size=shape) + rng.normal(size=(shape[0], factors)) @ rng.normal(
+        size=(factors, shape[1])
+    )
+    left, sizes, _ = np.linalg.svd(table, full_matrices=False)
+    expected = left[:, : np.clip((sizes**2 > chance).sum(), 1, 10)]
+    np.testing.assert_allclose(abs(_leading(table, chance)), abs(expected), atol=1e-9)
 
 
 def test_scores_go_by_the_averages_as_last_sampled():

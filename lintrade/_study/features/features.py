@@ -254,8 +254,7 @@ class Features:
         return Features, tuple(getattr(self, one.name) for one in fields(self) if one.init)
 
 
-def products(tables: list[Floats], weights: Floats | NDArray[np.bool_]) -> Floats:
+def products(tables: list[Floats], weights: Floats | NDArray[np.bool_] | None = None) -> Floats:
     """Return the sums of the products of each pair of tables, each times the `weights`."""
-    plain = weights.dtype == bool and weights.all()
-    scales = None if plain else np.ascontiguousarray(weights, np.float64)
-    return np.asarray(moments.grams(tables, scales, len(weights))[0])
+    plain = weights is None or (weights.dtype == bool and weights.all())
+    return moments.gram(tables, None if plain else np.ascontiguousarray(weights, np.float64))

@@ -16,6 +16,7 @@ from lintrade._study.market.market import named_signals
 _TREND_HALF_LIVES = (2, 8, 32, 128)
 _DRIFT = "drift"
 
+_STRAY = 0.005  # of a signal's values
 _LARGEST_FURTHER_SPREAD = 0.5  # in the standard deviation of the logarithms of the assets' sizes
 
 
@@ -99,13 +100,15 @@ class Scalings:
 
     def __init__(self, prices: Floats, volatility: Floats, relative: bool) -> None:
         self._rows = slice(None, None, max(len(prices) // 500, 1) | 1)
-        prices, volatility = prices[self._rows], np.ascontiguousarray(volatility[self._rows])
+        prices, volatility = (np.ascontiguousarray(x[self._rows]) for x in (prices, volatility))
         self._usable = (volatility > 0) & ~np.isnan(prices)
-        divisors = {"volatility": volatility, "none": np.ones_like(volatility)}
+        self._kinds = ["volatility", "none", "price"][: 2 + relative]
+        self._inverses = np.ones((len(self._kinds), *volatility.shape))
+        np.divide(1.0, volatility, out=self._inverses[0], where=self._usable)
         if relative:
-            divisors["price"] = volatility * prices
-        self._kinds, self._inverses = list(divisors), 1 / np.where(self._usable, list(divisors.values()), 1.0)
-        self._logs = np.log(self._inverses).reshape(len(divisors), -1)
+            np.divide(1.0, volatility * prices, out=self._inverses[2], where=self._usable)
+        self._logs = np.log(self._inverses).reshape(len(self._kinds), -1)
+        self._inverses *= self._usable
 
     def spec(self, name: str, raw: Floats, pooled: bool) -> SignalSpec:
         """A rank is scaled across the assets, and a signal that keeps its sign is centred.
@@ -117,13 +120,14 @@ class Scalings:
         """
         if _are_ranks(raw[np.flatnonzero(rows_with_values(raw))[-100:]].astype(np.float64)):
             return SignalSpec(name, "given", ranked=True)
-        up, down = np.count_nonzero(raw > 0), np.count_nonzero(raw < 0)
-        if min(up, down) <= 0.005 * (up + down):  # a stray code for a missing value does not make a sign
+        sample = np.array(raw[self._rows], np.float64, order="C")
+        # A stray code for a missing value does not make a sign. Mostly the sample has too many of each.
+        if min(_signs(sample)) <= _STRAY * raw.size and min(signs := _signs(raw)) <= _STRAY * sum(signs):
             return SignalSpec(name, "given", centred=True)
-        size = np.abs(raw[self._rows], dtype=np.float64, order="C")
-        usable = (size > 0) & self._usable
-        counts = usable.sum(axis=0)
-        sums = np.einsum("ta,kta->ka", np.where(usable, size, 0.0), self._inverses)
+        size = np.fmax(np.abs(sample, out=sample), 0.0, out=sample)
+        sums = np.einsum("ta,kta->ka", size, self._inverses)
+        usable = np.multiply(size > 0, self._usable, out=sample)
+        counts = np.ones(len(usable)) @ usable
         unevenness = np.log(np.where(counts > 0, sums, 1.0)) @ counts - self._logs @ usable.ravel()
         if pooled and counts.any():
             sizes = sums[:, counts > 0] / counts[counts > 0]
@@ -131,6 +135,11 @@ class Scalings:
             unevenness[spreads > spreads.min() + _LARGEST_FURTHER_SPREAD] = np.inf
         excess = (unevenness - unevenness.min()) / max(int(counts.sum()), 1)
         return SignalSpec(name, "given", self._kinds[int((excess < 1e-9).argmax())])
+
+
+def _signs(table: Floats) -> tuple[int, int]:
+    """Count the positive values, and the negative ones."""
+    return int(np.count_nonzero(table > 0)), int(np.count_nonzero(table < 0))
 
 
 def _are_ranks(rows: Floats) -> bool:

@@ -13,7 +13,8 @@ from lintrade._base import checks
 from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel, risk_model_of
-from lintrade._study.features.features import Features
+from lintrade._study.features.features import Features, products
+from lintrade._study.market import arrays
 
 _WINDOW_PERIODS = 260
 _MOST_FACTORS = 10
@@ -61,16 +62,15 @@ class RollingCorrelations:
     def fit(self) -> RiskModel:
         sums = np.array(self._sums).reshape(-1, self._unfinished.shape[1])
         seen = ~np.isnan(sums)
-        counts, sums = seen.sum(axis=0), np.where(seen, sums, 0.0)
-        sums /= np.sqrt(np.maximum((sums**2).sum(axis=0), 1e-300) / np.maximum(counts, 1))
+        counts, sums = arrays.counts(seen.T), arrays.only(seen, sums)
+        sums /= np.sqrt(np.maximum(np.einsum("ta,ta->a", sums, sums), 1e-300) / np.maximum(counts, 1))
         factors = np.empty((0, len(counts)))
         if (counts > 0).sum() > 1:
             # Each asset has unit variance over its own periods, so a short history weighs less in all.
-            eigenvalues, left = _leading(sums)
             periods, assets = int(seen.any(axis=1).sum()), counts.sum() / counts.max()
             # Noise alone stays below this, the edge of the Marchenko-Pastur law.
-            beyond_chance = eigenvalues > (math.sqrt(periods) + math.sqrt(assets)) ** 2
-            paths = left[:, : min(max(int(beyond_chance.sum()), 1), _MOST_FACTORS)] * math.sqrt(periods)
+            chance = (math.sqrt(periods) + math.sqrt(assets)) ** 2
+            paths = _leading(sums, chance) * math.sqrt(periods)
             power = (paths**2).T @ seen
             factors = paths.T @ sums / np.sqrt(np.maximum(power * counts, 1e-300)) * (counts / (counts + 10))
             factors *= math.sqrt(1 - _SHRINKAGE) / np.maximum(np.linalg.norm(factors, axis=0), 1.0)
@@ -94,18 +94,21 @@ def _with_prior_for_new_assets(factors: Floats, counts: NDArray[np.intp]) -> Flo
     return np.vstack([factors + unknown * mean, np.sqrt(_NEW_ASSETS_CORRELATION * unknown)])
 
 
-def _leading(table: Floats) -> tuple[Floats, Floats]:
-    """Return the largest squared singular values and their left vectors, from the smaller Gram matrix."""
+def _leading(table: Floats, least: float) -> Floats:
+    """Return the left vectors whose squared singular values exceed `least`, or else the first one alone."""
     tall = len(table) > table.shape[1]
-    gram = table.T @ table if tall else table @ table.T
+    gram = products(list(np.ascontiguousarray(table.T if tall else table)[:, np.newaxis]))
     if len(gram) > _WHOLE_SPECTRUM:
         from scipy.linalg import eigh
 
-        eigenvalues, vectors = eigh(gram, subset_by_index=(len(gram) - _MOST_FACTORS, len(gram) - 1))
+        eigenvalues, vectors = eigh(gram, subset_by_value=(least, np.inf), check_finite=False)
+        if not len(eigenvalues):
+            eigenvalues, vectors = eigh(gram, subset_by_index=[len(gram) - 1] * 2, check_finite=False)
     else:
         eigenvalues, vectors = np.linalg.eigh(gram)
-    eigenvalues, vectors = eigenvalues[::-1][:_MOST_FACTORS], vectors[:, ::-1][:, :_MOST_FACTORS]
-    return eigenvalues, table @ vectors / np.sqrt(np.maximum(eigenvalues, 1e-300)) if tall else vectors
+    count = min(max(int(np.count_nonzero(eigenvalues > least)), 1), _MOST_FACTORS)
+    eigenvalues, vectors = eigenvalues[::-1][:count], vectors[:, ::-1][:, :count]
+    return np.asarray(table @ vectors / np.sqrt(np.maximum(eigenvalues, 1e-300)) if tall else vectors)
 
 
 class Whitening(NamedTuple):

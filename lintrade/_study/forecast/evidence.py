@@ -146,6 +146,7 @@ def _inferred(settings: StudySettings, past: Market, volatility: Floats) -> tupl
         if spec.source == "given":
             raw = past.signals[spec.name]
             specs[k] = scalings.spec(spec.name, raw, pooled=settings.learned)
-            if settings.learned and 2 * np.count_nonzero(raw == 0) > np.count_nonzero(~np.isnan(raw)):
+            zeros = settings.learned and np.count_nonzero(raw == 0)
+            if zeros and 2 * zeros > np.count_nonzero(~np.isnan(raw)):
                 specs[k] = specs[k]._replace(sparse=True)
     return tuple(specs)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.moments import grams
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features, Run, products
 from lintrade._study.features.state import RUN_ROWS
@@ -19,7 +18,6 @@ from lintrade._study.forecast.observations import Observer
 from lintrade._study.market.arrays import counts
 
 _CLUSTER = RUN_ROWS  # rows whose errors may be correlated, across all assets; no run ends within one
-_CACHED = 100_000  # values that are weighed at a time
 # The sizes that a weight may have before the data is seen, in volatilities a row for each unit of signal,
 # times the root of the number of assets. On daily rows, the least makes a book whose Sharpe ratio is 0.05.
 _PRIOR_SIZES = np.geomspace(3e-3, 30, 41)
@@ -132,23 +130,16 @@ class PooledRegression:
         observed, count = observer.observe(rows, features), len(features)
         seen = ~np.isnan(observed.returns)
         whitening = Whitening.of(correlations, np.asarray(seen.any(axis=0)))
-        step = _CLUSTER * max(_CACHED // (_CLUSTER * (self.signals + 1) * seen.shape[1]), 1)
         self._transitions.fade(count)
         for run in features.runs():
             levels = observer.when_placed("levels", run.state[: self.signals, :-1])
-            for at in range(0, levels.shape[1], step):
-                own = observed.take(
-                    slice(run.rows.start + at, min(run.rows.start + at + step, run.rows.stop))
-                )
-                self._add_clusters(own.whitener(whitening).hedged([*levels[:, at : at + step], own.returns]))
+            own = observed.take(run.rows)
+            self._clusters.append(own.whitener(whitening).grams([*levels, own.returns], _CLUSTER))
             if self._with_dynamics:
                 self._transitions.add(features, run)
         self._cluster_ends.append(self.rows + np.minimum(np.arange(0, count, _CLUSTER) + _CLUSTER, count))
         self.rows += count
         self._assets = max(self._assets, int(counts(seen).max()))
-
-    def _add_clusters(self, values: Floats) -> None:
-        self._clusters.append(grams(list(values), None, _CLUSTER))
 
     def forecast(self, weights: Floats, covariance: Floats) -> Forecast:
         """Return the forecast that has these weights, with the VAR of the rows so far."""

@@ -49,6 +49,8 @@ class Draft(NamedTuple):
     costless_risk: float
     """That of a book which ignores costs, at a risk aversion of 1."""
     baselines: BaselineSizes
+    expected: list[Floats]
+    """The return that the forecast expects of a unit, on each of the recent blocks."""
 
 
 class Refit(NamedTuple):
@@ -112,7 +114,9 @@ def draft_rule(training: Training, capital: float, volatility: float) -> Draft:
 
     long_only = not any(features.constraints.low.any() for features in recent)
     bands = choose_bands(forecast, training.history, forecasts, long_only, average_cost)
-    return Draft(capital, target, bands, costless_risk, baselines)
+    for features, gain in zip(recent, gains, strict=True):
+        gain *= features.now.volatility
+    return Draft(capital, target, bands, costless_risk, baselines, expected=gains)
 
 
 def refit(training: Training, draft: Draft, cost_multiple: float) -> Refit:
@@ -121,15 +125,16 @@ def refit(training: Training, draft: Draft, cost_multiple: float) -> Refit:
     capital, target, baselines, last = draft.capital, draft.target, draft.baselines, recent[-1]
     # The rule's aim is the forecast over the multiple, so its risk aversion is smaller by as much.
     band, costless_risk = draft.bands.at(cost_multiple), draft.costless_risk / cost_multiple
-    aims = [None if last.costs.impact else features.weighted_states(band.aim)[0] for features in recent]
-    expected = [features.expected(forecast.weights) * features.now.volatility for features in recent]
+    impact, discrete = last.costs.impact, last.fixed_fee is not None or last.constraints.lot is not None
+    # The aims are worth keeping only for several replays.
+    aims = [features.weighted_states(band.aim)[0] if discrete and not impact else None for features in recent]
 
     def replay(rule: PortfolioRule, capped: bool = False) -> _Replay:
         def orders(features: Features, aim: Floats | None) -> OrderRule:
             constraints = rule.constraints(features) if capped else features.constraints.without_caps()
             return rule.orders(features, constraints, aim)
 
-        return _replay(recent, map(orders, recent, aims), expected)
+        return _replay(recent, map(orders, recent, aims), draft.expected)
 
     def excess(own: _Replay, aversion: float) -> float:
         """Return how many times too large the book is."""
@@ -148,7 +153,6 @@ def refit(training: Training, draft: Draft, cost_multiple: float) -> Refit:
         periods_per_year=training.periods_per_year,
         responses=training.responses,
     )
-    impact, discrete = last.costs.impact, last.fixed_fee is not None or last.constraints.lot is not None
     if impact is None and not discrete:  # then, without caps, positions go as 1 / aversion
         own = replay(rule)
         rule = rule._replace(aversion=excess(own, 1.0))
