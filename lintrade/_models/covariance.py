@@ -33,6 +33,12 @@ class RiskModel(NamedTuple):
         """Return the model of uncorrelated assets of unit variance."""
         return cls(np.empty((0, assets)), None, np.ones(assets), np.ones(assets))
 
+    @property
+    def is_evenly_scaled(self) -> bool:
+        """Whether no asset's volatility is mere rounding beside another's, as that of cash may be."""
+        sizes = self.volatilities  # for which indexing is several times quicker than min and max
+        return bool(sizes[sizes.argmin()] > 1e-4 * sizes[sizes.argmax()])
+
     def variances(self, positions: Floats) -> Floats:
         """Return the variance of each row of positions."""
         if self.matrix is not None:

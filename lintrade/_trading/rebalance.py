@@ -22,6 +22,7 @@ from lintrade._models.covariance import FactorCovariance, RiskModel, risk_model_
 from lintrade._models.impact import Impact, coefficient_of
 from lintrade._trading import limits
 from lintrade._trading.optimiser import Dealing, Terms, explain_stop, exposures_of, optimiser_for
+from lintrade._trading.repeated import rebalance_arrays
 
 
 class _Options(TypedDict, total=False):
@@ -155,6 +156,19 @@ def rebalance(
     """
     aversion = checks.positive("risk_aversion", risk_aversion)
     model, covered = risk_model_of(covariance)
+    is_dealt = not (lot is fee is gross is net is groups is group_net is volatility is max_trade is None)
+    if (
+        type(forecast) is np.ndarray
+        and type(covariance) is FactorCovariance
+        and (covered is holding_cost is impact is None and not is_dealt)
+        and (neutral is None or type(neutral) is bool)
+        and (bounds is None or (type(bounds) is tuple and len(bounds) == 2))
+    ):
+        low, high = bounds or (None, None)
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        found = rebalance_arrays(model, aversion, neutral is True, forecast, positions, cost, low, high)
+        if found is not None:
+            return found
     arguments = _Arguments(forecast, positions, covered)
     model = model.for_assets(covered, arguments.assets)
     buy, sell = _costs(cost, arguments)
@@ -172,7 +186,7 @@ def rebalance(
     model = _with_fair_volatilities(model, arguments.forecast, exposures)
     out = np.empty(arguments.forecast.shape if arguments.forecast.ndim == 2 else (1, arguments.assets.count))
     dealing, nets = None, None
-    if not (lot is fee is gross is net is groups is group_net is volatility is max_trade is None):
+    if is_dealt:
         nets = limits.read_net_limits(arguments.assets, net, groups, group_net)
         most = arguments.sizes("max_trade", max_trade, math.inf)
         dealing = Dealing(
@@ -236,11 +250,9 @@ def _refuse_breaches(
 
 def _with_fair_volatilities(model: RiskModel, forecast: Floats, exposures: Floats | None) -> RiskModel:
     """Give a stand-in to a volatility that is mere rounding, as for cash, since tolerances go by it."""
-    sizes = model.volatilities
-    if (
-        sizes[sizes.argmin()] > 1e-4 * sizes[sizes.argmax()]
-    ):  # which is several times quicker than min and max
+    if model.is_evenly_scaled:
         return model
+    sizes = model.volatilities
     largest = np.fmax.reduce(abs(np.atleast_2d(forecast)), initial=0.0)
     for measure in [largest, *([] if exposures is None else abs(exposures))]:
         if (known := np.isfinite(measure) & (measure > 0)).any():

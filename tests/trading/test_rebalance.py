@@ -243,3 +243,18 @@ def test_impact_converges_when_the_holdings_dwarf_the_forecast():
     held, covariance = np.array([1e4, -1e4]), np.array([[0.7, 0.01], [0.01, 1.0]])
     found = lt.rebalance([0.0, 0.0], held, 0.1, covariance, impact=lt.Impact(0.5))
     np.testing.assert_allclose(abs(2 * covariance @ found), 0.1 + 0.75 * abs(found - held) ** 0.5, rtol=1e-9)
+
+
+def test_a_call_with_plain_arrays_owes_nothing_to_the_call_before():
+    rng = np.random.default_rng(0)
+    models = [lt.FactorCovariance(rng.normal(size=(13, 4)), specific) for specific in (0.5, 1e-5)]
+    kept = []
+    for call in range(200):
+        forecast, held = rng.normal(size=(2, 13)) * 10.0 ** rng.integers(-6, 3)
+        forecast[rng.random(13) < 0.1 * (call % 2)] = np.nan
+        bounds = [None, (0, None), (-abs(held), 1.0)][rng.integers(3)]
+        arguments = held, rng.random(13) if call % 3 else 0.1, models[call // 100], 1.0 + call // 50
+        options = {"bounds": bounds, "neutral": call % 20 > 9 and bounds is None}
+        found = lt.rebalance(forecast, *arguments, **options)
+        kept.append((found, lt.rebalance(forecast.tolist(), *arguments, **options)))
+    np.testing.assert_array_equal(*zip(*kept, strict=True))
