@@ -151,21 +151,21 @@ static void try_hold(const lt_form *form)
 static void try_hold_across(const lt_form *form)
 {
     static lt_panel state;
-    const size_t rows = 1 + below(LT_LANES), columns = LT_LANES * below(STEPS / LT_LANES / LT_LANES);
-    const ptrdiff_t stride = STEPS / LT_LANES;
+    const size_t rows = 1 + below(LT_LANES), columns = LT_LANES * below(STEPS / rows / LT_LANES + 1);
+    const ptrdiff_t stride = (ptrdiff_t)(STEPS / rows);
     const int recorded = (int)below(2);
     const lt_tile tile = {{signal, stride}, {returns, stride}, {thresholds, stride}, {costs, stride},
                           {recorded ? positions : NULL, stride}, {recorded ? pnl : NULL, stride}};
     memset(&state, 0, sizeof state);
     state.low = -random_size(), state.high = random_size();
+    fill(state.start, columns, 1);
     for (int round = 0; round < 3; round++) { /* columns that have entered take a path of their own */
         fill_market((int)below(2));
         form->hold_across(&state, &tile, rows, columns, (int)below(2));
     }
-    const double *const sums[] = {state.position, state.side, state.moves, state.entry_cost, state.flip_costs,
-                                  state.missing_signals, state.missing_returns, state.gross[rows - 1]};
+    const double *const sums[] = {state.moves, state.entry_cost, state.flip_costs, state.missing_signals,
+                                  state.missing_returns, state.gross[rows - 1]};
     for (size_t k = 0; k < COUNT(sums); k++) note(sums[k], columns);
-    note_word((uint64_t)state.infinite);
     if (recorded) note(pnl, columns);
 }
 

@@ -45,7 +45,7 @@ cdef int run_tile(
     memset(&tile, 0, sizeof(tile))
     state.low, state.high = 0.0 - problem.short_size, problem.long_size
     for k in range(columns):
-        state.position[k] = start[column + k]
+        state.start[k] = start[column + k]
     while at < problem.signal.rows:
         end = min(problem.signal.rows, at + CHUNK // LT_TILE)
         with nogil:
@@ -62,16 +62,18 @@ cdef int run_tile(
                 at += n
         check_interrupt(stop)
     for k in range(columns):
-        flips = <int64_t>state.moves[k] >> 1
+        if not isfinite(state.missing_signals[k] + state.missing_returns[k]):
+            return False
+        flips = <int64_t>fabs(state.moves[k]) >> 1
         tally.start, tally.flips = start[column + k], flips
-        tally.first_side = state.side[k] * (1 - 2 * (flips & 1))
+        tally.first_side = ((state.moves[k] > 0.0) - (state.moves[k] < 0.0)) * (1 - 2 * (flips & 1))
         tally.entry_cost, tally.flip_costs = state.entry_cost[k], state.flip_costs[k]
         tally.missing_signals, tally.missing_returns = state.missing_signals[k], state.missing_returns[k]
         for lane in range(LT_LANES):
             tally.gross[lane] = state.gross[lane][k]
         finite &= add_up(problem, column + k, &tally, &totals)
         store_totals(&totals, sums, counts, column + k)
-    return finite and not state.infinite
+    return finite
 
 
 cdef inline bint suits_tiles(const Table *signal) noexcept nogil:
@@ -80,8 +82,9 @@ cdef inline bint suits_tiles(const Table *signal) noexcept nogil:
 
 cdef object run_panel(const Problem *problem, const double[:] start, stop):
     cdef Py_ssize_t n, column = 0, columns = problem.signal.columns
-    cdef double[:, ::1] sums = np.empty((3, columns))
-    cdef int64_t[:, ::1] counts = np.empty((3, columns), np.int64)
+    table = np.zeros((8, columns))  # one allocation, which the next call can reuse without page faults
+    cdef double[:, ::1] sums = table[:3]
+    cdef int64_t[:, ::1] counts = table[3:6].view(np.int64)
     cdef ColumnTotals totals
     cdef bint tiled = suits_tiles(&problem.signal) and (
         problem.pnl.data == NULL
@@ -101,4 +104,4 @@ cdef object run_panel(const Problem *problem, const double[:] start, stop):
         else:
             return None
         column += max(n, 1)
-    return Totals(*sums.base, *counts.base, *np.zeros((2, columns)))
+    return Totals(*sums.base, *counts.base, *table[6:])

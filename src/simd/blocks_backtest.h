@@ -79,8 +79,8 @@ INLINE size_t hold_blocks(lt_holding *state, const lt_steps *steps, size_t block
         for (int h = 0; h < PARTS; h++) sum[h] = gross[h];
         UNROLL
         for (int line = 0; line < 8 * LT_BLOCK; line += 64) {
-            PREFETCH(in.signal + at, 2048 + line);
-            PREFETCH(in.returns + at, 2048 + line);
+            PREFETCH(in.signal + at, 4096 + line);
+            PREFETCH(in.returns + at, 4096 + line);
         }
 
         /* Both branches give the same bits. The first is tried unless flips have been coming thick. */

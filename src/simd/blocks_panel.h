@@ -5,124 +5,163 @@ INLINE vec just_below(vec q) { return v_max(as_vec(u_add(as_bits(q), u_set(~0ull
 
 #define PASS_ROWS 2  /* rows in one pass over the columns: with more streams, memory falls behind */
 #define GAPPY_ROWS 4 /* the same where gaps are thick, since their counts add to the state that a pass reloads */
-#define AHEAD 128    /* columns by which a pass fetches ahead */
+#define AHEAD 640    /* values of each table by which a pass fetches ahead, to cover the latency of memory */
+/* Columns that are checked together, and then take one kind of loop. A short strip spreads the fetches evenly. */
+#define STRIP (WIDTH > 1 ? LT_LANES : LT_BLOCK)
 
-/* One register of columns, from column k on, in `rows` rows from row `first` on. */
-INLINE void hold_strip(lt_panel *state, const lt_tile in, size_t first, const size_t rows, size_t k, const int gappy,
+/* The loops over a strip's columns have no branch and no sum across them, so that a compiler can vectorise the
+ * portable form. This tells GCC that the arrays do not overlap. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define EACH_COLUMN _Pragma("GCC ivdep")
+#else
+#define EACH_COLUMN
+#endif
+
+/* Columns `from` to `to` of the rows from `first` on. `rows` is a constant, so that loops over it are unrolled. */
+typedef struct {
+    size_t first, rows, from, to;
+} panel_strip;
+
+/* 1 for a NaN, 0 for a finite number, and NaN for an infinity. */
+INLINE vec count_gap(vec x) { return v_if_less(v_set(-1.0), v_abs(x), v_sub(x, x), v_set(1.0)); }
+
+INLINE void record_step(const lt_tile in, size_t t, size_t k, vec held, vec position, vec earned, vec cost)
+{
+    v_store(row_of(in.positions, t) + k, position);
+    v_store(row_of(in.pnl, t) + k, v_sub(earned, v_mul(cost, v_abs(v_sub(position, held)))));
+}
+
+INLINE void hold_strip(lt_panel *state, const lt_tile in, const panel_strip strip, const int gappy,
                        const int varying, const int record)
 {
-    const vec zero = v_set(0.0), one = v_set(1.0), huge = v_set(INFINITY);
-    const vec low = v_set(state->low), high = v_set(state->high);
-    vec side = v_load(state->side + k), moves = v_load(state->moves + k);
-    vec largest = zero, unsignalled = zero, unearning = zero;
-    vec position = v_load(state->position + k);
-    vec level = just_below(v_load(in.thresholds.first + k)), cost = v_load(in.costs.first + k);
-    UNROLL
-    for (size_t row = 0; row < rows; row++) {
-        const size_t t = first + row;
-        const vec p = v_load(row_of(in.signal, t) + k), was = side, held = position;
-        vec r = v_load(row_of(in.returns, t) + k);
-        if (varying) {
-            level = just_below(v_load(row_of(in.thresholds, t) + k));
-            cost = v_load(row_of(in.costs, t) + k);
+    const vec zero = v_set(0.0), one = v_set(1.0), low = v_set(state->low), high = v_set(state->high);
+    EACH_COLUMN
+    for (size_t k = strip.from; k < strip.to; k += WIDTH) {
+        const vec signed_moves = v_load(state->moves + k), start = v_load(state->start + k);
+        vec side = v_clip(signed_moves, v_set(-1.0), one), moves = v_abs(signed_moves);
+        vec position = v_if_less(zero, moves, v_if_less(signed_moves, zero, low, high), start);
+        vec level = just_below(v_load(in.thresholds.first + k)), cost = v_load(in.costs.first + k);
+        vec unsignalled = v_load(state->missing_signals + k), unearning = v_load(state->missing_returns + k);
+        UNROLL
+        for (size_t row = 0; row < strip.rows; row++) {
+            const size_t t = strip.first + row;
+            const vec p = v_load(row_of(in.signal, t) + k), was = side, held = position;
+            vec r = v_load(row_of(in.returns, t) + k);
+            if (varying) {
+                level = just_below(v_load(row_of(in.thresholds, t) + k));
+                cost = v_load(row_of(in.costs, t) + k);
+            }
+            if (gappy) {
+                unsignalled = v_add(unsignalled, count_gap(p));
+                unearning = v_add(unearning, count_gap(r));
+                r = v_if_less(v_set(-1.0), v_abs(r), r, zero);
+            }
+            side = v_if_less(level, p, one, v_if_less(p, v_sub(zero, level), v_set(-1.0), side));
+            position = v_if_less(level, p, high, v_if_less(p, v_sub(zero, level), low, position));
+            const vec move = v_abs(v_sub(side, was)), earned = v_mul(position, r);
+            moves = v_add(moves, move);
+            add_to(state->gross[t] + k, earned);
+            if (varying) {
+                add_to(state->entry_cost + k, v_mul(v_if_less(one, move, zero, move), cost));
+                add_to(state->flip_costs + k, v_if_less(one, move, cost, zero));
+            }
+            if (record) record_step(in, t, k, held, position, earned, cost);
         }
+        v_store(state->moves + k, v_mul(side, moves));
         if (gappy) {
-            largest = v_max(v_abs(p), v_max(v_abs(r), largest));
-            unsignalled = v_if_less(v_abs(p), huge, unsignalled, v_add(unsignalled, one));
-            unearning = v_if_less(v_abs(r), huge, unearning, v_add(unearning, one));
-            r = v_if_less(v_abs(r), huge, r, zero);
-        }
-        side = v_if_less(level, p, one, v_if_less(p, v_sub(zero, level), v_set(-1.0), side));
-        position = v_if_less(level, p, high, v_if_less(p, v_sub(zero, level), low, position));
-        const vec move = v_abs(v_sub(side, was)), earned = v_mul(position, r);
-        moves = v_add(moves, move);
-        add_to(state->gross[t] + k, earned);
-        if (varying) {
-            add_to(state->entry_cost + k, v_mul(v_if_less(one, move, zero, move), cost));
-            add_to(state->flip_costs + k, v_if_less(one, move, cost, zero));
-        }
-        if (record) {
-            v_store(row_of(in.positions, t) + k, position);
-            v_store(row_of(in.pnl, t) + k, v_sub(earned, v_mul(cost, v_abs(v_sub(position, held)))));
+            v_store(state->missing_signals + k, unsignalled);
+            v_store(state->missing_returns + k, unearning);
         }
     }
-    v_store(state->side + k, side);
-    v_store(state->position + k, position);
-    v_store(state->moves + k, moves);
-    if (gappy) {
-        add_to(state->missing_signals + k, unsignalled);
-        add_to(state->missing_returns + k, unearning);
-        state->infinite |= !all_finite(largest);
+}
+
+/* The commonest strip, with fewer operations: it has no gap and every column has entered, so a step can only flip. */
+INLINE void flip_strip(lt_panel *state, const lt_tile in, const panel_strip strip, const int record)
+{
+    const vec low = v_set(state->low), high = v_set(state->high);
+    const bits sign = u_set(1ull << 63);
+    EACH_COLUMN
+    for (size_t k = strip.from; k < strip.to; k += WIDTH) {
+        const vec level = just_below(v_load(in.thresholds.first + k));
+        const vec signed_moves = v_load(state->moves + k);
+        vec side = as_vec(u_or(u_and(as_bits(signed_moves), sign), as_bits(v_set(1.0))));
+        vec moves = v_abs(signed_moves);
+        vec position = v_if_less(side, v_set(0.0), low, high);
+        UNROLL
+        for (size_t row = 0; row < strip.rows; row++) {
+            const size_t t = strip.first + row;
+            /* The margin is negative exactly where the signal reaches the threshold on the far side. */
+            const vec margin = v_mul_add(side, v_load(row_of(in.signal, t) + k), level), held = position;
+            const bits flip = u_and(as_bits(margin), sign);
+            side = as_vec(u_xor(as_bits(side), flip));
+            moves = v_add(moves, as_vec(u_right(flip, 1))); /* the bits of 2.0, or of 0.0 */
+            position = v_if_less(side, v_set(0.0), low, high);
+            const vec earned = v_mul(position, v_load(row_of(in.returns, t) + k));
+            add_to(state->gross[t] + k, earned);
+            if (record) record_step(in, t, k, held, position, earned, v_load(in.costs.first + k));
+        }
+        v_store(state->moves + k, v_mul(side, moves));
     }
 }
 
-/* The commonest strip, with fewer operations: every column has entered, so a step can only flip it.
- * Returns 0, having done nothing, unless every signal and return is finite. */
-INLINE int flip_strip(lt_panel *state, const lt_tile in, size_t first, const size_t rows, size_t k, vec low, vec high)
+INLINE int strip_is_finite(const lt_tile in, const panel_strip strip)
 {
-    const vec level = just_below(v_load(in.thresholds.first + k));
-    vec side = v_load(state->side + k), moves = v_load(state->moves + k);
-    vec position = low, check = level, earned[PASS_ROWS];
+    vec check[PARTS];
     UNROLL
-    for (size_t row = 0; row < rows; row++) {
-        /* The margin is negative exactly where the signal reaches the threshold on the far side. */
-        const vec margin = v_mul_add(side, v_load(row_of(in.signal, first + row) + k), level);
-        const bits flip = u_and(as_bits(margin), u_set(1ull << 63));
-        side = as_vec(u_xor(as_bits(side), flip));
-        moves = v_add(moves, as_vec(u_right(flip, 1))); /* the bits of 2.0, or of 0.0 */
-        position = v_if_less(side, v_set(0.0), low, high);
-        earned[row] = v_mul(position, v_load(row_of(in.returns, first + row) + k));
-        check = row ? v_add(check, v_add(margin, earned[row])) : v_add(margin, earned[row]);
+    for (int h = 0; h < PARTS; h++) check[h] = v_set(-0.0);
+    for (size_t k = strip.from; k < strip.to; k += LT_LANES) {
+        UNROLL
+        for (size_t row = 0; row < strip.rows; row++) {
+            const double *p = row_of(in.signal, strip.first + row), *r = row_of(in.returns, strip.first + row);
+            UNROLL
+            for (int h = 0; h < PARTS; h++)
+                check[h] = v_mul_add(v_load(p + k + h * WIDTH), v_load(r + k + h * WIDTH), check[h]);
+        }
     }
-    if (!all_finite(check)) return 0;
     UNROLL
-    for (size_t row = 0; row < rows; row++) add_to(state->gross[first + row] + k, earned[row]);
-    v_store(state->side + k, side);
-    v_store(state->position + k, position);
-    v_store(state->moves + k, moves);
-    return 1;
+    for (int h = 1; h < PARTS; h++) check[0] = v_add(check[0], check[h]);
+    return all_finite(check[0]);
 }
 
-INLINE int strip_is_finite(const lt_tile in, size_t first, const size_t rows, size_t k)
+INLINE int strip_has_entered(const lt_panel *state, const panel_strip strip)
 {
-    vec check = v_set(0.0);
-    UNROLL
-    for (size_t row = 0; row < rows; row++) {
-        const size_t t = first + row;
-        check = v_mul_add(v_load(row_of(in.signal, t) + k), v_load(row_of(in.returns, t) + k), check);
+    vec product = v_set(1.0);
+    for (size_t k = strip.from; k < strip.to; k += LT_LANES) {
+        vec part = v_load(state->moves + k);
+        UNROLL
+        for (int h = WIDTH; h < LT_LANES; h += WIDTH) part = v_mul(part, v_load(state->moves + k + h));
+        product = v_mul(product, part);
     }
-    return all_finite(check);
+    return v_less(v_set(0.0), v_abs(product)) == ALL_SET;
 }
 
-/* Near the end of a row, this fetches the start of the row that takes its place in the next pass. */
-INLINE void fetch_ahead(lt_rows table, size_t row, size_t rows, size_t k, size_t columns)
+/* Fetches the strip that lies so many rows down and columns across from this one. */
+INLINE void fetch_strip(lt_rows table, const panel_strip strip, ptrdiff_t down, ptrdiff_t across)
 {
-    const ptrdiff_t wrap = k + AHEAD < columns ? 0 : (ptrdiff_t)rows * table.stride - (ptrdiff_t)columns;
-    PREFETCH(row_of(table, row) + k, 8 * (AHEAD + wrap));
+    UNROLL
+    for (size_t row = 0; row < strip.rows; row++) {
+        UNROLL
+        for (int k = 0; k < STRIP; k += LT_LANES)
+            PREFETCH(row_of(table, strip.first + row) + strip.from, 8 * (down * table.stride + across + k));
+    }
 }
 
-/* `rows` is a constant at each call, so that the loops over it are unrolled. A `gappy` pass takes every strip to
- * have gaps, which is faster than guessing wrong at random. */
+/* A `gappy` pass takes every strip to have gaps, which is faster than guessing wrong at random. */
 INLINE void hold_pass(lt_panel *state, const lt_tile in, size_t first, const size_t rows, size_t columns,
                       const int gappy, const int varying, const int record)
 {
-    const vec low = v_set(state->low), high = v_set(state->high);
-    for (size_t line = 0; line < columns; line += LT_LANES) {
-        UNROLL
-        for (size_t row = 0; row < rows; row++) {
-            fetch_ahead(in.signal, first + row, rows, line, columns);
-            fetch_ahead(in.returns, first + row, rows, line, columns);
-        }
-        UNROLL
-        for (int h = 0; h < PARTS; h++) {
-            const size_t k = line + (size_t)h * WIDTH;
-            if (!gappy && !varying && !record && v_less(v_set(0.0), v_load(state->moves + k)) == ALL_SET) {
-                if (flip_strip(state, in, first, rows, k, low, high)) continue;
-            } else if (!gappy && strip_is_finite(in, first, rows, k)) {
-                hold_strip(state, in, first, rows, k, 0, varying, record);
-                continue;
-            }
-            hold_strip(state, in, first, rows, k, 1, varying, record);
+    ptrdiff_t down = (ptrdiff_t)(AHEAD / rows / columns * rows), across = (ptrdiff_t)(AHEAD / rows % columns);
+    /* From some column on, what lies ahead is at the start of a later pass's rows. */
+    size_t k = 0, end = columns - (size_t)across;
+    for (; k < columns; end = columns, down += (ptrdiff_t)rows, across -= (ptrdiff_t)columns) {
+        for (; k < end; k += STRIP) {
+            const int whole = STRIP == LT_LANES || k + STRIP < columns;
+            const panel_strip strip = {first, rows, k, whole ? k + STRIP : columns};
+            fetch_strip(in.signal, strip, down, across);
+            fetch_strip(in.returns, strip, down, across);
+            if (gappy || !strip_is_finite(in, strip)) hold_strip(state, in, strip, 1, varying, record);
+            else if (!varying && strip_has_entered(state, strip)) flip_strip(state, in, strip, record);
+            else hold_strip(state, in, strip, 0, varying, record);
         }
     }
 }
@@ -132,11 +171,14 @@ INLINE void hold_columns(lt_panel *state, const lt_tile *tile, size_t rows, size
 {
     const lt_tile in = *tile;
     const int sample = (int)(columns < LT_BLOCK ? columns : LT_BLOCK);
+    int infinite = 0;
     size_t t = 0;
+    if (!columns) return;
     /* The start of the first row stands for the tile. Every kind of pass gives the same bits. */
-    if (gaps_in(in.signal.first, sample, &state->infinite) || gaps_in(in.returns.first, sample, &state->infinite))
-        for (; t + GAPPY_ROWS <= rows; t += GAPPY_ROWS) hold_pass(state, in, t, GAPPY_ROWS, columns, 1, varying, record);
-    for (; !record && t + PASS_ROWS <= rows; t += PASS_ROWS) hold_pass(state, in, t, PASS_ROWS, columns, 0, varying, 0);
+    if (gaps_in(in.signal.first, sample, &infinite) || gaps_in(in.returns.first, sample, &infinite))
+        for (; t + GAPPY_ROWS <= rows; t += GAPPY_ROWS)
+            hold_pass(state, in, t, GAPPY_ROWS, columns, 1, varying, record);
+    for (; t + PASS_ROWS <= rows; t += PASS_ROWS) hold_pass(state, in, t, PASS_ROWS, columns, 0, varying, record);
     for (; t < rows; t++) hold_pass(state, in, t, 1, columns, 0, varying, record);
 }
 

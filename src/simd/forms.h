@@ -44,13 +44,13 @@ typedef struct {
     int is_long, infinite;
 } lt_holding;
 
-/* Threshold rules on LT_TILE columns at most. Counts are doubles; a side is 0 until the first trade. */
+/* Threshold rules on LT_TILE columns at most. Counts are doubles; a side is 0 until the first trade.
+ * An infinite signal or return makes the count of the missing ones NaN. */
 typedef struct {
-    double position[LT_TILE], side[LT_TILE], moves[LT_TILE]; /* the sum of |change of side| */
+    double start[LT_TILE], moves[LT_TILE]; /* the sum of |change of side|, times the side */
     double entry_cost[LT_TILE], flip_costs[LT_TILE];
     double missing_signals[LT_TILE], missing_returns[LT_TILE], gross[LT_LANES][LT_TILE + LT_LANES];
     double low, high; /* last, so that the arrays start on cache lines */
-    int infinite;
 } lt_panel;
 
 /* Rows that are each contiguous, and lie `stride` doubles apart. */

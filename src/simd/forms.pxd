@@ -35,12 +35,10 @@ cdef extern from "simd/forms.h" nogil:
 
     ctypedef struct lt_panel:
         double low, high
-        double *position
-        double *side
+        double *start
         double *moves
         double *entry_cost
         double *flip_costs
-        int infinite
         double *missing_signals
         double *missing_returns
         double gross[8][2056]
