@@ -133,7 +133,12 @@ def _step_in(values: Floats, span: int) -> tuple[int, float] | None:
             return int(sides[0].start + excess.cumsum().argmin() + 1), float(move[k])
     # A step near the end has few rows after it, so each must be far beyond all that went before.
     for row in rows[(rows > len(values) - span) & (rows < len(values) - 1)].tolist():
-        earlier, later = sizes[:row][sizes[:row] > 0], sizes[row:][sizes[row:] > 0]
+        later = sizes[row:][sizes[row:] > 0]
+        # Counting nearly always shows that the rows are neither, which spares sorting all the earlier ones.
+        peak = later.max(initial=0)
+        if (sizes[:row] >= peak).any() and np.count_nonzero(sizes[:row] <= 3 * peak) > 0.005 * row + 2:
+            continue
+        earlier = sizes[:row][sizes[:row] > 0]
         if len(earlier) >= 2 * span and len(later) > 1 and (values.shape[1] > 1 or _is_lively(values[row:])):
             low, usual, high = np.quantile(earlier, [0.005, 0.5, 1])
             ratio = float(np.median(later) / usual)

@@ -48,7 +48,7 @@ def traded_windows(
     market: Market, prices: Returns, evidence: Iterator[Evidence], settings: StudySettings, account: Account
 ) -> Iterator[PlannedWindow]:
     """Plan each window as its evidence comes, and yield it once the `account` has traded it."""
-    for window in planned_windows(market, evidence, settings, SERIAL, account.equity):
+    for window in planned_windows(market, evidence, settings, SERIAL, account.equity, with_promise=False):
         rule = window.refit.rule
         for plan in window.blocks:
             orders = rule.orders(plan.features, rule.constraints(plan.features), plan.aims, plan.size)

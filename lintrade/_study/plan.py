@@ -48,6 +48,7 @@ def planned_windows(
     settings: StudySettings,
     pool: Pool,
     equity: Floats,
+    with_promise: bool,
 ) -> Generator[PlannedWindow, None, None]:
     """Yield each window's plan. A rule is sized for the `equity` of its first row, as that stands by then.
 
@@ -67,7 +68,7 @@ def planned_windows(
         closing(pool.map(draft_rule, map(task, windows))) as drafts,
     ):
         for draft in drafts:
-            fitted = refit(waiting[0].training, draft, record.kept.cost_multiple)
+            fitted = refit(waiting[0].training, draft, record.kept.cost_multiple, with_promise)
             fitted = fitted._replace(rule=fitted.rule._replace(risk_multiple=record.risk.multiple))
             planned = _planned(market, waiting.popleft(), fitted, record)
             record = planned.after

@@ -119,8 +119,11 @@ def draft_rule(training: Training, capital: float, volatility: float) -> Draft:
     return Draft(capital, target, bands, costless_risk, baselines, expected=gains)
 
 
-def refit(training: Training, draft: Draft, cost_multiple: float) -> Refit:
-    """Return the rule for a multiple of the costs, sized to the target."""
+def refit(training: Training, draft: Draft, cost_multiple: float, with_promise: bool) -> Refit:
+    """Return the rule for a multiple of the costs, sized to the target.
+
+    No order depends on the promise, and under limits it takes most of the time. Without it, it is NaN.
+    """
     forecast, correlations, recent = training.forecast, training.correlations, training.recent
     capital, target, baselines, last = draft.capital, draft.target, draft.baselines, recent[-1]
     # The rule's aim is the forecast over the multiple, so its risk aversion is smaller by as much.
@@ -167,7 +170,9 @@ def refit(training: Training, draft: Draft, cost_multiple: float) -> Refit:
         )
         rule, own = _sized(rule, replay, excess, discrete)
     binds = own.largest > min(last.constraints.default_caps) * capital
-    if binds or any(features.constraints.has_caps for features in recent):
+    if not with_promise:
+        own = own.scaled(math.nan)
+    elif binds or any(features.constraints.has_caps for features in recent):
         own = replay(rule, capped=True)
     # The promise is for the signals as they stand on the last row.
     standing = float(recent[-1].now.known[-1].any())
