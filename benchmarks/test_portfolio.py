@@ -3,7 +3,6 @@
 `Book.update` is timed through each library that it takes rows from.
 """
 
-import copy
 import time
 from functools import partial
 
@@ -113,36 +112,6 @@ def test_ten_times_the_assets(benchmark, report):
         f"rebalance, 500 to 5,000 assets: time x{best_time(large, 1) / best_time(small, 1):.1f}, memory "
         f"x{peak_memory(large) / peak_memory(small):.1f}"
     )
-
-
-def test_a_row_of_a_book_from_each_library(benchmark, report):
-    pl = pytest.importorskip("polars")
-    studied, rows, assets = 900, 60, 100
-    signal = lt.simulate(lt.OU.from_half_life(10, std=1.0), studied + rows, paths=assets, rng=0).copy("C")
-    returns = np.random.default_rng(0).normal(0, 0.01, signal.shape)
-    returns[1:] += 1e-3 * signal[:-1]
-    arrays = 100 * np.cumprod(1 + returns, axis=0), signal
-    days, names = pd.bdate_range("2020-01-01", periods=len(signal)), [f"a{i}" for i in range(assets)]
-    frames = [pd.DataFrame(x, days, names) for x in arrays]
-    tables = [pl.DataFrame({"date": days.to_numpy(), **dict(zip(names, x.T, strict=True))}) for x in arrays]
-    plain, named = (lt.study(*(x[:studied] for x in pair), cost=5e-4).book for pair in (arrays, frames))
-    new = range(studied, studied + rows)
-    cases = {
-        "arrays": (plain, [[x[t] for x in arrays] for t in new]),
-        "pandas": (named, [[x.iloc[t] for x in frames] for t in new]),
-        "Polars": (named, [[x[t] for x in tables] for t in new]),
-    }
-
-    def run(library):
-        book = copy.deepcopy(cases[library][0])
-        for row in cases[library][1]:
-            book.update(*row)
-        return np.asarray(book.positions)
-
-    np.testing.assert_array_equal(run("Polars"), run("pandas"))
-    benchmark.pedantic(run, ["arrays"])
-    times = (f"{name} {best_time(partial(run, name), 0.5) / rows * 1e6:,.0f}" for name in cases)
-    report(f"Book.update, {assets} assets, us a row: {', '.join(times)}")
 
 
 @pytest.mark.parametrize("size", [10, 50])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import datetime
+import gc
 import importlib
 import io
 import json
@@ -32,6 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     The status is 4 if the file to upload still has an earlier run's orders, which may have been sent.
     """
+    if argv is None:  # The process is the command's own, and searching its imports for cycles is wasted.
+        gc.set_threshold(200_000)
     argv = list(sys.argv[1:] if argv is None else argv)
     try:
         args = parse(argv)

@@ -41,5 +41,6 @@ class HoldingsLookout(Step):
         before: Floats | Formula,
         after: Floats,
         growth: Floats,
+        lots: Floats,
         tolerance: float,
     ) -> None: ...

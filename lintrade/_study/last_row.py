@@ -55,7 +55,9 @@ class LastRow(NamedTuple):
             )
             if capital != rule.capital:
                 draft = draft_rule(window.training, float(capital), settings.volatility)
-                resized = refit(window.training, draft, book.window.refit.cost_multiple, with_promise=False).rule
+                resized = refit(
+                    window.training, draft, book.window.refit.cost_multiple, with_promise=False
+                ).rule
                 rule = resized._replace(risk_multiple=rule.risk_multiple)
         flat, positions = np.zeros(len(book.positions)), book.positions.copy()
         state = inputs.book_state(

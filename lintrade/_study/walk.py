@@ -112,7 +112,9 @@ def walk_forward(
     pool = SERIAL if settings.compound else pool
     evidence = evidence_by_window(market, walk.own_volatility, settings)
     with (
-        closing(planned_windows(market, evidence, settings, pool, walk.book.equity, with_promise=True)) as plans,
+        closing(
+            planned_windows(market, evidence, settings, pool, walk.book.equity, with_promise=True)
+        ) as plans,
         closing(pool.ahead(plans)) as windows,
     ):
         for window in track(windows, count, "refits", progress):

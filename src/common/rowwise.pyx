@@ -216,16 +216,27 @@ cdef class Chain(Step):
             (<Step>self.steps[k]).commit()
 
 
-cdef class Carry(Step):
-    """Copies a row of results to where the next run will `start` from, when this run commits."""
+cdef class Compute(Step):
+    """Writes the one row of a `Formula`, or of any table, to the array `out`."""
 
     cdef Stage result
-    cdef void *start
+    cdef void *out
 
-    def __init__(self, result, start):
-        self.n = start.size
+    def __init__(self, result, out):
+        self.n = out.size
         self.result = self.reader(result, 1, self.n, 0.0)
-        self.start = self.memory_of(start, self.n, sizeof(double), True)
+        self.out = self.memory_of(out, self.n, sizeof(double), True)
+
+    cdef int work(self) except -1 nogil:
+        memcpy(self.out, row_in(&self.result, 0), self.n * sizeof(double))
+        return 1
+
+
+cdef class Carry(Compute):
+    """Writes the row only when the run commits, since `out` is what the next run starts from."""
+
+    cdef int work(self) except -1 nogil:
+        return 1
 
     cdef void commit(self) noexcept nogil:
-        memcpy(self.start, row_in(&self.result, 0), self.n * sizeof(double))
+        memcpy(self.out, row_in(&self.result, 0), self.n * sizeof(double))

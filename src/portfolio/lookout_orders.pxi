@@ -65,19 +65,25 @@ cdef class OrderLookout(Step):
         )
 
 
+cdef inline bint is_whole(double count) noexcept nogil:
+    return fabs(count) < 1e15 and count == <double><long long>count
+
+
 cdef class HoldingsLookout(Step):
     """Stands for `holdings_findings`: what is `held` must lie near what the last orders can have left.
 
     The book held `before` and `after` those orders, which have since had this `growth`. If the holdings were
-    given as `shares`, a whole number of them may be off by one more.
+    given as `shares`, a whole number of them may be off by one more. An asset that has a `lot`, in shares,
+    must be held in whole lots, and has no other tolerance.
     """
 
-    cdef Stage held, shares, before, after, growth
+    cdef Stage held, shares, before, after, growth, lots
     cdef double tolerance
 
-    def __init__(self, held, shares, before, after, growth, double tolerance):
+    def __init__(self, held, shares, before, after, growth, lots, double tolerance):
         cdef Py_ssize_t n = growth.shape[1]
         self.n, self.tolerance, self.growth = n, tolerance, self.reader(growth, 1, n, 0)
+        self.lots = self.reader(lots, 1, n, 0)
         self.held, self.shares = self.reader(held, 1, n, 0), self.reader(shares, 1, n, 0)
         self.before, self.after = self.reader(before, 1, n, 0), self.reader(after, 1, n, 0)
 
@@ -88,14 +94,21 @@ cdef class HoldingsLookout(Step):
         cdef const double *before = row_in(&self.before, 0)
         cdef const double *after = row_in(&self.after, 0)
         cdef const double *growth = row_in(&self.growth, 0)
-        cdef double start, target, slack, ordered
+        cdef const double *lots = row_in(&self.lots, 0)
+        cdef double start, target, size, ordered, slack, least, unmoved
         for i in range(self.n):
             start, target = before[i] * growth[i], after[i] * growth[i]
-            slack, ordered = self.tolerance * max(fabs(start), fabs(target)), fabs(target - start)
-            if 0.0 < fabs(shares[i]) < 1e15 and shares[i] == <double><long long>shares[i]:
-                slack += fabs(held[i] / shares[i])
+            size, ordered = max(fabs(start), fabs(target)), fabs(target - start)
+            if lots[i] > 0.0:
+                slack, least, unmoved = 5e-7 * size, 0.0, 2e-6 * size  # about the rounding that is forgiven
+                if not is_whole(shares[i] / lots[i]):
+                    return False
+            else:
+                slack = self.tolerance * size
+                slack += fabs(held[i] / shares[i]) if shares[i] and is_whole(shares[i]) else 0.0
+                least, unmoved = NEARLY * 2 * slack, slack / NEARLY
             if not min(start, target) - slack <= held[i] <= max(start, target) + slack:
                 return False
-            if NEARLY * 2 * slack < ordered and NEARLY * fabs(held[i] - start) <= slack:
+            if least < ordered and fabs(held[i] - start) <= unmoved:
                 return False  # the order may not have filled
         return True

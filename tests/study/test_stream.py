@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import itertools
 import pickle
 import warnings
 from collections import Counter
@@ -29,6 +30,7 @@ VARIED = {
 }
 LATE = {"late": (WORLD.forecast / PRICES.pct_change().std())[330:].reindex(PRICES.index), "idle": FAST[::-1]}
 LATE["idle"].index = PRICES.index
+CONTRACTS = lt.Instruments(multiplier=10, lot=1)
 STUDIES = {
     "default": (SIGNALS, {}),
     "direct": (SIGNALS, {"response": "direct", "delay": 2}),
@@ -39,6 +41,8 @@ STUDIES = {
     "futures": (SIGNALS, {"kind": "difference", "cost": 0.02, "capital": 1e5, "holding_cost": (1e-3, 0)}),
     "neutral": (SIGNALS, {"neutral": True, "members": np.arange(ASSETS) != 3}),
     "limits": (SIGNALS, {"limits": lt.Limits(gross=0.6, net=0.1)}),
+    "lots": (SIGNALS, {"instruments": lt.Instruments(lot=np.arange(ASSETS) % 3 * 5), "capital": 1e6}),
+    "contracts": (SIGNALS, {"kind": "difference", "cost": 0.02, "capital": 1e6, "instruments": CONTRACTS}),
     "compound": (SIGNALS, {"compound": True, "holding_cost": (1e-4, 2e-5), "capital": 1e6}),
 }
 
@@ -198,18 +202,24 @@ def test_a_limit_that_missing_prices_leave_broken_is_reported(name, monkeypatch)
     assert twins.heard["broken limit"]
 
 
-@pytest.mark.parametrize("name", ["default", "futures", "compound", "late"])
-@pytest.mark.parametrize("unit", ["held", "held_quantities"])
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        *itertools.product(["default", "futures", "compound", "late"], ["held", "held_quantities"]),
+        *itertools.product(["lots", "contracts"], ["held_quantities"]),
+    ],
+)
 def test_real_holdings_are_streamed_too(name, unit, monkeypatch):
-    twins, rng = Twins(book_of(name, capital=1e5), monkeypatch), np.random.default_rng(0)
+    twins, rng = Twins(book_of(name, capital=1e6), monkeypatch), np.random.default_rng(0)
     for t in range(FITTED, FITTED + 100):
         row, book = row_of(STUDIES[name][0], t), twins.checked
         shares = book.quantities - book.order_quantities * (rng.random(ASSETS) < 0.03) * rng.uniform(-1, 2)
-        shares = shares.round() if t % 2 else shares
+        shares = shares.round() if t % 2 or name in ("lots", "contracts") else shares
         worth = (
             1.0 if unit == "held_quantities" or name == "futures" else row[0].fillna(book.prices).fillna(1)
         )
         if not twins.update(*row, **{unit: shares * worth} if t % 31 else {}, allow="prices"):
+            shares = book.quantities if name in ("lots", "contracts") else shares
             twins.update(*row, **{unit: shares * worth}, allow=["prices", "holdings"])
     assert_same_books(twins.book, twins.checked)
     assert twins.streamed > 30

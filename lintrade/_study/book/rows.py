@@ -165,6 +165,11 @@ def _net_orders(fills: Fills, growth: Floats, unit: Floats, lot: Floats) -> Floa
     orders = fills.quantities[-1]
     if len(growth) > 1:
         orders = orders + (fills.quantities[:-1] * np.cumprod(growth[:0:-1], axis=0)[::-1]).sum(axis=0)
+    return in_whole_lots(orders, unit, lot)
+
+
+def in_whole_lots(orders: Floats, unit: Floats, lot: Floats) -> Floats:
+    """Return a copy of some orders, without the rounding errors of those that are whole lots."""
     if not np.count_nonzero(lot):
         return np.array(orders)
     return np.where(lot > 0, in_shares(orders, unit, lot) * unit, orders)

@@ -15,14 +15,15 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._checks.volatility import PriceHistory
-from lintrade._kernels.formulas import Difference, Product
+from lintrade._kernels.formulas import Difference, Product, Ratio
 from lintrade._kernels.lookout import HoldingsLookout
-from lintrade._kernels.rowwise import Carry, Chain, Formula, Step
+from lintrade._kernels.rowwise import Carry, Chain, Compute, Step
 from lintrade._kernels.volatility import Prices
 from lintrade._study.book.clocks import is_on_clock
 from lintrade._study.book.holdings import DIVIDEND
 from lintrade._study.book.lookouts import RowWatch, order_lookout
 from lintrade._study.book.recent import KEPT_ROWS
+from lintrade._study.book.rows import in_whole_lots
 from lintrade._study.book.state import BookState, PaperPositions, timestamp
 from lintrade._study.book.time_checks import is_usual_gap
 from lintrade._study.features.features import Features
@@ -45,13 +46,20 @@ def can_stream(state: BookState, held: Held) -> bool:
     )
     return (
         all(x is None for x in by_row)
-        and not (state.dated or state.faults or market.contracts.lot.any() or any(market.contracts.currency))
+        and not (state.dated or state.faults or any(market.contracts.currency))
+        and not (market.contracts.lot.any() and _lots_need_more(state, held))
         and (limits is None or (state.features.relative and limits.volatility == math.inf))
         and (held is None or (state.holdings_given and state.paper is not None))
         and set(state.habits) == set(recent.signals) == tables
         and {len(x) for x in (recent.prices, *recent.signals.values())} == {KEPT_ROWS}
         and min(map(len, (recent.priced, recent.unchanged, *recent.signalled.values()))) >= KEPT_ROWS
     )
+
+
+def _lots_need_more(state: BookState, held: Held) -> bool:
+    """Lots set how far from neutral a row may be, round holdings of money, and follow the quoted prices."""
+    is_adjusted = (abs(state.market.quoted - state.market.price) > 0).any()
+    return bool(state.constraints.exposures is not None or held == "positions" or is_adjusted)
 
 
 class _Account:
@@ -108,16 +116,44 @@ class Stream:
         estimating = state.features.estimating(market, own, own)
         features = state.features.features(estimating, market, own.returns)
         self._watch = RowWatch(state, market, own, features)
+        self._last_unit = np.array([state.unit])
+        self._unit, valuing = self._valued(features)
         self._account = _Account(state.own_positions, state.orders)
         self._paper = state.paper and _Account(state.paper, state.orders)
-        self.positions, self.orders = self._account.positions[0], self._account.orders[0]
+        self.positions = self._account.positions[0]
         self._step = Chain(
             Prices(prices, state.features.relative, state.features.prices, *own),
             estimating.step,
             self._watch.step,
+            *valuing,
             *self._trading(market, features, amounts),
             order_lookout(state, self._account.fills, features, own.ages, self._account.equity),
         )
+
+    def _valued(self, features: Features) -> tuple[Floats, list[Step]]:
+        """Return the position that one share is, and the steps that keep it and all that goes by it current.
+
+        They are the part of `in_account` that prices alone decide.
+        """
+        state = self._own
+        contracts, unit, last = state.market.contracts, np.array([state.unit]), self._last_unit
+        if not state.features.relative:
+            return unit, []
+        steps: list[Step] = [Compute(Product(contracts.multiplier, self._watch.valued_at), unit)]
+        if (lots := features.constraints.lot) is not None:
+            steps += [
+                Compute(Product(contracts.lot, unit), lots),
+                Compute(Ratio(unit, last), features.growth),
+            ]
+        return unit, [*steps, Carry(unit, last)]
+
+    @property
+    def orders(self) -> Floats:
+        """The last row's orders."""
+        orders = self._account.orders[0]
+        if self.held is not None or self.rows_to_refit == self._start.rows_to_refit:
+            return np.array(orders)
+        return in_whole_lots(orders, self._last_unit[0], self._own.market.contracts.lot)
 
     def _trading(self, market: Market, features: Features, amounts: Floats) -> list[Step | None]:
         """Return the steps from the features to the orders, as `trade_new_rows` takes them."""
@@ -132,17 +168,11 @@ class Stream:
             steps.append(self._paper.step(orders, market, features.returns, rule.capital))
         if self.held is None:
             return [*steps, account.step(orders, market, features.returns, rule.capital)]
-        held = amounts if self.held == "positions" else self._worth(amounts)
+        held = amounts if self.held == "positions" else Product(self._unit, amounts)
         before, shares = Difference(account.positions, account.orders), 0.0 if held is amounts else amounts
-        checked = HoldingsLookout(held, shares, before, account.positions, features.growth, DIVIDEND)
+        lots = self._own.market.contracts.lot
+        checked = HoldingsLookout(held, shares, before, account.positions, features.growth, lots, DIVIDEND)
         return [*steps, checked, account.step(orders, market, features.returns, rule.capital, held)]
-
-    def _worth(self, shares: Floats) -> Formula:
-        """Return shares or contracts in the units of the positions."""
-        multiplier = self._own.market.contracts.multiplier
-        if not self._own.features.relative:
-            return Product(multiplier, shares)
-        return Product(Product(multiplier, self._watch.valued_at), shares)
 
     def attempt(self, time: Any = None) -> bool:
         """Work the row out, and say whether it can be taken. `time` is its Timestamp, if it has one."""
@@ -179,7 +209,7 @@ class Stream:
             full_size=self._full_size and self._full_size.book(),
             rows_to_refit=self.rows_to_refit,
             market=own.market._replace(price=price, quoted=price.copy()),
-            orders=self.orders.copy(),
+            orders=self.orders,
             recent=self._watch.recent()._replace(stamps=tuple(self._stamps), latest=self._latest),
             habits=self._watch.habits(),
             updated=True,
