@@ -53,6 +53,11 @@ class Pool(NamedTuple):
             with ThreadPoolExecutor(self.workers, "lintrade") as threads:
                 yield from _in_order(threads, function, tasks, backlog or 4 * self.workers)
 
+    @property
+    def local(self) -> Pool:
+        """The pool without its executor, for tasks whose data is not worth sending anywhere."""
+        return Pool(self.workers)
+
     def both(self, first: Callable[[], Result], second: Callable[[], Other]) -> tuple[Result, Other]:
         """Make two calls. With several workers, the second has a thread of its own."""
         if self.workers == 1:

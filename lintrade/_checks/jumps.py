@@ -98,7 +98,8 @@ def _screened(
     A move that is smaller than its asset's `floor` is known to be no jump.
     """
     rows, count = prices.shape
-    levels = np.log(prices.T, order="C") if relative else np.ascontiguousarray(prices.T)
+    levels = np.ascontiguousarray(prices.T)  # first, since the logs of scattered values are slow
+    levels = np.log(levels) if relative else levels
     # The table of sizes has an asset on each line, with zeros on both sides for the windows to reach into.
     blocks = -(-rows // _BLOCK_ROWS)
     padded = np.zeros((count, _ROWS_BEFORE + blocks * _BLOCK_ROWS + _ROWS_AFTER))

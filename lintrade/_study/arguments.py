@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lintrade._base import checks
 from lintrade._base.dates import dates_of
 from lintrade._base.messages import Message, keyword
+from lintrade._base.parallel import SERIAL, Pool
 from lintrade._base.shared import Shared
 from lintrade._checks.calendars import Calendars
 from lintrade._checks.findings import Finding, refused
@@ -123,7 +124,7 @@ class StudyInputs(NamedTuple):
 
 
 def read_inputs(
-    spec: StudySpec, as_splits: Sequence[Suspect] = (), shared: Shared | None = None
+    spec: StudySpec, as_splits: Sequence[Suspect] = (), shared: Shared | None = None, pool: Pool = SERIAL
 ) -> StudyInputs:
     """Check every field of a spec, and put its tables on the rows and assets of its prices.
 
@@ -203,6 +204,7 @@ def read_inputs(
         unchecked=unchecked,
         lag=settings.schedule.delay + (account.fill is not None),
         shared=shared,
+        pool=pool,
     )
     market = market._replace(signals=screened_signals.tables)
     findings += screened_signals.findings

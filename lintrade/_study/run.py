@@ -222,7 +222,8 @@ def run_study(
     spec: StudySpec, *, progress: bool = False, workers: int = 1, executor: Executor | None = None
 ) -> StudyResult:
     """Run the study that `spec` defines. The other arguments are as for `study`, and change no figure."""
-    return study_of_inputs(spec, read_inputs(spec), make_pool(workers, executor), progress)
+    pool = make_pool(workers, executor)
+    return study_of_inputs(spec, read_inputs(spec, pool=pool), pool, progress)
 
 
 def study_of_inputs(spec: StudySpec, inputs: StudyInputs, pool: Pool, progress: bool) -> StudyResult:
@@ -260,7 +261,7 @@ def study_of_inputs(spec: StudySpec, inputs: StudyInputs, pool: Pool, progress: 
     )
 
     def rerun(as_splits: Sequence[Suspect]) -> StudyResult:
-        return study_of_inputs(spec, read_inputs(spec, as_splits), pool, False)
+        return study_of_inputs(spec, read_inputs(spec, as_splits, pool=pool), pool, False)
 
     found = admitted(weigh_suspects(inputs.suspects, walk, result, inputs.grid.places, rerun), inputs.allowed)
     return dataclasses.replace(result, findings=(*result.findings, *found)) if found else result

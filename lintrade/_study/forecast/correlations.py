@@ -13,7 +13,7 @@ from lintrade._base import checks
 from lintrade._base.assets import Assets
 from lintrade._base.checks import Floats
 from lintrade._models.covariance import RiskModel, risk_model_of
-from lintrade._study.features.features import Features, products
+from lintrade._study.features.features import products
 from lintrade._study.market import arrays
 
 _WINDOW_PERIODS = 260
@@ -48,8 +48,9 @@ class RollingCorrelations:
         self.period, self._unfinished = period, np.empty((0, assets))
         self._sums: deque[Floats] = deque(maxlen=_WINDOW_PERIODS)
 
-    def add(self, features: Features) -> None:
-        returns = np.concatenate([self._unfinished, features.standardised_returns])
+    def add(self, returns: Floats) -> None:
+        """Take in the standardised returns of the next rows."""
+        returns = np.concatenate([self._unfinished, returns])
         whole = len(returns) - len(returns) % self.period
         periods, self._unfinished = (
             returns[:whole].reshape(-1, self.period, returns.shape[1]),

@@ -72,7 +72,7 @@ class _Learner:
         self._direct = None
         if settings.response != "learned":
             self._direct = PooledRegression(len(specs), memory, with_dynamics=not settings.learned)
-        self._observers = Observer(market), Observer(market)
+        self._observer = Observer(market)
         self._rolling = RollingCorrelations(period=5 if year > 150 else 1, assets=assets)
         self._correlations = settings.correlations or RiskModel.independent(assets)
         self._history: deque[Features] = deque()
@@ -85,12 +85,14 @@ class _Learner:
         while self._row < stop:
             rows = slice(self._row, min(self._row + _BLOCK_ROWS, stop))
             features, self._row = self.state.advance(self._market.take(rows), keep), rows.stop
+            returns = features.standardised_returns
             if self._settings.correlations is None:
-                self._rolling.add(features)
+                self._rolling.add(returns)
                 self._correlations = self._rolling.fit()
-            for sums, observer in zip((self._terms, self._direct), self._observers, strict=True):
+            observed = self._observer.observe(rows, features, returns)
+            for sums in (self._direct, self._terms):
                 if sums is not None:
-                    sums.add(features, rows, observer, self._correlations)
+                    sums.add(features, observed, self._observer, self._correlations)
             self._history.append(features)
             while sum(map(len, self._history)) - len(self._history[0]) >= wanted:
                 self._history.popleft()

@@ -63,14 +63,13 @@ class Observer:
         earlier, self._earlier[name] = self._earlier.get(name, before[..., :1, :]), before[..., -1:, :].copy()
         return np.concatenate([earlier, before[..., :-1, :]], axis=-2)
 
-    def observe(self, rows: slice, features: Features) -> Observations:
+    def observe(self, rows: slice, features: Features, returns: Floats) -> Observations:
+        """Take in the next rows. `returns` are their standardised ones, and may be overwritten."""
         arrivals, exposures = self._market.arrivals, self._market.constraints.exposures
         placed = np.maximum(np.arange(rows.start, rows.stop) - (1 if arrivals is None else 2), 0)
         known = self.when_placed("known", features.before.known)
         volatility = self.when_placed("volatility", features.before.volatility)
-        if arrivals is None:
-            returns = features.standardised_returns
-        else:
+        if arrivals is not None:
             returns = np.clip(arrivals.returns[rows] / volatility, -LARGEST_RETURN, LARGEST_RETURN)
             only(known & arrivals.open[placed + 1], returns, np.nan)
         if (out := self._out_of_reach(placed)) is not None:

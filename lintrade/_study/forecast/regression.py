@@ -14,7 +14,7 @@ from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features, Run, products
 from lintrade._study.features.state import RUN_ROWS
 from lintrade._study.forecast.correlations import Whitening
-from lintrade._study.forecast.observations import Observer
+from lintrade._study.forecast.observations import Observations, Observer
 from lintrade._study.market.arrays import counts
 
 _CLUSTER = RUN_ROWS  # rows whose errors may be correlated, across all assets; no run ends within one
@@ -125,10 +125,11 @@ class PooledRegression:
         other._clusters = [np.concatenate(self._clusters)[:, tables][:, :, tables]]
         return other
 
-    def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
+    def add(
+        self, features: Features, observed: Observations, observer: Observer, correlations: RiskModel
+    ) -> None:
         """Take in the next rows."""
-        observed, count = observer.observe(rows, features), len(features)
-        seen = ~np.isnan(observed.returns)
+        count, seen = len(features), ~np.isnan(observed.returns)
         whitening = Whitening.of(correlations, np.asarray(seen.any(axis=0)))
         self._transitions.fade(count)
         for run in features.runs():

@@ -16,8 +16,7 @@ from lintrade._kernels.terms import Products
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.features.terms import MARKET, RELATIVE, TERMS, counted
-from lintrade._study.forecast.observations import Observer
-from lintrade._study.market.arrays import only
+from lintrade._study.forecast.observations import Observations, Observer
 
 _PERIOD = 91  # rows
 
@@ -102,13 +101,16 @@ class TermSums:
             self._gram = parts.transpose(2, 0, 3, 4, 1, 5).reshape(self.scores.size, -1)
         return self._gram
 
-    def add(self, features: Features, rows: slice, observer: Observer, correlations: RiskModel) -> None:
+    def add(
+        self, features: Features, observed: Observations, observer: Observer, correlations: RiskModel
+    ) -> None:
         """Take in the next rows."""
         self._gram = None
-        observed, terms = observer.observe(rows, features), Products(features, self._lagged)
+        terms = Products(features, self._lagged)
         # The move across a delisting has no terms to go with.
         known = observer.when_placed("counted", counted(features)[:-1])
-        observed = observed._replace(returns=only(known, observed.returns, np.nan), known=known)
+        if not known.all():
+            observed = observed._replace(returns=np.where(known, observed.returns, np.nan), known=known)
         periods = [slice(start, start + _PERIOD) for start in range(0, len(features), _PERIOD)]
         found = [terms.period(own.whitener(correlations), own.returns) for own in map(observed.take, periods)]
         means, before = terms.means.T, observer.when_placed("means", terms.means[:-1]).T

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
 from lintrade._base.messages import Message, Option
+from lintrade._base.parallel import Pool
 from lintrade._base.shared import Shared
 from lintrade._checks.findings import Finding
 from lintrade._checks.look_ahead import WHOLE_SAMPLE, early_dating, is_scaled_by_whole_sample, leak_in
@@ -45,12 +46,13 @@ def screen_signals(
     unchecked: Collection[str],
     lag: int,
     shared: Shared,
+    pool: Pool,
 ) -> ScreenedSignals:
     """Screen each table, and look for look-ahead in the `unchecked` ones, which are used `lag` rows late."""
     found, priced = ScreenedSignals({}, {}, [], [], []), shared(_priced, market.prices)
     volatility = shared(price_history, market.prices, relative).volatility if is_forecast else None
-    for name, table in market.signals.items():
-        own = shared(_screened, name, table, places, allowed, priced, volatility)
+    tasks = ((_screened, *signal, places, allowed, priced, volatility) for signal in market.signals.items())
+    for name, own in zip(market.signals, pool.local.map(shared, tasks), strict=True):
         found.tables[name], found.habits[name] = own.table, own.habits
         found.findings.extend(own.findings)
         found.doubts.extend(own.doubts)

@@ -12,6 +12,7 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._kernels.formulas import PowerLaw
+from lintrade._kernels.rowwise import Formula
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.fill import trade
@@ -53,13 +54,14 @@ class BlendRecord:
         """
         constraints = features.constraints.without_caps()._replace(lot=None)
         costs, pnl = features.cost_per_risk * features.now.volatility, np.empty((2, len(features)))
+        returns = features.clipped_returns
         for own, forecast, held, ordered in zip(pnl, forecasts, self._positions, self._orders, strict=True):
             objective = Objective(
                 forecast, _widths(features, forecast), correlations, 1.0, weighs_holding_cost=False
             )
             fills = trade(optimal_orders(features, objective, constraints), held)
             orders = only(features.listed, fills.quantities)
-            own[:] = np.einsum("ta,ta->t", np.vstack([held, fills.positions[:-1]]), features.clipped_returns)
+            own[0], own[1:] = held @ returns[0], np.einsum("ta,ta->t", fills.positions[:-1], returns[1:])
             own -= np.einsum("ta,ta->t", abs(orders), costs)
             if slippage is not None:
                 own -= np.einsum("ta,ta->t", np.vstack([ordered, orders[:-1]]), slippage)
@@ -69,7 +71,7 @@ class BlendRecord:
         self._products = fading * self._products + pnl @ pnl.T
 
 
-def _widths(features: Features, forecast: Floats) -> Floats:
+def _widths(features: Features, forecast: Floats) -> float | Formula:
     """Return the half-widths of the band, at the multiple of the costs that holds before any record.
 
     For a cost c and a forecast that moves by shocks of size s, that is ``(1.5 c s²)^(1/3)``, and at most c.
@@ -77,9 +79,9 @@ def _widths(features: Features, forecast: Floats) -> Floats:
     active = features.now.known & features.priced
     paired = active[1:] & active[:-1]
     steps = only(paired, np.diff(forecast, axis=0)).ravel()
-    costs = KeptShare().cost_multiple * features.cost_per_risk
     scale = 1.5 * float(steps @ steps) / max(int(np.count_nonzero(paired)), 1)
     if not scale > 0:
-        return np.zeros(costs.shape)
-    roots = PowerLaw(costs, 0.0, 1.0, np.array([[math.log2(scale) / 3, 1 / 3]]))
-    return np.asarray(np.minimum(np.asarray(roots), costs))
+        return 0.0
+    multiple, scale = math.log2(KeptShare().cost_multiple), math.log2(scale)
+    pieces = np.array([[multiple, 1.0], [(multiple + scale) / 3, 1 / 3]])
+    return PowerLaw(features.cost_per_risk, scale / 2 - multiple, 1.0, pieces)

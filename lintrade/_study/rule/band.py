@@ -89,12 +89,12 @@ def choose_bands(
     history: Sequence[Features],
     expected: Sequence[Floats],
     long_only: bool,
-    cost_of: Callable[[Features], Floats],
+    costs: Sequence[Floats],
 ) -> Bands:
     """Find the horizon and the multiples of the exact widths with the best expected net P&L for the risk.
 
     The search starts from the horizon that a closed form suggests, and goes on while the next one is better.
-    `expected` has each block's forecast, and `cost_of` gives the average cost of trading a unit of risk.
+    `expected` has each block's forecast, and `costs` its average costs of trading a unit of risk.
     """
     loadings = np.append(forecast.weights, np.zeros(len(forecast.weights)))
     if not loadings @ forecast.moments @ loadings > 0:
@@ -107,10 +107,10 @@ def choose_bands(
         """Replay the horizons at these places, if that is still to do, and return the first one's ratio."""
         if new := [k for k in places if k not in tried]:
             candidates = [_candidate(forecast, loadings, _HORIZONS[k]) for k in new]
-            tried.update(zip(new, _replayed(candidates, history, expected, long_only, cost_of), strict=True))
+            tried.update(zip(new, _replayed(candidates, history, expected, long_only, costs), strict=True))
         return tried[places[0]].ratio
 
-    best = _best_place(ratio, _first_guess(forecast, history[-1], cost_of(history[-1])))
+    best = _best_place(ratio, _first_guess(forecast, history[-1], costs[-1]))
     if not ratio(best) > 0:  # nothing pays, so trade as little as can be
         widest = tried[last].band(free, BANDS - 1)
         return Bands(widest, widest)
@@ -165,7 +165,7 @@ def _replayed(
     history: Sequence[Features],
     expected: Sequence[Floats],
     long_only: bool,
-    cost_of: Callable[[Features], Floats],
+    costs: Sequence[Floats],
 ) -> list[_Replayed]:
     """Replay 16 widths of each candidate, one asset at a time, in a vector kernel without correlations."""
     bands = AssetBands(
@@ -177,13 +177,13 @@ def _replayed(
         long_only=long_only,
         n=history[0].returns.shape[1],
     )
-    for features, returns in zip(history, expected, strict=True):
-        costs, known, growth = cost_of(features), features.now.known, features.growth_of_risk
-        costs = np.ascontiguousarray(costs if known.all() else costs * known)
+    for features, returns, cost in zip(history, expected, costs, strict=True):
+        known, growth = features.now.known, features.growth_of_risk
+        cost = np.ascontiguousarray(cost if known.all() else cost * known)
         for run in features.runs():
             check_stop()
             rows = run.rows
-            bands.feed(run.now, returns[rows], growth[rows], costs[rows], features.listed[rows])
+            bands.feed(run.now, returns[rows], growth[rows], cost[rows], features.listed[rows])
     return [
         _Replayed(candidate, *best_of(net / np.sqrt(np.maximum(squares, 1e-300))), squares)
         for candidate, (net, squares) in zip(candidates, bands.totals(), strict=True)

@@ -26,10 +26,20 @@ from lintrade._study.features.features import Features
 class OrderSizes(NamedTuple):
     cost: Floats
     """The average cost of a unit of risk, in an order of the best size."""
-    beyond: Floats
-    """How far the trigger is beyond the threshold for that cost."""
-    gap: Floats
-    """How far the target is within the trigger."""
+    gradual: Floats
+    """The b - a of small shocks."""
+    one_row: Floats
+    """The b - a of a single row."""
+
+    def edges(self, thresholds: Floats) -> tuple[Floats, Floats]:
+        """Return the target a and the gap b - a, given the thresholds for the average `cost`."""
+        trigger, gap = np.minimum(self.gradual, self.one_row), self.gradual**2
+        trigger *= 0.5
+        trigger += thresholds
+        gap += self.one_row**2 + 1e-300
+        np.divide(self.gradual * self.one_row, np.sqrt(gap, out=gap), out=gap)
+        np.minimum(gap, trigger, out=gap)
+        return np.subtract(trigger, gap, out=trigger), gap
 
 
 def _raised(table: Floats, exponent: float) -> Floats:
@@ -55,10 +65,9 @@ def order_sizes(features: Features, shock: float, aversion: Floats) -> OrderSize
             kink = 2 * aversion * np.maximum(minimum - per_order, 1e-200) / commission
         np.maximum(gap, np.minimum(best_gap(spread, minimum), kink, out=kink), out=gap)
     one_row = 2 * np.sqrt(aversion * np.maximum(per_order, minimum))
-    least = np.minimum(gap, one_row)
-    per_unit = 2 * aversion / np.maximum(least, 1e-100 * aversion)
-    return OrderSizes(
-        cost=spread + np.maximum(commission + per_order * per_unit, minimum * per_unit),
-        beyond=least / 2,
-        gap=gap * one_row / np.sqrt(gap**2 + (one_row**2 + 1e-300)),
+    per_unit = np.minimum(gap, one_row)
+    np.divide(2 * aversion, np.maximum(per_unit, 1e-100 * aversion, out=per_unit), out=per_unit)
+    cost = np.maximum(
+        commission + per_order * per_unit if per_order.any() else commission, minimum * per_unit
     )
+    return OrderSizes(np.add(cost, spread, out=cost), gap, one_row)

@@ -87,9 +87,8 @@ class PortfolioRule(NamedTuple):
             gain, widths, impact = self.impact_horizons.terms(features, cost, widths, self.aversion)
         if sizes is not None:
             # A width of a and a fee of (b - a)² / 4λ make the order wait for b, and then go back to a.
-            trigger = thresholds + sizes.beyond
-            gap = np.minimum(sizes.gap, trigger)
-            target, fee = trigger - gap, gap**2 / (4 * aversion)
+            target, gap = sizes.edges(thresholds)
+            fee = gap**2 * (0.25 / aversion)
             if impact is not None:  # which leaves a row only this share of each cost
                 borne = widths / np.maximum(thresholds, 1e-300)
                 target, fee = borne * target, borne * fee

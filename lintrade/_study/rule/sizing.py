@@ -113,7 +113,8 @@ def draft_rule(training: Training, capital: float, volatility: float) -> Draft:
         return order_sizes(features, forecast.shock, baselines.aversion / features.breadth_scale).cost
 
     long_only = not any(features.constraints.low.any() for features in recent)
-    bands = choose_bands(forecast, training.history, forecasts, long_only, average_cost)
+    costs = [average_cost(features) for features in training.history]
+    bands = choose_bands(forecast, training.history, forecasts, long_only, costs)
     for features, gain in zip(recent, gains, strict=True):
         gain *= features.now.volatility
     return Draft(capital, target, bands, costless_risk, baselines, expected=gains)
