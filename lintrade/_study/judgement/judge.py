@@ -74,9 +74,16 @@ def judge_study(
             _baselines(walk, own, own_resamples, labels, bootstrap),
             verdict_of(walk, own.net_interval, EdgeChecks(walk, bootstrap, places), leaks, allowed),
         ),
-        lambda: (exposure_of(walk), _by_asset(walk, walk.book, labels.columns)),
+        lambda: (exposure_of(walk, pool), _by_asset(walk, walk.book, labels.columns)),
     )
     ((baselines, leads), verdict), (exposure, by_asset) = judged, measured
+    (size_findings, trades), (quantities, fingerprint) = pool.both(
+        lambda: (list(SizeChecks(walk, exposure, places).all()), walk.trades.joined()),
+        lambda: (
+            in_shares(walk.book.in_money.positions, walk.market.valuation.unit, walk.lot),
+            checksum(spec),
+        ),
+    )
     outlook = outlook_of(walk, exposure.risk)
     promise, promised_interval = promise_of(walk)
     by_signal = Labels(labels.index, names)
@@ -92,7 +99,7 @@ def judge_study(
             *check_trading(walk, unaffordable, places),
             *input_findings,
             *check_forecast(walk, own, verdict.edge),
-            *SizeChecks(walk, exposure, places).all(),
+            *size_findings,
             *data_findings,
         ),
         forecast=labels.over_time(walk.forecasts),
@@ -114,7 +121,7 @@ def judge_study(
         _signals=names,
         _trading_costs=walk.book.by_row.trading_costs,
         _spec=spec,
-        _checksum=checksum(spec),
+        _checksum=fingerprint,
         _size_matters=walk.market.size_matters,
         _timing=walk.book.by_row.pnl[tested] - walk.untimed.pnl,
         _market=walk.untimed.market
@@ -131,15 +138,13 @@ def judge_study(
         _days_held=walk.liquidity.rows_held * _TRADING_DAYS / year,
         _in_excess=walk.market.interest is not None,
         _expected_pnl=float(walk.expected_pnl.sum()),
-        quantities=labels.over_time(
-            in_shares(walk.book.in_money.positions, walk.market.valuation.unit, walk.lot)
-        ),
+        quantities=labels.over_time(quantities),
         equity=Labels(labels.index).over_time(equity),
         fees=_fees(walk, walk.book),
         roll_costs=_roll_costs(walk, walk.book),
         _roll_sentence=roll_sentence(walk, rolls, places),
         unaffordable=tuple(places.names[k] for k in unaffordable),
-        _trades=walk.trades.joined(),
+        _trades=trades,
         _breaches=tuple(map(tuple, walk.breaches)),
     )
     return _compounded(result, walk, labels, bootstrap) if settings.compound else result

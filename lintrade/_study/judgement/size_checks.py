@@ -79,8 +79,8 @@ class SizeChecks(NamedTuple):
         short, long = walk.market.constraints.default_caps
         for window in walk.windows if min(short, long) < math.inf else ():
             held, capital = walk.book.in_money.positions[window.rows], _NEARLY * window.refit.rule.capital
-            capped |= held.max(axis=0, initial=0) > long * capital
-            capped |= held.min(axis=0, initial=0) < -short * capital
+            if held.max(initial=0) > long * capital or held.min(initial=0) < -short * capital:
+                capped |= (held.max(axis=0) > long * capital) | (held.min(axis=0) < -short * capital)
         if len(assets := np.flatnonzero(capped)):
             row, place = _largest(abs(walk.book.positions[:, assets]))
             volatility = walk.prices.volatility[row, assets[place]] * math.sqrt(walk.periods_per_year)
