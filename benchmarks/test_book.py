@@ -36,8 +36,14 @@ def in_library(table, library):
         (100, "arrays", "neutral", {"neutral": True}, {}),
         (100, "arrays", "in lots", LOTS, {}),
         (100, "arrays", "in lots with fees", FEES, {}),
-        (100, "arrays", "on the general path", {}, {"cost": COST}),
-        (100, "arrays", "with a limit on volatility", {"limits": lt.Limits(volatility=0.15)}, {}),
+        (100, "arrays", "with new costs", {}, {"cost": np.full(100, 2 * COST)}),
+        (
+            100,
+            "arrays",
+            "on the general path, under a limit on volatility",
+            {"limits": lt.Limits(volatility=0.15)},
+            {},
+        ),
     ],
 )
 def test_a_row(report, assets, library, kind, options, more):

@@ -19,7 +19,7 @@ from lintrade._checks.places import Places
 _SAMPLED_ROWS = 128
 _DAILY = 252
 # A cost is huge from this share of the price and this many daily volatilities, or from the last share alone.
-_LARGE_COST, _COST_TO_VOLATILITY, _HUGE_COST = 0.01, 1.5, 0.03
+LARGE_COST, _COST_TO_VOLATILITY, _HUGE_COST = 0.01, 1.5, 0.03
 _ABSURD_COST = 0.25  # of the price, which is refused even for one asset among many
 _HUGE_YEARLY_HOLDING_COST = 0.5  # of the money held
 _HUGE_YEARLY_HOLDING_RISK = 3.0  # yearly volatilities, where positions have no value in money
@@ -72,7 +72,7 @@ def huge_cost(cost: Floats, scales: Scales, places: Places) -> Iterator[Finding]
     typical = np.broadcast_to(usual(cost), scales.price.shape)
     share = typical if scales.relative else typical / np.maximum(abs(scales.price), 1e-300)
     daily = np.maximum(scales.move, scales.yearly_volatility / math.sqrt(_DAILY))
-    huge = (share >= _LARGE_COST) & (typical > _COST_TO_VOLATILITY * daily)
+    huge = (share >= LARGE_COST) & (typical > _COST_TO_VOLATILITY * daily)
     if scales.relative:
         huge |= share >= _HUGE_COST
     if len(assets := np.flatnonzero(huge if huge.mean() > 0.5 else huge & (share >= _ABSURD_COST))):

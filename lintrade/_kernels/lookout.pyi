@@ -16,6 +16,9 @@ class PriceLookout(Step):
         self, rings: tuple[Ring, ...], state: Any, history: Any, last: Floats, limits: Any
     ) -> None: ...
 
+class CostLookout(Step):
+    def __init__(self, costs: Floats, standing: Floats, prices: float | Floats, share: float) -> None: ...
+
 class SignalLookout(Step):
     def __init__(
         self,

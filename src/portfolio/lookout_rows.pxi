@@ -86,6 +86,29 @@ cdef class PriceLookout(Step):
         memcpy(self.last + self.n, self.volatility, self.n * sizeof(double))
 
 
+cdef class CostLookout(Step):
+    """Stands for `huge_cost`: a cost other than the `standing` one must be below a share of the price."""
+
+    cdef Stage costs, standing, prices
+    cdef double share
+
+    def __init__(self, costs, standing, prices, double share):
+        self.n, self.share = costs.size, share
+        self.costs, self.standing = self.reader(costs, 1, self.n, 0), self.reader(standing, 1, self.n, 0)
+        self.prices = self.reader(prices, 1, self.n, 0)
+
+    cdef int work(self) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef const double *costs = row_in(&self.costs, 0)
+        cdef const double *standing = row_in(&self.standing, 0)
+        cdef const double *prices = row_in(&self.prices, 0)
+        for i in range(self.n):
+            if costs[i] != standing[i]:
+                if not 0.0 <= costs[i] < INFINITY or costs[i] >= NEARLY * self.share * fabs(prices[i]):
+                    return False
+        return True
+
+
 cdef enum:  # the columns of the ring of a signal's peaks
     LARGEST, ANY_ZERO
 

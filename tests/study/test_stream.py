@@ -226,6 +226,21 @@ def test_real_holdings_are_streamed_too(name, unit, monkeypatch):
     assert twins.heard["unexplained holdings"]
 
 
+@pytest.mark.parametrize("name", ["default", "futures", "compound"])
+def test_new_costs_are_streamed_and_stand(name, monkeypatch):
+    twins, rng = Twins(book_of(name), monkeypatch), np.random.default_rng(0)
+    usual = STUDIES[name][1].get("cost", 5e-4)
+    for t in range(FITTED, FITTED + 60):
+        costs = usual * rng.lognormal(size=ASSETS)
+        if t % 5 == 0:
+            assert not twins.update(*row_of(SIGNALS, t), cost=costs * rng.choice([-1, np.nan, 1e4]))
+        cost = [None, costs, float(costs[0]), pd.Series(costs, PRICES.columns)[::-1]][rng.integers(4)]
+        twins.update(*row_of(SIGNALS, t), cost=cost, allow=["prices", "move"])
+    assert_same_books(twins.book, twins.checked)
+    assert twins.streamed > 40
+    assert any(x.startswith("huge cost") for x in twins.heard)
+
+
 def as_polars(row):
     return pl.DataFrame({"date": [row.name.date()], **{name: [x] for name, x in row.items()}}).fill_nan(None)
 

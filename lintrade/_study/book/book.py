@@ -194,12 +194,13 @@ class Book:
         if allowed.entries:
             allowed.refuse_unknown(self.assets)
         if (
-            (cost is impact is fields is actions is instruments is fill is can_buy is None)
+            (impact is fields is actions is instruments is fill is can_buy is None)
             and (can_sell is cash_rate is members is max_position is neutral is holding_cost is None)
             and (held is None or held_quantities is None)
             and equity is None
             and not enter
-            and (positions := self._streamed(prices, signals, held, held_quantities, allowed)) is not None
+            and (positions := self._streamed(prices, signals, held, held_quantities, cost, allowed))
+            is not None
         ):
             return positions
         spec = UpdateSpec(
@@ -229,7 +230,9 @@ class Book:
         self._settled, self._stream, self.findings = traded.state, None, noted
         return self.positions if given.is_row else self._over_time(traded.positions, given.grid.times)
 
-    def _streamed(self, prices: Any, signals: Any, held: Any, shares: Any, allowed: Allowed) -> Any:
+    def _streamed(
+        self, prices: Any, signals: Any, held: Any, shares: Any, cost: Any, allowed: Allowed
+    ) -> Any:
         """Take one row through the book's stream, and return the positions; or None if it needs more."""
         unit: Held = "positions" if held is not None else None if shares is None else "shares"
         if (stream := self._stream) is None or stream.held != unit:
@@ -237,8 +240,8 @@ class Book:
                 return None
             stream = self._stream = Stream(self._state, unit)
         amounts, new = shares if held is None else held, None
-        if (passed := attempt_arrays(stream, prices, signals, amounts)) is None and is_one_row(prices):
-            new = attempt_labelled(stream, self._assets, prices, signals, amounts)
+        if (passed := attempt_arrays(stream, prices, signals, amounts, cost)) is None and is_one_row(prices):
+            new = attempt_labelled(stream, self._assets, prices, signals, amounts, cost)
         if not passed and new is None:
             return None
         left = stream.rows_to_refit - 1

@@ -208,16 +208,15 @@ def read_holdings(held: Any, assets: Assets) -> Floats:
     return np.array(amounts)
 
 
+def read_cost(cost: Any, assets: Assets) -> Floats:
+    refuse_two_sides(cost, assets)
+    return checks.sizes("cost", assets.each("cost", cost), assets.labels)
+
+
 def read_costs(state: BookState, cost: Any, impact: Any, grid: Grid) -> Costs:
     """Return the costs of the given rows: the book's own, but for any new ones."""
     own, since = state.costs, None if impact is None else state.date
-    if cost is not None:
-        refuse_two_sides(cost, grid.assets)
-    linear = (
-        own.linear
-        if cost is None
-        else checks.sizes("cost", grid.assets.each("cost", cost), grid.assets.labels)
-    )
+    linear = own.linear if cost is None else read_cost(cost, grid.assets)
     return own._replace(
         linear=checks.broadcast(linear, grid.shape), impact=_impact(own.impact, impact, grid, since)
     )

@@ -1,4 +1,4 @@
-"""One row of prices, signals and holdings, written to a `Stream`."""
+"""One row of prices, signals, holdings and costs, written to a `Stream`."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def is_one_row(prices: Any) -> bool:
     return len(shape) < 2 or shape[0] == 1
 
 
-def attempt_arrays(stream: Stream, prices: Any, signals: Any, amounts: Any) -> bool | None:
+def attempt_arrays(stream: Stream, prices: Any, signals: Any, amounts: Any, cost: Any) -> bool | None:
     """Attempt a row that is all plain arrays, and say whether it can be taken; None for any other row."""
     rows = stream.signals
     if type(signals) is not dict:
@@ -35,18 +35,24 @@ def attempt_arrays(stream: Stream, prices: Any, signals: Any, amounts: Any) -> b
     for name, row in rows.items():
         if not _copied(signals.get(name), row):
             return None
-    return stream.attempt() if amounts is None or _copied(amounts, stream.amounts) else None
+    if not (amounts is None or _copied(amounts, stream.amounts)):
+        return None
+    is_plain = cost is None or type(cost) is float or _is_like(cost, stream.prices)
+    return stream.attempt(None, cost) if is_plain else None
+
+
+def _is_like(values: Any, row: Floats) -> bool:
+    return type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == row.shape
 
 
 def _copied(values: Any, row: Floats) -> bool:
-    if type(values) is not np.ndarray or values.dtype is not _FLOAT or values.shape != row.shape:
-        return False
-    row[...] = values
-    return True
+    if is_like := _is_like(values, row):
+        row[...] = values
+    return is_like
 
 
 def attempt_labelled(
-    stream: Stream, assets: Assets, prices: Any, signals: Any, amounts: Any
+    stream: Stream, assets: Assets, prices: Any, signals: Any, amounts: Any, cost: Any
 ) -> inputs.NewPrices | None:
     """Attempt a row in any form that `Book.update` reads. Return its prices if it can be taken."""
     new, findings = inputs.read_prices(prices, assets, is_dated=stream.time is not None), list[Finding]()
@@ -63,4 +69,5 @@ def attempt_labelled(
     time = new.time
     if time is None and (dates := dates_of(new.grid.times)) is not None:
         time = dates[0]
-    return new if not findings and stream.attempt(time) else None
+    cost = None if cost is None else inputs.read_cost(cost, assets)
+    return new if not findings and stream.attempt(time, cost) else None

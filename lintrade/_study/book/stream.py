@@ -14,9 +14,10 @@ from typing import Any, Literal
 import numpy as np
 
 from lintrade._base.checks import Floats
+from lintrade._checks.units import LARGE_COST
 from lintrade._checks.volatility import PriceHistory
 from lintrade._kernels.formulas import Difference, Product, Ratio
-from lintrade._kernels.lookout import HoldingsLookout
+from lintrade._kernels.lookout import CostLookout, HoldingsLookout
 from lintrade._kernels.rowwise import Carry, Chain, Compute, Step
 from lintrade._kernels.volatility import Prices
 from lintrade._study.book.clocks import is_on_clock
@@ -74,13 +75,15 @@ class _Account:
         self.fills = Fills(np.empty(self.positions.shape), np.empty(self.positions.shape))
 
     def step(
-        self, rule: OrderRule, market: Market, returns: Floats, capital: float, held: Any = None
+        self, rule: OrderRule, execution: Execution, returns: Floats, capital: float, held: Any = None
     ) -> Step:
-        """Return the step that trades a row, from the account's own positions or from what is `held`."""
+        """Return the step that trades a row, from the account's own positions or from what is `held`.
+
+        `execution` is that of the last row's orders, whose costs come out of the equity with these `returns`.
+        """
         fills, sizes, carried = self.fills, None, list[Step]()
         if self.equity is not None:
             last = Fills(self.positions - self.before_orders, self.positions)
-            execution = Execution(market.valuation, market.costs)
             sizes = Compounding(self.equity, capital, returns).sizes(last, execution, first=1)
             traded = Difference(self.positions, self.before_orders)
             carried = [Carry(self.equity[1:], self.equity[:1]), Carry(traded, last.quantities)]
@@ -112,7 +115,11 @@ class Stream:
         signals = {name: np.zeros(prices.shape) for name in state.habits}
         self.prices, self.amounts = prices[0], amounts[0]
         self.signals = {name: table[0] for name, table in signals.items()}
-        market, own = state.last_market()._replace(prices=prices, signals=signals), PriceHistory(*history)
+        self._costs, self._last_costs = (np.array([state.costs.linear], float) for _ in range(2))
+        market = state.last_market()._replace(
+            prices=prices, signals=signals, costs=state.costs._replace(linear=self._costs)
+        )
+        own = PriceHistory(*history)
         estimating = state.features.estimating(market, own, own)
         features = state.features.features(estimating, market, own.returns)
         self._watch = RowWatch(state, market, own, features)
@@ -121,12 +128,15 @@ class Stream:
         self._account = _Account(state.own_positions, state.orders)
         self._paper = state.paper and _Account(state.paper, state.orders)
         self.positions = self._account.positions[0]
+        worth = 1.0 if state.features.relative else self._watch.last_prices
         self._step = Chain(
             Prices(prices, state.features.relative, state.features.prices, *own),
             estimating.step,
             self._watch.step,
+            CostLookout(self._costs, self._last_costs, worth, LARGE_COST),
             *valuing,
             *self._trading(market, features, amounts),
+            Carry(self._costs, self._last_costs),
             order_lookout(state, self._account.fills, features, own.ages, self._account.equity),
         )
 
@@ -163,19 +173,21 @@ class Stream:
         self._full_size = full_size and full_size.following(rule, features)
         size = 1.0 if self._full_size is None else self._full_size.rows.size
         orders = rule.orders(features, rule.constraints(features), size=size)
+        last = Execution(market.valuation, market.costs._replace(linear=self._last_costs))
         steps = [responding, self._full_size and self._full_size.step]
         if self._paper is not None:
-            steps.append(self._paper.step(orders, market, features.returns, rule.capital))
+            steps.append(self._paper.step(orders, last, features.returns, rule.capital))
         if self.held is None:
-            return [*steps, account.step(orders, market, features.returns, rule.capital)]
+            return [*steps, account.step(orders, last, features.returns, rule.capital)]
         held = amounts if self.held == "positions" else Product(self._unit, amounts)
         before, shares = Difference(account.positions, account.orders), 0.0 if held is amounts else amounts
         lots = self._own.market.contracts.lot
         checked = HoldingsLookout(held, shares, before, account.positions, features.growth, lots, DIVIDEND)
-        return [*steps, checked, account.step(orders, market, features.returns, rule.capital, held)]
+        return [*steps, checked, account.step(orders, last, features.returns, rule.capital, held)]
 
-    def attempt(self, time: Any = None) -> bool:
-        """Work the row out, and say whether it can be taken. `time` is its Timestamp, if it has one."""
+    def attempt(self, time: Any, cost: float | Floats | None) -> bool:
+        """Work the row out, and say whether it can be taken. It may have a Timestamp, and new costs."""
+        self._costs[...] = self._last_costs if cost is None else cost
         self._new_time = None
         if time is not None:
             stamp, last = time.value, timestamp(self.time)
@@ -208,6 +220,7 @@ class Stream:
             features=own.features.copy(),
             full_size=self._full_size and self._full_size.book(),
             rows_to_refit=self.rows_to_refit,
+            costs=own.costs._replace(linear=self._last_costs[0].copy()),
             market=own.market._replace(price=price, quoted=price.copy()),
             orders=self.orders,
             recent=self._watch.recent()._replace(stamps=tuple(self._stamps), latest=self._latest),
