@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.formulas import Product, Ratio
+from lintrade._kernels.formulas import Product, Ratio, ScaledRows
 from lintrade._models.costs import HoldingCost
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
@@ -33,7 +33,7 @@ class Objective(NamedTuple):
     impact: Floats | None = None
     weighs_holding_cost: bool = True
     size: Operand = 1.0
-    fee: Floats | None = None
+    fee: Operand | None = None
 
 
 class OrderRule(NamedTuple):
@@ -75,7 +75,7 @@ def optimal_orders(features: Features, objective: Objective, constraints: Constr
             Ratio(side, volatility) if side.any() else 0.0 for side in _holding_cost(features, objective)
         )
         terms = terms._replace(short_cost=short, long_cost=long)
-    fee = None if objective.fee is None else objective.fee * np.asarray(scale)
+    fee = None if objective.fee is None else ScaledRows(objective.fee, scale, volatility.shape[1])
     return OrderRule(
         terms,
         objective.correlations,
@@ -102,7 +102,7 @@ def _holding_cost(features: Features, objective: Objective) -> HoldingCost:
     return HoldingCost(np.maximum(short, -long), long)
 
 
-def _dealing(features: Features, constraints: Constraints, fee: Floats | None) -> Dealing | None:
+def _dealing(features: Features, constraints: Constraints, fee: Operand | None) -> Dealing | None:
     """Return what the account adds to the problem, if it adds anything."""
     exposures, limits = constraints.exposures, constraints.limits
     dated = exposures is not None and exposures.ndim == 3

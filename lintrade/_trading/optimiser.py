@@ -82,7 +82,7 @@ class Dealing(NamedTuple):
 
     lot: float | Floats = 0.0
     """An order is a whole number of these, unless it closes the position. 0 allows fractions."""
-    fee: float | Floats = 0.0
+    fee: Operand = 0.0
     """What any order at all takes off the objective."""
     most_bought: float | Floats = math.inf
     most_sold: float | Floats = math.inf

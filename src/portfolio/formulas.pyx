@@ -1,6 +1,6 @@
 """The formulas from which a rule's terms are put together. An operand may itself be a `Formula`."""
 
-from libc.math cimport sqrt
+from libc.math cimport cbrt, pow, sqrt
 from libc.string cimport memcpy
 
 from forms cimport active_form, lt_form, lt_rows
@@ -58,6 +58,15 @@ cdef class Ratio(Pair):
             out[i] = a[i] / b[i]
 
 
+cdef class Sum(Pair):
+    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
+        cdef const double *a = row_in(&self.first, t)
+        cdef const double *b = row_in(&self.second, t)
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            out[i] = a[i] + b[i]
+
+
 cdef class Difference(Pair):
     cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
         cdef const double *a = row_in(&self.first, t)
@@ -65,6 +74,22 @@ cdef class Difference(Pair):
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = a[i] - b[i]
+
+
+cdef class ScaledRows(Formula):
+    """A value for each of `n` assets or a table, with each row multiplied by the value of a `column`."""
+
+    cdef Stage values, column
+
+    def __init__(self, values, column, Py_ssize_t n):
+        self.rows, self.n = column.shape[0], n
+        self.values = self.reader(values, self.rows, n, 0.0)
+        self.column = self.reader(column, self.rows, 1, 0.0)
+
+    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
+        form.combine_rows(
+            out, lt_rows(<double *>row_in(&self.values, t), 0), self.n, row_in(&self.column, t), 1
+        )
 
 
 cdef class Shrinkage(Pair):
@@ -101,3 +126,6 @@ cdef class PowerLaw(Formula):
         form.power_law(
             row_in(&self.values, t), out, padded(self.n), self.pieces, self.first, self.per_step, self.last
         )
+
+
+include "formulas_fees.pxi"

@@ -30,7 +30,8 @@ VARIED = {
 }
 LATE = {"late": (WORLD.forecast / PRICES.pct_change().std())[330:].reindex(PRICES.index), "idle": FAST[::-1]}
 LATE["idle"].index = PRICES.index
-CONTRACTS = lt.Instruments(multiplier=10, lot=1)
+CONTRACTS = {"instruments": lt.Instruments(multiplier=10, lot=1), "fees": lt.Fees(per_order=2, per_unit=0.1)}
+FEES = lt.Fees(per_order=0.5, per_unit=0.005, minimum=1, sell_tax=1e-4)
 STUDIES = {
     "default": (SIGNALS, {}),
     "direct": (SIGNALS, {"response": "direct", "delay": 2}),
@@ -42,7 +43,9 @@ STUDIES = {
     "neutral": (SIGNALS, {"neutral": True, "members": np.arange(ASSETS) != 3}),
     "limits": (SIGNALS, {"limits": lt.Limits(gross=0.6, net=0.1)}),
     "lots": (SIGNALS, {"instruments": lt.Instruments(lot=np.arange(ASSETS) % 3 * 5), "capital": 1e6}),
-    "contracts": (SIGNALS, {"kind": "difference", "cost": 0.02, "capital": 1e6, "instruments": CONTRACTS}),
+    "fees": (SIGNALS, {"instruments": lt.Instruments(lot=1), "fees": FEES, "capital": 1e6, "compound": True}),
+    "commission": (SIGNALS, {"fees": lt.Fees(per_unit=0.01, rate=1e-4), "capital": 1e6}),
+    "contracts": (SIGNALS, {"kind": "difference", "cost": 0.02, "capital": 1e6, **CONTRACTS}),
     "compound": (SIGNALS, {"compound": True, "holding_cost": (1e-4, 2e-5), "capital": 1e6}),
 }
 

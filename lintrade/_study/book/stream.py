@@ -42,19 +42,27 @@ def can_stream(state: BookState, held: Held) -> bool:
     costs, constraints, market, recent = state.costs, state.constraints, state.market, state.recent
     limits, tables = constraints.limits, {x.name for x in state.features.specs if x.needs_table}
     by_row = (
-        *(costs.impact, costs.fees, costs.rolls, constraints.can_buy, constraints.can_sell),
+        *(costs.impact, costs.rolls, constraints.can_buy, constraints.can_sell),
         *(market.cash_rate, market.usual_holding, state.volume, state.calendars, state.rolls),
     )
     return (
         all(x is None for x in by_row)
         and not (state.dated or state.faults or any(market.contracts.currency))
         and not (market.contracts.lot.any() and _lots_need_more(state, held))
-        and (limits is None or (state.features.relative and limits.volatility == math.inf))
+        and (limits is None or limits.volatility == math.inf)
+        and (state.features.relative or not _goes_by_worth(state))
         and (held is None or (state.holdings_given and state.paper is not None))
         and set(state.habits) == set(recent.signals) == tables
         and {len(x) for x in (recent.prices, *recent.signals.values())} == {KEPT_ROWS}
         and min(map(len, (recent.priced, recent.unchanged, *recent.signalled.values()))) >= KEPT_ROWS
     )
+
+
+def _goes_by_worth(state: BookState) -> bool:
+    """Say whether a limit or a fee goes by what the positions are worth in money."""
+    fees = state.costs.fees
+    by_value = () if fees is None else (fees.rate, fees.buy_tax, fees.sell_tax)
+    return state.constraints.limits is not None or any(x.any() for x in by_value)
 
 
 def _lots_need_more(state: BookState, held: Held) -> bool:
@@ -123,7 +131,7 @@ class Stream:
         estimating = state.features.estimating(market, own, own)
         features = state.features.features(estimating, market, own.returns)
         self._watch = RowWatch(state, market, own, features)
-        self._last_unit = np.array([state.unit])
+        self._last_unit, self._last_fees = np.array([state.unit]), market.valuation.charged(market.costs).fees
         self._unit, valuing = self._valued(features)
         self._account = _Account(state.own_positions, state.orders)
         self._paper = state.paper and _Account(state.paper, state.orders)
@@ -155,6 +163,11 @@ class Stream:
                 Compute(Product(contracts.lot, unit), lots),
                 Compute(Ratio(unit, last), features.growth),
             ]
+        if (fees := state.costs.fees) is not None and fees.per_unit.any():
+            assert features.costs.fees is not None
+            assert self._last_fees is not None
+            charged = features.costs.fees.per_unit
+            steps += [Compute(Ratio(fees.per_unit, unit), charged), Carry(charged, self._last_fees.per_unit)]
         return unit, [*steps, Carry(unit, last)]
 
     @property
@@ -173,7 +186,9 @@ class Stream:
         self._full_size = full_size and full_size.following(rule, features)
         size = 1.0 if self._full_size is None else self._full_size.rows.size
         orders = rule.orders(features, rule.constraints(features), size=size)
-        last = Execution(market.valuation, market.costs._replace(linear=self._last_costs))
+        last = Execution(
+            market.valuation, market.costs._replace(linear=self._last_costs, fees=self._last_fees)
+        )
         steps = [responding, self._full_size and self._full_size.step]
         if self._paper is not None:
             steps.append(self._paper.step(orders, last, features.returns, rule.capital))

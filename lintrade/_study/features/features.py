@@ -13,9 +13,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from lintrade._base.checks import Floats
+from lintrade._base.checks import Floats, broadcast
 from lintrade._kernels import moments
-from lintrade._kernels.formulas import Ratio, Weighted
+from lintrade._kernels.formulas import Ratio, Sum, Weighted
 from lintrade._kernels.rowwise import Formula
 from lintrade._kernels.scaling import LARGEST_RETURN
 from lintrade._models.costs import Costs, HoldingCost
@@ -185,26 +185,21 @@ class Features:
     @_Cached
     def cost_per_risk(self) -> Floats:
         """The cost of trading one more unit of risk in a large order."""
-        if self.costs.fees is None:
-            return np.asarray(self.linear_per_risk())
-        return self.spread_per_risk + self.commission_per_risk
+        return np.asarray(self.linear_per_risk())
 
     def linear_per_risk(self) -> Formula:
-        return Ratio(self.costs.linear, self.now.volatility)
+        """Return `cost_per_risk` as a formula."""
+        if self.costs.fees is None:
+            return Ratio(self.costs.linear, self.now.volatility)
+        return Sum(*self.spread_and_commission())
 
-    @_Cached
-    def spread_per_risk(self) -> Floats:
-        """`cost_per_risk` without commission. What is bought is later sold, so each tax counts by half."""
-        assert self.costs.fees is not None
-        taxes = (self.costs.fees.buy_tax + self.costs.fees.sell_tax) / 2
-        return np.asarray(np.divide(self.costs.linear + taxes, self.now.volatility, order="C"))
-
-    @_Cached
-    def commission_per_risk(self) -> Floats:
-        assert self.costs.fees is not None
-        return np.asarray(
-            np.divide(self.costs.fees.per_unit + self.costs.fees.rate, self.now.volatility, order="C")
-        )
+    def spread_and_commission(self) -> tuple[Formula, Formula]:
+        """Return the parts of `cost_per_risk`. What is bought is later sold, so each tax counts by half."""
+        fees, volatility = self.costs.fees, self.now.volatility
+        assert fees is not None
+        spread = Sum((fees.buy_tax + fees.sell_tax) / 2, broadcast(self.costs.linear, volatility.shape))
+        commission = Sum(fees.rate, broadcast(fees.per_unit, volatility.shape))
+        return Ratio(spread, volatility), Ratio(commission, volatility)
 
     @property
     def fixed_fee(self) -> Floats | None:

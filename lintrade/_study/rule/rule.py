@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lintrade._base.checks import Floats
-from lintrade._kernels.formulas import Product
+from lintrade._kernels.formulas import Product, Target, TriggerFee
 from lintrade._models.covariance import RiskModel
 from lintrade._study.features.features import Features
 from lintrade._study.features.terms import Responses
@@ -15,7 +15,7 @@ from lintrade._study.market.constraints import Constraints
 from lintrade._study.order import Objective, OrderRule, optimal_orders
 from lintrade._study.rule.band import widths_at
 from lintrade._study.rule.coverage import Coverage
-from lintrade._study.rule.fees import order_sizes
+from lintrade._study.rule.fees import average_cost
 from lintrade._study.rule.impact import ImpactHorizons
 from lintrade._trading.optimiser import Operand
 
@@ -65,32 +65,27 @@ class PortfolioRule(NamedTuple):
         The size scales the aim and the band alike, so a change in it is traded only to the band's edge.
         `aims` is the state weighted by the `aim`, if the caller has that already.
         """
-        scale = self.size(features, size)
-        gain: Operand = 0.0 if aims is None else aims
-        if aims is None and self.impact_horizons is None:
-            gain = features.weighted(self.aim)
-        if features.costs.fees is None and self.impact_horizons is None:
-            width = widths_at(features.linear_per_risk(), self.widths)
-            objective = Objective(gain, width, self.correlations, self.aversion, size=scale)
+        scale, target = self.size(features, size), None
+        if features.fixed_fee is None:
+            width = thresholds = widths_at(cost := features.linear_per_risk(), self.widths)
         else:
-            objective = self._with_fees_or_impact(features, gain, scale)
+            cost = average_cost(features, self.shock, self.aversion, Product(scale, features.breadth_scale))
+            width = target = Target(cost, thresholds := widths_at(cost, self.widths))
+        fee = None if target is None else TriggerFee(target)
+        objective = Objective(0.0, width, self.correlations, self.aversion, size=scale, fee=fee)
+        if self.impact_horizons is None:
+            objective = objective._replace(gain=features.weighted(self.aim) if aims is None else aims)
+        else:
+            objective = self._with_impact(features, objective, np.asarray(cost), np.asarray(thresholds))
         return optimal_orders(features, objective, constraints)
 
-    def _with_fees_or_impact(self, features: Features, gain: Operand, size: Operand) -> Objective:
-        cost, sizes, fee, impact = features.cost_per_risk, None, None, None
-        aversion = self.aversion / np.maximum(features.breadth_scale * np.asarray(size), 1e-100)
-        if features.fixed_fee is not None:
-            sizes = order_sizes(features, self.shock, aversion)
-            cost = sizes.cost
-        thresholds = widths = np.asarray(widths_at(cost, self.widths))
-        if self.impact_horizons is not None:
-            gain, widths, impact = self.impact_horizons.terms(features, cost, widths, self.aversion)
-        if sizes is not None:
-            # A width of a and a fee of (b - a)² / 4λ make the order wait for b, and then go back to a.
-            target, gap = sizes.edges(thresholds)
-            fee = gap**2 * (0.25 / aversion)
-            if impact is not None:  # which leaves a row only this share of each cost
-                borne = widths / np.maximum(thresholds, 1e-300)
-                target, fee = borne * target, borne * fee
-            widths = target
-        return Objective(gain, widths, self.correlations, self.aversion, impact, size=size, fee=fee)
+    def _with_impact(
+        self, features: Features, objective: Objective, cost: Floats, thresholds: Floats
+    ) -> Objective:
+        assert self.impact_horizons is not None
+        gain, widths, impact = self.impact_horizons.terms(features, cost, thresholds, self.aversion)
+        if objective.fee is None:
+            return objective._replace(gain=gain, width=widths, impact=impact)
+        borne = widths / np.maximum(thresholds, 1e-300)  # the share of each cost that impact leaves to a row
+        width, fee = Product(objective.width, borne), Product(objective.fee, borne)
+        return objective._replace(gain=gain, width=width, impact=impact, fee=fee)

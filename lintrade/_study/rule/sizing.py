@@ -18,7 +18,7 @@ from lintrade._study.market.arrays import only
 from lintrade._study.order import Objective, OrderRule, optimal_orders
 from lintrade._study.rule.band import Bands, choose_bands
 from lintrade._study.rule.coverage import Coverage
-from lintrade._study.rule.fees import order_sizes
+from lintrade._study.rule.fees import average_cost
 from lintrade._study.rule.impact import ImpactHorizons
 from lintrade._study.rule.rule import PortfolioRule
 from lintrade._trading.ledger import Fills, settle_sums
@@ -107,13 +107,13 @@ def draft_rule(training: Training, capital: float, volatility: float) -> Draft:
 
     costless_risk, baselines = _without_costs(recent, map(ignoring_costs, recent, gains), target)
 
-    def average_cost(features: Features) -> Floats:
+    def cost_of(features: Features) -> Floats:
         if features.fixed_fee is None:
             return features.cost_per_risk
-        return order_sizes(features, forecast.shock, baselines.aversion / features.breadth_scale).cost
+        return np.asarray(average_cost(features, forecast.shock, baselines.aversion, features.breadth_scale))
 
     long_only = not any(features.constraints.low.any() for features in recent)
-    costs = [average_cost(features) for features in training.history]
+    costs = [cost_of(features) for features in training.history]
     bands = choose_bands(forecast, training.history, forecasts, long_only, costs)
     for features, gain in zip(recent, gains, strict=True):
         gain *= features.now.volatility
