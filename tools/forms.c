@@ -357,6 +357,19 @@ static void try_replay_across(const lt_form *form)
     note(positions, STEPS), note(pnl, STEPS);
 }
 
+static void try_split_row(const lt_form *form)
+{
+    const double *const targets[] = {signal + 128, returns + 128, thresholds + 128};
+    double *const parts[] = {positions, positions + 128, positions + 256};
+    double sums[10 * LT_LANES] = {0.0}, totals[10] = {0.0};
+    const lt_split split = {signal, signal + 256, thresholds, returns, returns + 256, costs, costs + 128,
+                            targets, parts, 1 + below(3), totals, sums};
+    fill_market(1);
+    fill(positions, STEPS, 1);
+    form->split_row(&split, LT_LANES * below(128 / LT_LANES));
+    note(positions, STEPS), note(totals, COUNT(totals));
+}
+
 static void try_ranges(const lt_form *form)
 {
     lt_range found[2];
@@ -610,7 +623,7 @@ static const struct {
 } checks[] = {CHECK(random_bits), CHECK(normals), CHECK(autoregress), CHECK(hold),     CHECK(within),
               CHECK(records),     CHECK(follow),  CHECK(bell),        CHECK(bell_sum), CHECK(eliminate),
               CHECK(dot),         CHECK(add_multiple), CHECK(combine_rows), CHECK(propagate), CHECK(replay), CHECK(steer),
-              CHECK(replay_across),
+              CHECK(replay_across), CHECK(split_row),
               CHECK(hold_across), CHECK(widen), CHECK(transpose), CHECK(ranges), CHECK(products), CHECK(lagrange),
               CHECK(account), CHECK(take_terms), CHECK(respond), CHECK(compare_trial), CHECK(largest_product),
               CHECK(weighted_size), CHECK(list_outside), CHECK(add_squares), CHECK(remove_dust), CHECK(in_own_units),

@@ -106,10 +106,12 @@ INLINE double sum_lanes(const vec *parts)
 #include "blocks_simulate.h"
 #include "blocks_sweep.h"
 #include "blocks_terms.h"
+/* Last, since it builds on blocks_portfolio.h. */
+#include "blocks_attribution.h"
 
 const lt_form FORM = {NAME, random_bits, normals, autoregress, hold, hold_across, widen, transpose,
                       within, records, follow, account, bell, bell_sum, lagrange, eliminate, dot, add_products,
-                      subtract_rows, scale_cells, add_multiple, combine_rows, propagate, replay, replay_across,
+                      subtract_rows, scale_cells, add_multiple, combine_rows, propagate, replay, replay_across, split_row,
                       steer, ranges, products,
                       take_terms, respond, compare_trial, largest_product, weighted_size, list_outside, add_squares,
                       remove_dust, in_own_units, snap_to_lots, find_calm, track_prices, track_signal,

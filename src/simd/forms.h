@@ -112,6 +112,16 @@ typedef struct {
     size_t upcoming_count;
 } lt_course;
 
+/* Padded rows of a book, as attribution.pyx names them, and of each signal's targets and parts of the positions. */
+typedef struct {
+    const double *positions, *trades, *growth, *returns, *gross, *costs, *carry;
+    const double *const *targets;
+    double *const *parts;
+    size_t signals;
+    double *totals; /* [2][signals + 2]: the gross P&L and the costs of each signal, and of the two sides */
+    double *sums;   /* LT_LANES zeros for each total, which are left so */
+} lt_split;
+
 typedef struct {
     double low, high, total;
 } lt_range;
@@ -277,6 +287,8 @@ typedef struct {
     /* Adds n finite steps to the totals. */
     void (*replay)(lt_replay *, const double *signal, const double *returns, size_t n);
     void (*replay_across)(const lt_course *, int long_only);
+    /* Brings the parts to the row's positions, and writes the totals. n is a multiple of LT_LANES. */
+    void (*split_row)(const lt_split *, size_t n);
     /* From rows of LT_PATHS finite predictors, fills rows 1 to `steps` of held from row 0. */
     void (*steer)(const double *table, double low, double high, const double *p, double *held, size_t steps);
     /* These two go over the rows at which both series are finite. The first counts them, and fills two ranges. */

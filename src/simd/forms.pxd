@@ -108,6 +108,20 @@ cdef extern from "simd/forms.h" nogil:
         const double **upcoming
         size_t upcoming_count
 
+    ctypedef struct lt_split:
+        const double *positions
+        const double *trades
+        const double *growth
+        const double *returns
+        const double *gross
+        const double *costs
+        const double *carry
+        const double **targets
+        double **parts
+        size_t signals
+        double *totals
+        double *sums
+
     ctypedef struct lt_range:
         double low, high, total
 
@@ -237,6 +251,7 @@ cdef extern from "simd/forms.h" nogil:
         void (*propagate)(const lt_system *, const double *, double *, size_t) noexcept nogil
         void (*replay)(lt_replay *, const double *, const double *, size_t) noexcept nogil
         void (*replay_across)(const lt_course *, int) noexcept nogil
+        void (*split_row)(const lt_split *, size_t) noexcept nogil
         void (*steer)(const double *, double, double, const double *, double *, size_t) noexcept nogil
         size_t (*ranges)(const double *, const double *, size_t, lt_range *) noexcept nogil
         lt_products (*products)(const double *, const double *, size_t, const lt_units *) noexcept nogil
