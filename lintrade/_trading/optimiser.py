@@ -111,6 +111,8 @@ class Dealing(NamedTuple):
 
     def within(self, exposures: Floats | None, nets: NetLimits, counted: NDArray[np.bool_]) -> Dealing:
         """Add the neutral and the net exposures. The `counted` assets' lots set what neutrality tolerates."""
+        if exposures is None and not len(nets.widest):
+            return self
         tolerance = np.zeros((len(counted), 0 if exposures is None else exposures.shape[-2]))
         if exposures is not None and np.any(self.lot):
             tolerance = neutral_tolerance(exposures, np.broadcast_to(self.lot, counted.shape), counted)

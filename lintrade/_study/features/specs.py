@@ -109,6 +109,7 @@ class Scalings:
             np.divide(1.0, volatility * prices, out=self._inverses[2], where=self._usable)
         self._logs = np.log(self._inverses).reshape(len(self._kinds), -1)
         self._inverses *= self._usable
+        self._counts, self._log_sums = self._usable.sum(axis=0), self._logs.sum(axis=1)
 
     def spec(self, name: str, raw: Floats, pooled: bool) -> SignalSpec:
         """A rank is scaled across the assets, and a signal that keeps its sign is centred.
@@ -124,11 +125,12 @@ class Scalings:
         # A stray code for a missing value does not make a sign. Mostly the sample has too many of each.
         if min(_signs(sample)) <= _STRAY * raw.size and min(signs := _signs(raw)) <= _STRAY * sum(signs):
             return SignalSpec(name, "given", centred=True)
-        size = np.fmax(np.abs(sample, out=sample), 0.0, out=sample)
+        size, counts, logs = np.abs(sample, out=sample), self._counts, self._log_sums
+        if not size.min() > 0:  # zeros and missing values do not count
+            usable = ((size > 0) & self._usable).astype(np.float64)
+            size, counts, logs = np.fmax(size, 0.0, out=size), usable.sum(axis=0), self._logs @ usable.ravel()
         sums = np.einsum("ta,kta->ka", size, self._inverses)
-        usable = np.multiply(size > 0, self._usable, out=sample)
-        counts = np.ones(len(usable)) @ usable
-        unevenness = np.log(np.where(counts > 0, sums, 1.0)) @ counts - self._logs @ usable.ravel()
+        unevenness = np.log(np.where(counts > 0, sums, 1.0)) @ counts - logs
         if pooled and counts.any():
             sizes = sums[:, counts > 0] / counts[counts > 0]
             spreads = np.log(sizes).std(axis=1)
