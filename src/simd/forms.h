@@ -251,8 +251,8 @@ typedef struct {
      * infinity. */
     size_t (*records)(lt_finder *, const double *signal, const double *returns, size_t runs, uint32_t *found,
                       double *before);
-    /* Returns the blocks done, and stops before the first that has an infinity. Only a step with a return
-     * adds to the squares. */
+    /* Returns the blocks done, and stops some way before the first that has an infinity. Only a step with a
+     * return adds to the squares. */
     size_t (*follow)(lt_following *, const lt_steps *, size_t blocks);
     /* The same accounts for the positions that the steps already hold. It uses neither the band nor the caps. */
     size_t (*account)(lt_following *, const lt_steps *, size_t blocks);

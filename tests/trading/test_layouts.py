@@ -153,7 +153,7 @@ def test_the_short_cut_for_plain_calls_changes_nothing():
             assert repr(getattr(quick, name)) == repr(getattr(general, name))
 
 
-@pytest.mark.parametrize("steps", [1, 63, 64, 65, 700])
+@pytest.mark.parametrize("steps", [1, 63, 64, 65, 130, 256, 330, 700])
 @pytest.mark.parametrize("missing", [0, 0.05, 0.9])
 def test_a_band_holds_through_gaps_wherever_they_fall_in_a_block(steps, missing):
     band, rng = lt.solve_band(lt.OU(0.1, 0.45), 1.0, lt.PowerRisk(0.3)), np.random.default_rng(steps)
