@@ -195,21 +195,17 @@ static void try_within(const lt_form *form)
 
 static void try_records(const lt_form *form)
 {
-    lt_finder state = {.negative = (int)below(2)};
-    state.floor = random_size();
-    state.record = state.floor + random_size();
-    fill_market((int)below(2));
-    for (size_t at = below(8), done; at + LT_RUN <= STEPS; at += (done + 1) * LT_RUN) {
-        uint32_t found[STEPS / LT_RUN];
-        double before[STEPS];
-        done = form->records(&state, signal + at, returns + at, (STEPS - at) / LT_RUN, found, before);
-        note_word(done);
-        for (size_t run = 0; run < done; run++) {
-            note_word(found[run]);
-            if (found[run]) note(before + run * LT_RUN, LT_RUN);
-        }
+    lt_finder state = {.floor = random_size()};
+    lt_records found;
+    for (int round = 0; round < 3; round++) {
+        const size_t n = LT_BLOCK * (1 + below(STEPS / LT_BLOCK)), at = below(STEPS - n + 1);
+        fill_market((int)below(2));
+        if (!form->records(&state, signal + at, returns + at, n, &found)) continue;
+        for (size_t k = 0; k < found.count; k++) note_word((uint64_t)found.rows[k]);
+        note(found.signal, found.count);
+        note(found.returns_before, found.count);
     }
-    note((double[]){state.record, state.returns, state.negative}, 3);
+    note((double[]){state.record, state.returns}, 2);
     note_word((uint64_t)(state.missing_signals + 1000 * state.missing_returns));
 }
 

@@ -8,36 +8,24 @@ collect the records without branching, then book each range that flips into diff
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from columns cimport CHUNK, STAGE, Column, check_interrupt, window
-from forms cimport LT_RUN, lt_finder, lt_form, lt_rows, narrow_form
+from forms cimport LT_BLOCK, active_form, lt_finder, lt_form, lt_records, lt_rows
 from tables cimport READ, Table, address, column_of, has_contiguous_rows, open_table, table_like
 
 import numpy as np
 
 from lintrade._kernels.totals import SweepTotals
 
-# Booking the flips is scalar work, so the sweep avoids AVX-512 and its lower clock.
-cdef const lt_form *form = narrow_form()
+cdef const lt_form *form = active_form()
 cdef Column ABSENT = Column(NULL, 0, 0)
 
 cdef enum:
-    RUNS = 16  # of LT_RUN steps in a STAGE
     TILE = 16  # columns that are copied at a time
-    BELOW = 2  # sentinels under the staircase, so that the next two runs can always be read
 
 cdef extern from *:
-    """
-    #ifdef _MSC_VER
-    #include <intrin.h>
-    static int trailing_zeros(unsigned __int64 x) { unsigned long n; _BitScanForward64(&n, x); return n; }
-    #else
-    #define trailing_zeros __builtin_ctzll
-    #endif
-    """
-    int trailing_zeros(uint64_t x) noexcept nogil
     bint unlikely(bint condition) noexcept nogil
     const uint64_t SIGN "0x8000000000000000ull"
 
@@ -75,10 +63,13 @@ cdef struct Entry:
 cdef inline void add_flips(
     Flips *flips, Py_ssize_t start, Py_ssize_t end, double signed_returns
 ) noexcept nogil:
-    """Book one flip for each threshold in [start, end), where start < end."""
-    cdef Flips first = flips[start], last = flips[end]
-    flips[start] = Flips(first.returns + signed_returns, first.count + 1.0)
-    flips[end] = Flips(last.returns - signed_returns, last.count - 1.0)
+    """Book one flip for each threshold in [start, end), which may be empty."""
+    flips[start] = Flips(flips[start].returns + signed_returns, flips[start].count + 1.0)
+    flips[end] = Flips(flips[end].returns - signed_returns, flips[end].count - 1.0)
+
+
+cdef inline double cost_of(const double *costs, const lt_records *found, Py_ssize_t i) noexcept nogil:
+    return 0.0 if costs == NULL else costs[found.rows[i]]
 
 
 cdef inline Py_ssize_t pick(Py_ssize_t condition, Py_ssize_t yes, Py_ssize_t no) noexcept nogil:
@@ -90,7 +81,8 @@ cdef class Sweep:
     """One path's running totals at every threshold of a ladder; feed it any number of pieces.
 
     The lowest run of the staircase has the sign `side` and ends at `reach`. The runs above it, of
-    alternating signs, end at ends[depth], ..., ends[1] = `entered`. Above that the position is flat.
+    alternating signs, end at ends[depth], ..., ends[1] = `entered`. Above that the position is flat,
+    and ends[0] is the first level that reaches there.
     """
 
     cdef Ladder ladder
@@ -108,9 +100,10 @@ cdef class Sweep:
         self.flips = <Flips *>PyMem_Calloc(ladder.count + 1, sizeof(Flips))
         self.details = <Detail *>PyMem_Calloc(ladder.count + 1, sizeof(Detail))
         self.entries = <Entry *>PyMem_Calloc(ladder.count, sizeof(Entry))
-        self.ends = <Py_ssize_t *>PyMem_Calloc(BELOW + ladder.count + 3, sizeof(Py_ssize_t))
+        self.ends = <Py_ssize_t *>PyMem_Calloc(ladder.count + 3, sizeof(Py_ssize_t))
         if not (self.flips and self.details and self.entries and self.ends):
             raise MemoryError
+        self.ends[0] = 1
 
     def __dealloc__(self):
         PyMem_Free(self.flips)
@@ -121,70 +114,64 @@ cdef class Sweep:
     cdef inline void detail(
         self, Py_ssize_t start, Py_ssize_t end, Py_ssize_t level, double cost
     ) noexcept nogil:
-        self.details[start].costs += cost
-        self.details[end].costs -= cost
-        self.details[end].breakpoints += end == level
+        """Note a record's flips of the thresholds in [start, end), if there are any."""
+        if start < end:
+            self.details[start].costs += cost
+            self.details[end].costs -= cost
+            self.details[end].breakpoints += end == level
 
-    cdef void book(self, const Records *found, const double *signal, const double *costs) noexcept nogil:
-        cdef Py_ssize_t *ends = self.ends + BELOW
-        cdef Py_ssize_t *top = ends + self.depth
+    cdef void book(self, const lt_records *found, const double *costs) noexcept nogil:
+        cdef Py_ssize_t *top = self.ends + self.depth
         cdef Flips *flips = self.flips
-        cdef Py_ssize_t i, k, level, turned, passed, end = top[0], reach = self.reach, side = self.side
-        cdef Py_ssize_t keys[STAGE + 1]  # twice the level, plus the sign bit
-        cdef double signed_returns[STAGE]
-        cdef Py_ssize_t key, joined, beyond, entered = self.entered
+        cdef Py_ssize_t i, level, turned, start, end = top[0], reach = self.reach, count = found.count
+        cdef uint64_t sizes[STAGE]
+        cdef uint64_t levels[STAGE]  # at first, their buckets
+        cdef Py_ssize_t sides[STAGE + 1]
+        cdef double amounts[STAGE]
+        cdef double size, amount, least = from_bits(self.ladder.rungs[0])
         cdef bint detailed = self.detailed
-        cdef double cost, amount
-        cdef uint64_t bits
-        cdef Levels levels = self.ladder.levels
-        for i in range(found.first, STAGE):
-            bits = to_bits(signal[found.rows[i]])
+        cdef Levels search = self.ladder.levels
+        sides[0] = self.side
+        for i in range(count):  # this loop is vectorised
             # A record reaches level 1 at least. The stack relies on it, even if the caller is overwriting
             # the signal meanwhile.
-            keys[i] = 2 * max(level_of(&levels, bits & ~SIGN), 1) + <Py_ssize_t>(bits >> 63)
-            signed_returns[i] = from_bits(to_bits(found.returns_before[found.rows[i]]) ^ (bits & SIGN))
-        keys[STAGE] = 0
-        key = keys[found.first]
-        for i in range(found.first, STAGE):
-            # Loads come before stores here, so that none has to wait for a store's address.
-            level, turned, key = key >> 1, (key ^ side) & 1, keys[i + 1]
-            side ^= turned
-            amount, joined, beyond = signed_returns[i], (top + turned - 1)[0], (top + turned - 2)[0]
+            size = fabs(found.signal[i])
+            size = size if size > least else least
+            sizes[i], levels[i] = to_bits(size), bucket_of(&search, size)
+            sides[i + 1] = to_bits(found.signal[i]) >> 63
+            amounts[i] = from_bits(to_bits(found.returns_before[i]) ^ (to_bits(found.signal[i]) & SIGN))
+        for i in range(count):
+            levels[i] = level_of(&search, sizes[i], levels[i])
+        for i in range(count):
+            level, turned, amount = levels[i], sides[i] ^ sides[i + 1], amounts[i]
+            # At a turn the lowest run goes on the stack. No branch predictor could learn when that is.
             top[1] = reach
-            top, end, reach = top + turned, pick(turned, reach, end), reach & (turned - 1)
-            while reach < level:  # one turn for each opposite run that the record reaches into
-                if level >= entered:
-                    cost = 0.0 if costs == NULL else costs[found.rows[i]]
-                    self.overwrite(top - ends, reach, level, side, amount, cost)
-                    top, end, reach, entered = ends, ends[0], level, level
+            top, end, start = top + turned, pick(turned, reach, end), reach & (turned - 1)
+            while unlikely(level >= end):
+                if top == self.ends:
+                    self.enter(level, found.signal[i], found.returns_before[i], cost_of(costs, found, i))
+                    start, end = level, top[0]
                     break
-                passed, k = level >= end, min(end, level)
-                add_flips(flips, reach, k, amount)
+                add_flips(flips, start, end, amount)
                 if detailed:
-                    self.detail(reach, k, level, 0.0 if costs == NULL else costs[found.rows[i]])
+                    self.detail(start, end, level, cost_of(costs, found, i))
                 # Past the end of an opposite run lies one of the same sign, which joins the lowest.
-                reach, end = pick(passed, joined, k), pick(passed, beyond, end)
-                top -= 2 * passed
-                if reach >= level:
-                    break
-                joined, beyond = (top - 1)[0], (top - 2)[0]
-        self.depth, self.reach, self.side = top - ends, reach, side
+                start = min(top[-1], self.entered)
+                top -= min(top - self.ends, 2)
+                end = top[0]
+            reach = max(start, level)
+            add_flips(flips, start, reach, amount)
+            if unlikely(detailed):
+                self.detail(start, reach, level, cost_of(costs, found, i))
+        self.depth, self.reach, self.side = top - self.ends, reach, sides[count]
 
-    cdef void overwrite(
-        self, Py_ssize_t depth, Py_ssize_t reach, Py_ssize_t level, Py_ssize_t side, double signed_returns,
-        double cost,
-    ) noexcept nogil:
-        """Book a record that reaches over the whole staircase, and perhaps into the flat part above it."""
+    cdef void enter(self, Py_ssize_t level, double p, double returns_before, double cost) noexcept nogil:
+        """Book a record that reaches into the flat part above the staircase."""
         cdef Py_ssize_t k
-        for k in range(BELOW + depth, BELOW, -2):
-            if reach < self.ends[k]:
-                add_flips(self.flips, reach, self.ends[k], signed_returns)
-                self.detail(reach, self.ends[k], level, cost)
-            reach = self.ends[k - 1]
         for k in range(self.entered, level):
-            self.entries[k] = Entry(1 - 2 * side, (1 - 2 * side) * signed_returns, cost)
-        self.details[level].breakpoints += level > self.entered
-        self.entered = level
+            self.entries[k] = Entry(1 - 2 * <int>(to_bits(p) >> 63), returns_before, cost)
+        self.details[level].breakpoints += 1
+        self.entered, self.ends[0] = level, level + 1
 
     def feed(self, signal, returns, stop):
         """Take the next steps of one column. Return False at an infinity."""
@@ -195,7 +182,7 @@ cdef class Sweep:
         cdef Py_ssize_t at = 0, end, n
         cdef double buffers[3][STAGE]
         cdef const double *piece
-        cdef Records found
+        cdef lt_records found
         self.detailed |= c.data != NULL
         while at < total:
             end = min(total, at + CHUNK)
@@ -205,7 +192,7 @@ cdef class Sweep:
                     piece = window(form, p, at, n, buffers[0])
                     if not find_records(&self.finder, piece, window(form, r, at, n, buffers[1]), n, &found):
                         break
-                    self.book(&found, piece, window(form, c, at, n, buffers[2]))
+                    self.book(&found, window(form, c, at, n, buffers[2]))
                     at += n
             if at < end:
                 return False
@@ -228,7 +215,7 @@ cdef class Sweep:
                 table[4, k] = total
             for k in range(self.entered):
                 if k == end:
-                    end, sign = self.ends[BELOW + run], -sign
+                    end, sign = self.ends[run], -sign
                     run -= 1
                 entry = self.entries[k]
                 count += self.flips[k].count

@@ -3,17 +3,16 @@
 cdef struct Levels:
     const uint64_t *rungs  # the thresholds' bit patterns, with a sentinel
     const int32_t *below  # thresholds in earlier buckets
-    int64_t base, buckets
+    double first, last  # sizes beyond these share their buckets
     int shift
 
 
-cdef inline int64_t bucket_of(const Levels *levels, uint64_t size) noexcept nogil:
-    return min(max(<int64_t>size - levels.base, 0) >> levels.shift, levels.buckets)
+cdef inline uint64_t bucket_of(const Levels *levels, double size) noexcept nogil:
+    return (to_bits(min(max(size, levels.first), levels.last)) - to_bits(levels.first)) >> levels.shift
 
 
-cdef inline Py_ssize_t level_of(const Levels *levels, uint64_t size) noexcept nogil:
-    """Return how many thresholds are at or below a size."""
-    cdef int64_t bucket = bucket_of(levels, size)
+cdef inline Py_ssize_t level_of(const Levels *levels, uint64_t size, uint64_t bucket) noexcept nogil:
+    """Return how many thresholds are at or below the size with these bits, which lies in this bucket."""
     cdef Py_ssize_t middle, low = levels.below[bucket], high = levels.below[bucket + 1]
     while unlikely(high - low > 1):
         middle = (low + high) >> 1
@@ -34,7 +33,7 @@ cdef class Ladder:
 
     def __cinit__(self, const double[::1] thresholds not None):
         cdef Py_ssize_t k, count = thresholds.shape[0]
-        cdef int64_t span, bucket = 0, own
+        cdef int64_t buckets, bucket = 0, own
         cdef Levels *levels = &self.levels
         if not 0 < count < 2**31 - 1:
             raise ValueError(f"a sweep takes between 1 and 2**31 - 2 thresholds, not {count}")
@@ -46,15 +45,15 @@ cdef class Ladder:
             self.rungs[k] = to_bits(thresholds[k]) & ~SIGN
         self.rungs[count] = SIGN
         # Buckets of equal width in the bit pattern suit both even and geometric grids.
-        levels.base = to_bits(max(thresholds[count > 1], thresholds[count - 1] * 2.0**-40)) & ~SIGN
-        span = max(<int64_t>self.rungs[count - 1] - levels.base, 0)
-        while span >> levels.shift > min(16 * count, count + 65536):
+        levels.first = fabs(max(thresholds[count > 1], thresholds[count - 1] * 2.0**-40))
+        levels.last = fabs(thresholds[count - 1])
+        while bucket_of(levels, levels.last) > <uint64_t>min(16 * count, count + 65536):
             levels.shift += 1
-        levels.buckets = (span >> levels.shift) + 1
-        self.below = np.empty(levels.buckets + 2, np.int32)
+        buckets = bucket_of(levels, levels.last) + 1
+        self.below = np.empty(buckets + 1, np.int32)
         levels.rungs, levels.below = &self.rungs[0], &self.below[0]
         for k in range(count + 1):
-            own = bucket_of(levels, self.rungs[k]) if k < count else levels.buckets + 1
+            own = <int64_t>bucket_of(levels, from_bits(self.rungs[k])) if k < count else buckets
             while bucket <= own:
                 self.below[bucket] = <int32_t>k
                 bucket += 1

@@ -8,7 +8,27 @@ INLINE int count_bits(uint64_t x)
     return (int)((((x + (x >> 4)) & 0x0f0f0f0f0f0f0f0full) * 0x0101010101010101ull) >> 56);
 }
 
+/* x must not be 0. */
+#if defined(__GNUC__) || defined(__clang__)
+INLINE int lowest_bit(uint64_t x) { return __builtin_ctzll(x); }
+#else
 INLINE int lowest_bit(uint64_t x) { return count_bits(~x & (x - 1)); }
+#endif
+
+/* The NaNs among n values, a multiple of LT_BLOCK. Sets *infinite if there is an infinity. */
+INLINE int count_gaps(const double *values, size_t n, int *infinite)
+{
+    vec check[4] = {v_set(0.0), v_set(0.0), v_set(0.0), v_set(0.0)};
+    int count = 0;
+    for (size_t at = 0; at < n; at += LT_BLOCK) {
+        UNROLL
+        for (size_t t = 0; t < LT_BLOCK; t += WIDTH)
+            check[t / WIDTH % 4] = v_add(check[t / WIDTH % 4], v_load(values + at + t));
+    }
+    if (all_finite(v_add(v_add(check[0], check[1]), v_add(check[2], check[3])))) return 0;
+    for (size_t at = 0; at < n; at += LT_BLOCK) count += count_bits(gaps_in(values + at, LT_BLOCK, infinite));
+    return count;
+}
 
 /* An "up" step generates a carry and a step that is neither up nor down propagates one, so one
  * addition runs the last signal through each stretch of holds. Bit t is 1 where step t is long. */

@@ -140,21 +140,6 @@ INLINE void count_band_flips(lt_following *state, uint64_t up, uint64_t down)
     state->side = 2 * (int)(is_long >> 63) - 1;
 }
 
-/* The NaNs among n values, a multiple of LT_BLOCK. Sets *infinite if there is an infinity. */
-INLINE int count_gaps(const double *values, size_t n, int *infinite)
-{
-    vec check[4] = {v_set(0.0), v_set(0.0), v_set(0.0), v_set(0.0)};
-    int count = 0;
-    for (size_t at = 0; at < n; at += LT_BLOCK) {
-        UNROLL
-        for (size_t t = 0; t < LT_BLOCK; t += WIDTH)
-            check[t / WIDTH % 4] = v_add(check[t / WIDTH % 4], v_load(values + at + t));
-    }
-    if (all_finite(v_add(v_add(check[0], check[1]), v_add(check[2], check[3])))) return 0;
-    for (size_t at = 0; at < n; at += LT_BLOCK) count += count_bits(gaps_in(values + at, LT_BLOCK, infinite));
-    return count;
-}
-
 typedef struct {
     vec gross[PARTS], costs[PARTS], turnover[PARTS], squares[PARTS];
 } band_sums;

@@ -1,103 +1,117 @@
-/* The records of a signal: the steps whose |p| is the largest since the sign last changed. */
+/* The records of a signal: of the steps beyond a floor, those whose |p| is the largest since their sign last changed.
+ *
+ * A positive p raises the signed record to p at least, and a negative one lowers it to p at most. So a step is a
+ * clip, and eight stretches can run side by side as a band's do.
+ */
 
-/* Bit LT_RUN - 1 - t is set if step t is a record. Non-negative doubles sort like their bits. */
-INLINE uint32_t scan_run(lt_finder *state, const double *signal, const double *returns, double *before)
+#define SWEEP_AHEAD (8 * LT_SCAN + 1024) /* bytes by which the input is fetched ahead */
+
+/* The steps, transposed: lane l has stretch l. */
+typedef struct {
+    double lowest[LT_SCAN], highest[LT_SCAN]; /* where the record can be after each step, whatever its start */
+    double before[LT_SCAN];                   /* the stretch's earlier returns */
+    double returns[LT_LANES];                 /* their whole sum */
+} sweep_batch;
+
+/* Returns whether every value was finite. Unless `gappy`, the sums are of no use if not. */
+INLINE int reduce_stretches(const double *signal, const double *returns, size_t n, double floor, const int gappy,
+                            sweep_batch *batch)
 {
-    ALIGNED uint64_t heights[LT_RUN]; /* above the floor, or 0 */
-    uint64_t kept[LT_RUN];            /* all ones unless the sign has just changed */
-    uint64_t floor_bits, record, first;
-    uint32_t found = 0;
-    double total = state->returns;
-
-    memcpy(&floor_bits, &state->floor, 8);
-    memcpy(&record, &state->record, 8);
-    memcpy(&first, signal, 8);
-    record -= floor_bits;
-    kept[0] = ((first >> 63) ^ (uint64_t)state->negative) - 1;
+    const size_t length = n / LT_LANES;
+    const double *signals[LT_LANES], *earnings[LT_LANES];
+    vec low[PARTS], high[PARTS], sum[PARTS], check[PARTS];
     UNROLL
-    for (int t = 0; t < LT_RUN; t += WIDTH) {
-        const int next = t + WIDTH < LT_RUN ? t + 1 : t;
-        const vec size = v_max(v_abs(v_load(signal + t)), v_set(state->floor));
-        const bits turned = u_xor(as_bits(v_load(signal + next)), as_bits(v_load(signal + next - 1)));
-        u_store(heights + t, u_add(as_bits(size), u_set(0 - floor_bits)));
-        u_store(kept + next, u_add(u_right(turned, 63), u_set(~0ull)));
-    }
-    /* Not unrolled: the compiler would then pick the values out of the vector registers, one by one. */
-    for (int t = 0; t < LT_RUN; t += 4) {
+    for (size_t k = 0; k < LT_LANES; k++) signals[k] = signal + k * length, earnings[k] = returns + k * length;
+    UNROLL
+    for (int h = 0; h < PARTS; h++)
+        low[h] = v_set(-INFINITY), high[h] = v_set(INFINITY), sum[h] = check[h] = v_set(0.0);
+    for (size_t t = 0; t < length; t += WIDTH) {
         UNROLL
-        for (int k = t; k < t + 4; k++) {
-            record &= kept[k];
-            found += found + (record < heights[k]);
-            record = record < heights[k] ? heights[k] : record;
-            before[k] = total;
-            total += returns[k];
+        for (size_t h = 0; h < PARTS; h++) {
+            vec p[WIDTH], r[WIDTH];
+            v_columns(signals + h * WIDTH, t, p);
+            v_columns(earnings + h * WIDTH, t, r);
+            UNROLL
+            for (size_t k = 0; k < WIDTH; k++) {
+                const size_t at = (t + k) * LT_LANES + h * WIDTH;
+                const vec lower = v_if_less(v_set(floor), p[k], p[k], v_set(-INFINITY));
+                const vec upper = v_if_less(p[k], v_set(-floor), p[k], v_set(INFINITY));
+                if (!h) PREFETCH(signal + at, SWEEP_AHEAD), PREFETCH(returns + at, SWEEP_AHEAD);
+                v_store(batch->lowest + at, low[h] = v_clip(low[h], lower, upper));
+                v_store(batch->highest + at, high[h] = v_clip(high[h], lower, upper));
+                v_store(batch->before + at, sum[h]);
+                sum[h] = v_add(sum[h], gappy ? or_zero(r[k], r[k]) : r[k]);
+                check[h] = v_add(check[h], p[k]);
+            }
         }
     }
-    record += floor_bits;
-    memcpy(&state->record, &record, 8);
-    state->negative = signbit(signal[LT_RUN - 1]) != 0;
-    state->returns = total;
-    return found;
+    UNROLL
+    for (int h = 0; h < PARTS; h++) v_store(batch->returns + h * WIDTH, sum[h]), check[h] = v_add(check[h], sum[h]);
+    return isfinite(sum_lanes(check));
 }
 
-/* Returns 0, having done nothing, if the run is not all finite and not `clean`. */
-INLINE int search_run(lt_finder *state, const double *signal, const double *returns, int clean, uint32_t *found,
-                      double *before)
+/* Sets bit t of each stretch's mark if its step t moves the record, which starts the stretch at `starts`. */
+INLINE void mark_records(const sweep_batch *batch, size_t n, const double *starts, uint64_t *marks)
 {
-    vec sum[PARTS], highest = v_load(signal), lowest = highest, check = v_set(0.0);
+    vec record[PARTS];
+    bits found[PARTS];
     UNROLL
-    for (int t = 0; t < LT_RUN; t += WIDTH) {
-        const vec p = v_load(signal + t);
-        const int h = t / WIDTH % PARTS;
-        highest = v_max(highest, p);
-        lowest = v_min(lowest, p);
-        check = v_add(check, p);
-        sum[h] = t < LT_LANES ? v_load(returns + t) : v_add(sum[h], v_load(returns + t));
+    for (int h = 0; h < PARTS; h++) record[h] = v_load(starts + h * WIDTH), found[h] = u_set(0);
+    for (size_t at = 0; at < n; at += LT_LANES) {
+        UNROLL
+        for (int h = 0; h < PARTS; h++) {
+            const size_t t = at + (size_t)h * WIDTH;
+            const vec was = record[h];
+            record[h] = v_clip(v_load(starts + h * WIDTH), v_load(batch->lowest + t), v_load(batch->highest + t));
+            /* The addition carries into the top bit unless the move is zero. */
+            const bits moved = u_add(as_bits(v_abs(v_sub(record[h], was))), u_set(~0ull >> 1));
+            found[h] = u_or(u_right(found[h], 1), u_and(moved, u_set(1ull << 63)));
+        }
     }
     UNROLL
-    for (int h = 0; h < PARTS; h++) check = v_add(check, sum[h]);
-    if (!clean && !all_finite(check)) return 0;
-    const double ends[3] = {state->record, state->floor, state->record};
-    if (v_less(v_set(ends[state->negative]), highest) | v_less(lowest, v_set(-ends[state->negative + 1]))) {
-        *found = scan_run(state, signal, returns, before);
-    } else {
-        *found = 0;
-        state->returns += sum_lanes(sum);
+    for (int h = 0; h < PARTS; h++) u_store(marks + h * WIDTH, found[h]);
+    for (int lane = 0; lane < LT_LANES; lane++) marks[lane] >>= 64 - n / LT_LANES;
+}
+
+static TARGET int records(lt_finder *finder, const double *signal, const double *returns, size_t n, lt_records *out)
+{
+    ALIGNED sweep_batch batch;
+    ALIGNED double starts[LT_LANES];
+    ALIGNED uint64_t marks[LT_LANES];
+    int infinite = 0;
+    const size_t length = n / LT_LANES;
+    const uint64_t last_step = 1ull << (length - 1);
+    size_t count = 0;
+
+    if (finder->had_gaps || !reduce_stretches(signal, returns, n, finder->floor, 0, &batch)) {
+        const int unearning = count_gaps(returns, n, &infinite), unsignalled = count_gaps(signal, n, &infinite);
+        if (infinite) return 0;
+        finder->missing_signals += unsignalled;
+        finder->missing_returns += unearning;
+        finder->had_gaps = unsignalled || unearning;
+        reduce_stretches(signal, returns, n, finder->floor, 1, &batch);
     }
+    for (size_t lane = 0; lane < LT_LANES; lane++) {
+        starts[lane] = finder->record;
+        finder->record = lt_clip(starts[lane], batch.lowest[n - LT_LANES + lane], batch.highest[n - LT_LANES + lane]);
+    }
+    mark_records(&batch, n, starts, marks);
+    for (size_t lane = 0; lane < LT_LANES; lane++) {
+        const double earlier = finder->returns;
+        size_t k = count;
+        count += (size_t)count_bits(marks[lane]);
+        /* Four at a time, for fewer branches. What is written beyond the stretch's records is of no use. */
+        for (uint64_t mark = marks[lane]; mark; k += 4) {
+            UNROLL
+            for (size_t j = k; j < k + 4; j++, mark &= mark - 1) {
+                const size_t t = (size_t)lowest_bit(mark | last_step), row = lane * length + t;
+                out->rows[j] = (int32_t)row;
+                out->signal[j] = signal[row];
+                out->returns_before[j] = earlier + batch.before[t * LT_LANES + lane];
+            }
+        }
+        finder->returns = earlier + batch.returns[lane];
+    }
+    out->count = count;
     return 1;
-}
-
-static TARGET size_t records(lt_finder *finder, const double *signal, const double *returns, size_t runs,
-                             uint32_t *found, double *before)
-{
-    lt_finder state = *finder;
-    ALIGNED double clean[2][LT_RUN];
-    size_t run;
-
-    for (run = 0; run < runs; run++, signal += LT_RUN, returns += LT_RUN, before += LT_RUN) {
-        /* The hardware stops fetching ahead while records are booked. */
-        UNROLL
-        for (int ahead = 2048; ahead < 2048 + 8 * LT_RUN; ahead += 64) {
-            PREFETCH(signal, ahead);
-            PREFETCH(returns, ahead);
-        }
-        if (search_run(&state, signal, returns, 0, found + run, before)) continue;
-        int infinite = 0;
-        uint64_t gaps = gaps_in(signal, LT_RUN, &infinite);
-        state.missing_signals += count_bits(gaps);
-        state.missing_returns += count_bits(gaps_in(returns, LT_RUN, &infinite));
-        if (infinite) break;
-        for (int t = 0; t < LT_RUN; t += WIDTH) {
-            v_store(clean[0] + t, v_load(signal + t));
-            v_store(clean[1] + t, or_zero(v_load(returns + t), v_load(returns + t)));
-        }
-        /* A zero is never a record, and one of the last sign does not start the records afresh. */
-        for (; gaps; gaps &= gaps - 1) {
-            const int t = lowest_bit(gaps);
-            clean[0][t] = copysign(0.0, t ? clean[0][t - 1] : 0.5 - state.negative);
-        }
-        search_run(&state, clean[0], clean[1], 1, found + run, before);
-    }
-    *finder = state;
-    return run;
 }

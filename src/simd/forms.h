@@ -20,9 +20,8 @@
 #define LT_LANES 8
 #define LT_SIDES 4    /* right-hand sides of a linear system */
 #define LT_DRAW 16    /* normals made by one round of the generator */
-#define LT_SCAN 512   /* longest run of the AR(1) scan */
+#define LT_SCAN 512   /* longest run of the AR(1) scan, or of a search for records */
 #define LT_BLOCK 64   /* steps whose positions fit one integer */
-#define LT_RUN 32     /* steps that a sweep searches for records at a time */
 #define LT_TILE 2048  /* columns of a panel that are run side by side */
 #define LT_PATHS 16   /* stretches of a path that an impact policy runs side by side */
 #define LT_ORDER 13   /* nodes of an element, its ends included */
@@ -72,11 +71,17 @@ typedef struct {
 /* A sweep's search for records. */
 typedef struct {
     double floor;   /* no size up to this one trades */
-    double record;  /* at least the floor; every threshold up to it is on the side below */
+    double record;  /* the last one, with its sign; 0 before the first */
     double returns; /* their sum so far */
-    int negative;
+    int had_gaps;   /* in the last steps searched, so that the next are likely to */
     int64_t missing_signals, missing_returns;
 } lt_finder;
+
+typedef struct {
+    size_t count;
+    int32_t rows[LT_SCAN];
+    double signal[LT_SCAN], returns_before[LT_SCAN]; /* the last is the sum of all earlier returns */
+} lt_records;
 
 /* A band, and the running totals of its backtest or of an impact policy's. */
 typedef struct {
@@ -246,11 +251,8 @@ typedef struct {
     void (*transpose)(lt_rows values, lt_rows out, size_t rows, size_t columns);
     /* Counts the leading steps with |signal| < threshold, LT_LANES at a time. */
     size_t (*within)(const double *signal, size_t n, double threshold);
-    /* Marks the records of each run in found, its first step in the top bit, and puts the sum of the
-     * earlier returns at each in before. Returns the runs done, and stops before the first that has an
-     * infinity. */
-    size_t (*records)(lt_finder *, const double *signal, const double *returns, size_t runs, uint32_t *found,
-                      double *before);
+    /* Lists the records among n steps, a positive multiple of LT_BLOCK up to LT_SCAN. Returns 0 at an infinity. */
+    int (*records)(lt_finder *, const double *signal, const double *returns, size_t n, lt_records *out);
     /* Returns the blocks done, and stops some way before the first that has an infinity. Only a step with a
      * return adds to the squares. */
     size_t (*follow)(lt_following *, const lt_steps *, size_t blocks);

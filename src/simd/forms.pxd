@@ -11,7 +11,6 @@ cdef extern from "simd/forms.h" nogil:
         LT_DRAW
         LT_SCAN
         LT_BLOCK
-        LT_RUN
         LT_BANDS
         LT_PATHS
         LT_TILE
@@ -62,8 +61,14 @@ cdef extern from "simd/forms.h" nogil:
         double floor
         double record
         double returns
-        int negative
+        int had_gaps
         int64_t missing_signals, missing_returns
+
+    ctypedef struct lt_records:
+        Py_ssize_t count
+        int *rows
+        double *signal
+        double *returns_before
 
     ctypedef struct lt_following:
         lt_band band
@@ -229,9 +234,7 @@ cdef extern from "simd/forms.h" nogil:
         void (*widen)(const float *, double *, size_t) noexcept nogil
         void (*transpose)(lt_rows, lt_rows, size_t, size_t) noexcept nogil
         size_t (*within)(const double *, size_t, double) noexcept nogil
-        size_t (*records)(
-            lt_finder *, const double *, const double *, size_t, uint32_t *, double *
-        ) noexcept nogil
+        bint (*records)(lt_finder *, const double *, const double *, size_t, lt_records *) noexcept nogil
         size_t (*follow)(lt_following *, const lt_steps *, size_t) noexcept nogil
         size_t (*account)(lt_following *, const lt_steps *, size_t) noexcept nogil
         void (*bell)(const double *, const double *, size_t, double, double *) noexcept nogil
@@ -293,12 +296,6 @@ cdef inline const lt_form *active_form() except NULL:
     """Return the table of vector functions that the kernels call through."""
     from lintrade._kernels.simd import table
     return <const lt_form *>PyCapsule_GetPointer(table, "lintrade form")
-
-
-cdef inline const lt_form *narrow_form() except NULL:
-    """Return the best table without AVX-512, which lowers an Intel core's clock, for mostly scalar code."""
-    from lintrade._kernels.simd import narrow_table
-    return <const lt_form *>PyCapsule_GetPointer(narrow_table, "lintrade form")
 
 
 cdef inline lt_steps advanced(lt_steps steps, Py_ssize_t n) noexcept nogil:

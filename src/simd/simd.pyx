@@ -6,10 +6,9 @@ from forms cimport lt_form, lt_supported_form
 
 import os
 
-cdef lt_form chosen, narrow
+cdef lt_form chosen
 
 table = PyCapsule_New(&chosen, "lintrade form", NULL)
-narrow_table = PyCapsule_New(&narrow, "lintrade form", NULL)
 
 
 def supported():
@@ -25,12 +24,11 @@ def active():
 
 
 def select(str name):
-    global chosen, narrow
+    global chosen
     names = supported()
     if name not in names:
         raise ValueError(f"LINTRADE_SIMD={name!r} is not a form this machine can run: {', '.join(names)}")
     chosen = lt_supported_form(names.index(name))[0]
-    narrow = lt_supported_form(names.index(name) + (name == "avx512"))[0]
 
 
 select(os.environ.get("LINTRADE_SIMD", "").strip().lower() or supported()[0])

@@ -100,6 +100,20 @@ def test_a_sweep_over_any_spread_of_thresholds(thresholds):
     )
 
 
+@pytest.mark.parametrize("steps", [64, 200, 512, 5001])
+def test_a_sweep_carries_a_slow_signals_record_over_quiet_spells_and_gaps(form, steps):
+    rng = np.random.default_rng(steps)
+    signal, returns = lt.simulate(lt.OU(0.01, 0.1), steps, rng=steps), rng.standard_normal(steps)
+    signal[steps // 3 : steps // 2], returns[steps // 2 :: 700] = np.nan, np.nan
+    thresholds = np.linspace(0.2, 1.5, 300)
+    found = lt.sweep(signal, returns, thresholds, cost=0.1)
+    runs = [lt.backtest(signal, returns, q, cost=0.1) for q in thresholds]
+    np.testing.assert_allclose(totals(found).T, [totals(run) for run in runs], atol=1e-10)
+    # Thresholds that trade alike must tie exactly, or rounding would choose the best of them.
+    alike = ~np.diff([run.positions for run in runs], axis=0).any(axis=1)
+    assert not np.diff(found.net)[alike].any()
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_deepest_staircase(order):
     signal = (np.arange(1500, 0, -1) * np.resize([1, -1], 1500))[::order]
