@@ -1,6 +1,6 @@
 """Raw quotes: which of them count, and a backtest that crosses the spread a latency after each order."""
 
-from libc.math cimport fabs, isinf
+from libc.math cimport INFINITY, fabs, isinf
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 from libc.stdlib cimport qsort
 from tiles cimport lt_prefetch
@@ -14,6 +14,7 @@ SESSION_GAP = LT_SESSION_GAP
 cdef enum:
     SIDE = 8  # kept quotes on each side of a fill that show whether its price was fleeting
     AHEAD = 8  # fills whose quotes are fetched from memory before their turn
+    STREAM_AHEAD = 2048  # bytes by which a backtest fetches each column ahead
     REACH = 128  # rows on each side in which those are looked for
 
 # A fleeting price is better than the median of its neighbours by this share of the price, and by this many
@@ -143,6 +144,38 @@ cdef void end_session(const Quotes *q, Orders *orders, Py_ssize_t last, int64_t 
     orders.first_of_session = orders.count
 
 
+cdef inline Py_ssize_t next_event(
+    const Quotes *q, const double *signal, Py_ssize_t i, int64_t last_sound, double position,
+    const double *rule, double fee,
+) noexcept nogil:
+    """Return the first row from i > 0 on that may trade, start a session or be out of order; or else q.n."""
+    cdef const int64_t *time = q.time
+    cdef int64_t latest = time[i - 1], deadline = min(last_sound, INT64_MAX - LT_SESSION_GAP) + LT_SESSION_GAP
+    # The larger of the signal times each of these is its pull towards a side that is not held.
+    cdef double up = -1.0 if position > 0.0 else 1.0, down = 1.0 if position < 0.0 else -1.0
+    cdef double threshold = rule[0], multiple = rule[1], level = threshold
+    while i < q.n and latest <= time[i] <= deadline:
+        if multiple != 0.0:
+            level = threshold + multiple * lt_quote_cost(q.bid[i], q.ask[i], fee)
+        if max(up * signal[i], down * signal[i]) >= level:
+            break
+        if not i & 7:
+            lt_prefetch(<const char *>(time + i), STREAM_AHEAD)
+            lt_prefetch(<const char *>(signal + i), STREAM_AHEAD)
+            lt_prefetch(<const char *>(q.bid + i), STREAM_AHEAD)
+            lt_prefetch(<const char *>(q.ask + i), STREAM_AHEAD)
+        latest, i = time[i], i + 1
+    return i
+
+
+cdef inline bint starts_session(const Quotes *q, Py_ssize_t i) noexcept nogil:
+    """Return whether a sound quote comes over LT_SESSION_GAP after the last one."""
+    cdef Py_ssize_t last = i - 1
+    while last >= 0 and not lt_quote_is_sound(q.bid[last], q.ask[last]):
+        last -= 1
+    return last >= 0 and <uint64_t>q.time[i] - <uint64_t>q.time[last] > <uint64_t>LT_SESSION_GAP
+
+
 def backtest(
     time, bid, ask, const double[::1] signal, double threshold, double multiple, double fee, int64_t latency
 ):
@@ -157,38 +190,29 @@ def backtest(
     cdef int64_t[::1] rows = np.empty(q.n, np.int64), fills = np.empty(q.n, np.int64)
     cdef double[::1] positions = np.empty(q.n)
     cdef Orders orders = Orders(&rows[0], &fills[0], &positions[0], 0, 0)
-    cdef const int64_t *times = q.time
-    cdef const double *bids = q.bid
-    cdef const double *asks = q.ask
-    cdef const double *signals = &signal[0]
     cdef double[2] rule = [threshold, multiple]
-    cdef double position = 0.0, cost, pull, after
-    cdef int64_t now, latest = times[0], last_sound = times[0]
-    cdef Py_ssize_t i, fault = -1
+    cdef double position = 0.0, after
+    cdef int64_t last_sound = q.time[0]  # of the quotes that were not skipped
+    cdef Py_ssize_t i = 0, fault = -1
     with nogil:
-        for i in range(q.n):
-            now = times[i]
-            if now < latest:
+        while i < q.n:
+            if i and q.time[i] < q.time[i - 1]:
                 fault = i
                 break
-            latest = now
-            if not lt_quote_is_sound(bids[i], asks[i]):
-                continue
-            if <uint64_t>now - <uint64_t>last_sound > <uint64_t>LT_SESSION_GAP:
-                end_session(&q, &orders, i - 1, latency)
-                position = 0.0
-            last_sound, cost = now, lt_quote_cost(bids[i], asks[i], fee)
-            # Nearly every quote fails this test, which costs less than the rule's own two.
-            pull = fabs(signals[i]) if position == 0.0 else -position * signals[i]
-            if pull >= threshold + multiple * cost:
-                if isinf(signals[i]):
+            if lt_quote_is_sound(q.bid[i], q.ask[i]):
+                if starts_session(&q, i):
+                    end_session(&q, &orders, i - 1, latency)
+                    position = 0.0
+                if isinf(signal[i]) and position * signal[i] != INFINITY:
                     fault = i
                     break
-                after = lt_quote_step(position, signals[i], rule, cost)
+                after = lt_quote_step(position, signal[i], rule, lt_quote_cost(q.bid[i], q.ask[i], fee))
                 if after != position and is_kept(&q, i):
                     position = positions[orders.count] = after
                     rows[orders.count] = i
                     orders.count += 1
+                last_sound = q.time[i]
+            i = next_event(&q, &signal[0], i + 1, last_sound, position, rule, fee)
         if fault < 0:
             end_session(&q, &orders, q.n - 1, latency)
     made = [rows.base, fills.base, positions.base]

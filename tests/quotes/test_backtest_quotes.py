@@ -50,6 +50,14 @@ def test_nothing_is_held_across_a_gap_of_over_an_hour():
         assert by_hand([0, 5, 5 + gap], [10, 12, 30], [11, 13, 31], [1, 0, 0]).net == net
 
 
+@pytest.mark.parametrize(("locked", "net"), [(1, 30 - 11), (2, 12 - 11)])
+def test_a_gap_is_measured_from_the_last_sound_quote_however_long_ago_the_last_trade(locked, net):
+    bids = np.array([10, 12, 12, 12, 12, 12, 12, 30])
+    asks = bids + 1
+    asks[4 : 4 + locked] = 12
+    assert by_hand(np.arange(8) * 1_500_000, bids, asks, np.eye(8)[0]).net == net
+
+
 @pytest.mark.parametrize("length", [1, 4])
 @pytest.mark.parametrize("row", [1, 12, 25])
 def test_a_price_that_jumps_and_comes_back_can_lose_but_not_gain(length, row):
