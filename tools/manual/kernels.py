@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 ROOT = Path(__file__).resolve().parents[2]
+STUBS = {f"lintrade._kernels.{stub.stem}": stub for stub in (ROOT / "lintrade" / "_kernels").glob("*.pyi")}
 
 
 def stand_in(stub: Path) -> ModuleType:
@@ -19,8 +20,13 @@ def stand_in(stub: Path) -> ModuleType:
     docstrings = dict(re.findall(r'def (\w+)\([^)]*\):\s+"""(.*?)"""', source, re.DOTALL))
     module = ModuleType(f"lintrade._kernels.{stub.stem}")
     tree = ast.parse("from __future__ import annotations\n" + stub.read_text("utf-8"))
-    # What a stub takes from lintrade is for annotations alone, and importing it would go round in a circle.
-    tree.body = [node for node in tree.body if not imports_lintrade(node)]
+    # Another kernel may hold a base class. What a stub takes from the rest of lintrade is for annotations
+    # alone, and importing it would go round in a circle.
+    for node in [node for node in tree.body if imports_lintrade(node)]:
+        if node.module in STUBS:
+            install(node.module)
+        else:
+            tree.body.remove(node)
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef) and node.name in docstrings:
             node.body = [ast.Expr(ast.Constant(docstrings[node.name]))]
@@ -34,8 +40,12 @@ def imports_lintrade(node: ast.stmt) -> bool:
     return isinstance(node, ast.ImportFrom) and node.module.startswith("lintrade")
 
 
+def install(kernel: str) -> None:
+    if kernel not in sys.modules:
+        sys.modules[kernel] = stand_in(STUBS[kernel])
+
+
 def setup(app):
     sys.path.insert(0, str(ROOT))
-    for stub in (ROOT / "lintrade" / "_kernels").glob("*.pyi"):
-        module = stand_in(stub)
-        sys.modules[module.__name__] = module
+    for kernel in STUBS:
+        install(kernel)
