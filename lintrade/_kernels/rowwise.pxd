@@ -19,6 +19,7 @@ cdef struct Stage:  # a table of any layout, or a `Formula`, as one contiguous a
 
 
 cdef const double *row_in(Stage *stage, Py_ssize_t t) noexcept nogil
+cdef const double *unpadded_row(Stage *stage, Py_ssize_t t) noexcept nogil
 cdef double *row_out(Stage *stage, Py_ssize_t t) noexcept nogil
 cdef void flush(Stage *stage) noexcept nogil
 

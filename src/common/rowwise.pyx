@@ -15,7 +15,7 @@ from forms cimport LT_LANES, active_form, lt_form, lt_rows
 from tables cimport (
     READ_EITHER_PRECISION, WRITE, Table, address, has_contiguous_rows, open_table, table_of, varies_by_row
 )
-from tiles cimport Tile, read_tile, write_tile
+from tiles cimport Tile, fetch, read_tile, write_tile
 
 cdef const lt_form *form = active_form()
 
@@ -33,12 +33,27 @@ cdef const double *row_in(Stage *stage, Py_ssize_t t) noexcept nogil:
     if not t or not stage.first <= t < stage.end:
         stage.first, stage.end = t, min(t + stage.depth, stage.table.rows)
         read_tile(form, &stage.table, Tile(t, stage.end - t, 0, stage.n), stage.buffer)
+        fetch_row(&stage.table, stage.end)
     return stage.buffer.first + (t - stage.first) * stage.buffer.stride
+
+
+cdef const double *unpadded_row(Stage *stage, Py_ssize_t t) noexcept nogil:
+    """Return what `row_in` does, but in place if it can, so that only the row's own values may be read."""
+    if stage.formula == NULL and has_contiguous_rows(&stage.table):
+        return <const double *>address(&stage.table, t, 0)
+    return row_in(stage, t)
+
+
+cdef inline void fetch_row(const Table *table, Py_ssize_t t) noexcept nogil:
+    """Start a contiguous row on its way to the cache, since the processor does not look across pages."""
+    if t < table.rows and varies_by_row(table) and has_contiguous_rows(table):
+        fetch(address(table, t, 0), table.columns * table.itemsize)
 
 
 cdef double *row_out(Stage *stage, Py_ssize_t t) noexcept nogil:
     """Return where to write a row, for a caller that writes them in order and then calls `flush`."""
     if has_contiguous_rows(&stage.table):
+        fetch_row(&stage.table, t + 1)
         return <double *>address(&stage.table, t, 0)
     if t != stage.end or t - stage.first == stage.depth:
         flush(stage)

@@ -10,11 +10,21 @@ cdef extern from *:
     """
     #if defined(__GNUC__) || defined(__clang__)
     #define lt_prefetch(address, bytes) __builtin_prefetch((void *)((size_t)(address) + (size_t)(bytes)))
+    #define lt_prefetch_far(address) __builtin_prefetch(address, 0, 2)
     #else
+    #define lt_prefetch_far(address) (void)0
     #define lt_prefetch(address, bytes) (void)0
     #endif
     """
     void lt_prefetch(const char *address, Py_ssize_t bytes) noexcept nogil  # any address is harmless
+    void lt_prefetch_far(const char *address) noexcept nogil
+
+
+cdef inline void fetch(const void *first, Py_ssize_t length) noexcept nogil:
+    """Start some bytes on their way to the second level of the cache."""
+    cdef Py_ssize_t line
+    for line in range(0, length, 64):
+        lt_prefetch_far(<const char *>first + line)
 
 
 cdef struct Tile:

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from forms cimport active_form, lt_form, lt_rows
 
-from lintrade._kernels.rowwise cimport Formula, Stage, padded, row_in
+from lintrade._kernels.rowwise cimport Formula, Stage, padded, row_in, unpadded_row
 
 cdef const lt_form *form = active_form()
 
@@ -42,8 +42,8 @@ cdef class Pair(Formula):
 
 cdef class Product(Pair):
     cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = row_in(&self.first, t)
-        cdef const double *b = row_in(&self.second, t)
+        cdef const double *a = unpadded_row(&self.first, t)
+        cdef const double *b = unpadded_row(&self.second, t)
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = a[i] * b[i]
@@ -51,8 +51,8 @@ cdef class Product(Pair):
 
 cdef class Ratio(Pair):
     cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = row_in(&self.first, t)
-        cdef const double *b = row_in(&self.second, t)
+        cdef const double *a = unpadded_row(&self.first, t)
+        cdef const double *b = unpadded_row(&self.second, t)
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = a[i] / b[i]
@@ -60,8 +60,8 @@ cdef class Ratio(Pair):
 
 cdef class Sum(Pair):
     cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = row_in(&self.first, t)
-        cdef const double *b = row_in(&self.second, t)
+        cdef const double *a = unpadded_row(&self.first, t)
+        cdef const double *b = unpadded_row(&self.second, t)
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = a[i] + b[i]
@@ -69,8 +69,8 @@ cdef class Sum(Pair):
 
 cdef class Difference(Pair):
     cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = row_in(&self.first, t)
-        cdef const double *b = row_in(&self.second, t)
+        cdef const double *a = unpadded_row(&self.first, t)
+        cdef const double *b = unpadded_row(&self.second, t)
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = a[i] - b[i]
@@ -96,8 +96,8 @@ cdef class Shrinkage(Pair):
     """``min(1, sqrt(first / second))``, which brings a variance of `second` down to at most `first`."""
 
     cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = row_in(&self.first, t)
-        cdef const double *b = row_in(&self.second, t)
+        cdef const double *a = unpadded_row(&self.first, t)
+        cdef const double *b = unpadded_row(&self.second, t)
         cdef Py_ssize_t i
         for i in range(self.n):
             out[i] = sqrt(min(a[i] / max(b[i], 1e-300), 1.0))

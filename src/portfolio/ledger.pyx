@@ -8,7 +8,7 @@ from forms cimport active_form, lt_entries, lt_form, lt_rows
 from powers cimport raised
 from tables cimport READ, Table, open_table, row_at, table_of, varies_by_row
 
-from lintrade._kernels.rowwise cimport Formula, Space, Stage, Step, row_in
+from lintrade._kernels.rowwise cimport Formula, Space, Stage, Step, unpadded_row
 
 import numpy as np
 
@@ -211,8 +211,8 @@ cdef class Sizer(Step):
         self.slow, self.weight, self.fast = self.squares[0], self.squares[1], self.squares[2]
         memcpy(self.all_sizes, self.sizes, self.kept * sizeof(double))
         for t in range(self.rows):
-            row.positions = row_in(&self.positions, t - 1) if t else row_in(&self.held, 0)
-            row.returns = row_in(&self.returns, t)
+            row.positions = unpadded_row(&self.positions, t - 1) if t else unpadded_row(&self.held, 0)
+            row.returns = unpadded_row(&self.returns, t)
             form.book_row(&row, self.n, lt_rows(self.zeros + self.n, 0), totals)
             square = min(fabs(totals[0]) / self.target, self.largest) ** 2
             self.weight = self.slow_decay * self.weight + 1

@@ -119,5 +119,5 @@ cdef inline void fill(
     cdef Py_ssize_t i
     for i in range(n if quantities != NULL else 0):
         quantities[i] = target[i] - held[i]
-    for i in range(n):
-        positions[i] = held[i] = target[i]
+    memcpy(positions, target, n * sizeof(double))
+    memcpy(held, target, n * sizeof(double))

@@ -1,9 +1,9 @@
 """Runs of one value in a signal; `_checks/frozen_signals.py` says what they are for."""
 
-from libc.math cimport isnan
-from libc.string cimport memcpy
+from libc.math cimport fabs, isnan
+from libc.string cimport memchr, memcpy, memset
 
-from lintrade._kernels.rowwise cimport Stage, Step, flag, row_in
+from lintrade._kernels.rowwise cimport Stage, Step, flag, unpadded_row
 
 cdef double LONG = 10  # repeats
 cdef double MOST_RUNS = 3  # An asset that has had more long runs has a signal that is switched on and off.
@@ -12,6 +12,15 @@ LONG_RUN, USUAL_RUNS = int(LONG), int(MOST_RUNS)
 
 cdef enum:  # the fields of `Runs`
     VALUE, LENGTH, CHANGES, REPEATS, GAPS, LONG_RUNS, FIELDS
+
+
+cdef inline bint all_differ(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
+    """Say whether two rows differ in every place, and have no NaN. It has no branch, so it runs in vectors."""
+    cdef Py_ssize_t i
+    cdef long long alike = 0
+    for i in range(n):
+        alike |= 0 if fabs(a[i] - b[i]) > 0.0 else 1
+    return not alike
 
 
 cdef class Follower(Step):
@@ -52,7 +61,7 @@ cdef class Follower(Step):
         cdef double *own = <double *>memcpy(self.own, self.runs, FIELDS * n * sizeof(double))
         self.stuck_cells = 0
         for t in range(self.rows):
-            self.follow(row_in(&self.table, t), self.priced + t * n, self.stuck + t * n)
+            self.follow(unpadded_row(&self.table, t), self.priced + t * n, self.stuck + t * n)
         for i in range(n):
             self.sudden[i] = 1 < own[LENGTH * n + i] == own[REPEATS * n + i] and self.is_dense(own + i)
         return 1
@@ -71,6 +80,12 @@ cdef class Follower(Step):
     cdef inline void follow(self, const double *values, const flag *priced, flag *stuck) noexcept nogil:
         cdef Py_ssize_t i, n = self.n, given = 0, count = 0
         cdef double *own = self.own
+        if memchr(priced, 0, n) == NULL and all_differ(values, own + VALUE * n, n):  # so every run ends
+            memcpy(own + VALUE * n, values, n * sizeof(double))
+            memset(own + LENGTH * n, 0, n * sizeof(double))
+            for i in range(n):
+                own[CHANGES * n + i] += 1
+            return
         for i in range(n):
             if not priced[i]:
                 continue

@@ -1,6 +1,6 @@
 """The terms by which a signal may work, row by row; `_study/features/terms.py` says what they are."""
 
-from libc.string cimport memchr, memcpy
+from libc.string cimport memchr, memcmp, memcpy, memset
 
 from forms cimport LT_AVERAGES, LT_TERMS, active_form, lt_form, lt_response, lt_rows, lt_signal_row
 
@@ -27,7 +27,7 @@ cdef class Terms(Step):
     cdef const flag *updated
     cdef const flag *listed
     cdef flag *sparse
-    cdef Py_ssize_t signals, width
+    cdef Py_ssize_t signals, width, active
     cdef double *averages  # each signal's, on the row that was last loaded
     cdef double *spare  # a padded row each for the level, the pooled value and the moves
     cdef lt_signal_row row
@@ -55,35 +55,45 @@ cdef class Terms(Step):
             return first
         return <const double *>memcpy(spare, first, self.n * sizeof(double))
 
-    cdef void load(self, Py_ssize_t k, Py_ssize_t t) noexcept nogil:
-        """Make `row` signal k's row t. The rows of a signal must be loaded in order."""
-        cdef Py_ssize_t h, i, n = self.n
+    cdef void go_to(self, Py_ssize_t t) noexcept nogil:
+        """Find how the averages move on row t, for each signal that is then loaded. The rows come in order."""
+        cdef Py_ssize_t i, n = self.n
         cdef double *moves = self.spare + 2 * self.width
         cdef const flag *updated = self.updated + t * n
         cdef const flag *listed = self.listed + max(t - 1, 0) * n
-        self.row.level = self.readable(k, t, self.spare)
-        self.row.pooled = self.readable(self.signals + k, t, self.spare + self.width)
-        self.row.averaged, self.row.moves = self.row.pooled if self.sparse[k] else self.row.level, NULL
-        self.row.averages = lt_rows(self.averages + k * LT_AVERAGES * self.width, self.width)
+        self.row.moves = moves
         if not t:
-            self.row.moves = moves
-            for i in range(n):
-                moves[i] = 0.0
-            for h in range(k * LT_AVERAGES, (k + 1) * LT_AVERAGES):
-                memcpy(self.averages + h * self.width, self.first_averages + h * n, n * sizeof(double))
-        elif memchr(updated, 0, n) != NULL or memchr(listed, 0, n) != NULL:
-            self.row.moves = moves
+            memset(moves, 0, n * sizeof(double))
+        elif memchr(updated, 0, n) == NULL and memchr(listed, 0, n) == NULL:
+            self.row.moves = NULL
+        else:
             for i in range(n):
                 moves[i] = updated[i] if listed[i] else -1.0
 
+    cdef inline void load(self, Py_ssize_t k, Py_ssize_t t) noexcept nogil:
+        """Make `row` signal k's row t."""
+        cdef Py_ssize_t h, n = self.n
+        self.row.level = self.readable(k, t, self.spare)
+        self.row.pooled = self.readable(self.signals + k, t, self.spare + self.width)
+        self.row.averaged = self.row.pooled if self.sparse[k] else self.row.level
+        self.row.averages = lt_rows(self.averages + k * LT_AVERAGES * self.width, self.width)
+        for h in range(k * LT_AVERAGES, (k + (not t)) * LT_AVERAGES):
+            memcpy(self.averages + h * self.width, self.first_averages + h * n, n * sizeof(double))
+
     cdef Py_ssize_t share_out(self, Py_ssize_t t, double *shares) noexcept nogil:
-        """Write each asset's share of a market that holds all the active ones alike. Return their number."""
+        """Write each asset's share of a market that holds all the active ones alike, and count those.
+
+        The `shares` must still be those of the row before.
+        """
         cdef Py_ssize_t i, n = self.n
         cdef const flag *known = self.known + t * n
         cdef const flag *listed = self.listed + max(t - 1, 0) * n
         cdef int count = 0
+        if t > 1 and not (memcmp(known, known - n, n) or memcmp(listed, listed - n, n)):
+            return self.active
         for i in range(n):
             count += known[i] & listed[i]
+        self.active = count
         cdef double share = 1.0 / max(count, 1)
         for i in range(n):
             shares[i] = share * (known[i] & listed[i])
@@ -107,10 +117,10 @@ cdef class Averages(Terms):
         cdef Py_ssize_t k, t
         memcpy(self.before, self.running, self.signals * LT_AVERAGES * self.n * sizeof(double))
         for k in range(self.signals):
-            self.load(k, 0)
-            for t in range(1, self.rows + 1):
+            for t in range(self.rows + 1):
+                self.go_to(t)
                 self.load(k, t)
-                form.signal_terms(&self.row, self.width, self.terms)
+                form.signal_terms(&self.row, self.width if t else 0, self.terms)
         return 1
 
     cdef void commit(self) noexcept nogil:
@@ -161,16 +171,18 @@ cdef class Parts(Terms):
 
     cdef int work(self) except -1 nogil:
         cdef Py_ssize_t j, t, h, rows = self.rows, n = self.n
+        cdef lt_rows out, spare = lt_rows(self.found, self.width)
+        cdef bint has_room
         for t in range(rows + 1):
             self.share_out(t, self.shares)
+            self.go_to(t)
+            has_room = (rows + 1 - t) * n >= self.width  # so that later rows will overwrite the padding
             for j in range(self.count):
                 self.load(self.chosen[j], t)
-                form.signal_part(&self.row, self.responses + j, self.width, lt_rows(self.found, self.width))
-                for h in range(2):
-                    memcpy(
-                        self.out + ((h * self.count + j) * (rows + 1) + t) * n, self.found + h * self.width,
-                        n * sizeof(double),
-                    )
+                out = lt_rows(self.out + (j * (rows + 1) + t) * n, self.count * (rows + 1) * n)
+                form.signal_part(&self.row, self.responses + j, self.width, out if has_room else spare)
+                for h in range(0 if has_room else 2):
+                    memcpy(out.first + h * out.stride, spare.first + h * spare.stride, n * sizeof(double))
         for j in range(self.count):
             for t in range(rows):
                 self.chosen_fractions[j * rows + t] = self.fractions[self.chosen[j] * rows + t]

@@ -45,6 +45,7 @@ cdef class Products(Terms):
     cdef void compute(self, Py_ssize_t t, double **terms) noexcept nogil:
         """Write every term on a row, with their means."""
         cdef Py_ssize_t k, i, n = self.n, width = self.width, count = self.share_out(t, self.shares)
+        self.go_to(t)
         for k in range(self.signals):
             self.load(k, t)
             form.signal_terms(&self.row, width, lt_rows(terms[k * LT_TERMS], terms[1] - terms[0]))
