@@ -44,6 +44,7 @@ class HoldingsLookout(Step):
         before: Floats | Formula,
         after: Floats,
         growth: Floats,
+        unit: Floats,
         lots: Floats,
         tolerance: float,
     ) -> None: ...

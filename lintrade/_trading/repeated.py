@@ -39,7 +39,8 @@ def rebalance_arrays(model: RiskModel, aversion: float, neutral: bool, *inputs: 
     """
     shape = model.specific.shape
     for values in inputs:
-        if type(values) not in (float, int) and not (
+        is_number = type(values) is float or (type(values) is int and abs(values) < 2**53)
+        if not is_number and not (
             type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == shape
         ):
             return None

@@ -4,7 +4,7 @@ They judge nothing themselves: a row that one gives up on goes to the checks in 
 may be stricter than its checks, but never laxer. `_study/book/lookouts.py` gives each one its limits.
 """
 
-from libc.math cimport INFINITY, NAN, fabs, isinf, isnan, sqrt
+from libc.math cimport INFINITY, NAN, fabs, floor, isinf, isnan, sqrt
 from libc.string cimport memcpy
 
 from forms cimport active_form, lt_form

@@ -4,7 +4,7 @@ cdef double ROUNDING = 5e-9  # half of what `_trading/limits.py` forgives
 
 
 cdef class OrderLookout(Step):
-    """Stands for `order_findings`, apart from stuck prices. `limits` is an `OrderLimits`.
+    """Stands for `order_findings`, apart from stuck prices. `limits` is an `_OrderLimits`.
 
     `equity` is an array whose last value is the equity that the row trades on, or else the capital.
     """
@@ -65,25 +65,22 @@ cdef class OrderLookout(Step):
         )
 
 
-cdef inline bint is_whole(double count) noexcept nogil:
-    return fabs(count) < 1e15 and count == <double><long long>count
-
-
 cdef class HoldingsLookout(Step):
     """Stands for `holdings_findings`: what is `held` must lie near what the last orders can have left.
 
-    The book held `before` and `after` those orders, which have since had this `growth`. If the holdings were
-    given as `shares`, a whole number of them may be off by one more. An asset that has a `lot`, in shares,
-    must be held in whole lots, and has no other tolerance.
+    The book held `before` and `after` those orders, which have since had this `growth`. One share is a
+    `unit`. `shares` are the holdings if they were given so, and else NaN; a whole number of them may be off
+    by one. An asset that has a lot, in shares, has no tolerance, and less than one lot of it may have to be
+    closed.
     """
 
-    cdef Stage held, shares, before, after, growth, lots
+    cdef Stage held, shares, before, after, growth, unit, lots
     cdef double tolerance
 
-    def __init__(self, held, shares, before, after, growth, lots, double tolerance):
+    def __init__(self, held, shares, before, after, growth, unit, lots, double tolerance):
         cdef Py_ssize_t n = growth.shape[1]
         self.n, self.tolerance, self.growth = n, tolerance, self.reader(growth, 1, n, 0)
-        self.lots = self.reader(lots, 1, n, 0)
+        self.unit, self.lots = self.reader(unit, 1, n, 0), self.reader(lots, 1, n, 0)
         self.held, self.shares = self.reader(held, 1, n, 0), self.reader(shares, 1, n, 0)
         self.before, self.after = self.reader(before, 1, n, 0), self.reader(after, 1, n, 0)
 
@@ -94,21 +91,20 @@ cdef class HoldingsLookout(Step):
         cdef const double *before = row_in(&self.before, 0)
         cdef const double *after = row_in(&self.after, 0)
         cdef const double *growth = row_in(&self.growth, 0)
+        cdef const double *unit = row_in(&self.unit, 0)
         cdef const double *lots = row_in(&self.lots, 0)
-        cdef double start, target, size, ordered, slack, least, unmoved
+        cdef double start, target, size, tolerance, rounding
         for i in range(self.n):
             start, target = before[i] * growth[i], after[i] * growth[i]
-            size, ordered = max(fabs(start), fabs(target)), fabs(target - start)
-            if lots[i] > 0.0:
-                slack, least, unmoved = 5e-7 * size, 0.0, 2e-6 * size  # about the rounding that is forgiven
-                if not is_whole(shares[i] / lots[i]):
-                    return False
-            else:
-                slack = self.tolerance * size
-                slack += fabs(held[i] / shares[i]) if shares[i] and is_whole(shares[i]) else 0.0
-                least, unmoved = NEARLY * 2 * slack, slack / NEARLY
-            if not min(start, target) - slack <= held[i] <= max(start, target) + slack:
+            size, tolerance = max(fabs(start), fabs(target)), 0.0
+            rounding = 1e-6 * size + 1e-9 * unit[i]  # as in `Expected.slack`
+            if lots[i] == 0.0:
+                tolerance = self.tolerance * size + unit[i] * (shares[i] == floor(shares[i]))
+            elif 0.0 < fabs(shares[i]) < lots[i]:
                 return False
-            if least < ordered and fabs(held[i] - start) <= unmoved:
-                return False  # the order may not have filled
+            if not fabs(held[i] - (start + target) / 2) <= (fabs(target - start) + rounding) / 2 + tolerance:
+                return False
+            if fabs(held[i] - start) <= tolerance + 2 * rounding:  # so an order may not have filled
+                if fabs(target - start) > NEARLY * 2 * tolerance:
+                    return False
         return True

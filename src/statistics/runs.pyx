@@ -15,7 +15,7 @@ cdef enum:  # the fields of `Runs`
 
 
 cdef inline bint all_differ(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
-    """Say whether two rows differ in every place, and have no NaN. It has no branch, so it runs in vectors."""
+    """Say whether two rows differ in every place and have no NaN, without a branch, so in vectors."""
     cdef Py_ssize_t i
     cdef long long alike = 0
     for i in range(n):

@@ -56,7 +56,7 @@ cdef class Terms(Step):
         return <const double *>memcpy(spare, first, self.n * sizeof(double))
 
     cdef void go_to(self, Py_ssize_t t) noexcept nogil:
-        """Find how the averages move on row t, for each signal that is then loaded. The rows come in order."""
+        """Find how the averages move on row t, for each signal that is then loaded. Rows come in order."""
         cdef Py_ssize_t i, n = self.n
         cdef double *moves = self.spare + 2 * self.width
         cdef const flag *updated = self.updated + t * n

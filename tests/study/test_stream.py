@@ -81,6 +81,7 @@ class Twins:
     def __init__(self, book, monkeypatch, checked=None):
         self.book, self.checked, self.monkeypatch = book, checked or copy.copy(book), monkeypatch
         self.streamed, self.heard = 0, Counter()
+        monkeypatch.setattr(book_module, "_LONGEST_PAUSE", 0)
 
     def update(self, *row, **more):
         found = outcome(self.book, *row, **more)
@@ -227,6 +228,34 @@ def test_real_holdings_are_streamed_too(name, unit, monkeypatch):
     assert_same_books(twins.book, twins.checked)
     assert twins.streamed > 30
     assert twins.heard["unexplained holdings"]
+
+
+def test_a_holding_of_no_shares_may_be_that_of_a_share_before_its_order(monkeypatch):
+    state, shares = book_of("default", capital=1e4)._state, np.zeros(ASSETS)
+    shares[0] = 8
+    positions, orders = shares * state.unit, (shares + 0.9 * (shares > 0)) * state.unit
+    book = lt.Book(
+        state._replace(positions=positions, orders=orders, holdings_given=True, paper=state.own_positions)
+    )
+    twins = Twins(book, monkeypatch)
+    twins.update(*row_of(SIGNALS, FITTED), held_quantities=np.zeros(ASSETS))
+    assert twins.heard["unfilled orders"]
+
+
+def test_a_stream_that_keeps_ending_is_seldom_set_up(monkeypatch):
+    book, made, stream = book_of("default"), [], book_module.Stream
+    monkeypatch.setattr(book_module, "Stream", lambda *args: made.append(stream(*args)) or made[-1])
+    for t in range(FITTED, FITTED + 90):
+        held = book.quantities if t % 2 and t < FITTED + 60 else None
+        book.update(*row_of(SIGNALS, t), held_quantities=held, allow=["holdings", "prices", "move"])
+    assert len(made) < 12
+    assert made[-1].rows_taken > 5
+
+
+def test_a_year_out_of_range_is_named():
+    prices, signals = row_of(SIGNALS, FITTED)
+    with pytest.raises(ValueError, match="2318"):
+        book_of("default").update(prices.rename(pd.Timestamp(np.datetime64("2318-01-25"))), signals)
 
 
 @pytest.mark.parametrize("name", ["default", "futures", "compound"])

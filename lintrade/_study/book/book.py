@@ -28,6 +28,7 @@ from lintrade._study.book.stream import Held, Stream, can_stream
 from lintrade._study.book.update import overdue, update
 
 _NOTHING = Allowed()
+_LONGEST_PAUSE = 15  # rows
 
 
 @public
@@ -49,6 +50,8 @@ class Book:
         self._stream: Stream | None = None
         self._settled: BookState | None = state
         """The state, unless the stream has taken a row since it was last asked for."""
+        self._pause, self._next_pause = 0, 0
+        """The rows before a stream is set up again, which grow for as long as each one ends at once."""
         self.assets, self._is_named = state.assets, state.names is not None
         self.findings: tuple[Finding, ...] = ()
         self.signals = tuple(spec.name for spec in state.features.specs if spec.needs_table)
@@ -227,7 +230,8 @@ class Book:
         given = read_rows(self._state, self._assets, spec, allowed)
         traded, findings = update(self._state, given, spec, allowed)
         noted = _announced([*given.findings, *findings], allowed, stacklevel=3)
-        self._settled, self._stream, self.findings = traded.state, None, noted
+        self._end_stream()
+        self._settled, self.findings = traded.state, noted
         return self.positions if given.is_row else self._over_time(traded.positions, given.grid.times)
 
     def _streamed(
@@ -236,7 +240,9 @@ class Book:
         """Take one row through the book's stream, and return the positions; or None if it needs more."""
         unit: Held = "positions" if held is not None else None if shares is None else "shares"
         if (stream := self._stream) is None or stream.held != unit:
-            if not (is_one_row(prices) and can_stream(self._state, unit)):
+            self._end_stream()
+            self._pause -= 1
+            if self._pause >= 0 or not (is_one_row(prices) and can_stream(self._state, unit)):
                 return None
             stream = self._stream = Stream(self._state, unit)
         amounts, new = shares if held is None else held, None
@@ -251,6 +257,12 @@ class Book:
         if new is None or new.is_row:
             return self._labelled(stream.positions)
         return self._over_time(np.array([stream.positions]), new.grid.times)
+
+    def _end_stream(self) -> None:
+        if (stream := self._stream) is not None:
+            self._settled, self._stream = self._state, None
+            self._pause = 0 if stream.rows_taken > 1 else self._next_pause
+            self._next_pause = 0 if stream.rows_taken > 1 else min(2 * self._next_pause + 1, _LONGEST_PAUSE)
 
     def _over_time(self, positions: Floats, times: Any) -> Any:
         """Label the positions of the last of some rows."""

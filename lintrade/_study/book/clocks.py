@@ -17,7 +17,7 @@ def is_on_clock(last: Any, spacing: Spacing | None, time: Any) -> bool:
     if time.tz is None or last.tz is None:
         return time.tz is last.tz
     is_intraday = spacing is not None and spacing.usual * 1e9 < SHORTEST_DAY
-    return bool(is_intraday or (time.value - last.value + HOUR) % DAY <= 2 * HOUR)
+    return bool(is_intraday or (time.as_unit("ns").value - last.value + HOUR) % DAY <= 2 * HOUR)
 
 
 def on_clock_of(state: BookState, dates: Any) -> BookState:

@@ -171,10 +171,14 @@ class Stream:
         return unit, [*steps, Carry(unit, last)]
 
     @property
+    def rows_taken(self) -> int:
+        return self._start.rows_to_refit - self.rows_to_refit
+
+    @property
     def orders(self) -> Floats:
         """The last row's orders."""
         orders = self._account.orders[0]
-        if self.held is not None or self.rows_to_refit == self._start.rows_to_refit:
+        if self.held is not None or not self.rows_taken:
             return np.array(orders)
         return in_whole_lots(orders, self._last_unit[0], self._own.market.contracts.lot)
 
@@ -195,9 +199,16 @@ class Stream:
         if self.held is None:
             return [*steps, account.step(orders, last, features.returns, rule.capital)]
         held = amounts if self.held == "positions" else Product(self._unit, amounts)
-        before, shares = Difference(account.positions, account.orders), 0.0 if held is amounts else amounts
-        lots = self._own.market.contracts.lot
-        checked = HoldingsLookout(held, shares, before, account.positions, features.growth, lots, DIVIDEND)
+        checked = HoldingsLookout(
+            held=held,
+            shares=math.nan if held is amounts else amounts,
+            before=Difference(account.positions, account.orders),
+            after=account.positions,
+            growth=features.growth,
+            unit=self._unit,
+            lots=self._own.market.contracts.lot,
+            tolerance=DIVIDEND,
+        )
         return [*steps, checked, account.step(orders, last, features.returns, rule.capital, held)]
 
     def attempt(self, time: Any, cost: float | Floats | None) -> bool:
@@ -205,7 +216,7 @@ class Stream:
         self._costs[...] = self._last_costs if cost is None else cost
         self._new_time = None
         if time is not None:
-            stamp, last = time.value, timestamp(self.time)
+            stamp, last = time.as_unit("ns").value, timestamp(self.time)
             if last is None or not is_usual_gap(self._stamps, stamp, self.spacing):
                 return False
             if not is_on_clock(last, self.spacing, time):
@@ -226,7 +237,7 @@ class Stream:
 
     def state(self) -> BookState:
         """Return the book after the last row that was taken. Later rows do not change it."""
-        if self.rows_to_refit == self._start.rows_to_refit:
+        if not self.rows_taken:
             return self._start
         own, price = self._own, self._watch.last_prices.copy()
         return own._replace(
