@@ -159,8 +159,10 @@ static void try_hold_across(const lt_form *form)
     memset(&state, 0, sizeof state);
     state.low = -random_size(), state.high = random_size();
     fill(state.start, columns, 1);
+    state.alike = (int)below(2);
     for (int round = 0; round < 3; round++) { /* columns that have entered take a path of their own */
         fill_market((int)below(2));
+        for (size_t t = 0; state.alike && t < STEPS; t++) thresholds[t] = thresholds[0], costs[t] = costs[0];
         form->hold_across(&state, &tile, rows, columns, (int)below(2));
     }
     const double *const sums[] = {state.moves, state.entry_cost, state.flip_costs, state.missing_signals,

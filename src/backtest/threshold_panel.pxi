@@ -25,6 +25,18 @@ cdef inline void store_totals(
     counts[1, column], counts[2, column] = totals.missing_signals, totals.missing_returns
 
 
+cdef inline lt_panel *cleared(lt_panel *state, Py_ssize_t columns) noexcept nogil:
+    """Zero the sums of the columns in use. The rest are never read."""
+    cdef Py_ssize_t k
+    cdef double *sums[5]
+    sums[:] = [state.moves, state.entry_cost, state.flip_costs, state.missing_signals, state.missing_returns]
+    for k in range(5):
+        memset(sums[k], 0, columns * sizeof(double))
+    for k in range(LT_LANES):
+        memset(state.gross[k], 0, columns * sizeof(double))
+    return state
+
+
 cdef int run_tile(
     const Problem *problem,
     Py_ssize_t column,
@@ -35,7 +47,7 @@ cdef int run_tile(
     int64_t[:, ::1] counts,
     stop,
 ) except -1:
-    cdef lt_panel *state = <lt_panel *>memset(&space.state, 0, sizeof(lt_panel))
+    cdef lt_panel *state = cleared(&space.state, columns)
     cdef Py_ssize_t k, n, lane, end, at = 0
     cdef bint varying = varies_by_row(&problem.thresholds) or varies_by_row(&problem.costs), finite = True
     cdef int64_t flips
@@ -44,6 +56,7 @@ cdef int run_tile(
     cdef ColumnTotals totals
     memset(&tile, 0, sizeof(tile))
     state.low, state.high = 0.0 - problem.short_size, problem.long_size
+    state.alike = problem.thresholds.column_stride == problem.costs.column_stride == 0
     for k in range(columns):
         state.start[k] = start[column + k]
     while at < problem.signal.rows:

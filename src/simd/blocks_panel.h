@@ -80,9 +80,10 @@ INLINE void flip_strip(lt_panel *state, const lt_tile in, const panel_strip stri
 {
     const vec low = v_set(state->low), high = v_set(state->high);
     const bits sign = u_set(1ull << 63);
+    const size_t back = state->alike ? strip.from : 0; /* to the first strip's terms, which stay in the cache */
     EACH_COLUMN
     for (size_t k = strip.from; k < strip.to; k += WIDTH) {
-        const vec level = just_below(v_load(in.thresholds.first + k));
+        const vec level = just_below(v_load(in.thresholds.first + (k - back)));
         const vec signed_moves = v_load(state->moves + k);
         vec side = as_vec(u_or(u_and(as_bits(signed_moves), sign), as_bits(v_set(1.0))));
         vec moves = v_abs(signed_moves);
@@ -98,7 +99,7 @@ INLINE void flip_strip(lt_panel *state, const lt_tile in, const panel_strip stri
             position = v_if_less(side, v_set(0.0), low, high);
             const vec earned = v_mul(position, v_load(row_of(in.returns, t) + k));
             add_to(state->gross[t] + k, earned);
-            if (record) record_step(in, t, k, held, position, earned, v_load(in.costs.first + k));
+            if (record) record_step(in, t, k, held, position, earned, v_load(in.costs.first + (k - back)));
         }
         v_store(state->moves + k, v_mul(side, moves));
     }

@@ -22,7 +22,7 @@
 #define LT_DRAW 16    /* normals made by one round of the generator */
 #define LT_SCAN 512   /* longest run of the AR(1) scan, or of a search for records */
 #define LT_BLOCK 64   /* steps whose positions fit one integer */
-#define LT_TILE 2048  /* columns of a panel that are run side by side */
+#define LT_TILE 4096  /* columns of a panel that are run side by side */
 #define LT_PATHS 16   /* stretches of a path that an impact policy runs side by side */
 #define LT_ORDER 13   /* nodes of an element, its ends included */
 #define LT_POINTS 16  /* quadrature points of a panel */
@@ -50,6 +50,7 @@ typedef struct {
     double entry_cost[LT_TILE], flip_costs[LT_TILE];
     double missing_signals[LT_TILE], missing_returns[LT_TILE], gross[LT_LANES][LT_TILE + LT_LANES];
     double low, high; /* last, so that the arrays start on cache lines */
+    int alike;        /* whether all the columns have one threshold and one cost */
 } lt_panel;
 
 /* Rows that are each contiguous, and lie `stride` doubles apart. */

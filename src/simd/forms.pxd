@@ -34,13 +34,14 @@ cdef extern from "simd/forms.h" nogil:
 
     ctypedef struct lt_panel:
         double low, high
+        bint alike
         double *start
         double *moves
         double *entry_cost
         double *flip_costs
         double *missing_signals
         double *missing_returns
-        double gross[8][2056]
+        double gross[8][4104]
 
     ctypedef struct lt_rows:
         double *first

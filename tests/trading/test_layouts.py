@@ -24,7 +24,7 @@ def panel(rng, shape):
 @pytest.mark.parametrize("seed", range(30))
 def test_a_panel_gives_each_columns_own_backtest(seed):
     rng = np.random.default_rng(seed)
-    shape = [(1, 9), (7, 8), (70, 19), (1300, 24), (12, 2070)][seed % 5]
+    shape = [(1, 9), (7, 8), (70, 19), (1300, 24), (12, 4118)][seed % 5]
     signal, returns = panel(rng, shape)
     rule, cost = (
         rng.choice([0, 0.5, 2.0], [(), (1, shape[1]), (shape[0], 1), shape][rng.integers(4)])
@@ -68,6 +68,16 @@ def test_columns_that_have_entered_flip_as_the_reference_does(form, level):
     np.testing.assert_allclose(found.net, [twin.net for twin in twins], atol=1e-12)
     np.testing.assert_array_equal(found.missing_signals, np.isnan(signal).sum(axis=0))
     np.testing.assert_array_equal(found.missing_returns, np.isnan(returns).sum(axis=0))
+
+
+@pytest.mark.parametrize("own", ["rule", "cost", None])
+def test_a_wide_panel_without_gaps_keeps_each_columns_terms(form, own):
+    rng = np.random.default_rng(6)
+    tables = rng.normal(size=(2, 45, 200))
+    terms = {name: rng.random((1, 200)) if name == own else 0.4 for name in ("rule", "cost")}
+    rows, columns = (lt.backtest(*map(lay, tables), **terms) for lay in (np.asarray, np.asfortranarray))
+    for name in (*FIELDS, "positions", "pnl"):
+        np.testing.assert_array_equal(getattr(rows, name), getattr(columns, name), name)
 
 
 @pytest.mark.parametrize("value", [np.inf, -np.inf])
