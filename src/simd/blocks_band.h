@@ -11,7 +11,7 @@ typedef struct {
     double signal[BAND_BATCH];
     double offsets[BAND_BATCH];                     /* the argument of each step's cubics */
     uint64_t cubics[BAND_BATCH];                    /* their address */
-    double lowest[BAND_BATCH], highest[BAND_BATCH]; /* where a stretch can be after each step, whatever its start */
+    double lowest[BAND_BATCH], highest[BAND_BATCH]; /* where a stretch can be after each step, from any start */
     int32_t buckets[BAND_BATCH];
 } band_batch;
 
@@ -96,7 +96,8 @@ INLINE void find_ranges(const double *returns, size_t n, band_batch *batch)
     }
 }
 
-/* Only the stretches' last ranges are gone through in order. The caps give the same afterwards as at each step. */
+/* Only the stretches' last ranges are gone through in order. Applying the caps afterwards gives the same
+ * positions as applying them at each step. */
 INLINE void join_stretches(const lt_following *state, size_t n, band_batch *batch, double *held)
 {
     ALIGNED double starts[LT_LANES];
@@ -113,7 +114,8 @@ INLINE void join_stretches(const lt_following *state, size_t n, band_batch *batc
             const vec start = v_load(starts + t % LT_LANES), highest = v_load(batch->highest + at + t);
             v_store(square + t, v_clip(v_clip(start, v_load(square + t), highest), low, high));
         }
-        transpose_square((lt_rows){square, LT_LANES}, (lt_rows){held + at / LT_LANES, (ptrdiff_t)(n / LT_LANES)});
+        const lt_rows stretches = {held + at / LT_LANES, (ptrdiff_t)(n / LT_LANES)};
+        transpose_square((lt_rows){square, LT_LANES}, stretches);
     }
 }
 
@@ -144,8 +146,8 @@ typedef struct {
     vec gross[PARTS], costs[PARTS], turnover[PARTS], squares[PARTS];
 } band_sums;
 
-/* Books one block of positions; held[-1] is the one before it. A `plain` block has no gap in its returns, one cost
- * for all its steps, and no P&L to record. */
+/* Books one block of positions; held[-1] is the one before it. A `plain` block has no gap in its returns,
+ * one cost for all its steps, and no P&L to record. */
 INLINE void book_block(lt_following *state, const lt_steps in, size_t at, const double *held, band_sums *sums,
                        const int plain)
 {
@@ -180,7 +182,8 @@ INLINE size_t run_accounts(lt_following *state, const lt_steps *steps, size_t bl
     band_sums sums;
     size_t at, n;
 
-    for (int h = 0; h < PARTS; h++) sums.gross[h] = sums.costs[h] = sums.turnover[h] = sums.squares[h] = v_set(0.0);
+    for (int h = 0; h < PARTS; h++)
+        sums.gross[h] = sums.costs[h] = sums.turnover[h] = sums.squares[h] = v_set(0.0);
     for (at = 0; at < blocks * LT_BLOCK; at += n) {
         int infinite = 0;
         n = blocks * LT_BLOCK - at < BAND_BATCH ? blocks * LT_BLOCK - at : BAND_BATCH;

@@ -6,18 +6,18 @@ INLINE vec just_below(vec q) { return v_max(as_vec(u_add(as_bits(q), u_set(~0ull
 #define PASS_ROWS 2  /* rows in one pass over the columns: with more streams, memory falls behind */
 #define GAPPY_ROWS 4 /* the same where gaps are thick, since their counts add to the state that a pass reloads */
 #define AHEAD 640    /* values of each table by which a pass fetches ahead, to cover the latency of memory */
-/* Columns that are checked together, and then take one kind of loop. A short strip spreads the fetches evenly. */
+/* Columns that are checked together, and then take one kind of loop. Short strips spread the fetches out. */
 #define STRIP (WIDTH > 1 ? LT_LANES : LT_BLOCK)
 
-/* The loops over a strip's columns have no branch and no sum across them, so that a compiler can vectorise the
- * portable form. This tells GCC that the arrays do not overlap. */
+/* The loops over a strip's columns have no branch and no sum across them, so that a compiler can vectorise
+ * the portable form. This tells GCC that the arrays do not overlap. */
 #if defined(__GNUC__) && !defined(__clang__)
 #define EACH_COLUMN _Pragma("GCC ivdep")
 #else
 #define EACH_COLUMN
 #endif
 
-/* Columns `from` to `to` of the rows from `first` on. `rows` is a constant, so that loops over it are unrolled. */
+/* Columns `from` to `to` of the rows from `first` on. `rows` is a constant, so its loops are unrolled. */
 typedef struct {
     size_t first, rows, from, to;
 } panel_strip;
@@ -75,12 +75,12 @@ INLINE void hold_strip(lt_panel *state, const lt_tile in, const panel_strip stri
     }
 }
 
-/* The commonest strip, with fewer operations: it has no gap and every column has entered, so a step can only flip. */
+/* The commonest strip, in which nothing is missing and every column has entered, so a step can only flip. */
 INLINE void flip_strip(lt_panel *state, const lt_tile in, const panel_strip strip, const int record)
 {
     const vec low = v_set(state->low), high = v_set(state->high);
     const bits sign = u_set(1ull << 63);
-    const size_t back = state->alike ? strip.from : 0; /* to the first strip's terms, which stay in the cache */
+    const size_t back = state->alike ? strip.from : 0; /* the first strip's terms stay in the cache */
     EACH_COLUMN
     for (size_t k = strip.from; k < strip.to; k += WIDTH) {
         const vec level = just_below(v_load(in.thresholds.first + (k - back)));
@@ -113,7 +113,8 @@ INLINE int strip_is_finite(const lt_tile in, const panel_strip strip)
     for (size_t k = strip.from; k < strip.to; k += LT_LANES) {
         UNROLL
         for (size_t row = 0; row < strip.rows; row++) {
-            const double *p = row_of(in.signal, strip.first + row), *r = row_of(in.returns, strip.first + row);
+            const double *p = row_of(in.signal, strip.first + row);
+            const double *r = row_of(in.returns, strip.first + row);
             UNROLL
             for (int h = 0; h < PARTS; h++)
                 check[h] = v_mul_add(v_load(p + k + h * WIDTH), v_load(r + k + h * WIDTH), check[h]);
@@ -179,7 +180,8 @@ INLINE void hold_columns(lt_panel *state, const lt_tile *tile, size_t rows, size
     if (gaps_in(in.signal.first, sample, &infinite) || gaps_in(in.returns.first, sample, &infinite))
         for (; t + GAPPY_ROWS <= rows; t += GAPPY_ROWS)
             hold_pass(state, in, t, GAPPY_ROWS, columns, 1, varying, record);
-    for (; t + PASS_ROWS <= rows; t += PASS_ROWS) hold_pass(state, in, t, PASS_ROWS, columns, 0, varying, record);
+    for (; t + PASS_ROWS <= rows; t += PASS_ROWS)
+        hold_pass(state, in, t, PASS_ROWS, columns, 0, varying, record);
     for (; t < rows; t++) hold_pass(state, in, t, 1, columns, 0, varying, record);
 }
 

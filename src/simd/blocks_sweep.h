@@ -1,27 +1,29 @@
-/* The records of a signal: of the steps beyond a floor, those whose |p| is the largest since their sign last changed.
+/* The records of a signal: of the steps beyond a floor, those whose |p| is the largest since their sign last
+ * changed.
  *
- * A positive p raises the signed record to p at least, and a negative one lowers it to p at most. So a step is a
- * clip, and eight stretches can run side by side as a band's do.
+ * A positive p raises the signed record to p at least, and a negative one lowers it to p at most. So a step
+ * is a clip, and eight stretches can run side by side as a band's do.
  */
 
 #define SWEEP_AHEAD (8 * LT_SCAN + 1024) /* bytes by which the input is fetched ahead */
 
 /* The steps, transposed: lane l has stretch l. */
 typedef struct {
-    double lowest[LT_SCAN], highest[LT_SCAN]; /* where the record can be after each step, whatever its start */
+    double lowest[LT_SCAN], highest[LT_SCAN]; /* where the record can be after each step, from any start */
     double before[LT_SCAN];                   /* the stretch's earlier returns */
     double returns[LT_LANES];                 /* their whole sum */
 } sweep_batch;
 
 /* Returns whether every value was finite. Unless `gappy`, the sums are of no use if not. */
-INLINE int reduce_stretches(const double *signal, const double *returns, size_t n, double floor, const int gappy,
-                            sweep_batch *batch)
+INLINE int reduce_stretches(const double *signal, const double *returns, size_t n, double floor,
+                            const int gappy, sweep_batch *batch)
 {
     const size_t length = n / LT_LANES;
     const double *signals[LT_LANES], *earnings[LT_LANES];
     vec low[PARTS], high[PARTS], sum[PARTS], check[PARTS];
     UNROLL
-    for (size_t k = 0; k < LT_LANES; k++) signals[k] = signal + k * length, earnings[k] = returns + k * length;
+    for (size_t k = 0; k < LT_LANES; k++)
+        signals[k] = signal + k * length, earnings[k] = returns + k * length;
     UNROLL
     for (int h = 0; h < PARTS; h++)
         low[h] = v_set(-INFINITY), high[h] = v_set(INFINITY), sum[h] = check[h] = v_set(0.0);
@@ -46,34 +48,40 @@ INLINE int reduce_stretches(const double *signal, const double *returns, size_t 
         }
     }
     UNROLL
-    for (int h = 0; h < PARTS; h++) v_store(batch->returns + h * WIDTH, sum[h]), check[h] = v_add(check[h], sum[h]);
+    for (int h = 0; h < PARTS; h++)
+        v_store(batch->returns + h * WIDTH, sum[h]), check[h] = v_add(check[h], sum[h]);
     return isfinite(sum_lanes(check));
 }
 
 /* Sets bit t of each stretch's mark if its step t moves the record, which starts the stretch at `starts`. */
 INLINE void mark_records(const sweep_batch *batch, size_t n, const double *starts, uint64_t *marks)
 {
-    vec record[PARTS];
-    bits found[PARTS];
-    UNROLL
-    for (int h = 0; h < PARTS; h++) record[h] = v_load(starts + h * WIDTH), found[h] = u_set(0);
-    for (size_t at = 0; at < n; at += LT_LANES) {
-        UNROLL
-        for (int h = 0; h < PARTS; h++) {
-            const size_t t = at + (size_t)h * WIDTH;
-            const vec was = record[h];
-            record[h] = v_clip(v_load(starts + h * WIDTH), v_load(batch->lowest + t), v_load(batch->highest + t));
-            /* The addition carries into the top bit unless the move is zero. */
-            const bits moved = u_add(as_bits(v_abs(v_sub(record[h], was))), u_set(~0ull >> 1));
-            found[h] = u_or(u_right(found[h], 1), u_and(moved, u_set(1ull << 63)));
+    for (size_t h = 0; h < LT_LANES; h += WIDTH) {
+        const vec start = v_load(starts + h);
+        const vec low = v_load(batch->lowest + n - LT_LANES + h);
+        const vec high = v_load(batch->highest + n - LT_LANES + h);
+        /* Both signs would have closed a stretch's range. With one, a start within it has never moved. */
+        const unsigned still = v_less(low, start) & v_less(start, high);
+        vec record = start;
+        bits found = u_set(0);
+        for (size_t row = 0; still != ALL_SET && row < n; row += LT_BLOCK) {
+            UNROLL
+            for (size_t k = 0; k < LT_BLOCK; k += LT_LANES) {
+                const size_t at = row + k + h;
+                const vec was = record;
+                record = v_clip(start, v_load(batch->lowest + at), v_load(batch->highest + at));
+                /* The addition carries into the top bit unless the move is zero. */
+                const bits moved = u_add(as_bits(v_abs(v_sub(record, was))), u_set(~0ull >> 1));
+                found = u_or(u_right(found, 1), u_and(moved, u_set(1ull << 63)));
+            }
         }
+        u_store(marks + h, found);
     }
-    UNROLL
-    for (int h = 0; h < PARTS; h++) u_store(marks + h * WIDTH, found[h]);
     for (int lane = 0; lane < LT_LANES; lane++) marks[lane] >>= 64 - n / LT_LANES;
 }
 
-static TARGET int records(lt_finder *finder, const double *signal, const double *returns, size_t n, lt_records *out)
+static TARGET int records(lt_finder *finder, const double *signal, const double *returns, size_t n,
+                          lt_records *out)
 {
     ALIGNED sweep_batch batch;
     ALIGNED double starts[LT_LANES];
@@ -84,7 +92,8 @@ static TARGET int records(lt_finder *finder, const double *signal, const double 
     size_t count = 0;
 
     if (finder->had_gaps || !reduce_stretches(signal, returns, n, finder->floor, 0, &batch)) {
-        const int unearning = count_gaps(returns, n, &infinite), unsignalled = count_gaps(signal, n, &infinite);
+        const int unearning = count_gaps(returns, n, &infinite);
+        const int unsignalled = count_gaps(signal, n, &infinite);
         if (infinite) return 0;
         finder->missing_signals += unsignalled;
         finder->missing_returns += unearning;
@@ -93,7 +102,8 @@ static TARGET int records(lt_finder *finder, const double *signal, const double 
     }
     for (size_t lane = 0; lane < LT_LANES; lane++) {
         starts[lane] = finder->record;
-        finder->record = lt_clip(starts[lane], batch.lowest[n - LT_LANES + lane], batch.highest[n - LT_LANES + lane]);
+        const size_t last = n - LT_LANES + lane;
+        finder->record = lt_clip(starts[lane], batch.lowest[last], batch.highest[last]);
     }
     mark_records(&batch, n, starts, marks);
     for (size_t lane = 0; lane < LT_LANES; lane++) {

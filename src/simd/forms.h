@@ -252,7 +252,8 @@ typedef struct {
     void (*transpose)(lt_rows values, lt_rows out, size_t rows, size_t columns);
     /* Counts the leading steps with |signal| < threshold, LT_LANES at a time. */
     size_t (*within)(const double *signal, size_t n, double threshold);
-    /* Lists the records among n steps, a positive multiple of LT_BLOCK up to LT_SCAN. Returns 0 at an infinity. */
+    /* Lists the records among n steps, a positive multiple of LT_BLOCK up to LT_SCAN.
+     * Returns 0 at an infinity. */
     int (*records)(lt_finder *, const double *signal, const double *returns, size_t n, lt_records *out);
     /* Returns the blocks done, and stops some way before the first that has an infinity. Only a step with a
      * return adds to the squares. */
