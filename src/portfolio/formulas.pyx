@@ -39,39 +39,33 @@ cdef class Pair(Formula):
         self.first = self.reader(first, self.rows, self.n, 1.0)
         self.second = self.reader(second, self.rows, self.n, 1.0)
 
+    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
+        self.combine(unpadded_row(&self.first, t), unpadded_row(&self.second, t), out)
+
+    cdef void combine(self, const double *a, const double *b, double *out) noexcept nogil:
+        """Write a row, given those of the operands."""
+
 
 cdef class Product(Pair):
-    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = unpadded_row(&self.first, t)
-        cdef const double *b = unpadded_row(&self.second, t)
-        cdef Py_ssize_t i
+    cdef void combine(self, const double *a, const double *b, double *out) noexcept nogil:
         for i in range(self.n):
             out[i] = a[i] * b[i]
 
 
 cdef class Ratio(Pair):
-    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = unpadded_row(&self.first, t)
-        cdef const double *b = unpadded_row(&self.second, t)
-        cdef Py_ssize_t i
+    cdef void combine(self, const double *a, const double *b, double *out) noexcept nogil:
         for i in range(self.n):
             out[i] = a[i] / b[i]
 
 
 cdef class Sum(Pair):
-    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = unpadded_row(&self.first, t)
-        cdef const double *b = unpadded_row(&self.second, t)
-        cdef Py_ssize_t i
+    cdef void combine(self, const double *a, const double *b, double *out) noexcept nogil:
         for i in range(self.n):
             out[i] = a[i] + b[i]
 
 
 cdef class Difference(Pair):
-    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = unpadded_row(&self.first, t)
-        cdef const double *b = unpadded_row(&self.second, t)
-        cdef Py_ssize_t i
+    cdef void combine(self, const double *a, const double *b, double *out) noexcept nogil:
         for i in range(self.n):
             out[i] = a[i] - b[i]
 
@@ -95,10 +89,7 @@ cdef class ScaledRows(Formula):
 cdef class Shrinkage(Pair):
     """``min(1, sqrt(first / second))``, which brings a variance of `second` down to at most `first`."""
 
-    cdef void write(self, Py_ssize_t t, double *out) noexcept nogil:
-        cdef const double *a = unpadded_row(&self.first, t)
-        cdef const double *b = unpadded_row(&self.second, t)
-        cdef Py_ssize_t i
+    cdef void combine(self, const double *a, const double *b, double *out) noexcept nogil:
         for i in range(self.n):
             out[i] = sqrt(min(a[i] / max(b[i], 1e-300), 1.0))
 
