@@ -94,8 +94,7 @@ class _Call(Generic[Result]):
     def __call__(self, *task: Any) -> Result:
         outer, worker.stop = worker.stop, self.stop
         try:
-            # Only a call that has been pickled has no `stop`, and only its task can have been moved.
-            return self.function(*(_aligned(task) if self.stop is None else task))
+            return self.function(*_aligned(task))
         finally:
             worker.stop = outer
 

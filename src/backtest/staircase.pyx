@@ -156,7 +156,7 @@ cdef class Sweep:
                 if detailed:
                     self.detail(start, end, level, cost_of(costs, found, i))
                 # Past the end of an opposite run lies one of the same sign, which joins the lowest.
-                start = min(top[-1], self.entered)
+                start = min((top - 1)[0], self.entered)
                 top -= min(top - self.ends, 2)
                 end = top[0]
             reach = max(start, level)
