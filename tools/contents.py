@@ -38,7 +38,7 @@ with zipfile.ZipFile(wheel) as archive:
 compare(
     wheel,
     {re.sub(r"\.[^.]+\.(so|pyd)$", ".so", name) for name in names if ".dist-info/" not in name},
-    files("lintrade")
+    {name for name in files("lintrade") if not name.endswith(".pxd")}
     | {"lintrade/py.typed", "lintrade/capi.pxd", "lintrade/include/lintrade.h"}
     | {"lintrade/_kernels/_cyutility.so"}
     | {f"lintrade/_kernels/{path.stem}.{end}" for path in ROOT.glob("src/*/*.pyx") for end in ("so", "pyi")},

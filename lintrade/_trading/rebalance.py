@@ -158,7 +158,7 @@ def rebalance(
     model, covered = risk_model_of(covariance)
     is_dealt = not (lot is fee is gross is net is groups is group_net is volatility is max_trade is None)
     if (
-        type(forecast) is np.ndarray
+        (type(forecast) is np.ndarray and forecast.ndim == 1)
         and type(covariance) is FactorCovariance
         and (covered is holding_cost is impact is None and not is_dealt)
         and (neutral is None or type(neutral) is bool)

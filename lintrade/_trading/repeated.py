@@ -11,21 +11,21 @@ import numpy as np
 
 from lintrade._base.checks import Floats
 from lintrade._kernels.portfolio import Trade
+from lintrade._kernels.rowwise import Inlet
 from lintrade._models.covariance import RiskModel
 from lintrade._trading.optimiser import Terms, optimiser_for
 
-_FLOAT = np.dtype(float)
 _MOST_KEPT = 100_000  # loadings
 
 
 class _Kernel:
     def __init__(self, model: RiskModel, aversion: float, neutral: bool) -> None:
         self.model, self.settings = model, (aversion, neutral)
-        table = np.empty((6, 1, count := len(model.specific)))
-        forecast, held, cost, low, high, out = table
+        forecast, held, cost, low, high, out = np.empty((6, 1, count := len(model.specific)))
         optimiser = optimiser_for(model, np.ones((1, count)) if neutral else None, aversion)
         self.trade = Trade(optimiser, Terms(forecast, cost, cost, low=low, high=high), held, out)
-        *self.inputs, self.out = table[:, 0]
+        self.inlet, self.out = Inlet([forecast, held, cost, low, high], arrays=1), out[0]
+        self.is_small = model.factors.size <= _MOST_KEPT
 
 
 _idle: list[_Kernel] = []
@@ -37,13 +37,6 @@ def rebalance_arrays(model: RiskModel, aversion: float, neutral: bool, *inputs: 
 
     Return None if an input is anything else, or if there is no solution.
     """
-    shape = model.specific.shape
-    for values in inputs:
-        is_number = type(values) is float or (type(values) is int and abs(values) < 2**53)
-        if not is_number and not (
-            type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == shape
-        ):
-            return None
     try:
         kernel = _idle.pop()
     except IndexError:
@@ -52,9 +45,7 @@ def rebalance_arrays(model: RiskModel, aversion: float, neutral: bool, *inputs: 
         if not model.is_evenly_scaled:
             return None
         kernel = _Kernel(model, aversion, neutral)
-    for row, values in zip(kernel.inputs, inputs, strict=False):
-        row[...] = values
-    found = kernel.out.copy() if kernel.trade.run() else None
-    if model.factors.size <= _MOST_KEPT:
+    found = kernel.out.copy() if kernel.inlet.load(*inputs) and kernel.trade.run() else None
+    if kernel.is_small:
         _idle[:] = (kernel,)
     return found

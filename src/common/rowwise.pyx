@@ -13,11 +13,15 @@ from libc.string cimport memcpy
 
 from forms cimport LT_LANES, active_form, lt_form, lt_rows
 from tables cimport (
-    READ_EITHER_PRECISION, WRITE, Table, address, has_contiguous_rows, open_table, table_of, varies_by_row
+    READ, READ_EITHER_PRECISION, WRITE, Table, address, has_contiguous_rows, open_table, table_of,
+    varies_by_row,
 )
 from tiles cimport Tile, fetch, read_tile, write_tile
 
+import numpy as np
+
 cdef const lt_form *form = active_form()
+cdef object ndarray = np.ndarray, FLOAT = np.dtype(float)
 
 
 cdef const double *row_in(Stage *stage, Py_ssize_t t) noexcept nogil:
@@ -163,8 +167,6 @@ cdef class Formula(Space):
         return self.rows, self.n
 
     def __array__(self, dtype=None, copy=None):
-        import numpy as np
-
         cdef Py_ssize_t t, cells = self.rows * self.n
         cdef double[::1] out = np.empty(cells + LT_LANES)
         with nogil:
@@ -255,3 +257,44 @@ cdef class Carry(Compute):
 
     cdef void commit(self) noexcept nogil:
         memcpy(self.out, row_in(&self.result, 0), self.n * sizeof(double))
+
+
+cdef class Inlet(Space):
+    """Copies a caller's values to the `rows` that steps are bound to. The first `arrays` take no number."""
+
+    cdef double **rows
+    cdef Py_ssize_t count, n, arrays
+
+    def __init__(self, rows, Py_ssize_t arrays):
+        self.count, self.n, self.arrays = len(rows), rows[0].size, arrays
+        self.rows = <double **>self.take(self.count * sizeof(double *))
+        for k in range(self.count):
+            self.rows[k] = <double *>self.memory_of(rows[k], self.n, sizeof(double), True)
+
+    def load(self, *inputs):
+        """Say whether there is an input for each row that is a plain array of floats like it, or a number."""
+        cdef Py_ssize_t k, i
+        cdef double number
+        cdef Table table
+        if len(inputs) != self.count:
+            return False
+        for k in range(self.count):
+            values = inputs[k]
+            if type(values) is ndarray:
+                if values.dtype is not FLOAT:
+                    return False
+                try:
+                    table = open_table(values, READ)
+                except ValueError:
+                    return False
+                if table.ndim != 1 or table.rows != self.n:
+                    return False
+                for i in range(self.n):
+                    self.rows[k][i] = (<double *>(table.data + i * table.row_stride))[0]
+            elif k >= self.arrays and (type(values) is float or (type(values) is int and abs(values) < 1e15)):
+                number = values
+                for i in range(self.n):
+                    self.rows[k][i] = number
+            else:
+                return False
+        return True

@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 
 from lintrade._base.assets import Assets
-from lintrade._base.checks import Floats
 from lintrade._base.dates import dates_of
 from lintrade._checks.findings import Finding
 from lintrade._study.book import inputs
 from lintrade._study.book.stream import Stream
 from lintrade._study.market.actions import has_actions
-
-_FLOAT = np.dtype(float)
 
 
 def is_one_row(prices: Any) -> bool:
@@ -30,25 +27,12 @@ def attempt_arrays(stream: Stream, prices: Any, signals: Any, amounts: Any, cost
         if not (signals is None or (type(signals) is np.ndarray and len(rows) == 1)):
             return None
         signals = {} if signals is None else dict.fromkeys(rows, signals)
-    if len(signals) != len(rows) or not _copied(prices, stream.prices):
+    given = (prices, *map(signals.get, rows), *(() if amounts is None else (amounts,)))
+    if len(signals) != len(rows) or not stream.inlet.load(
+        *given, stream.last_costs if cost is None else cost
+    ):
         return None
-    for name, row in rows.items():
-        if not _copied(signals.get(name), row):
-            return None
-    if not (amounts is None or _copied(amounts, stream.amounts)):
-        return None
-    is_plain = cost is None or type(cost) is float or _is_like(cost, stream.prices)
-    return stream.attempt(None, cost) if is_plain else None
-
-
-def _is_like(values: Any, row: Floats) -> bool:
-    return type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == row.shape
-
-
-def _copied(values: Any, row: Floats) -> bool:
-    if is_like := _is_like(values, row):
-        row[...] = values
-    return is_like
+    return stream.attempt(None)
 
 
 def attempt_labelled(
@@ -69,5 +53,5 @@ def attempt_labelled(
     time = new.time
     if time is None and (dates := dates_of(new.grid.times)) is not None:
         time = dates[0]
-    cost = None if cost is None else inputs.read_cost(cost, assets)
-    return new if not findings and stream.attempt(time, cost) else None
+    stream.costs[...] = stream.last_costs if cost is None else inputs.read_cost(cost, assets)
+    return new if not findings and stream.attempt(time) else None

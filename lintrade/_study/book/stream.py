@@ -18,7 +18,7 @@ from lintrade._checks.units import LARGE_COST
 from lintrade._checks.volatility import PriceHistory
 from lintrade._kernels.formulas import Difference, Product, Ratio
 from lintrade._kernels.lookout import CostLookout, HoldingsLookout
-from lintrade._kernels.rowwise import Carry, Chain, Compute, Step
+from lintrade._kernels.rowwise import Carry, Chain, Compute, Inlet, Step
 from lintrade._kernels.volatility import Prices
 from lintrade._study.book.clocks import is_on_clock
 from lintrade._study.book.holdings import DIVIDEND
@@ -111,7 +111,10 @@ class _Account:
 
 
 class Stream:
-    """A book that takes the row which has been written to its `prices`, `signals` and `amounts`."""
+    """A book that takes the row which has been written to its `prices`, `signals`, `amounts` and `costs`.
+
+    The `inlet` writes all of those from plain arrays, and has `amounts` only if holdings are `held`.
+    """
 
     def __init__(self, state: BookState, held: Held) -> None:
         self._start, self.held = state, held
@@ -124,6 +127,9 @@ class Stream:
         self.prices, self.amounts = prices[0], amounts[0]
         self.signals = {name: table[0] for name, table in signals.items()}
         self._costs, self._last_costs = (np.array([state.costs.linear], float) for _ in range(2))
+        self.costs, self.last_costs = self._costs[0], self._last_costs[0]
+        rows = [prices, *signals.values(), *[amounts] * (held is not None)]
+        self.inlet = Inlet([*rows, self._costs], arrays=len(rows))
         market = state.last_market()._replace(
             prices=prices, signals=signals, costs=state.costs._replace(linear=self._costs)
         )
@@ -211,9 +217,8 @@ class Stream:
         )
         return [*steps, checked, account.step(orders, last, features.returns, rule.capital, held)]
 
-    def attempt(self, time: Any, cost: float | Floats | None) -> bool:
-        """Work the row out, and say whether it can be taken. It may have a Timestamp, and new costs."""
-        self._costs[...] = self._last_costs if cost is None else cost
+    def attempt(self, time: Any) -> bool:
+        """Work the row out, and say whether it can be taken. `time` is its Timestamp, if it has one."""
         self._new_time = None
         if time is not None:
             stamp, last = time.as_unit("ns").value, timestamp(self.time)
@@ -246,7 +251,7 @@ class Stream:
             features=own.features.copy(),
             full_size=self._full_size and self._full_size.book(),
             rows_to_refit=self.rows_to_refit,
-            costs=own.costs._replace(linear=self._last_costs[0].copy()),
+            costs=own.costs._replace(linear=self.last_costs.copy()),
             market=own.market._replace(price=price, quoted=price.copy()),
             orders=self.orders,
             recent=self._watch.recent()._replace(stamps=tuple(self._stamps), latest=self._latest),
