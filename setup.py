@@ -15,8 +15,8 @@ FLAGS = (
     ["/O2", "/fp:precise", "/std:c11"]
     if sys.platform == "win32"
     else [
-        *("-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"),
-        "-g" if CHECKED else "-g0",
+        *("-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"),
+        *(("-O1", "-g") if CHECKED else ("-O3", "-g0")),
     ]
 )
 

@@ -81,7 +81,7 @@ class RecentRows(NamedTuple):
         """Return how often an asset's price has repeated just after it changed."""
         unchanged = self.unchanged[:, asset]
         changed = (self.priced[:, asset] & ~unchanged)[:-1]
-        return float((changed & unchanged[1:]).sum() / max(changed.sum(), 1))
+        return int((changed & unchanged[1:]).sum()) / max(int(changed.sum()), 1)
 
     @classmethod
     def of(cls, dates: Any, market: Market) -> RecentRows:
