@@ -109,7 +109,8 @@ class Scalings:
             np.divide(1.0, volatility * prices, out=self._inverses[2], where=self._usable)
         self._logs = np.log(self._inverses).reshape(len(self._kinds), -1)
         self._inverses *= self._usable
-        self._counts, self._log_sums = self._usable.sum(axis=0), self._logs.sum(axis=1)
+        self._counts: Floats = self._usable.sum(axis=0, dtype=float)
+        self._log_sums = self._logs.sum(axis=1)
 
     def spec(self, name: str, raw: Floats, pooled: bool) -> SignalSpec:
         """A rank is scaled across the assets, and a signal that keeps its sign is centred.
