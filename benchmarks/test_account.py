@@ -20,8 +20,12 @@ def test_lots_and_fees(benchmark, report, assets):
     plain = partial(lt.study, 50 * prices, signals, cost=COST, capital=1e4 * assets)
     account = partial(plain, instruments=lt.Instruments(lot=1), fees=lt.Fees(per_unit=0.005, minimum=1))
     benchmark.pedantic(account)
-    without, with_them = np.min([(seconds(plain), seconds(account)) for _ in range(3)], axis=0)
-    report(f"study, {assets} assets: lots and fees take {with_them / without:.2f} times as long")
+    calls = plain, account, partial(plain, compound=True)
+    without, *others = np.min([list(map(seconds, calls)) for _ in range(3)], axis=0)
+    lots, compounding = others / without
+    report(
+        f"study, {assets} assets: lots and fees take {lots:.2f} times as long, compounding {compounding:.2f}"
+    )
 
 
 def test_an_account_against_backtraders_replay_of_its_orders(report):

@@ -82,18 +82,18 @@ def test_minute_bars(report):
         report(f"study, {rows:,} minutes: {own:.1f} s; a cell takes x{own / prices.size / usual:.2f}")
 
 
-@pytest.mark.parametrize("gaps", [False, True])
-def test_memory_with_mapped_signals_of_float32(report, tmp_path, gaps):
+@pytest.mark.parametrize("response", ["blend", "direct"])
+def test_memory_with_mapped_signals_of_float32(report, tmp_path, response):
     prices, (signal, *_), _, _ = world(3000)
-    if gaps:
-        prices[:1000, ::7] = prices[4000:, 3::7] = np.nan
-        prices[np.random.default_rng(0).random(prices.shape) < 0.01] = np.nan
+    prices[:1000, ::7] = prices[4000:, 3::7] = np.nan
+    prices[np.random.default_rng(0).random(prices.shape) < 0.01] = np.nan
     for k in range(50):
         np.save(tmp_path / f"{k}.npy", np.roll(signal, 37 * k, axis=1).astype(np.float32))
     signals = [np.load(tmp_path / f"{k}.npy", mmap_mode="r") for k in range(50)]
-    start, peak = time.perf_counter(), peak_memory(partial(lt.study, prices, signals, cost=COST))
+    call = partial(lt.study, prices, signals, cost=COST, response=response)
+    start, peak = time.perf_counter(), peak_memory(call)
     share = 1e6 * peak / sum(x.nbytes for x in (prices, *signals))
-    report(f"study, 50 signals, {gaps=}: {time.perf_counter() - start:.0f} s, memory x{share:.2f}")
+    report(f"study, 50 signals, {response}: {time.perf_counter() - start:.0f} s, memory x{share:.2f}")
 
 
 def test_orders_against_reading_the_files(report, tmp_path):

@@ -523,14 +523,17 @@ static void try_track_signal(const lt_form *form)
 static void try_pool_sums(const lt_form *form)
 {
     fill_market(0);
-    const lt_pooled found = form->pool_sums(signal, LT_LANES * below(20), uniform(), random_size());
+    const size_t n = LT_LANES * below(20);
+    const double centre = uniform(), reach = random_size();
+    const lt_pooled found = form->pool_sums(signal, n, centre, reach);
     note((double[]){found.total, found.count, found.squares, found.nonzero}, 4);
 }
 
 static void try_standardise(const lt_form *form)
 {
     fill_market(0);
-    form->standardise(signal, STEPS, uniform(), random_size(), 1.5);
+    const double centre = uniform(), scale = random_size();
+    form->standardise(signal, STEPS, centre, scale, 1.5);
     note(signal, STEPS);
 }
 

@@ -239,8 +239,8 @@ def _runs(cells: Flags | None, what: str, places: Places) -> Iterator[Finding]:
     assets, rows = np.nonzero(np.diff(cells, axis=0, prepend=False).T & cells.T)
     text = (
         f"filled {what}s: the prices of {places.listed(dict.fromkeys(assets))} repeat for far longer than is "
-        f"usual, first from {places.row(int(rows.min()))}. The {np.count_nonzero(cells):,} repeats are taken as "
-        "missing"
+        f"usual, first from {places.row(int(rows.min()))}. The {np.count_nonzero(cells):,} repeats are "
+        "taken as missing"
     )
     yield _repair("filled_prices", text, assets, rows, places)
 
