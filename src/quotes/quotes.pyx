@@ -145,12 +145,12 @@ cdef void end_session(const Quotes *q, Orders *orders, Py_ssize_t last, int64_t 
 
 
 cdef inline Py_ssize_t next_event(
-    const Quotes *q, const double *signal, Py_ssize_t i, int64_t last_sound, double position,
+    const Quotes *q, const double *signal, Py_ssize_t i, int64_t last_kept, double position,
     const double *rule, double fee,
 ) noexcept nogil:
     """Return the first row from i > 0 on that may trade, start a session or be out of order; or else q.n."""
     cdef const int64_t *time = q.time
-    cdef int64_t latest = time[i - 1], deadline = min(last_sound, INT64_MAX - LT_SESSION_GAP) + LT_SESSION_GAP
+    cdef int64_t latest = time[i - 1], deadline = min(last_kept, INT64_MAX - LT_SESSION_GAP) + LT_SESSION_GAP
     # The larger of the signal times each of these is its pull towards a side that is not held.
     cdef double up = -1.0 if position > 0.0 else 1.0, down = 1.0 if position < 0.0 else -1.0
     cdef double threshold = rule[0], multiple = rule[1], level = threshold
@@ -169,9 +169,9 @@ cdef inline Py_ssize_t next_event(
 
 
 cdef inline bint starts_session(const Quotes *q, Py_ssize_t i) noexcept nogil:
-    """Return whether a sound quote comes over LT_SESSION_GAP after the last one."""
+    """Return whether a kept quote comes over LT_SESSION_GAP after the last one."""
     cdef Py_ssize_t last = i - 1
-    while last >= 0 and not lt_quote_is_sound(q.bid[last], q.ask[last]):
+    while last >= 0 and not is_kept(q, last):
         last -= 1
     return last >= 0 and <uint64_t>q.time[i] - <uint64_t>q.time[last] > <uint64_t>LT_SESSION_GAP
 
@@ -192,27 +192,29 @@ def backtest(
     cdef Orders orders = Orders(&rows[0], &fills[0], &positions[0], 0, 0)
     cdef double[2] rule = [threshold, multiple]
     cdef double position = 0.0, after
-    cdef int64_t last_sound = q.time[0]  # of the quotes that were not skipped
+    cdef int64_t last_kept = q.time[0]  # of the quotes that were not skipped
     cdef Py_ssize_t i = 0, fault = -1
+    cdef bint kept
     with nogil:
         while i < q.n:
             if i and q.time[i] < q.time[i - 1]:
                 fault = i
                 break
             if lt_quote_is_sound(q.bid[i], q.ask[i]):
-                if starts_session(&q, i):
+                kept = is_kept(&q, i)
+                if kept and starts_session(&q, i):
                     end_session(&q, &orders, i - 1, latency)
                     position = 0.0
                 if isinf(signal[i]) and position * signal[i] != INFINITY:
                     fault = i
                     break
                 after = lt_quote_step(position, signal[i], rule, lt_quote_cost(q.bid[i], q.ask[i], fee))
-                if after != position and is_kept(&q, i):
+                if after != position and kept:
                     position = positions[orders.count] = after
                     rows[orders.count] = i
                     orders.count += 1
-                last_sound = q.time[i]
-            i = next_event(&q, &signal[0], i + 1, last_sound, position, rule, fee)
+                last_kept = q.time[i] if kept else last_kept
+            i = next_event(&q, &signal[0], i + 1, last_kept, position, rule, fee)
         if fault < 0:
             end_session(&q, &orders, q.n - 1, latency)
     made = [rows.base, fills.base, positions.base]

@@ -20,6 +20,12 @@ def by_hand(milliseconds, bids, asks, signal, **options):
     return lt.backtest_quotes(quotes, signal, 0.5, **options)
 
 
+@pytest.mark.parametrize(("ask", "net"), [(12, 1.0), (13, 19.0)])
+def test_a_quote_that_a_locked_one_replaces_does_not_hold_a_session_open(ask, net):
+    milliseconds, bids = 1000 * np.array([0, 1, 3000, 3000, 6000, 6001]), [10, 12, 12, 12, 30, 30]
+    assert by_hand(milliseconds, bids, [11, 13, 13, ask, 31, 31], np.eye(6)[0], latency="0ms").net == net
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_it_agrees_with_its_twin(seed):
     rng, quotes = np.random.default_rng(seed), spoiled(QUOTES, seed)
