@@ -147,10 +147,6 @@ class Assets:
         return bool(is_same)
 
     @cached_property
-    def listed_names(self) -> list[Any]:
-        return list(self.names.tolist())
-
-    @cached_property
     def _matched(self) -> list[Any]:
         """The last indexes that `are` has accepted. The rows of one table all share theirs."""
         return []

@@ -91,7 +91,7 @@ class Allowed(NamedTuple):
     def of(cls, allow: Allow, codes: tuple[str, ...] = (*LIVE_CHECKS, *GATE_CHECKS)) -> Allowed:
         """Read codes, each of which may be written ``code:asset``, or a dict of each code's assets."""
         if type(allow) is tuple and not allow:
-            return cls()
+            return _NOTHING
         pairs: list[tuple[Any, Any]] = []
         if isinstance(allow, Mapping):
             for code, assets in allow.items():
@@ -132,6 +132,9 @@ class Allowed(NamedTuple):
         if not self.entries:
             return np.zeros(len(names), bool)
         return np.array([self.covers(code, name) for name in names])
+
+
+_NOTHING = Allowed()
 
 
 def overridden(findings: Iterable[Finding], allowed: Allowed) -> list[Finding]:

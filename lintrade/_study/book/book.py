@@ -27,7 +27,6 @@ from lintrade._study.book.state import BookState, timestamp
 from lintrade._study.book.stream import Held, Stream, can_stream
 from lintrade._study.book.update import overdue, update
 
-_NOTHING = Allowed()
 _LONGEST_PAUSE = 15  # rows
 
 
@@ -193,7 +192,7 @@ class Book:
         UserWarning
             For each of the `findings`, such as a refit that is overdue or an input that is stale.
         """
-        allowed = _NOTHING if type(allow) is tuple and not allow else Allowed.of(allow)
+        allowed = Allowed.of(allow)
         if allowed.entries:
             allowed.refuse_unknown(self.assets)
         if (

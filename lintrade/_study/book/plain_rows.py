@@ -49,7 +49,7 @@ def plain_row(values: Any, assets: Assets) -> PlainRow | None:
     elif polars is not None and type(values) is polars.DataFrame and values.shape == (1, assets.count + 1):
         (heading, *names), (time, *cells) = values.columns, values.row(0)
         is_dated = isinstance(time, datetime.date) and getattr(time, "tzinfo", None) is None
-        if is_dated and names == assets.listed_names and _CELLS.issuperset(map(type, cells)):
+        if is_dated and names == assets.keys and _CELLS.issuperset(map(type, cells)):
             time = pandas.Timestamp(values.to_series(0).to_numpy()[0])  # which keeps any nanoseconds
             time = time.as_unit("ms") if time.unit == "s" else time  # as Polars converts a column of dates
             return PlainRow(np.array([cells], float), time, None, heading)
